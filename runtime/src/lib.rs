@@ -1,0 +1,1 @@
+//! Values, types, arenas and builtins of rill-jit.
