@@ -1,1 +1,3 @@
-//! resolve
+//! Names to variables, effects, and repetitions to loops.
+
+pub(crate) mod hir;

@@ -1,0 +1,363 @@
+//! The resolved form of a script: what the interpreter compiles to bytecode, and what inference reads.
+//!
+//! Nothing here is implicit. `$`, `$@` and every piped value are variables, names are lists of candidate
+//! variables, and loops are [`Pipeline`]s. Expressions live in one table and refer to each other by index,
+//! so a script is shared between threads and dropped without recursion.
+
+use std::ops::Index;
+
+/// A range of bytes in the source.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ExprId(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct VarId(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FuncId(pub u32);
+
+pub type Text = Box<str>;
+
+#[derive(Debug)]
+pub struct Script {
+    pub exprs: Vec<Expr>,
+    pub vars: Vec<Var>,
+    pub functions: Vec<Function>,
+    /// The top level, as a function without parameters.
+    pub main: FuncId,
+    /// Variables of `main` that the host may set before the run: every name that a read could fail to find
+    /// otherwise, every name captured at the top level, and `$`.
+    pub globals: Vec<VarId>,
+    /// Inputs that are read piece by piece.
+    pub streams: Vec<Stream>,
+}
+
+/// An input whose only use is as the source of one pipeline, which runs at most once.
+#[derive(Debug)]
+pub struct Stream {
+    pub var: VarId,
+    pub pipeline: ExprId,
+    /// The columns that the pipeline reads, or `None` if it may use whole rows.
+    pub columns: Option<Vec<Text>>,
+}
+
+#[derive(Debug)]
+pub struct Var {
+    /// Without the `$`. Empty for a piped value, `@` for an accumulator.
+    pub name: Text,
+    pub owner: FuncId,
+    /// A closure refers to it, so it lives in a cell.
+    pub captured: bool,
+    /// Some stored closure reads this name without a definition in its own scope, so it may be looked up by
+    /// name from a stage that calls that closure.
+    pub exposed: bool,
+}
+
+#[derive(Debug)]
+pub struct Function {
+    /// A block used as a closure has one parameter, named `$`.
+    pub params: Vec<Param>,
+    /// Takes the arguments that `params` leave over.
+    pub rest: Option<Rest>,
+    /// `$` in a closure with no `$` parameter: set only when the closure is bound to a dict.
+    pub this: Option<VarId>,
+    /// Variables of enclosing functions that this one, or one inside it, uses. A closure's cells are in this order.
+    pub captures: Vec<VarId>,
+    pub body: ExprId,
+    pub returns: Option<Type>,
+    /// Calling it gives a stream, and the body may `yield`.
+    pub is_stream: bool,
+    /// Equal for closures whose source has the same structure.
+    pub structure: u64,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Param {
+    pub name: Text,
+    pub var: VarId,
+    /// The declared type, or the type of the default.
+    pub ty: Option<Type>,
+    /// A literal.
+    pub default: Option<ExprId>,
+    pub annotations: Vec<(Text, ExprId)>,
+}
+
+#[derive(Debug)]
+pub struct Rest {
+    pub var: VarId,
+    /// Collects named arguments into a dict, not positional ones into a list.
+    pub named: bool,
+}
+
+#[derive(Debug)]
+pub struct Expr {
+    pub kind: Kind,
+    /// Where a halt of this expression is reported.
+    pub span: Span,
+}
+
+/// Operands are evaluated in the order of their fields.
+#[derive(Debug)]
+pub enum Kind {
+    Number(f64),
+    Bool(bool),
+    Text(Text),
+    Atom(Text),
+    /// A string with interpolation: the parts, each printed, joined.
+    Concat(Vec<ExprId>),
+    /// Its elements must share a type.
+    List(Vec<Item>),
+    Tuple(Vec<Item>),
+    Dict { entries: Vec<Entry>, ordered: bool },
+    Closure { function: FuncId, annotations: Vec<(Text, ExprId)> },
+    Type(Type),
+
+    Read(Name),
+    /// `$@` in a closure with none in scope: the accumulator of the `fold` or `acc` that called the closure.
+    CallerAccumulator,
+    /// Sets a variable, with no check: a piped value, or an inlined body's parameter. Gives the value.
+    Bind { var: VarId, value: ExprId },
+    /// `value => $name`. Gives the value.
+    Capture { value: ExprId, target: Target },
+    /// Binds the parts of a value. Gives the value.
+    Destruct { value: ExprId, pattern: Pattern },
+    /// Evaluates `body` in order and gives the last value. `vars` are fresh and unset at each entry. Blocks and
+    /// pipe chains both become this: `a -> f($)` is `Scope { vars: [t], body: [Bind(t, a), f(Read t)] }`.
+    Scope { vars: Vec<VarId>, body: Vec<ExprId> },
+
+    Negate(ExprId),
+    Not(ExprId),
+    Binary(BinaryOp, ExprId, ExprId),
+    And(ExprId, ExprId),
+    Or(ExprId, ExprId),
+    /// A conditional with no `!` branch has a read of `$` as `otherwise`.
+    If { condition: ExprId, then: ExprId, otherwise: ExprId },
+    /// `value ?? fallback`. With `access`, `value` is a variable with accessors, so a missing field, `0`, `""` and
+    /// `false` are replaced too; otherwise only an invalid value is.
+    Default { value: ExprId, fallback: ExprId, access: bool },
+
+    /// What a `return` ends: a closure's body, an element, a piped block or the script.
+    Returnable(ExprId),
+    /// Leaves the enclosing [`Kind::Returnable`] `from`, in the same function, with a value.
+    Return { value: ExprId, from: ExprId },
+    /// Ends the nearest running `seq`, `acc`, `while` or `do`, which may be in a calling function.
+    Break(ExprId),
+    Yield(ExprId),
+    While(While),
+    Pipeline(Pipeline),
+    /// An iterator over the indices of these lists, free of the ceiling. Halts unless their lengths agree.
+    /// A repetition is a pipeline over this.
+    Indices(Vec<ExprId>),
+
+    /// `target.name` with no parentheses: a method without arguments, or a field (a closure there without
+    /// parameters is called).
+    Field { target: ExprId, name: Text },
+    /// `target.name(args)`: a method, or a closure in a field.
+    Method { target: ExprId, name: Text, args: Args },
+    Index { target: ExprId, index: ExprId },
+    /// `target.?name`, with an optional `&type`.
+    Has { target: ExprId, key: ExprId, ty: Option<Type> },
+    /// `target.!` and `target.!name`.
+    Status { target: ExprId, name: Option<Text> },
+    Slice { target: ExprId, start: Option<ExprId>, stop: Option<ExprId>, step: Option<ExprId> },
+
+    Call { callee: ExprId, args: Args },
+    /// `value -> $target`: calls a closure, converts to a type, or looks the value up in a dict or list.
+    Apply { value: ExprId, target: ExprId, fallback: Option<ExprId> },
+    /// A builtin or host function, by its full name (`math::sqrt`). A piped value is already among `args`.
+    Function { name: Text, args: Args },
+
+    /// `value:type`.
+    Assert { value: ExprId, ty: Type },
+    /// `value:?type`.
+    Check { value: ExprId, ty: Type },
+    Convert { value: ExprId, ty: Type },
+    /// What a call does to an argument for a typed parameter: fills defaults, or halts with RILL-R001.
+    Argument { value: ExprId, name: Text, ty: Type },
+    /// `assert`: halts unless `condition` is true, and gives `value`.
+    Require { condition: ExprId, message: Option<ExprId>, value: ExprId },
+    /// `error`.
+    Raise(ExprId),
+    /// Turns a catchable halt in `body` into an invalid value. `on` lists the atoms to catch; empty means all.
+    Guard { body: ExprId, on: Vec<Text> },
+    // Still to add, none of which compiled code handles: `.$k`, `.(a || b)`, `.^name`, dispatch on a literal, retry,
+    // timeout, pass<…>, use<…>, a halt that resolve foresees (empty body), time-based stages.
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum BinaryOp {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+/// A read of a variable. The first candidate that is set gives the value; with none, the script halts.
+#[derive(Debug)]
+pub struct Name {
+    pub text: Text,
+    /// Innermost first. The list ends at the first variable that is sure to be set, and leaves out those sure not to be.
+    pub candidates: Vec<VarId>,
+}
+
+/// The variable that a capture or a pattern sets.
+#[derive(Debug)]
+pub struct Target {
+    pub var: VarId,
+    /// Variables of the same name in enclosing scopes: the capture halts if one is set.
+    pub outer: Vec<VarId>,
+    pub ty: Option<Type>,
+    /// `var` may be set already, so its type is locked.
+    pub again: bool,
+}
+
+#[derive(Debug)]
+pub enum Pattern {
+    Skip,
+    Bind(Target),
+    /// A list or tuple of exactly this length.
+    Positions(Vec<Pattern>),
+    Keys(Vec<(Text, Pattern)>),
+}
+
+#[derive(Debug)]
+pub enum Item {
+    One(ExprId),
+    Spread(ExprId),
+}
+
+#[derive(Debug)]
+pub enum Entry {
+    Named(Text, ExprId),
+    Computed { key: ExprId, value: ExprId },
+    Spread(ExprId),
+}
+
+#[derive(Debug)]
+pub struct Args {
+    pub items: Vec<Item>,
+    /// For an empty argument list: the `$` that a closure with parameters takes, if it is set.
+    pub implicit: Option<Name>,
+}
+
+/// A type as written.
+#[derive(Debug)]
+pub enum Type {
+    /// `number`, `list`, `any`: a name alone.
+    Named(Text),
+    /// `list(T)`, `dict(T)`, `dict(a: T = 1)`, `tuple(T, U)`, `ordered(…)`.
+    Applied { name: Text, fields: Vec<TypeField> },
+    Stream { chunk: Option<Box<Type>>, resolution: Option<Box<Type>> },
+    Signature { params: Vec<TypeField>, returns: Box<Type> },
+    Union(Vec<Type>),
+    /// `$t`.
+    Dynamic(ExprId),
+}
+
+#[derive(Debug)]
+pub struct TypeField {
+    pub name: Option<Text>,
+    pub ty: Type,
+    pub default: Option<ExprId>,
+}
+
+/// `start -> while (condition) do { body }`, or `do { body } while (condition)`.
+#[derive(Debug)]
+pub struct While {
+    pub start: ExprId,
+    /// `do<limit: N>`.
+    pub limit: Option<ExprId>,
+    /// `$` in the condition and the body; the body's value replaces it.
+    pub state: VarId,
+    pub condition: ExprId,
+    pub body: ExprId,
+    pub tests_first: bool,
+}
+
+/// A source and the longest run of stages that follows it. Only the last stage may give something other than a list.
+#[derive(Debug)]
+pub struct Pipeline {
+    pub source: ExprId,
+    pub stages: Vec<Stage>,
+}
+
+/// A stage's arguments never read its input: `xs -> take($.len)` starts a new pipeline.
+#[derive(Debug)]
+pub struct Stage {
+    pub kind: StageKind,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum StageKind {
+    Seq(Body),
+    Fan { body: Body, options: Option<ExprId> },
+    Filter { body: Body, options: Option<ExprId> },
+    Fold { start: ExprId, body: Body },
+    Acc { start: ExprId, body: Body },
+    /// One level of a repetition: like `seq`, but `break` passes through. With `uniform`, the results must share a type.
+    Repeat { body: Body, uniform: bool },
+    Take(ExprId),
+    Skip(ExprId),
+    Enumerate,
+    Window { size: ExprId, step: Option<ExprId> },
+    Batch { size: ExprId, options: Option<ExprId> },
+    StartWhen(Body),
+    StopWhen(Body),
+    /// `vec::flatten`.
+    Flatten,
+    /// `.len` straight after a stage that gives a list.
+    Len,
+    /// `tbl::fold_by`.
+    FoldBy { key: Body, start: ExprId, body: Body },
+    /// A builtin that consumes the sequence, by its full name: `sort`, `stat::sum`, `tbl::top`, …
+    Reduce { name: Text, args: Vec<ExprId>, key: Option<Body> },
+}
+
+/// What a stage runs for each element.
+#[derive(Debug)]
+pub enum Body {
+    /// A literal block or plain closure, run in the enclosing function's frame. `element` and `accumulator` are fresh
+    /// for each element.
+    Inline { element: VarId, accumulator: Option<VarId>, expr: ExprId },
+    /// Any other expression. It is evaluated once, and must give a closure.
+    Callable(ExprId),
+}
+
+impl Index<ExprId> for Script {
+    type Output = Expr;
+
+    fn index(&self, id: ExprId) -> &Expr {
+        &self.exprs[id.0 as usize]
+    }
+}
+
+impl Index<VarId> for Script {
+    type Output = Var;
+
+    fn index(&self, id: VarId) -> &Var {
+        &self.vars[id.0 as usize]
+    }
+}
+
+impl Index<FuncId> for Script {
+    type Output = Function;
+
+    fn index(&self, id: FuncId) -> &Function {
+        &self.functions[id.0 as usize]
+    }
+}
