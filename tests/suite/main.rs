@@ -1,0 +1,4 @@
+//! The integration tests: one module a topic, in one binary so that they are linked once.
+
+mod commands;
+mod support;
