@@ -6,12 +6,7 @@
 
 use std::ops::Index;
 
-/// A range of bytes in the source.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Span {
-    pub start: u32,
-    pub end: u32,
-}
+pub use crate::syntax::{BinaryOp, Span, Text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ExprId(pub u32);
@@ -21,8 +16,6 @@ pub struct VarId(pub u32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FuncId(pub u32);
-
-pub type Text = Box<str>;
 
 #[derive(Debug)]
 pub struct Script {
@@ -36,6 +29,10 @@ pub struct Script {
     pub globals: Vec<VarId>,
     /// Inputs that are read piece by piece.
     pub streams: Vec<Stream>,
+    /// For each data file of which the script can see only some columns, streamed or not: those columns.
+    pub columns: Vec<(VarId, Vec<Text>)>,
+    /// `max_iter` in the frontmatter; `Some(None)` lifts the ceiling.
+    pub max_iter: Option<Option<u64>>,
 }
 
 /// An input whose only use is as the source of one pipeline, which runs at most once.
@@ -59,13 +56,15 @@ pub struct Var {
     pub exposed: bool,
 }
 
+/// Types, defaults and annotations are evaluated when the closure is made, in the function that makes it.
 #[derive(Debug)]
 pub struct Function {
     /// A block used as a closure has one parameter, named `$`.
     pub params: Vec<Param>,
     /// Takes the arguments that `params` leave over.
     pub rest: Option<Rest>,
-    /// `$` in a closure with no `$` parameter: set only when the closure is bound to a dict.
+    /// `$` in a closure with no `$` parameter: the dict that the closure is bound to. Failing that, a closure
+    /// without parameters gets its caller's `$` here (the piped value, or [`Args::implicit`]).
     pub this: Option<VarId>,
     /// Variables of enclosing functions that this one, or one inside it, uses. A closure's cells are in this order.
     pub captures: Vec<VarId>,
@@ -82,11 +81,11 @@ pub struct Function {
 pub struct Param {
     pub name: Text,
     pub var: VarId,
-    /// The declared type, or the type of the default.
+    /// The declared type, or the type of the default. A parameter named `@` is the accumulator of `fold` and `acc`.
     pub ty: Option<Type>,
     /// A literal.
     pub default: Option<ExprId>,
-    pub annotations: Vec<(Text, ExprId)>,
+    pub annotations: Vec<Entry>,
 }
 
 #[derive(Debug)]
@@ -116,7 +115,7 @@ pub enum Kind {
     List(Vec<Item>),
     Tuple(Vec<Item>),
     Dict { entries: Vec<Entry>, ordered: bool },
-    Closure { function: FuncId, annotations: Vec<(Text, ExprId)> },
+    Closure { function: FuncId, annotations: Vec<Entry> },
     Type(Type),
 
     Read(Name),
@@ -124,6 +123,8 @@ pub enum Kind {
     CallerAccumulator,
     /// Sets a variable, with no check: a piped value, or an inlined body's parameter. Gives the value.
     Bind { var: VarId, value: ExprId },
+    /// Gives a value that enters a pipe, or raises its halt if it is invalid.
+    Valid(ExprId),
     /// `value => $name`. Gives the value.
     Capture { value: ExprId, target: Target },
     /// Binds the parts of a value. Gives the value.
@@ -139,8 +140,10 @@ pub enum Kind {
     Or(ExprId, ExprId),
     /// A conditional with no `!` branch has a read of `$` as `otherwise`.
     If { condition: ExprId, then: ExprId, otherwise: ExprId },
-    /// `value ?? fallback`. With `access`, `value` is a variable with accessors, so a missing field, `0`, `""` and
-    /// `false` are replaced too; otherwise only an invalid value is.
+    /// `value ?? fallback`. An invalid value is replaced, and so is a missing link in `value`'s chain of accessors.
+    /// With `access`, `value` is a variable with accessors, and an empty value (`0`, `""`, `false`, `[]`) is replaced
+    /// too, at any link; an `Index` out of range still halts. Without it, the links are the `Method`, `Annotation` and
+    /// postfix `Field` nodes above the first node of another kind.
     Default { value: ExprId, fallback: ExprId, access: bool },
 
     /// What a `return` ends: a closure's body, an element, a piped block or the script.
@@ -155,10 +158,22 @@ pub enum Kind {
     /// An iterator over the indices of these lists, free of the ceiling. Halts unless their lengths agree.
     /// A repetition is a pipeline over this.
     Indices(Vec<ExprId>),
+    /// The elements of a value, as a list that may mix types. A list is given as it is.
+    Elements { value: ExprId, need: Need },
+    /// The value at `key` in each dict of a list, which may mix types. Halts as a keyed pattern does. A table's
+    /// column is shared.
+    Column { rows: ExprId, key: Text },
 
     /// `target.name` with no parentheses: a method without arguments, or a field (a closure there without
-    /// parameters is called).
-    Field { target: ExprId, name: Text },
+    /// parameters is called). Among a variable's accessors, a missing field is RILL-R009. With `postfix`, which
+    /// is everywhere else, it is RILL-R007, and a closure is called whatever its parameters.
+    Field { target: ExprId, name: Text, postfix: bool },
+    /// `target.$k` and `target.(key)`: a field by a string, with no methods, or an element by a number.
+    Key { target: ExprId, key: ExprId },
+    /// `target.(a || b)`: the first of these fields that is there.
+    FirstOf { target: ExprId, names: Vec<Text> },
+    /// `target.^name`, which includes `.^type`.
+    Annotation { target: ExprId, name: Text },
     /// `target.name(args)`: a method, or a closure in a field.
     Method { target: ExprId, name: Text, args: Args },
     Index { target: ExprId, index: ExprId },
@@ -170,9 +185,19 @@ pub enum Kind {
 
     Call { callee: ExprId, args: Args },
     /// `value -> $target`: calls a closure, converts to a type, or looks the value up in a dict or list.
+    /// Where `target` is a list literal, a bad index is RILL-R041 or R042, and a closure found there isn't called.
     Apply { value: ExprId, target: ExprId, fallback: Option<ExprId> },
+    /// `value -> dict[…]`. Tries each arm's keys in order with `==`, evaluates only the arm that matches, and calls
+    /// it with the value if it is a block or a closure without parameters. A list is a path: then the whole dict is
+    /// made and navigated as by `Apply`.
+    Dispatch { value: ExprId, arms: Vec<Arm>, fallback: Option<ExprId> },
     /// A builtin or host function, by its full name (`math::sqrt`). A piped value is already among `args`.
+    /// A stage is here too if its arguments are spread or wrong in number.
     Function { name: Text, args: Args },
+    /// A builtin or host function as a value.
+    FunctionValue(Text),
+    /// `use<…>`, by a string such as `module:name`.
+    Use(ExprId),
 
     /// `value:type`.
     Assert { value: ExprId, ty: Type },
@@ -187,23 +212,31 @@ pub enum Kind {
     Raise(ExprId),
     /// Turns a catchable halt in `body` into an invalid value. `on` lists the atoms to catch; empty means all.
     Guard { body: ExprId, on: Vec<Text> },
-    // Still to add, none of which compiled code handles: `.$k`, `.(a || b)`, `.^name`, dispatch on a literal, retry,
-    // timeout, pass<…>, use<…>, a halt that resolve foresees (empty body), time-based stages.
+    /// Like `Guard`, but runs `body` again after a halt, up to `attempts` times in all.
+    Retry { body: ExprId, attempts: u64, on: Vec<Text> },
+    /// `timeout<total: duration> { body }`, or `idle`.
+    Timeout { duration: ExprId, body: ExprId, idle: bool },
+    /// `pass<async: true>`: starts `closure` on `value` without waiting for it. Gives the value.
+    Detach { value: ExprId, closure: ExprId },
+    /// A halt that is sure to happen if this is reached. `id` is `RILL-R043`, or an atom such as `#INVALID_INPUT`.
+    Fail { id: &'static str, message: Text, catchable: bool },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum BinaryOp {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Remainder,
-    Equal,
-    NotEqual,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
+/// What [`Kind::Elements`] takes. Anything else is RILL-R002.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Need {
+    /// A tuple, or whatever `seq` takes.
+    Any,
+    /// A list or tuple of this length.
+    Exactly(u32),
+    /// A list, tuple, iterator or stream with at least this many elements.
+    AtLeast(u32),
+}
+
+#[derive(Debug)]
+pub struct Arm {
+    pub keys: Vec<ExprId>,
+    pub value: ExprId,
 }
 
 /// A read of a variable. The first candidate that is set gives the value; with none, the script halts.
@@ -212,6 +245,8 @@ pub struct Name {
     pub text: Text,
     /// Innermost first. The list ends at the first variable that is sure to be set, and leaves out those sure not to be.
     pub candidates: Vec<VarId>,
+    /// The last candidate is sure to be set.
+    pub sure: bool,
 }
 
 /// The variable that a capture or a pattern sets.
@@ -244,13 +279,18 @@ pub enum Item {
 pub enum Entry {
     Named(Text, ExprId),
     Computed { key: ExprId, value: ExprId },
+    /// `["a", "b"]: value`. Each key is a string, number or bool, and is printed.
+    Several { keys: Vec<ExprId>, value: ExprId },
     Spread(ExprId),
 }
 
 #[derive(Debug)]
 pub struct Args {
+    /// A spread of a tuple is positional; one of a dict or an ordered value is by name.
     pub items: Vec<Item>,
-    /// For an empty argument list: the `$` that a closure with parameters takes, if it is set.
+    /// The first item is a piped value, which a function without parameters drops.
+    pub piped: bool,
+    /// For an empty argument list: the `$` that a closure or function with parameters takes, if it is set.
     pub implicit: Option<Name>,
 }
 
@@ -295,10 +335,12 @@ pub struct Pipeline {
     pub stages: Vec<Stage>,
 }
 
-/// A stage's arguments never read its input: `xs -> take($.len)` starts a new pipeline.
+/// A stage's arguments never read its input: `xs -> take($, $.len)` starts a new pipeline.
 #[derive(Debug)]
 pub struct Stage {
     pub kind: StageKind,
+    /// Where a stored closure that this stage calls finds a name that its own scope lacks. Nearly always empty.
+    pub visible: Vec<Name>,
     pub span: Span,
 }
 
