@@ -1,1 +1,22 @@
 //! Values, types, arenas and builtins of rill-jit.
+//!
+//! This crate knows no parser and no compiler, and never calls a script's closure.
+
+pub mod budget;
+mod cursor;
+mod halt;
+pub mod random;
+pub mod time;
+pub mod types;
+pub mod value;
+
+pub use cursor::{Chunks, Cursor, Iter, Step};
+pub use halt::{CallSite, Halt, HaltData, Result};
+pub use types::{Field, Form, Signature, Type};
+pub use value::*;
+
+/// Runs one level of a recursion over a value or type, on a fresh stack segment if little is left.
+#[inline]
+pub(crate) fn recurse<R>(level: impl FnOnce() -> R) -> R {
+    stacker::maybe_grow(64 << 10, 2 << 20, level)
+}
