@@ -40,8 +40,6 @@ pub struct Script {
 pub struct Stream {
     pub var: VarId,
     pub pipeline: ExprId,
-    /// The columns that the pipeline reads, or `None` if it may use whole rows.
-    pub columns: Option<Vec<Text>>,
 }
 
 #[derive(Debug)]
@@ -51,9 +49,6 @@ pub struct Var {
     pub owner: FuncId,
     /// A closure refers to it, so it lives in a cell.
     pub captured: bool,
-    /// Some stored closure reads this name without a definition in its own scope, so it may be looked up by
-    /// name from a stage that calls that closure.
-    pub exposed: bool,
 }
 
 /// Types, defaults and annotations are evaluated when the closure is made, in the function that makes it.
@@ -114,24 +109,42 @@ pub enum Kind {
     /// Its elements must share a type.
     List(Vec<Item>),
     Tuple(Vec<Item>),
-    Dict { entries: Vec<Entry>, ordered: bool },
-    Closure { function: FuncId, annotations: Vec<Entry> },
+    Dict {
+        entries: Vec<Entry>,
+        ordered: bool,
+    },
+    Closure {
+        function: FuncId,
+        annotations: Vec<Entry>,
+    },
     Type(Type),
 
     Read(Name),
     /// `$@` in a closure with none in scope: the accumulator of the `fold` or `acc` that called the closure.
     CallerAccumulator,
     /// Sets a variable, with no check: a piped value, or an inlined body's parameter. Gives the value.
-    Bind { var: VarId, value: ExprId },
+    Bind {
+        var: VarId,
+        value: ExprId,
+    },
     /// Gives a value that enters a pipe, or raises its halt if it is invalid.
     Valid(ExprId),
     /// `value => $name`. Gives the value.
-    Capture { value: ExprId, target: Target },
+    Capture {
+        value: ExprId,
+        target: Target,
+    },
     /// Binds the parts of a value. Gives the value.
-    Destruct { value: ExprId, pattern: Pattern },
+    Destruct {
+        value: ExprId,
+        pattern: Pattern,
+    },
     /// Evaluates `body` in order and gives the last value. `vars` are fresh and unset at each entry. Blocks and
     /// pipe chains both become this: `a -> f($)` is `Scope { vars: [t], body: [Bind(t, a), f(Read t)] }`.
-    Scope { vars: Vec<VarId>, body: Vec<ExprId> },
+    Scope {
+        vars: Vec<VarId>,
+        body: Vec<ExprId>,
+    },
 
     Negate(ExprId),
     Not(ExprId),
@@ -139,17 +152,28 @@ pub enum Kind {
     And(ExprId, ExprId),
     Or(ExprId, ExprId),
     /// A conditional with no `!` branch has a read of `$` as `otherwise`.
-    If { condition: ExprId, then: ExprId, otherwise: ExprId },
+    If {
+        condition: ExprId,
+        then: ExprId,
+        otherwise: ExprId,
+    },
     /// `value ?? fallback`. An invalid value is replaced, and so is a missing link in `value`'s chain of accessors.
     /// With `access`, `value` is a variable with accessors, and an empty value (`0`, `""`, `false`, `[]`) is replaced
     /// too, at any link; an `Index` out of range still halts. Without it, the links are the `Method`, `Annotation` and
     /// postfix `Field` nodes above the first node of another kind.
-    Default { value: ExprId, fallback: ExprId, access: bool },
+    Default {
+        value: ExprId,
+        fallback: ExprId,
+        access: bool,
+    },
 
     /// What a `return` ends: a closure's body, an element, a piped block or the script.
     Returnable(ExprId),
     /// Leaves the enclosing [`Kind::Returnable`] `from`, in the same function, with a value.
-    Return { value: ExprId, from: ExprId },
+    Return {
+        value: ExprId,
+        from: ExprId,
+    },
     /// Ends the nearest running `seq`, `acc`, `while` or `do`, which may be in a calling function.
     Break(ExprId),
     Yield(ExprId),
@@ -159,67 +183,154 @@ pub enum Kind {
     /// A repetition is a pipeline over this.
     Indices(Vec<ExprId>),
     /// The elements of a value, as a list that may mix types. A list is given as it is.
-    Elements { value: ExprId, need: Need },
+    Elements {
+        value: ExprId,
+        need: Need,
+    },
     /// The value at `key` in each dict of a list, which may mix types. Halts as a keyed pattern does. A table's
     /// column is shared.
-    Column { rows: ExprId, key: Text },
+    Column {
+        rows: ExprId,
+        key: Text,
+    },
 
     /// `target.name` with no parentheses: a method without arguments, or a field (a closure there without
     /// parameters is called). Among a variable's accessors, a missing field is RILL-R009. With `postfix`, which
     /// is everywhere else, it is RILL-R007, and a closure is called whatever its parameters.
-    Field { target: ExprId, name: Text, postfix: bool },
+    Field {
+        target: ExprId,
+        name: Text,
+        postfix: bool,
+    },
     /// `target.$k` and `target.(key)`: a field by a string, with no methods, or an element by a number.
-    Key { target: ExprId, key: ExprId },
+    Key {
+        target: ExprId,
+        key: ExprId,
+    },
     /// `target.(a || b)`: the first of these fields that is there.
-    FirstOf { target: ExprId, names: Vec<Text> },
+    FirstOf {
+        target: ExprId,
+        names: Vec<Text>,
+    },
     /// `target.^name`, which includes `.^type`.
-    Annotation { target: ExprId, name: Text },
+    Annotation {
+        target: ExprId,
+        name: Text,
+    },
     /// `target.name(args)`: a method, or a closure in a field.
-    Method { target: ExprId, name: Text, args: Args },
-    Index { target: ExprId, index: ExprId },
+    Method {
+        target: ExprId,
+        name: Text,
+        args: Args,
+    },
+    Index {
+        target: ExprId,
+        index: ExprId,
+    },
     /// `target.?name`, with an optional `&type`.
-    Has { target: ExprId, key: ExprId, ty: Option<Type> },
+    Has {
+        target: ExprId,
+        key: ExprId,
+        ty: Option<Type>,
+    },
     /// `target.!` and `target.!name`.
-    Status { target: ExprId, name: Option<Text> },
-    Slice { target: ExprId, start: Option<ExprId>, stop: Option<ExprId>, step: Option<ExprId> },
+    Status {
+        target: ExprId,
+        name: Option<Text>,
+    },
+    Slice {
+        target: ExprId,
+        start: Option<ExprId>,
+        stop: Option<ExprId>,
+        step: Option<ExprId>,
+    },
 
-    Call { callee: ExprId, args: Args },
+    Call {
+        callee: ExprId,
+        args: Args,
+    },
     /// `value -> $target`: calls a closure, converts to a type, or looks the value up in a dict or list.
     /// Where `target` is a list literal, a bad index is RILL-R041 or R042, and a closure found there isn't called.
-    Apply { value: ExprId, target: ExprId, fallback: Option<ExprId> },
+    Apply {
+        value: ExprId,
+        target: ExprId,
+        fallback: Option<ExprId>,
+    },
     /// `value -> dict[…]`. Tries each arm's keys in order with `==`, evaluates only the arm that matches, and calls
     /// it with the value if it is a block or a closure without parameters. A list is a path: then the whole dict is
     /// made and navigated as by `Apply`.
-    Dispatch { value: ExprId, arms: Vec<Arm>, fallback: Option<ExprId> },
+    Dispatch {
+        value: ExprId,
+        arms: Vec<Arm>,
+        fallback: Option<ExprId>,
+    },
     /// A builtin or host function, by its full name (`math::sqrt`). A piped value is already among `args`.
     /// A stage is here too if its arguments are spread or wrong in number.
-    Function { name: Text, args: Args },
+    Function {
+        name: Text,
+        args: Args,
+    },
     /// A builtin or host function as a value.
     FunctionValue(Text),
     /// `use<…>`, by a string such as `module:name`.
     Use(ExprId),
 
     /// `value:type`.
-    Assert { value: ExprId, ty: Type },
+    Assert {
+        value: ExprId,
+        ty: Type,
+    },
     /// `value:?type`.
-    Check { value: ExprId, ty: Type },
-    Convert { value: ExprId, ty: Type },
+    Check {
+        value: ExprId,
+        ty: Type,
+    },
+    Convert {
+        value: ExprId,
+        ty: Type,
+    },
     /// What a call does to an argument for a typed parameter: fills defaults, or halts with RILL-R001.
-    Argument { value: ExprId, name: Text, ty: Type },
+    Argument {
+        value: ExprId,
+        name: Text,
+        ty: Type,
+    },
     /// `assert`: halts unless `condition` is true, and gives `value`.
-    Require { condition: ExprId, message: Option<ExprId>, value: ExprId },
+    Require {
+        condition: ExprId,
+        message: Option<ExprId>,
+        value: ExprId,
+    },
     /// `error`.
     Raise(ExprId),
     /// Turns a catchable halt in `body` into an invalid value. `on` lists the atoms to catch; empty means all.
-    Guard { body: ExprId, on: Vec<Text> },
+    Guard {
+        body: ExprId,
+        on: Vec<Text>,
+    },
     /// Like `Guard`, but runs `body` again after a halt, up to `attempts` times in all.
-    Retry { body: ExprId, attempts: u64, on: Vec<Text> },
+    Retry {
+        body: ExprId,
+        attempts: u64,
+        on: Vec<Text>,
+    },
     /// `timeout<total: duration> { body }`, or `idle`.
-    Timeout { duration: ExprId, body: ExprId, idle: bool },
+    Timeout {
+        duration: ExprId,
+        body: ExprId,
+        idle: bool,
+    },
     /// `pass<async: true>`: starts `closure` on `value` without waiting for it. Gives the value.
-    Detach { value: ExprId, closure: ExprId },
+    Detach {
+        value: ExprId,
+        closure: ExprId,
+    },
     /// A halt that is sure to happen if this is reached. `id` is `RILL-R043`, or an atom such as `#INVALID_INPUT`.
-    Fail { id: &'static str, message: Text, catchable: bool },
+    Fail {
+        id: &'static str,
+        message: Text,
+        catchable: bool,
+    },
 }
 
 /// What [`Kind::Elements`] takes. Anything else is RILL-R002.
@@ -278,9 +389,15 @@ pub enum Item {
 #[derive(Debug)]
 pub enum Entry {
     Named(Text, ExprId),
-    Computed { key: ExprId, value: ExprId },
+    Computed {
+        key: ExprId,
+        value: ExprId,
+    },
     /// `["a", "b"]: value`. Each key is a string, number or bool, and is printed.
-    Several { keys: Vec<ExprId>, value: ExprId },
+    Several {
+        keys: Vec<ExprId>,
+        value: ExprId,
+    },
     Spread(ExprId),
 }
 
@@ -300,9 +417,18 @@ pub enum Type {
     /// `number`, `list`, `any`: a name alone.
     Named(Text),
     /// `list(T)`, `dict(T)`, `dict(a: T = 1)`, `tuple(T, U)`, `ordered(…)`.
-    Applied { name: Text, fields: Vec<TypeField> },
-    Stream { chunk: Option<Box<Type>>, resolution: Option<Box<Type>> },
-    Signature { params: Vec<TypeField>, returns: Box<Type> },
+    Applied {
+        name: Text,
+        fields: Vec<TypeField>,
+    },
+    Stream {
+        chunk: Option<Box<Type>>,
+        resolution: Option<Box<Type>>,
+    },
+    Signature {
+        params: Vec<TypeField>,
+        returns: Box<Type>,
+    },
     Union(Vec<Type>),
     /// `$t`.
     Dynamic(ExprId),
@@ -347,17 +473,38 @@ pub struct Stage {
 #[derive(Debug)]
 pub enum StageKind {
     Seq(Body),
-    Fan { body: Body, options: Option<ExprId> },
-    Filter { body: Body, options: Option<ExprId> },
-    Fold { start: ExprId, body: Body },
-    Acc { start: ExprId, body: Body },
+    Fan {
+        body: Body,
+        options: Option<ExprId>,
+    },
+    Filter {
+        body: Body,
+        options: Option<ExprId>,
+    },
+    Fold {
+        start: ExprId,
+        body: Body,
+    },
+    Acc {
+        start: ExprId,
+        body: Body,
+    },
     /// One level of a repetition: like `seq`, but `break` passes through. With `uniform`, the results must share a type.
-    Repeat { body: Body, uniform: bool },
+    Repeat {
+        body: Body,
+        uniform: bool,
+    },
     Take(ExprId),
     Skip(ExprId),
     Enumerate,
-    Window { size: ExprId, step: Option<ExprId> },
-    Batch { size: ExprId, options: Option<ExprId> },
+    Window {
+        size: ExprId,
+        step: Option<ExprId>,
+    },
+    Batch {
+        size: ExprId,
+        options: Option<ExprId>,
+    },
     StartWhen(Body),
     StopWhen(Body),
     /// `vec::flatten`.
@@ -365,9 +512,17 @@ pub enum StageKind {
     /// `.len` straight after a stage that gives a list.
     Len,
     /// `tbl::fold_by`.
-    FoldBy { key: Body, start: ExprId, body: Body },
+    FoldBy {
+        key: Body,
+        start: ExprId,
+        body: Body,
+    },
     /// A builtin that consumes the sequence, by its full name: `sort`, `stat::sum`, `tbl::top`, …
-    Reduce { name: Text, args: Vec<ExprId>, key: Option<Body> },
+    Reduce {
+        name: Text,
+        args: Vec<ExprId>,
+        key: Option<Body>,
+    },
 }
 
 /// What a stage runs for each element.

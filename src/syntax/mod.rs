@@ -1,25 +1,67 @@
-//! Text to a tree.
+//! Text to a tree: [`lexer`] makes tokens, and [`parser`] makes the [`ast`].
+
+pub(crate) mod ast;
+mod diagnostic;
+mod frontmatter;
+mod lexer;
+mod parser;
+mod string;
+mod token;
+
+pub use ast::BinaryOp;
+pub use diagnostic::{Diagnostic, Severity, Span};
 
 pub type Text = Box<str>;
 
-/// A range of bytes in the source.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Span {
-    pub start: u32,
-    pub end: u32,
+/// Words that can't name a variable, a parameter or an unquoted dict key.
+pub const KEYWORDS: [&str; 12] =
+    ["assert", "break", "do", "error", "false", "guard", "pass", "retry", "return", "true", "while", "yield"];
+
+pub const TYPE_NAMES: [&str; 16] = [
+    "any", "atom", "bool", "closure", "datetime", "dict", "duration", "iterator", "list", "number",
+    "ordered", "stream", "string", "tuple", "type", "vector",
+];
+
+const MAX_SOURCE_BYTES: usize = 64 << 20;
+const MAX_NESTING: usize = 1000;
+/// Past this many errors, the rest are mostly echoes of the first.
+const MAX_ERRORS: usize = 50;
+
+/// Parses a script. With errors, the tree holds the statements that did parse.
+pub fn parse(source: &str) -> (ast::Tree, Vec<Diagnostic>) {
+    if source.len() > MAX_SOURCE_BYTES {
+        let error = Diagnostic::error("RILL-X003", Span::default(), "the script is larger than 64 MiB")
+            .with_help("pass data with --in instead of writing it into the script");
+        return (ast::Tree::default(), vec![error]);
+    }
+    let header = match frontmatter::read(source) {
+        Ok(header) => header,
+        Err(error) => return (ast::Tree::default(), vec![error]),
+    };
+    let (mut tree, errors) = parser::parse(source, lexer::lex(source, header.end));
+    tree.max_iter = header.max_iter;
+    (tree, errors)
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum BinaryOp {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Remainder,
-    Equal,
-    NotEqual,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
+/// Whether more lines could turn `source` into a script.
+pub fn is_incomplete(source: &str) -> bool {
+    parse(source).1.first().is_some_and(|error| error.at_end)
+}
+
+/// Runs one level of a recursion over a script, on more stack if little is left.
+pub(crate) fn deeper<T>(level: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(128 << 10, 4 << 20, level)
+}
+
+/// The candidate that `name` is most likely a misspelling of.
+pub(crate) fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let reach = (name.len() / 3).clamp(1, 3);
+    candidates
+        .into_iter()
+        .filter(|candidate| *candidate != name && candidate.len().abs_diff(name.len()) <= reach)
+        .filter(|candidate| candidate.len() <= 64)
+        .map(|candidate| (strsim::osa_distance(&name.to_lowercase(), &candidate.to_lowercase()), candidate))
+        .filter(|&(distance, _)| distance <= reach && distance < name.len())
+        .min()
+        .map(|(_, candidate)| candidate)
 }
