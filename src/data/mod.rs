@@ -1,1 +1,195 @@
-//! data
+//! Data files: readers that give a script its input, and writers for its result.
+//!
+//! A text file passes through `source` (bytes), `encoding` and `blocks` (whole records, on all cores) to its
+//! format's module. Reader threads build plain columns; values are made only on the script's thread.
+
+#[cfg(feature = "arrow")]
+pub mod arrow;
+mod blocks;
+mod collect;
+#[cfg(feature = "parquet")]
+mod columnar;
+mod csv;
+mod encoding;
+mod fault;
+mod json;
+mod keys;
+mod lines;
+mod options;
+mod pack;
+mod parallel;
+mod schema;
+mod source;
+#[cfg(test)]
+mod tests;
+mod write;
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+use rill_runtime::{Chunks, Halt, List, Value};
+
+use self::blocks::{Sizes, TextFile};
+use self::fault::Fault;
+pub use self::options::{Decimal, Encoding, Format, OutFormat, ReadOptions, Totals, parse_separator};
+pub use self::schema::Schema;
+use self::source::Source;
+pub use self::write::Writer;
+
+/// An opened data file.
+pub enum Input {
+    /// A JSON document that isn't an array of objects.
+    Value(Value),
+    /// The rows, piece by piece. Pieces may differ in their columns.
+    Rows(Box<dyn Chunks>),
+}
+
+impl Input {
+    /// Reads all that is left.
+    pub fn into_value(self) -> Result<Value, Halt> {
+        match self {
+            Input::Value(value) => Ok(value),
+            Input::Rows(mut chunks) => collect::collect(&mut *chunks).map(Value::List),
+        }
+    }
+}
+
+/// One format's way of giving rows.
+trait Reader {
+    fn read(&mut self) -> Result<Option<List>, Fault>;
+
+    /// The line of a row of the latest piece.
+    fn line_of(&self, _row: usize) -> Option<u64> {
+        None
+    }
+}
+
+/// Opens `path`, or stdin for `-`.
+pub fn open(path: &Path, options: &ReadOptions) -> Result<Input, Halt> {
+    if path == Path::new("-") {
+        let source = Source::pipe(Box::new(io::stdin()), options).map_err(Fault::from);
+        let input = source.and_then(|source| read(source, None, "stdin", None, Sizes::default(), options));
+        return input.map_err(|fault| fault.into_halt("stdin"));
+    }
+    let name = path.display().to_string();
+    open_file(path, &name, options).map_err(|fault| fault.into_halt(&name))
+}
+
+fn open_file(path: &Path, name: &str, options: &ReadOptions) -> Result<Input, Fault> {
+    let file = File::open(path)?;
+    let metadata = file.metadata()?;
+    let (source, seekable) = match metadata.is_file() {
+        true => (Source::file(file, metadata.len(), options), Some(path)),
+        false if metadata.is_dir() => return Err(Fault::new("this is a folder, not a file")),
+        false => (Source::pipe(Box::new(file), options)?, None),
+    };
+    read(source, seekable, name, Format::of_name(path), Sizes::default(), options)
+}
+
+/// `seekable` is where the bytes of `source` can also be read out of order.
+fn read(
+    mut source: Source,
+    seekable: Option<&Path>,
+    name: &str,
+    named: Option<Format>,
+    sizes: Sizes,
+    options: &ReadOptions,
+) -> Result<Input, Fault> {
+    let seekable = seekable.filter(|_| binary_format(&mut source).is_some());
+    let mut source = source.unpacked()?;
+    let format = options.format.or(binary_format(&mut source)).or(named);
+    if let Some(format @ (Format::Parquet | Format::Arrow)) = format {
+        return Ok(rows(Some(open_binary(source, seekable, format, options)?), name, options));
+    }
+
+    let (source, charset) = encoding::prepare(source, options.encoding)?;
+    let mut file = TextFile { source, charset, sizes, lines: 0 };
+    let format = format.or_else(|| json::starts_like_json(&mut file).then_some(Format::Json));
+    let reader = match format {
+        Some(Format::Lines) => Some(lines::open(file, options)),
+        Some(format @ (Format::Json | Format::Jsonl)) => match json::open(file, format, options)? {
+            json::Opened::Rows(reader) => Some(reader),
+            json::Opened::Value(value) => {
+                let Some(schema) = &options.schema else { return Ok(Input::Value(value)) };
+                return schema.apply_to_document(value, options).map(Input::Value);
+            }
+        },
+        _ => csv::open(file, name, format, options)?,
+    };
+    Ok(rows(reader, name, options))
+}
+
+fn binary_format(source: &mut Source) -> Option<Format> {
+    match source.peek(4) {
+        [0xFF, 0xFF, 0xFF, 0xFF, ..] => Some(Format::Arrow),
+        [b'A', b'R', b'R', b'O', ..] => source.peek(8).starts_with(b"ARROW1\0\0").then_some(Format::Arrow),
+        // What follows the mark is a page header or the footer, where a CSV header would have text.
+        [b'P', b'A', b'R', b'1', ..] => (source.peek(5).get(4) == Some(&0x15)).then_some(Format::Parquet),
+        _ => None,
+    }
+}
+
+#[cfg(feature = "parquet")]
+use self::columnar::open as open_binary;
+
+#[cfg(not(feature = "parquet"))]
+fn open_binary(_: Source, _: Option<&Path>, _: Format, _: &ReadOptions) -> Result<Box<dyn Reader>, Fault> {
+    Err(Fault::new("this build doesn't read Parquet or Arrow").help("build with the feature `parquet`"))
+}
+
+fn rows(reader: Option<Box<dyn Reader>>, name: &str, options: &ReadOptions) -> Input {
+    Input::Rows(Box::new(Rows { reader, name: name.into(), options: options.clone(), count: 0 }))
+}
+
+struct Rows {
+    /// `None` after the end or a fault.
+    reader: Option<Box<dyn Reader>>,
+    name: String,
+    options: ReadOptions,
+    /// The rows given so far.
+    count: usize,
+}
+
+impl Rows {
+    fn next(&mut self) -> Result<Option<List>, Fault> {
+        let Some(reader) = &mut self.reader else { return Ok(None) };
+        let Some(mut chunk) = reader.read()? else { return Ok(None) };
+        if let Some(schema) = &self.options.schema {
+            chunk = schema.apply(chunk, &self.options).map_err(|(row, fault)| match reader.line_of(row) {
+                Some(line) => fault.on_line(line),
+                None => fault.in_row(self.count + row + 1),
+            })?;
+        }
+        self.count += chunk.len();
+        Ok(Some(chunk))
+    }
+}
+
+impl Chunks for Rows {
+    fn next_chunk(&mut self) -> Result<Option<List>, Halt> {
+        let chunk = self.next();
+        if !matches!(chunk, Ok(Some(_))) {
+            self.reader = None;
+        }
+        chunk.map_err(|fault| fault.into_halt(&self.name))
+    }
+}
+
+/// Reads arbitrary bytes in every text format, and writes what they hold in every text format.
+/// Any outcome but a panic or a hang is right.
+pub fn fuzz(bytes: &[u8]) {
+    for format in [None, Some(Format::Csv), Some(Format::Json), Some(Format::Jsonl), Some(Format::Lines)] {
+        for sizes in [Sizes::default(), Sizes { sample: 48, block: 16 }] {
+            let source = Source::new(Box::new(io::Cursor::new(bytes.to_vec())));
+            let options = ReadOptions { threads: 1, ragged: sizes.block == 16, ..ReadOptions::default() };
+            if let Ok(Ok(value)) = read(source, None, "fuzz", format, sizes, &options).map(Input::into_value)
+            {
+                for format in [OutFormat::Csv, OutFormat::Jsonl, OutFormat::Table] {
+                    let _ = Writer::to_stream(format, io::sink())
+                        .and_then(|mut out| out.value(&value).and(out.finish()));
+                }
+            }
+        }
+    }
+}

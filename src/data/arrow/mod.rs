@@ -1,0 +1,36 @@
+//! Between Arrow's record batches and rill's tables.
+
+mod export;
+mod import;
+
+use arrow_array::RecordBatch;
+use rill_runtime::{Halt, List};
+
+#[cfg(feature = "parquet")]
+pub(super) use self::export::{export, merge_fields, widen};
+#[cfg(feature = "parquet")]
+pub(super) use self::import::Importer;
+use super::ReadOptions;
+
+/// The rows of `batches`, which have one schema, as one list. The doubles of a single batch aren't copied.
+pub fn table_from_batches(batches: impl IntoIterator<Item = RecordBatch>) -> Result<List, Halt> {
+    struct Imported<I>(I, import::Importer);
+
+    impl<I: Iterator<Item = RecordBatch>> rill_runtime::Chunks for Imported<I> {
+        fn next_chunk(&mut self) -> Result<Option<List>, Halt> {
+            let table = self.0.next().map(|batch| self.1.import(&batch)).transpose();
+            table.map_err(|fault| fault.into_halt("Arrow table"))
+        }
+    }
+
+    let batches: Vec<_> = batches.into_iter().collect();
+    let mut importer = import::Importer::new(&ReadOptions::default());
+    batches.iter().for_each(|batch| importer.survey(batch));
+    super::collect::collect(&mut Imported(batches.into_iter(), importer))
+}
+
+/// A list of dicts as a record batch. Other elements make the column `value`.
+pub fn batch_from_table(rows: &List) -> Result<RecordBatch, Halt> {
+    export::export(rows)
+        .map_err(|error| error.downcast().unwrap_or_else(|error| Halt::invalid_input(error.to_string())))
+}

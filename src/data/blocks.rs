@@ -1,0 +1,179 @@
+//! Cuts a text file into blocks of whole records, which are decoded and parsed on all cores.
+
+use super::encoding::{self, Charset, Evidence};
+use super::fault::{Fault, count_lines};
+use super::options::ReadOptions;
+use super::parallel::Parallel;
+use super::source::Source;
+
+pub(super) const MAX_RECORD: usize = 256 << 20;
+
+/// How much is read at a time. Tests shrink these, to put a boundary everywhere.
+#[derive(Clone, Copy)]
+pub(super) struct Sizes {
+    /// What column types are inferred from.
+    pub sample: usize,
+    pub block: usize,
+}
+
+impl Default for Sizes {
+    fn default() -> Sizes {
+        Sizes { sample: 4 << 20, block: 1 << 19 }
+    }
+}
+
+/// A text file that is ready to be cut.
+pub(super) struct TextFile {
+    pub source: Source,
+    pub charset: Charset,
+    pub sizes: Sizes,
+    /// The lines that have been consumed.
+    pub lines: u64,
+}
+
+impl TextFile {
+    /// Consumes and decodes bytes that the source has shown.
+    pub fn take(&mut self, count: usize) -> Result<String, Fault> {
+        let above = self.lines;
+        let bytes = self.source.consume(count);
+        self.lines += count_lines(&bytes);
+        let (text, evidence) = encoding::decode(bytes).map_err(|fault| fault.below(above))?;
+        self.charset.learn(evidence).map_err(|fault| fault.below(above))?;
+        Ok(text)
+    }
+}
+
+pub(super) struct Block {
+    pub text: String,
+    pub first: bool,
+    pub last: bool,
+}
+
+/// How a format is cut.
+pub(super) struct Cut<F> {
+    /// Given bytes that start with a record, finds the end of the last whole one.
+    pub boundary: F,
+    /// The size of the first block.
+    pub first: usize,
+    /// Whether rows go out as they arrive from a pipe. Block boundaries then depend on timing.
+    pub prompt: bool,
+}
+
+struct Cutter<F> {
+    source: Source,
+    cut: Cut<F>,
+    block: usize,
+    /// The start of the next block.
+    rest: Vec<u8>,
+    first: bool,
+    ended: bool,
+}
+
+struct RawBlock {
+    bytes: Vec<u8>,
+    first: bool,
+    last: bool,
+}
+
+impl<F: FnMut(&[u8]) -> Option<usize>> Cutter<F> {
+    fn read(&mut self) -> Result<RawBlock, Fault> {
+        let first = std::mem::take(&mut self.first);
+        let mut bytes = std::mem::take(&mut self.rest);
+        let mut wanted = if first { self.cut.first } else { self.block };
+        loop {
+            // Doubling keeps the rescans of a long record linear.
+            let prompt = self.cut.prompt && bytes.len() < self.block;
+            match self.source.fill(&mut bytes, wanted, prompt) {
+                Ok(true) => {}
+                Ok(false) => return Ok(RawBlock { bytes, first, last: true }),
+                Err(error) => return Err(Fault::from(error).at(&bytes, bytes.len())),
+            }
+            if let Some(end) = (self.cut.boundary)(&bytes) {
+                self.rest = bytes.split_off(end);
+                return Ok(RawBlock { bytes, first, last: false });
+            }
+            if bytes.len() > MAX_RECORD {
+                let fault = Fault::limit("this record is longer than the limit of 256 MiB").on_line(1);
+                return Err(fault.help("look for a quote that isn't closed, or check `--from`"));
+            }
+            wanted = wanted.max(bytes.len()).min(MAX_RECORD + self.block - bytes.len());
+        }
+    }
+}
+
+impl<F: FnMut(&[u8]) -> Option<usize>> Iterator for Cutter<F> {
+    type Item = Result<RawBlock, Fault>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.ended {
+            return None;
+        }
+        let block = self.read();
+        self.ended = block.as_ref().map_or(true, |block| block.last);
+        Some(block)
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (0, self.ended.then_some(0))
+    }
+}
+
+struct Parsed<T> {
+    result: Result<T, Fault>,
+    lines: u64,
+    evidence: Evidence,
+}
+
+/// The parsed blocks of a file, in order.
+pub(super) struct Blocks<T> {
+    parsed: Parallel<RawBlock, Parsed<T>>,
+    charset: Charset,
+    lines: u64,
+}
+
+impl<T: Send + 'static> Blocks<T> {
+    pub fn new(
+        file: TextFile,
+        cut: Cut<impl FnMut(&[u8]) -> Option<usize> + Send + 'static>,
+        parse: impl Fn(Block) -> Result<T, Fault> + Send + Sync + 'static,
+        options: &ReadOptions,
+    ) -> Blocks<T> {
+        let TextFile { source, charset, sizes, lines } = file;
+        let cutter = Cutter { source, cut, block: sizes.block, rest: Vec::new(), first: true, ended: false };
+        let work = move |RawBlock { bytes, first, last }| {
+            let lines = count_lines(&bytes);
+            let (text, evidence) = encoding::decode(bytes)?;
+            Ok(Parsed { result: parse(Block { text, first, last }), lines, evidence })
+        };
+        Blocks { parsed: Parallel::new(cutter, work, options), charset, lines }
+    }
+
+    /// The next block's result, and the number of lines above that block.
+    pub fn next(&mut self) -> Result<Option<(T, u64)>, Fault> {
+        let above = self.lines;
+        let Some(parsed) = self.parsed.next().map_err(|fault| fault.below(above))? else {
+            return Ok(None);
+        };
+        self.lines += parsed.lines;
+        let result = self.charset.learn(parsed.evidence).and(parsed.result);
+        result.map(|value| Some((value, above))).map_err(|fault| fault.below(above))
+    }
+}
+
+/// The boundary of formats with one record a line. A CR at the very end may be half of a CR LF.
+pub(super) fn last_line_end(bytes: &[u8]) -> Option<usize> {
+    let bytes = bytes.strip_suffix(b"\r").unwrap_or(bytes);
+    memchr::memrchr2(b'\n', b'\r', bytes).map(|end| end + 1)
+}
+
+/// The ranges of the lines of `bytes`, without their ends.
+pub(super) fn line_ranges(bytes: &[u8]) -> impl Iterator<Item = std::ops::Range<usize>> {
+    let mut start = 0;
+    std::iter::from_fn(move || {
+        let rest = bytes.get(start..).filter(|rest| !rest.is_empty())?;
+        let length = memchr::memchr2(b'\n', b'\r', rest).unwrap_or(rest.len());
+        let line = start..start + length;
+        start = line.end + if rest[length..].starts_with(b"\r\n") { 2 } else { 1 };
+        Some(line)
+    })
+}

@@ -1,0 +1,171 @@
+//! A block of delimited text as rows of equal width.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::scan::{self, Marks, Syntax};
+use crate::data::fault::{Fault, line_at};
+
+/// What every block of a file has in common.
+pub(super) struct Layout {
+    pub syntax: Syntax,
+    pub names: Vec<String>,
+    /// Numbers of cells that a row may also have, if those past the last column are empty.
+    /// Any other surplus could be a separator that should have been quoted.
+    pub padded_widths: [usize; 2],
+    pub ragged: bool,
+}
+
+/// What a cell says, without its padding and quotes.
+pub(super) fn content(raw: &str, quotes: bool) -> Cow<'_, str> {
+    let cell = raw.trim_ascii();
+    match cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')) {
+        Some(inner) if quotes && inner.contains('"') => inner.replace("\"\"", "\"").into(),
+        Some(inner) if quotes => inner.into(),
+        _ => cell.into(),
+    }
+}
+
+pub(super) struct Grid {
+    pub text: String,
+    pub marks: Marks,
+    /// The first cell of each row.
+    pub rows: Vec<u32>,
+    quotes: bool,
+}
+
+impl Grid {
+    pub fn new(text: String, layout: &Layout) -> Result<Grid, Fault> {
+        let marks = scan::scan(text.as_bytes(), layout.syntax);
+        let mut grid = Grid { text, marks, rows: Vec::new(), quotes: layout.syntax.quotes };
+        grid.check_quotes(layout)?;
+        if !grid.find_regular_rows(layout) {
+            grid.find_rows(layout)?;
+        }
+        Ok(grid)
+    }
+
+    pub fn cell(&self, cell: usize) -> Cow<'_, str> {
+        content(self.text.get(self.marks.span(cell)).unwrap_or(""), self.quotes)
+    }
+
+    /// A cell's bytes without the CR of a CR LF. Other padding is rare, and left to `cell`.
+    #[inline(always)]
+    pub fn trimmed_span(&self, cell: usize) -> Range<usize> {
+        let span = self.marks.span(cell);
+        let cr = self.marks.has_returns && !span.is_empty() && self.text.as_bytes()[span.end - 1] == b'\r';
+        span.start..span.end - usize::from(cr)
+    }
+
+    /// The cells of a column, by their place in `marks`.
+    pub fn column(&self, column: usize) -> impl ExactSizeIterator<Item = usize> {
+        self.rows.iter().map(move |&row| row as usize + column)
+    }
+
+    pub fn line(&self, cell: usize) -> u64 {
+        line_at(self.text.as_bytes(), self.marks.span(cell).start)
+    }
+
+    /// Succeeds if every record has the right width and none is blank, which is the usual case.
+    fn find_regular_rows(&mut self, layout: &Layout) -> bool {
+        let (bytes, marks, width) = (self.text.as_bytes(), &self.marks, layout.names.len());
+        if marks.starts.len() - 1 != marks.records * width {
+            return false;
+        }
+        let regular = (0..marks.records).map(|row| row * width).all(|first| {
+            // Blank cells start with a space, a control character, a separator or `""`.
+            let start = marks.starts[first] as usize;
+            let filled = match bytes[start.min(bytes.len())..] {
+                [b'"', next, ..] => next != b'"',
+                [byte, ..] => byte > b' ' && byte != layout.syntax.separator,
+                [] => false,
+            };
+            marks.ends_record(bytes, first + width - 1)
+                && (filled || !self.is_blank(first..first + width, width))
+        });
+        if regular {
+            self.rows = (0..marks.records as u32).map(|row| row * width as u32).collect();
+        }
+        regular
+    }
+
+    fn find_rows(&mut self, layout: &Layout) -> Result<(), Fault> {
+        let width = layout.names.len();
+        let mut rows = Vec::with_capacity(self.marks.records);
+        let mut padded = Vec::new();
+        for record in self.marks.records(self.text.as_bytes()) {
+            if self.is_blank(record.clone(), width) {
+                continue;
+            }
+            let fits = record.len() == width
+                || record.len() > width
+                    && (layout.ragged || layout.padded_widths.contains(&record.len()))
+                    && (record.start + width..record.end).all(|cell| self.cell(cell).is_empty());
+            if fits {
+                rows.push(record.start as u32);
+            } else if record.len() < width && layout.ragged {
+                // The row is marked anew after the block's own marks, with empty cells at its end.
+                if padded.len() > 1 << 28 {
+                    return Err(Fault::limit("too many cells are missing").on_line(self.line(record.start)));
+                }
+                rows.push((self.marks.starts.len() + padded.len()) as u32);
+                padded.extend_from_slice(&self.marks.starts[record.start..=record.end]);
+                padded.extend(std::iter::repeat_n(self.marks.starts[record.end], width - record.len()));
+            } else {
+                return Err(self.wrong_width(record, layout));
+            }
+        }
+        self.rows = rows;
+        self.marks.starts.append(&mut padded);
+        Ok(())
+    }
+
+    /// In a file of one column, `""` is how a row without a value is written.
+    fn is_blank(&self, mut record: Range<usize>, width: usize) -> bool {
+        const DOS_END_OF_FILE: &str = "\x1A";
+        record.all(|cell| match self.text.get(self.marks.span(cell)).unwrap_or("").trim_ascii() {
+            "" | DOS_END_OF_FILE => true,
+            "\"\"" => self.quotes && width > 1,
+            _ => false,
+        })
+    }
+
+    fn wrong_width(&self, record: Range<usize>, layout: &Layout) -> Fault {
+        let (found, width) = (record.len(), layout.names.len());
+        let cells = if found == 1 { "cell" } else { "cells" };
+        let fault = Fault::new(format!("this row has {found} {cells}, but the header has {width}"));
+        let fault = fault.on_line(self.line(record.start));
+        match layout.names.get(found) {
+            Some(name) => fault
+                .column(format!("`{name}`"))
+                .help("the file may be cut short; if rows may lack their last cells, pass `--ragged`"),
+            None => fault.column(width + 1).help(
+                "put quotes around cells that hold the separator; if the separator or the header is \
+                 another, pass `--sep` or `--skip-lines`",
+            ),
+        }
+    }
+
+    /// Text after a closing quote is harmless in `"Weird Al" Yankovic`, which is taken as it stands.
+    /// Elsewhere it means that the quotes are out of step, and may have swallowed cells.
+    fn check_quotes(&self, layout: &Layout) -> Result<(), Fault> {
+        let bytes = self.text.as_bytes();
+        let help =
+            "write a quote inside a quoted cell as `\"\"`; if quotes are ordinary text, pass `--no-quotes`";
+        for &close in &self.marks.early_closes {
+            let cell =
+                self.marks.span(self.marks.starts.partition_point(|&start| start as usize <= close) - 1);
+            let quoted = &bytes[cell.start..close];
+            if memchr::memchr3(layout.syntax.separator, b'\n', b'\r', quoted).is_some()
+                || bytes[cell.clone()].trim_ascii_end().ends_with(b"\"")
+            {
+                let fault = Fault::new("this quoted cell has text after its closing quote");
+                return Err(fault.at_character(bytes, cell.start).help(help));
+            }
+        }
+        match self.marks.unclosed {
+            Some(open) => Err(Fault::new("this quote is never closed").at_character(bytes, open).help(help)),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! JSON and JSON Lines. Lines, and the objects of a top-level array, are read in blocks.
+
+mod array;
+mod columns;
+mod value;
+
+use std::ops::Range;
+
+use rill_runtime::budget::Charge;
+use rill_runtime::{List, Shape, TableColumn, Value};
+use serde::de::IgnoredAny;
+
+use self::columns::JsonColumn;
+use self::value::Parser;
+pub(super) use self::value::{is_null_element, null_element};
+use super::Reader;
+use super::blocks::{Block, Blocks, Cut, TextFile, last_line_end, line_ranges};
+use super::fault::{Fault, line_at};
+use super::options::{Format, ReadOptions};
+
+/// How far the first line is followed, to see whether a second one comes.
+const HEAD: usize = 1 << 20;
+
+pub(super) enum Opened {
+    Value(Value),
+    Rows(Box<dyn Reader>),
+}
+
+/// The first `count` bytes that aren't white space.
+fn opening(file: &mut TextFile, count: usize) -> Vec<u8> {
+    let solid = |head: &[u8]| {
+        head.iter().copied().filter(|b| !b.is_ascii_whitespace()).take(count).collect::<Vec<_>>()
+    };
+    solid(file.source.peek_until(HEAD, |head| solid(head).len() == count))
+}
+
+pub(super) fn starts_like_json(file: &mut TextFile) -> bool {
+    matches!(opening(file, 1)[..], [b'{' | b'['])
+}
+
+/// Whether the first line is a whole value, and more follows it.
+fn has_several_lines(file: &mut TextFile) -> bool {
+    fn split(head: &[u8]) -> Option<&[u8]> {
+        let head = head.trim_ascii_start();
+        let (first, rest) = head.split_at(memchr::memchr2(b'\n', b'\r', head)?);
+        (!rest.trim_ascii_start().is_empty()).then_some(first)
+    }
+    let head = file.source.peek_until(HEAD, |head| split(head).is_some());
+    split(head)
+        .is_some_and(|first| serde_json::from_str::<IgnoredAny>(&String::from_utf8_lossy(first)).is_ok())
+}
+
+/// People mix up the two formats' names, so the content decides wherever it can.
+pub(super) fn open(mut file: TextFile, format: Format, options: &ReadOptions) -> Result<Opened, Fault> {
+    let is_array = opening(&mut file, 2) == b"[{" && !has_several_lines(&mut file);
+    if !is_array && format == Format::Json && !has_several_lines(&mut file) {
+        return document(file, options).map(Opened::Value);
+    }
+    let wanted = options.columns.clone();
+    let parse = move |Block { text, first, last }| {
+        let bytes = text.as_bytes();
+        let (records, ending) = match is_array {
+            true => array::elements(bytes, first, last),
+            false => (
+                line_ranges(bytes).filter(|line| !bytes[line.clone()].trim_ascii().is_empty()).collect(),
+                None,
+            ),
+        };
+        let columns = columns::parse(&text, &records, wanted.as_deref());
+        Ok((Records { text, records }, columns, ending))
+    };
+    let (first, prompt) = (file.sizes.block, file.source.is_live());
+    let blocks = match is_array {
+        true => Blocks::new(file, Cut { boundary: array::boundary(), first, prompt: false }, parse, options),
+        false => Blocks::new(file, Cut { boundary: last_line_end, first, prompt }, parse, options),
+    };
+    let latest = Records::default();
+    Ok(Opened::Rows(Box::new(Rows {
+        blocks,
+        parser: Parser::default(),
+        latest,
+        above: 0,
+        indent: 0,
+        is_array,
+    })))
+}
+
+/// Reads a whole file. Several values in a row, as `jq` prints them, make a list.
+fn document(file: TextFile, options: &ReadOptions) -> Result<Value, Fault> {
+    let between_characters =
+        |bytes: &[u8]| bytes.iter().rposition(|&b| b.is_ascii() && b != b'\n').filter(|&at| at > 0);
+    let cut = Cut { boundary: between_characters, first: file.sizes.block, prompt: false };
+    let mut blocks = Blocks::new(file, cut, |block| Ok(block.text), options);
+    let (mut text, mut charge) = (String::new(), Charge::default());
+    while let Some((block, _)) = blocks.next()? {
+        charge.resize(text.len() + block.len())?;
+        text.push_str(&block);
+    }
+    if text.trim_ascii().is_empty() {
+        return Err(Fault::new("the file is empty, where JSON needs a value").on_line(1).column(1));
+    }
+    let mut parser = Parser::default();
+    let place = |(offset, fault): (usize, Fault)| fault.at_character(text.as_bytes(), offset);
+    let fault = match parser.parse(&text) {
+        Ok(Value::Unset) => {
+            return Err(place((0, Fault::new("the JSON is null, for which rill has no value"))));
+        }
+        Ok(value) => return Ok(value),
+        Err(fault) => fault,
+    };
+    let mut stream = serde_json::Deserializer::from_str(&text).into_iter::<IgnoredAny>();
+    let (mut values, mut start) = (Vec::new(), 0);
+    while let Some(next) = stream.next() {
+        let value = text.get(start..stream.byte_offset()).unwrap_or("");
+        if next.is_err() || !value.trim_ascii_start().starts_with(['{', '[']) {
+            let fault =
+                next.err().filter(|_| start > 0).map_or(fault, |error| value::describe(&error, &text));
+            return Err(place(fault).or_help("if the file isn't JSON, name its format with `--from`"));
+        }
+        values.push(parser.parse(value).map_err(|(offset, fault)| place((start + offset, fault)))?);
+        start = stream.byte_offset();
+    }
+    Ok(Value::List(List::from_values(values)))
+}
+
+#[derive(Default)]
+struct Records {
+    text: String,
+    records: Vec<Range<usize>>,
+}
+
+type Columns = Vec<(String, JsonColumn)>;
+
+struct Rows {
+    blocks: Blocks<(Records, Option<Columns>, Option<array::BadEnding>)>,
+    parser: Parser,
+    latest: Records,
+    /// The lines above the latest block, and the characters before it on its first line.
+    above: u64,
+    indent: usize,
+    is_array: bool,
+}
+
+impl Rows {
+    fn place(&self, offset: usize, fault: Fault) -> Fault {
+        let text = &self.latest.text;
+        let column = characters_on_last_line(&text[..text.floor_char_boundary(offset)], self.indent) + 1;
+        let help = match self.is_array {
+            true => "correct the file; if it isn't JSON, name its format with `--from`",
+            false => "each line must hold one whole value; for one value over many lines, pass `--from json`",
+        };
+        fault.at(text.as_bytes(), offset).column(column).below(self.above).or_help(help)
+    }
+
+    fn parse(&mut self, range: Range<usize>) -> Result<Value, Fault> {
+        let parsed = self.parser.parse(&self.latest.text[range.clone()]);
+        parsed.map_err(|(offset, fault)| self.place(range.start + offset, fault))
+    }
+
+    fn table(&mut self, columns: Columns) -> Result<List, Fault> {
+        let shape = Shape::intern(columns.iter().map(|(name, _)| name.as_str()));
+        let mut cells = Vec::new();
+        for (_, column) in columns {
+            cells.push(match column {
+                JsonColumn::Flat(column) => TableColumn::Plain(column),
+                JsonColumn::Unparsed(ranges) => {
+                    let parse = |range: Range<usize>| {
+                        if range.is_empty() { Ok(Value::Unset) } else { self.parse(range) }
+                    };
+                    TableColumn::Values(ranges.into_iter().map(parse).collect::<Result<_, _>>()?)
+                }
+            });
+        }
+        Ok(List::from_table(shape, cells, self.latest.records.len()))
+    }
+
+    fn values(&mut self) -> Result<List, Fault> {
+        let row = |value: Value| if value.is_unset() { null_element() } else { value };
+        self.latest.records.clone().into_iter().map(|record| self.parse(record).map(row)).collect()
+    }
+}
+
+fn characters_on_last_line(text: &str, indent: usize) -> usize {
+    match memchr::memrchr2(b'\n', b'\r', text.as_bytes()) {
+        Some(end) => text[end + 1..].chars().count(),
+        None => indent + text.chars().count(),
+    }
+}
+
+impl Reader for Rows {
+    fn read(&mut self) -> Result<Option<List>, Fault> {
+        let Some(((records, columns, ending), above)) = self.blocks.next()? else { return Ok(None) };
+        self.indent = characters_on_last_line(&self.latest.text, self.indent);
+        (self.latest, self.above) = (records, above);
+        let rows = match columns {
+            Some(columns) => self.table(columns)?,
+            None => self.values()?,
+        };
+        match ending {
+            Some((offset, message)) => Err(self.place(offset, Fault::new(message))),
+            None => Ok(Some(rows)),
+        }
+    }
+
+    fn line_of(&self, row: usize) -> Option<u64> {
+        let (bytes, record) = (self.latest.text.as_bytes(), self.latest.records.get(row)?);
+        let padding = bytes[record.clone()].iter().take_while(|byte| byte.is_ascii_whitespace()).count();
+        Some(self.above + line_at(bytes, record.start + padding))
+    }
+}

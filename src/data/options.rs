@@ -1,0 +1,159 @@
+//! What the user can say about a data file. Whatever is left unsaid is detected.
+
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use super::Schema;
+
+/// Declares an enum whose variants the user names on the command line.
+macro_rules! choice {
+    ($(#[$doc:meta])* $name:ident { $($variant:ident = $text:literal),+ }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum $name { $($variant),+ }
+
+        impl $name {
+            pub const NAMES: &[&str] = &[$($text),+];
+        }
+
+        impl FromStr for $name {
+            type Err = String;
+
+            fn from_str(text: &str) -> Result<Self, String> {
+                match text.to_ascii_lowercase().as_str() {
+                    $($text => Ok(Self::$variant),)+
+                    _ => Err(format!("expected one of {}", Self::NAMES.join(", "))),
+                }
+            }
+        }
+    };
+}
+
+choice! {
+    /// The format of an input.
+    Format {
+        Csv = "csv", Tsv = "tsv", Json = "json", Jsonl = "jsonl", Lines = "lines",
+        Parquet = "parquet", Arrow = "arrow"
+    }
+}
+
+choice! {
+    /// The format of the result.
+    OutFormat {
+        Text = "text", Json = "json", Jsonl = "jsonl", Csv = "csv", Tsv = "tsv", Table = "table",
+        Parquet = "parquet", Arrow = "arrow"
+    }
+}
+
+choice! {
+    /// The mark between a number's whole part and its fraction.
+    Decimal { Point = "point", Comma = "comma" }
+}
+
+choice! {
+    /// What to do with a last row that is labelled as a total.
+    Totals { Skip = "skip", Keep = "keep" }
+}
+
+/// The lower-case extension of `path`.
+pub(super) fn extension(path: &Path) -> Option<String> {
+    Some(path.extension()?.to_str()?.to_ascii_lowercase())
+}
+
+impl Format {
+    /// The format that a file's name tells, looking through `.gz` and `.zst`.
+    pub(super) fn of_name(path: &Path) -> Option<Format> {
+        match extension(path)?.as_str() {
+            "gz" | "zst" => Format::of_name(Path::new(path.file_stem()?)),
+            "tab" => Some(Format::Tsv),
+            "ndjson" => Some(Format::Jsonl),
+            "log" => Some(Format::Lines),
+            "pq" => Some(Format::Parquet),
+            "feather" | "ipc" | "arrows" => Some(Format::Arrow),
+            other => other.parse().ok(),
+        }
+    }
+}
+
+impl OutFormat {
+    pub(super) fn of_name(path: &Path) -> OutFormat {
+        match Format::of_name(path) {
+            Some(Format::Csv) => OutFormat::Csv,
+            Some(Format::Tsv) => OutFormat::Tsv,
+            Some(Format::Json) => OutFormat::Json,
+            Some(Format::Jsonl) => OutFormat::Jsonl,
+            Some(Format::Parquet) => OutFormat::Parquet,
+            Some(Format::Arrow) => OutFormat::Arrow,
+            Some(Format::Lines) | None => OutFormat::Text,
+        }
+    }
+}
+
+/// A text encoding, named by any of its WHATWG labels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Encoding(pub(super) &'static encoding_rs::Encoding);
+
+impl FromStr for Encoding {
+    type Err = String;
+
+    fn from_str(label: &str) -> Result<Self, String> {
+        let find = |label: &str| encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
+        find(label)
+            .or_else(|| find(&label.replace('-', "")))
+            .map(Encoding)
+            .ok_or_else(|| "expected an encoding such as utf-8, utf-16le, windows-1252 or shift_jis".into())
+    }
+}
+
+/// Reads the argument of `--sep`.
+pub fn parse_separator(text: &str) -> Result<u8, String> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        b"space" => Ok(b' '),
+        &[byte] if !matches!(byte, b'"' | b'\n' | b'\r' | 0) => Ok(byte),
+        _ => Err("expected one ASCII character, `tab` or `space`".into()),
+    }
+}
+
+/// Is told the bytes read so far, and the file's size where that is known.
+pub type Progress = Arc<dyn Fn(u64, Option<u64>) + Send + Sync>;
+
+/// Says whether the run has been asked to stop.
+pub type Interrupted = Arc<dyn Fn() -> bool + Send + Sync>;
+
+#[derive(Clone, Default)]
+pub struct ReadOptions {
+    /// `--from`
+    pub format: Option<Format>,
+    /// `--sep`
+    pub separator: Option<u8>,
+    /// `--decimal`
+    pub decimal: Option<Decimal>,
+    /// `--encoding`
+    pub encoding: Option<Encoding>,
+    /// `--skip-lines`: the lines above the header.
+    pub skip_lines: Option<usize>,
+    /// `--no-header`: the columns are `c1`, `c2` and so on.
+    pub no_header: bool,
+    /// `--no-quotes`: `"` is an ordinary character.
+    pub no_quotes: bool,
+    /// `--ragged`: a short row lacks its last keys.
+    pub ragged: bool,
+    /// `--totals`
+    pub totals: Option<Totals>,
+    /// `--schema`
+    pub schema: Option<Schema>,
+    /// The keys that the script reads from a row, or `None` for all. Others may be left out.
+    pub columns: Option<Vec<String>>,
+    /// 0 means all cores.
+    pub threads: usize,
+    pub progress: Option<Progress>,
+    pub interrupted: Option<Interrupted>,
+}
+
+impl ReadOptions {
+    pub(super) fn wants(&self, column: &str) -> bool {
+        self.columns.as_ref().is_none_or(|columns| columns.iter().any(|name| name == column))
+    }
+}

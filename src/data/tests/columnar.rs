@@ -1,0 +1,54 @@
+use arrow_array::{ArrayRef, Int64Array, RecordBatch};
+use rill_runtime::List;
+
+use super::*;
+use crate::data::arrow::{batch_from_table, table_from_batches};
+
+fn list(json: &str) -> List {
+    let Value::List(rows) = from_json(json) else { panic!("expected a list") };
+    rows
+}
+
+fn repeated(row: &str) -> List {
+    list(&format!("[{}]", vec![row; 300].join(",")))
+}
+
+#[test]
+fn later_rows_may_add_columns_and_fields() {
+    let pieces = [
+        repeated(r#"{"a":1,"s":{"x":[]}}"#),
+        repeated(r#"{"b":"t","s":{"x":[true],"y":2}}"#),
+        repeated("{}"),
+    ];
+    let all = Value::List(pieces.iter().flatten().collect());
+    for format in [OutFormat::Parquet, OutFormat::Arrow] {
+        let bytes = written(format, |out| pieces.iter().try_for_each(|rows| out.rows(rows))).unwrap();
+        assert_eq!(load_with(&bytes, None, TINY, &Default::default()).unwrap(), all);
+        let none = ReadOptions { columns: Some(Vec::new()), ..Default::default() };
+        assert_eq!(shown(load_with(&bytes, None, TINY, &none)).matches("dict[]").count(), 900);
+        let cut = load_with(&bytes[..bytes.len() - 9], None, TINY, &Default::default());
+        assert_eq!(cut.unwrap_err().id, "RILL-X005");
+    }
+}
+
+#[test]
+fn an_empty_list_is_a_file_without_rows() {
+    for format in [OutFormat::Parquet, OutFormat::Arrow] {
+        let bytes = written(format, |out| out.rows(&List::new())).unwrap();
+        assert_eq!(shown(load_with(&bytes, None, TINY, &Default::default())), "list[]");
+    }
+}
+
+#[test]
+fn a_column_of_mixed_types_is_refused() {
+    let halt = batch_from_table(&list(r#"[{"a":1},{"a":"x"}]"#)).unwrap_err();
+    assert_mentions(&halt.message, &["`a`", "number", "string"]);
+}
+
+#[test]
+fn long_integers_make_their_whole_column_text() {
+    let batch =
+        |id| RecordBatch::try_from_iter([("id", Arc::new(Int64Array::from(vec![id])) as ArrayRef)]).unwrap();
+    let rows = table_from_batches([batch(1), batch((1 << 53) + 1)]).unwrap();
+    assert_eq!(format!("{rows:?}"), r#"list[dict[id: "1"], dict[id: "9007199254740993"]]"#);
+}

@@ -1,0 +1,67 @@
+use proptest::prelude::*;
+use rill_runtime::Dict;
+
+use super::*;
+
+type Row = (u16, Option<f64>, String);
+
+fn rows() -> impl Strategy<Value = Vec<Row>> {
+    let number =
+        prop_oneof![proptest::num::f64::NORMAL, (-99_999..99_999).prop_map(|n| f64::from(n) / 100.0)];
+    proptest::collection::vec((any::<u16>(), proptest::option::of(number), "[a-c,;\"\r\n\t é]{0,40}"), 1..40)
+}
+
+/// The text ends in a letter, so that it is never empty or a number.
+fn value(rows: &[Row]) -> Value {
+    let row = |(id, number, text): &Row| {
+        let cells = [
+            ("id", Some(f64::from(*id).into())),
+            ("n", number.map(Value::Num)),
+            ("t", Some(format!("{text}z").into())),
+        ];
+        Value::Dict(cells.into_iter().filter_map(|(key, cell)| Some((key, cell?))).collect::<Dict>())
+    };
+    Value::List(rows.iter().map(row).collect())
+}
+
+proptest! {
+    #[test]
+    fn delimited_text_reads_the_same_wherever_blocks_end(
+        rows in rows(),
+        separator in "[,;\t]",
+        end in "\n|\r\n|\r",
+        block in 1..300usize,
+        threads in 1..4usize,
+        padding in " ?",
+    ) {
+        let mut file = ["id", "n", "t"].join(&separator) + &end;
+        for (id, number, text) in &rows {
+            let bare = !text.contains([',', ';', '\r', '\n', '\t']) && !text.starts_with([' ', '"']);
+            let text = if bare { format!("{text}z") } else { format!("{padding}\"{}z\"", text.replace('"', "\"\"")) };
+            let number = number.map_or(String::new(), |number| format!("{number:e}"));
+            file += &([id.to_string(), number, text].join(&separator) + &end);
+        }
+        let options = ReadOptions { threads, decimal: Some(crate::data::Decimal::Point), ..Default::default() };
+        let read = load_with(file.as_bytes(), Some(Format::Csv), Sizes { sample: block, block }, &options);
+        prop_assert_eq!(shown(read), value(&rows).to_string());
+    }
+
+    #[test]
+    fn what_is_written_reads_back(rows in rows(), block in 1..300usize) {
+        // A leading tab or CR would be escaped as a formula.
+        let rows: Vec<_> = rows.into_iter().map(|(id, number, text)| (id, number, format!("a{text}"))).collect();
+        let formats = [OutFormat::Csv, OutFormat::Tsv, OutFormat::Json, OutFormat::Jsonl];
+        for (out, format) in formats.into_iter().zip([Format::Csv, Format::Tsv, Format::Json, Format::Jsonl]) {
+            let bytes = written(out, |out| out.value(&value(&rows))).unwrap();
+            let read = load_with(&bytes, Some(format), Sizes { sample: block, block }, &Default::default());
+            prop_assert_eq!(read.map_err(|halt| halt.to_string()), Ok(value(&rows)));
+        }
+    }
+
+    #[test]
+    fn no_bytes_make_a_reader_panic(text in r#"(\[\{|[\[\]{}",;:\\\r\n\t 0-9.eaé-]|"a":|null|sep=|Total){0,60}"#, noise in any::<[u8; 6]>()) {
+        crate::data::fuzz(text.as_bytes());
+        crate::data::fuzz(&[text.as_bytes(), &noise].concat());
+        crate::data::fuzz(&[&noise, text.as_bytes()].concat());
+    }
+}

@@ -1,0 +1,136 @@
+//! Writes a result, whole or piece by piece, in one of the output formats.
+
+mod aligned;
+#[cfg(feature = "parquet")]
+mod columnar;
+mod delimited;
+mod json;
+mod rows;
+mod sink;
+mod text;
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use rill_runtime::{List, Value};
+
+use self::sink::{Out, Sink};
+#[cfg(feature = "arrow")]
+pub(super) use self::{json::not_data, rows::as_table};
+use super::options::OutFormat;
+
+/// One output format.
+trait Encoder {
+    /// Writes more elements of a list.
+    fn rows(&mut self, rows: &List, out: &mut Out) -> io::Result<()>;
+
+    /// Writes a row that the script emitted.
+    fn row(&mut self, row: &Value, out: &mut Out) -> io::Result<()> {
+        self.rows(&std::iter::once(row.clone()).collect(), out)
+    }
+
+    /// Writes a result that isn't a list.
+    fn single(&mut self, value: &Value, out: &mut Out) -> io::Result<()> {
+        self.row(value, out)
+    }
+
+    fn finish(&mut self, out: &mut Out) -> io::Result<()>;
+
+    /// Writes any rows that were held back, after the run has failed.
+    fn abandon(&mut self, _out: &mut Out) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Errors are `BrokenPipe` for a closed pipe, `InvalidData` for a value that the format can't hold, and
+/// one that wraps a `Halt` for a limit.
+pub struct Writer {
+    encoder: Box<dyn Encoder>,
+    out: Out,
+    emitted: bool,
+    finished: bool,
+}
+
+impl Writer {
+    /// Writes to `path`, or else to stdout. Without a `format`, the file's name decides.
+    /// `raw` leaves text that a spreadsheet would run as it is.
+    pub fn create(format: Option<OutFormat>, path: Option<&Path>, raw: bool) -> io::Result<Writer> {
+        let path = path.filter(|path| *path != Path::new("-"));
+        let format = format.or(path.map(OutFormat::of_name)).unwrap_or(OutFormat::Text);
+        Writer::new(format, path.map_or_else(|| Ok(Sink::stream(io::stdout())), Sink::file)?, raw)
+    }
+
+    /// Writes to `out` as to stdout.
+    pub fn to_stream(format: OutFormat, out: impl Write + Send + 'static) -> io::Result<Writer> {
+        Writer::new(format, Sink::stream(out), false)
+    }
+
+    fn new(format: OutFormat, sink: Sink, raw: bool) -> io::Result<Writer> {
+        let encoder: Box<dyn Encoder> = match format {
+            OutFormat::Text => Box::<text::Text>::default(),
+            OutFormat::Json => Box::<json::Document>::default(),
+            OutFormat::Jsonl => Box::new(json::Lines),
+            OutFormat::Csv => Box::new(delimited::Delimited::new(b',', raw)),
+            OutFormat::Tsv => Box::new(delimited::Delimited::new(b'\t', raw)),
+            OutFormat::Table => Box::<aligned::Aligned>::default(),
+            #[cfg(feature = "parquet")]
+            OutFormat::Parquet | OutFormat::Arrow => Box::new(columnar::Columnar::new(format)),
+            #[cfg(not(feature = "parquet"))]
+            OutFormat::Parquet | OutFormat::Arrow => {
+                return Err(unfit("Parquet and Arrow need a build with the feature `parquet`"));
+            }
+        };
+        Ok(Writer { encoder, out: Out { text: String::new(), sink }, emitted: false, finished: false })
+    }
+
+    /// Writes a row for `io::emit`.
+    pub fn row(&mut self, row: &Value) -> io::Result<()> {
+        self.emitted = true;
+        self.encoder.row(row, &mut self.out)?;
+        self.out.drain()?;
+        self.out.sink.deliver()
+    }
+
+    /// Whether `row` has been called.
+    pub fn emitted(&self) -> bool {
+        self.emitted
+    }
+
+    /// Writes the next piece of a list.
+    pub fn rows(&mut self, rows: &List) -> io::Result<()> {
+        self.encoder.rows(rows, &mut self.out)?;
+        self.out.drain()?;
+        self.out.sink.deliver()
+    }
+
+    /// Writes a whole result.
+    pub fn value(&mut self, value: &Value) -> io::Result<()> {
+        match value {
+            Value::List(rows) => self.encoder.rows(rows, &mut self.out),
+            _ => self.encoder.single(value, &mut self.out),
+        }
+    }
+
+    /// Completes the output. Without this, an old file stays as it was.
+    pub fn finish(mut self) -> io::Result<()> {
+        self.finished = true;
+        self.encoder.finish(&mut self.out)?;
+        self.out.drain()?;
+        self.out.sink.commit()
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        if !self.finished && !self.out.sink.can_restart() {
+            // A row that failed halfway isn't shown, and the run's own error is the one to report.
+            self.out.text.clear();
+            let _ = self.encoder.abandon(&mut self.out).and_then(|()| self.out.drain());
+            let _ = self.out.sink.flush();
+        }
+    }
+}
+
+pub(super) fn unfit(message: impl Into<String>) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, message.into())
+}

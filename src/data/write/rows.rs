@@ -1,0 +1,84 @@
+//! Any list, seen as rows with named columns.
+
+use std::io;
+
+use rill_runtime::{Dict, List, ListView, Shape, Value, budget};
+
+use super::json;
+use crate::data::json::is_null_element;
+use crate::data::keys::Keys;
+use crate::data::pack::pack;
+
+/// A list or tuple has the columns `c1`, `c2` and so on, and any other value the column `value`.
+pub(super) fn as_row(value: Value) -> Dict {
+    thread_local!(static VALUE: std::rc::Rc<Shape> = Shape::intern(["value"]));
+    match value {
+        Value::Dict(dict) | Value::Ordered(dict) if !dict.is_iterator() => dict,
+        Value::List(list) | Value::Tuple(list) => {
+            Dict::from_shape(Shape::intern((1..=list.len()).map(|n| format!("c{n}"))), &list)
+        }
+        _ => Dict::from_shape(VALUE.with(Clone::clone), [value]),
+    }
+}
+
+/// Finds the slots of rows' keys, quickly while the rows have one shape.
+#[derive(Default)]
+pub(super) struct Slots {
+    pub keys: Keys,
+    shape: Option<u64>,
+    slots: Vec<usize>,
+}
+
+impl Slots {
+    pub fn of(&mut self, shape: &Shape) -> &[usize] {
+        if self.shape.replace(shape.id()) != Some(shape.id()) {
+            self.slots = self.keys.add(shape.keys().iter().map(|key| key.as_str()));
+        }
+        &self.slots
+    }
+
+    /// Notes the keys of all `rows`.
+    pub fn learn(&mut self, rows: &List) {
+        if let ListView::Table(table) = rows.view() {
+            self.of(table.shape());
+            return;
+        }
+        for row in rows {
+            self.of(as_row(row).shape());
+        }
+    }
+}
+
+/// The rows as a list whose view is a table.
+pub(in crate::data) fn as_table(rows: &List) -> io::Result<List> {
+    if let ListView::Table(_) = rows.view() {
+        return Ok(rows.clone());
+    }
+    let mut slots = Slots::default();
+    slots.learn(rows);
+    budget::check_items::<Value>(slots.keys.len().saturating_mul(rows.len())).map_err(io::Error::other)?;
+    let mut columns = vec![vec![Value::Unset; rows.len()]; slots.keys.len()];
+    for (at, row) in rows.iter().map(as_row).enumerate() {
+        for (&slot, cell) in
+            slots.of(row.shape()).iter().zip(row.values()).filter(|(_, v)| !is_null_element(v))
+        {
+            columns[slot][at] = cell.clone();
+        }
+    }
+    let columns = slots.keys.order().iter().map(|&slot| pack(std::mem::take(&mut columns[slot])));
+    Ok(List::from_table(Shape::intern(slots.keys.names()), columns.collect::<Vec<_>>(), rows.len()))
+}
+
+/// A cell's text. A collection becomes JSON.
+pub(super) fn cell_text(cell: &Value) -> io::Result<String> {
+    match cell {
+        Value::List(_) | Value::Tuple(_) | Value::Dict(_) | Value::Ordered(_) | Value::Vector(_) => {
+            json::to_string(cell)
+        }
+        _ if is_null_element(cell) => Ok(String::new()),
+        Value::Closure(_) | Value::Iter(_) | Value::Stream(_) | Value::Invalid(_) => {
+            Err(json::not_data(cell))
+        }
+        _ => Ok(cell.to_string()),
+    }
+}
