@@ -84,7 +84,7 @@ impl Cursor {
             other => {
                 let message =
                     format!("expected a list, string, dict, iterator or stream, got {}", other.type_name());
-                return Err(Halt::fatal("RILL-R002", message));
+                return Err(Halt::catchable("RILL-R002", message));
             }
         })
     }

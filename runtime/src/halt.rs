@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::ops::{Deref, DerefMut, Range};
 
-use crate::{Atom, Invalid};
+use crate::{Atom, Invalid, Stray, Value};
 
 /// The result of anything that can halt.
 pub type Result<T, E = Halt> = std::result::Result<T, E>;
@@ -83,6 +83,25 @@ impl Halt {
     #[cold]
     pub fn limit(message: impl Into<String>) -> Halt {
         Halt::fatal("RILL-X003", message)
+    }
+
+    /// RILL-R010: `what` ran past the iteration ceiling.
+    #[cold]
+    pub fn ceiling(what: &str, ceiling: usize) -> Halt {
+        Halt::fatal("RILL-R010", format!("{what} exceeded the ceiling of {ceiling} elements")).with_help(
+            "raise it with --max-iter N, or with `max_iter: N` in the frontmatter; `none` lifts it",
+        )
+    }
+
+    /// Names the cell to blame, if one of `values` is text only because of a stray cell in its column.
+    #[must_use]
+    pub fn blaming_stray<'a>(mut self, values: impl IntoIterator<Item = &'a Value>) -> Halt {
+        let stray = values
+            .into_iter()
+            .find_map(|value| if let Value::Str(text) = value { text.stray() } else { None });
+        let Some(Stray { file, line, column, cell }) = stray else { return self };
+        self.message += &format!("; column `{column}` is text because {file}, line {line}, holds {cell:?}");
+        self.with_help("correct that cell, or convert the others with `-> number`")
     }
 
     /// The halt raised by using an invalid value. Catching it gives that value back.

@@ -2,14 +2,22 @@
 //!
 //! This crate knows no parser and no compiler, and never calls a script's closure.
 
+pub mod access;
 pub mod budget;
+pub mod builtins;
 mod cursor;
 mod halt;
+pub mod json;
+pub mod methods;
+pub mod ops;
+mod pattern;
 pub mod random;
+pub mod reduce;
 pub mod time;
 pub mod types;
 pub mod value;
 
+pub use builtins::Context;
 pub use cursor::{Chunks, Cursor, Iter, Step};
 pub use halt::{CallSite, Halt, HaltData, Result};
 pub use types::{Field, Form, Signature, Type};

@@ -1,11 +1,17 @@
 //! Structural types.
 
+mod construct;
+mod convert;
+mod infer;
+mod matching;
 mod print;
 
 use std::mem;
 use std::rc::Rc;
 
-use crate::budget::Charge;
+pub use convert::parse_number;
+
+use crate::budget::{self, Charge};
 use crate::value::release::{SHALLOW, release};
 use crate::{Dict, Kind, Str, Value, recurse};
 
@@ -81,13 +87,10 @@ thread_local! {
 }
 
 impl Type {
-    /// The type that says `form`. A dict's fields are sorted, and a signature that says nothing is `closure`.
+    /// The type that says `form`. A dict's fields are sorted.
     pub fn new(mut form: Form) -> Type {
         match &mut form {
             Form::Fields(Kind::Dict, fields) => fields.sort_by(|a, b| a.name.cmp(&b.name)),
-            Form::Closure(signature) if signature.params.is_empty() && signature.returns.is_any() => {
-                form = Form::Bare(Kind::Closure);
-            }
             Form::Stream { chunk: None, output: None } => form = Form::Bare(Kind::Stream),
             _ => {}
         }
@@ -103,7 +106,6 @@ impl Type {
             Form::Union(members) => (members.iter().map(Type::depth).max().unwrap_or(0) + 1, members.len()),
         };
         let has_defaults = match &form {
-            Form::Uniform(_, item) => item.has_defaults(),
             Form::Fields(_, fields) => {
                 fields.iter().any(|field| field.default.is_some() || field.ty.has_defaults())
             }
@@ -165,8 +167,17 @@ impl Type {
 
 impl PartialEq for Type {
     fn eq(&self, other: &Type) -> bool {
-        Rc::ptr_eq(&self.0, &other.0)
-            || (self.depth() == other.depth() && recurse(|| self.form() == other.form()))
+        match (self.form(), other.form()) {
+            (Form::Closure(signature), Form::Bare(Kind::Closure))
+            | (Form::Bare(Kind::Closure), Form::Closure(signature)) => {
+                signature.params.is_empty() && signature.returns.is_any()
+            }
+            // Types share parts, so comparing two can take very long. The interpreter's next poll reports why it ended.
+            (a, b) => {
+                Rc::ptr_eq(&self.0, &other.0)
+                    || ((self.depth() <= SHALLOW || budget::poll().is_ok()) && recurse(|| a == b))
+            }
+        }
     }
 }
 

@@ -54,7 +54,8 @@ impl fmt::Display for Literal<'_> {
                     .try_for_each(|(at, item)| write!(f, "{}{}", separator(at), Literal(&item)))?;
                 f.write_char(']')
             }
-            Value::Dict(dict) if !dict.is_empty() => {
+            Value::Dict(dict) if dict.is_empty() => f.write_str("[:]"),
+            Value::Dict(dict) => {
                 let mut entries = dict.iter().enumerate();
                 entries.try_for_each(|(at, (key, item))| {
                     write!(f, "{}{key}: {}", separator(at), Literal(item))

@@ -53,7 +53,7 @@ impl Atom {
     /// The atom called `name`, if every script has it: the generic ones and the `RILL_R…` codes.
     pub fn core(name: &str) -> Option<Atom> {
         let is_code = name.strip_prefix("RILL_R").is_some_and(|digits| {
-            digits.len() == 3 && digits.starts_with('0') && digits.bytes().all(|byte| byte.is_ascii_digit())
+            digits.len() == 3 && digits.starts_with('0') && matches!(digits.parse(), Ok(1..=83u8))
         });
         (is_code || CORE.contains(&name)).then(|| Atom::intern(name))
     }

@@ -300,8 +300,9 @@ impl List {
 
     #[cold]
     fn scan_kinds(&self) -> Result<()> {
+        let kind = |value: &Value| if value.kind() == Kind::Iterator { Kind::Dict } else { value.kind() };
         let ListView::Values(values @ [first, ..]) = self.view() else { return Ok(()) };
-        let Some(at) = values.iter().position(|value| value.kind() != first.kind()) else { return Ok(()) };
+        let Some(at) = values.iter().position(|value| kind(value) != kind(first)) else { return Ok(()) };
         let (expected, found) = (first.type_name(), values[at].type_name());
         let message =
             format!("list elements must share a type: expected {expected}, got {found} at index {at}");

@@ -4,6 +4,7 @@ mod atom;
 mod closure;
 mod column;
 mod compare;
+mod concat;
 mod dict;
 mod kind;
 pub mod layout;
@@ -28,8 +29,10 @@ pub use list::{List, ListIter, ListView};
 pub use list_builder::ListBuilder;
 pub use print::{Quoted, write_number};
 pub use scalar::{Duration, Invalid, TraceFrame, Vector};
+pub(crate) use shape::MAX_SHARED_KEYS;
 pub use shape::Shape;
 pub use string::Str;
+pub(crate) use string::hash_text;
 pub use table::{Cells, ColumnView, TableColumn, TableView};
 
 use crate::{Halt, Iter, Result, Type, budget};
@@ -137,15 +140,15 @@ impl Value {
         if let Value::Invalid(invalid) = self { Err(Halt::from_invalid(invalid)) } else { Ok(()) }
     }
 
-    /// Whether `??` replaces the value: it is invalid, `0`, `""`, `false` or an empty collection.
+    /// Whether `??` replaces the value: it is invalid, `0`, `""`, `false` or an empty list or dict.
     pub fn is_vacant(&self) -> bool {
         match self {
             Value::Num(number) => *number == 0.0,
             Value::Bool(truth) => !truth,
             Value::Unset | Value::Invalid(_) => true,
             Value::Str(text) => text.is_empty(),
-            Value::List(list) | Value::Tuple(list) => list.is_empty(),
-            Value::Dict(dict) | Value::Ordered(dict) => dict.is_empty(),
+            Value::List(list) => list.is_empty(),
+            Value::Dict(dict) => dict.is_empty(),
             _ => false,
         }
     }

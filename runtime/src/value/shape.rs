@@ -12,8 +12,8 @@ use crate::budget::Charge;
 
 /// Up to this many keys are searched one by one.
 const MAX_LINEAR: usize = 8;
-/// A shape with more keys than this, or more successors, is being used as a map, so it stops sharing.
-const MAX_SHARED_KEYS: usize = 64;
+/// A shape with more keys than this is being used as a map, so it stops sharing. One with many successors stops sooner.
+pub(crate) const MAX_SHARED_KEYS: usize = 64;
 const MAX_SUCCESSORS: usize = 8;
 const MIN_SWEEP: usize = 4096;
 
@@ -70,6 +70,11 @@ impl Shape {
             table.shapes.insert_unique(hash, shape.clone(), |shape| hash_keys(&shape.keys));
             shape
         })
+    }
+
+    /// The interned shape with these keys, if there is one.
+    pub(crate) fn find_interned(keys: &[Str]) -> Option<Rc<Shape>> {
+        INTERNED.with_borrow(|table| table.shapes.find(hash_keys(keys), |shape| shape.keys == keys).cloned())
     }
 
     /// The shape without keys.
@@ -175,11 +180,14 @@ impl Shape {
         }
         successors.retain(|shape| shape.strong_count() > 0);
         let keys = self.keys.iter().cloned().chain([key]);
-        if !self.interned || self.len() >= MAX_SHARED_KEYS || successors.len() >= MAX_SUCCESSORS {
+        let is_busy = successors.len() >= MAX_SUCCESSORS;
+        if !self.interned || self.len() >= if is_busy { MAX_LINEAR } else { MAX_SHARED_KEYS } {
             return Rc::new(Shape::private(keys.collect()));
         }
         let shape = Shape::intern(keys);
-        successors.push(Rc::downgrade(&shape));
+        if !is_busy {
+            successors.push(Rc::downgrade(&shape));
+        }
         shape
     }
 

@@ -94,7 +94,7 @@ pub struct ColumnView<'a> {
     pub cells: Cells<'a>,
     /// One byte for each row, 0 where the cell is absent.
     pub present: Option<&'a [u8]>,
-    stray: Option<&'a Rc<Stray>>,
+    pub(super) stray: Option<&'a Rc<Stray>>,
 }
 
 impl ColumnView<'_> {

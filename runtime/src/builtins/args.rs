@@ -1,0 +1,118 @@
+//! Parameters of builtins and methods, and checking arguments against them.
+
+use crate::{Halt, Kind, List, Result, Str, Value};
+
+/// A parameter of a builtin or method.
+#[derive(Clone, Copy, Debug)]
+pub struct Param {
+    pub name: &'static str,
+    /// What the argument must be, or the call halts with RILL-R001. `None` leaves any check to the function.
+    pub kind: Option<Kind>,
+    pub optional: bool,
+}
+
+impl Param {
+    pub(crate) const fn any(name: &'static str) -> Param {
+        Param { name, kind: None, optional: false }
+    }
+
+    pub(crate) const fn of(name: &'static str, kind: Kind) -> Param {
+        Param { name, kind: Some(kind), optional: false }
+    }
+
+    pub(crate) const fn number(name: &'static str) -> Param {
+        Param::of(name, Kind::Number)
+    }
+
+    pub(crate) const fn string(name: &'static str) -> Param {
+        Param::of(name, Kind::String)
+    }
+
+    pub(crate) const fn optional(self) -> Param {
+        Param { optional: true, ..self }
+    }
+}
+
+#[inline]
+pub(crate) fn check_arguments(function: &str, params: &[Param], args: &[Value]) -> Result<()> {
+    if args.len() > params.len() {
+        return Err(too_many(function, params.len(), args.len()));
+    }
+    for (at, param) in params.iter().enumerate() {
+        match (args.get(at), param.kind) {
+            (None | Some(Value::Unset), _) if param.optional => {}
+            (None | Some(Value::Unset), _) => return Err(missing_argument(function, param.name)),
+            (Some(Value::Invalid(invalid)), _) => return Err(Halt::from_invalid(invalid)),
+            (Some(arg), Some(kind)) if arg.kind() != kind => {
+                return Err(wrong_kind(function, param.name, kind, arg));
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+#[cold]
+fn too_many(function: &str, most: usize, given: usize) -> Halt {
+    let plural = if most == 1 { "" } else { "s" };
+    Halt::fatal("RILL-R045", format!("`{function}` takes at most {most} argument{plural}, got {given}"))
+}
+
+#[cold]
+pub(crate) fn missing_argument(function: &str, param: &str) -> Halt {
+    Halt::fatal("RILL-R044", format!("`{function}` is missing its argument `{param}`"))
+}
+
+#[cold]
+pub(crate) fn wrong_kind(function: &str, param: &str, kind: Kind, arg: &Value) -> Halt {
+    let message = format!("the argument `{param}` of `{function}` must be {kind}, got {}", arg.type_name());
+    arg.check_valid().err().unwrap_or_else(|| Halt::fatal("RILL-R001", message).blaming_stray([arg]))
+}
+
+pub(crate) fn expect_number(function: &str, param: &str, arg: &Value) -> Result<f64> {
+    arg.as_num().ok_or_else(|| wrong_kind(function, param, Kind::Number, arg))
+}
+
+/// Reading arguments that were checked against their parameters.
+pub(crate) trait Args {
+    /// The argument at `at`, unless it was left out.
+    fn given(&self, at: usize) -> Option<&Value>;
+
+    #[inline]
+    fn number_or(&self, at: usize, default: f64) -> f64 {
+        self.given(at).and_then(Value::as_num).unwrap_or(default)
+    }
+
+    #[inline]
+    fn number(&self, at: usize) -> f64 {
+        self.number_or(at, f64::NAN)
+    }
+
+    #[inline]
+    fn text_or(&self, at: usize, default: &'static str) -> &str {
+        self.given(at).and_then(Value::as_str).unwrap_or(default)
+    }
+
+    #[inline]
+    fn text(&self, at: usize) -> &Str {
+        match self.given(at) {
+            Some(Value::Str(text)) => text,
+            _ => unreachable!("the argument was checked to be a string"),
+        }
+    }
+
+    #[inline]
+    fn list(&self, at: usize) -> &List {
+        match self.given(at) {
+            Some(Value::List(list)) => list,
+            _ => unreachable!("the argument was checked to be a list"),
+        }
+    }
+}
+
+impl Args for [Value] {
+    #[inline]
+    fn given(&self, at: usize) -> Option<&Value> {
+        self.get(at).filter(|arg| !arg.is_unset())
+    }
+}

@@ -1,0 +1,144 @@
+//! Making datetimes and durations.
+
+use super::{Args, Builtin, Context, Param};
+use crate::time::{Civil, MAX_MS};
+use crate::{Halt, Kind, Result, Value};
+
+const fn part(name: &'static str) -> Param {
+    Param::any(name).optional()
+}
+
+const DATETIME: &[Param] = &[
+    part("input"),
+    part("year"),
+    part("month"),
+    part("day"),
+    part("hour"),
+    part("minute"),
+    part("second"),
+    part("ms"),
+    part("unix"),
+];
+const DURATION: &[Param] = &[
+    part("years"),
+    part("months"),
+    part("days"),
+    part("hours"),
+    part("minutes"),
+    part("seconds"),
+    part("ms"),
+];
+
+pub(super) static BUILTINS: &[Builtin] = &[
+    Builtin::native("datetime", DATETIME, datetime).gives(Kind::DateTime).doc(
+        "An instant, from one of: ISO 8601 text, in UTC unless it has an offset; the parts `year` to `ms`, by name; \
+         or `unix` milliseconds.",
+        "datetime(...dict[year: 2024, month: 1, day: 15])",
+        "2024-01-15T00:00:00.000Z",
+    ),
+    Builtin::native("now", &[], |context, _| Ok(Value::DateTime(context.now())))
+        .gives(Kind::DateTime)
+        .with_effects()
+        .doc("The current instant.", r#"now() > datetime("2000-01-01")"#, "true"),
+    Builtin::native("duration", DURATION, duration).gives(Kind::Duration).doc(
+        "A span of time. Years and months are kept apart from the fixed units. None may be negative.",
+        "duration(...dict[hours: 1.5])",
+        "1h30m",
+    ),
+];
+
+fn datetime(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
+    let has_parts = (1..8).any(|at| args.given(at).is_some());
+    let ms = match (args.given(0), has_parts, args.given(8)) {
+        (Some(input), false, None) => input.as_str().and_then(parse_datetime).ok_or_else(|| {
+            Halt::invalid_input(format!("{} is not an ISO 8601 date or time that exists", input.preview()))
+                .with_help("write it as 2024-01-15, 2024-01-15T10:30:00Z or 2024-01-15T10:30:00.000+02:00")
+        })?,
+        (None, true, None) => from_parts(args)?,
+        (None, false, Some(Value::Num(ms))) if ms.abs() <= MAX_MS => *ms,
+        (None, false, Some(other)) => return Err(bad_part("unix", Some(other))),
+        _ => return Err(Halt::invalid_input("datetime takes one of: ISO 8601 text, named parts, or `unix`")),
+    };
+    Ok(Value::DateTime(ms))
+}
+
+fn from_parts(args: &[Value]) -> Result<f64> {
+    let mut parts = [0; 7];
+    for (at, part) in (1..).zip(&mut parts) {
+        *part = match args.given(at) {
+            Some(Value::Num(number)) if number.fract() == 0.0 => *number as i64,
+            None if at > 3 => 0,
+            other => return Err(bad_part(DATETIME[at].name, other)),
+        };
+    }
+    let [year, month, day, hour, minute, second, ms] = parts;
+    Civil { year, month, day, hour, minute, second, ms }.to_ms().ok_or_else(|| {
+        Halt::invalid_input(format!(
+            "there is no instant {year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}.{ms:03}"
+        ))
+    })
+}
+
+fn bad_part(name: &str, value: Option<&Value>) -> Halt {
+    Halt::invalid_input(match value {
+        Some(value) => format!("the `{name}` of a datetime cannot be {}", value.preview()),
+        None => format!("a datetime needs its `{name}`"),
+    })
+}
+
+/// Reads `YYYY-MM-DD[THH:MM[:SS[.fff]][Z|±HH:MM]]` as milliseconds since the Unix epoch.
+pub fn parse_datetime(text: &str) -> Option<f64> {
+    /// `separator`, then `count` digits.
+    fn field(rest: &mut &str, separator: &str, count: usize) -> Option<i64> {
+        let (digits, after) = rest.strip_prefix(separator)?.split_at_checked(count)?;
+        let value =
+            digits.chars().try_fold(0, |value, digit| Some(value * 10 + i64::from(digit.to_digit(10)?)))?;
+        *rest = after;
+        Some(value)
+    }
+    let rest = &mut { text };
+    let (year, month, day) = (field(rest, "", 4)?, field(rest, "-", 2)?, field(rest, "-", 2)?);
+    let mut civil = Civil { year, month, day, hour: 0, minute: 0, second: 0, ms: 0 };
+    if rest.is_empty() {
+        return civil.to_ms();
+    }
+    (civil.hour, civil.minute) = (field(rest, "T", 2)?, field(rest, ":", 2)?);
+    if let Some(second) = field(rest, ":", 2) {
+        civil.second = second;
+        let fraction = [(3, 1), (2, 10), (1, 100)]
+            .into_iter()
+            .find_map(|(count, unit)| Some(field(rest, ".", count)? * unit));
+        civil.ms = fraction.unwrap_or(0);
+    }
+    let mut minutes_ahead = 0;
+    if !matches!(*rest, "" | "Z") {
+        let (sign, separator) = if rest.starts_with('-') { (-1, "-") } else { (1, "+") };
+        let (hours, minutes) = (field(rest, separator, 2)?, field(rest, ":", 2)?);
+        minutes_ahead =
+            (hours < 24 && minutes < 60 && rest.is_empty()).then_some(sign * (hours * 60 + minutes))?;
+    }
+    if (civil.hour, civil.minute, civil.second, civil.ms) == (24, 0, 0, 0) {
+        (civil.hour, minutes_ahead) = (0, minutes_ahead - 24 * 60);
+    }
+    Some(civil.to_ms()? - minutes_ahead as f64 * 60_000.0)
+}
+
+fn duration(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
+    const UNITS: [f64; 7] = [12.0, 1.0, 86_400_000.0, 3_600_000.0, 60_000.0, 1000.0, 1.0];
+    let mut totals = [0.0; 2];
+    for (at, unit) in UNITS.into_iter().enumerate() {
+        match args.given(at) {
+            None => {}
+            Some(Value::Num(amount)) if *amount >= 0.0 && amount.is_finite() => {
+                totals[usize::from(at > 1)] += amount * unit
+            }
+            Some(other) => {
+                let (name, found) = (DURATION[at].name, other.preview());
+                return Err(Halt::invalid_input(format!(
+                    "the `{name}` of a duration must be a number from 0 up, got {found}"
+                )));
+            }
+        }
+    }
+    Ok(Value::duration(totals[0], totals[1]))
+}

@@ -1,0 +1,133 @@
+//! Methods of strings.
+
+use super::Method;
+use crate::budget::{self, Ticker};
+use crate::builtins::{Args, Context, Native, Param};
+use crate::pattern::{Pattern, is_space};
+use crate::{Dict, Kind, ListBuilder, Result, Shape, Str, Value};
+
+const SEARCH: &[Param] = &[Param::string("search")];
+const PATTERN: &[Param] = &[Param::string("pattern")];
+const REPLACE: &[Param] = &[Param::string("pattern"), Param::string("replacement")];
+const PAD: &[Param] = &[Param::number("length"), Param::string("fill").optional()];
+
+const fn method(name: &'static str, params: &'static [Param], gives: Kind, run: Native) -> Method {
+    Method::new(name, &[Kind::String], params, run).gives(gives)
+}
+
+pub(super) static METHODS: &[Method] = &[
+    method("trim", &[], Kind::String, |_, args| {
+        let trimmed = args.text(0).trim_matches(is_space);
+        Ok(if trimmed.len() == args.text(0).len() { args[0].take() } else { trimmed.into() })
+    })
+    .doc("Without white space at either end.", r#"" a b " -> .trim"#, "a b"),
+    method("lower", &[], Kind::String, |_, args| recase(args.text(0), str::to_lowercase))
+        .doc("In lower case.", r#""ÉCOLE" -> .lower"#, "école"),
+    method("upper", &[], Kind::String, |_, args| recase(args.text(0), str::to_uppercase))
+        .doc("In upper case.", r#""grüße" -> .upper"#, "GRÜSSE"),
+    method("split", &[Param::string("separator").optional()], Kind::List, |_, args| split(args.text(0), args.text_or(1, "\n")))
+        .doc(
+            "The parts between each `separator` (a line feed). An empty one splits into code points.",
+            r#""a,b" -> .split(",")"#,
+            r#"list["a", "b"]"#,
+        ),
+    method("lines", &[], Kind::List, |_, args| split(args.text(0), "\n"))
+        .doc("The parts between line feeds.", r#""a\nb" -> .lines"#, r#"list["a", "b"]"#),
+    method("starts_with", &[Param::string("prefix")], Kind::Bool, |_, args| Ok(args.text(0).starts_with(args.text(1).as_str()).into()))
+        .doc("Whether it starts with `prefix`.", r#""rill" -> .starts_with("ri")"#, "true"),
+    method("ends_with", &[Param::string("suffix")], Kind::Bool, |_, args| Ok(args.text(0).ends_with(args.text(1).as_str()).into()))
+        .doc("Whether it ends with `suffix`.", r#""rill" -> .ends_with("ri")"#, "false"),
+    method("contains", SEARCH, Kind::Bool, |_, args| Ok(args.text(0).contains(args.text(1).as_str()).into()))
+        .doc("Whether `search` occurs in it.", r#""rill" -> .contains("il")"#, "true"),
+    method("index_of", SEARCH, Kind::Number, |_, args| {
+        let text = args.text(0);
+        Ok(text.find(args.text(1).as_str()).map_or(Value::Num(-1.0), |byte| char_index(text, byte)))
+    })
+    .doc("Where `search` first occurs, or -1.", r#""banana" -> .index_of("na")"#, "2"),
+    method("repeat", &[Param::number("count")], Kind::String, |_, args| {
+        let (text, count) = (args.text(0), args.number(1) as usize);
+        budget::check_string(text.len().saturating_mul(count))?;
+        Ok(if text.is_empty() { args[0].take() } else { text.repeat(count).into() })
+    })
+    .doc("The string `count` times.", r#""ab" -> .repeat(2)"#, "abab"),
+    method("pad_start", PAD, Kind::String, |_, args| {
+        let mut padded = padding(args)?;
+        padded.push_str(args.text(0)).map(|()| padded.into())
+    })
+    .doc("With `fill` (a space) before it, up to `length`.", r#""7" -> .pad_start(3, "0")"#, "007"),
+    method("pad_end", PAD, Kind::String, |_, args| {
+        let mut padded = args.text(0).clone();
+        padded.push_str(&padding(args)?).map(|()| padded.into())
+    })
+    .doc("With `fill` (a space) after it, up to `length`.", r#""7" -> .pad_end(3, ".")"#, "7.."),
+    method("is_match", PATTERN, Kind::Bool, |context, args| {
+        Pattern::get(args.text(1), context)?.map_or(Ok(false), |pattern| pattern.is_match(args.text(0))).map(Value::Bool)
+    })
+    .doc("Whether the regular expression matches anywhere.", r#""lot 42" -> .is_match("\\d+")"#, "true"),
+    method("match", PATTERN, Kind::Dict, first_match).doc(
+        "The first match, or an empty dict. A group that took no part is `\"\"`.",
+        r#""lot 42" -> .match("(\\d)2")"#,
+        r#"dict[matched: "42", index: 4, groups: list["4"]]"#,
+    ),
+    method("replace", REPLACE, Kind::String, |context, args| replace(context, args, false)).doc(
+        "With the first match replaced. `$1`, `$<name>` and `$&` stand for a group and the match, and `$$` for `$`.",
+        r#""a-b-c" -> .replace("(\\w)-", "$1+")"#,
+        "a+b-c",
+    ),
+    method("replace_all", REPLACE, Kind::String, |context, args| replace(context, args, true))
+        .doc("With every match replaced.", r#""a-b-c" -> .replace_all("-", "+")"#, "a+b+c"),
+];
+
+fn char_index(text: &Str, byte: usize) -> Value {
+    if text.is_ascii() { byte } else { text[..byte].chars().count() }.into()
+}
+
+fn recase(text: &str, change: fn(&str) -> String) -> Result<Value> {
+    budget::check(text.len())?;
+    let changed = change(text);
+    budget::check_string(changed.len()).map(|()| changed.into())
+}
+
+fn split(text: &str, separator: &str) -> Result<Value> {
+    let (mut parts, mut ticker) = (ListBuilder::new(), Ticker::default());
+    let mut add = |part: Str| ticker.tick().and_then(|()| parts.push(part.into()));
+    match separator.as_bytes() {
+        [] => text.chars().try_for_each(|character| add(character.into())),
+        [byte] => text.split(char::from(*byte)).try_for_each(|part| add(part.into())),
+        _ => text.split(separator).try_for_each(|part| add(part.into())),
+    }?;
+    Ok(parts.finish().into())
+}
+
+/// What brings the receiver up to the length asked for.
+fn padding(args: &[Value]) -> Result<Str> {
+    let (missing, fill) =
+        ((args.number(1) as usize).saturating_sub(args.text(0).char_count()), args.text_or(2, " "));
+    let Some(whole) = missing.checked_div(fill.chars().count()) else { return Ok(Str::default()) };
+    budget::check_string(whole.saturating_mul(fill.len()))?;
+    let mut padding = fill.repeat(whole);
+    padding.extend(fill.chars().take(missing % fill.chars().count()));
+    Ok(padding.into())
+}
+
+fn first_match(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
+    thread_local! {
+        static MATCH: std::rc::Rc<Shape> = Shape::intern(["matched", "index", "groups"]);
+    }
+    let text = args.text(0);
+    let found =
+        Pattern::get(args.text(1), context)?.map_or(Ok(None), |pattern| pattern.find(text, 0, true))?;
+    let Some(groups) = found else { return Ok(Dict::new().into()) };
+    budget::check(groups.iter().flatten().map(ExactSizeIterator::len).sum())?;
+    let index = char_index(text, groups[0].as_ref().map_or(0, |whole| whole.start));
+    let mut texts = groups.into_iter().map(|range| Value::from(range.map_or("", |range| &text[range])));
+    let matched = texts.next().unwrap_or_default();
+    Ok(Dict::from_shape(MATCH.with(Clone::clone), [matched, index, Value::List(texts.collect())]).into())
+}
+
+fn replace(context: &mut dyn Context, args: &mut [Value], all: bool) -> Result<Value> {
+    match Pattern::get(args.text(1), context)? {
+        Some(pattern) => pattern.replace(args.text(0), args.text(2), all).map(Value::Str),
+        None => Ok(args[0].take()),
+    }
+}

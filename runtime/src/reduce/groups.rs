@@ -1,0 +1,197 @@
+//! The `tbl::` functions that keep something for each distinct key.
+
+use super::keys::{Keys, check_kind};
+use super::{Items, Reduce};
+use crate::budget::{self, Charge, Ticker};
+use crate::{Dict, List, ListBuilder, Result, Shape, Value};
+
+/// The state of `tbl::fold_by`: a value for each key, in the order that the keys first appear.
+#[derive(Default)]
+pub struct Groups {
+    keys: Keys,
+    values: Vec<Value>,
+}
+
+impl Groups {
+    /// No groups.
+    pub fn new() -> Groups {
+        Groups::default()
+    }
+
+    /// The slot of `key`. A new one starts as `start`.
+    #[inline]
+    pub fn slot(&mut self, key: &Value, start: &Value) -> Result<usize> {
+        check_kind(key)?;
+        let (slot, is_new) = self.keys.number(key)?;
+        if is_new {
+            self.values.push(start.clone());
+        }
+        Ok(slot)
+    }
+
+    /// The value in `slot`.
+    #[inline]
+    pub fn value_mut(&mut self, slot: usize) -> &mut Value {
+        &mut self.values[slot]
+    }
+
+    /// The keys, by slot.
+    pub fn keys(&self) -> &[Value] {
+        &self.keys.keys
+    }
+
+    /// The values, by slot.
+    pub fn values_mut(&mut self) -> &mut [Value] {
+        &mut self.values
+    }
+
+    /// A `dict[key: …, value: …]` for each group.
+    pub fn finish(self) -> Result<List> {
+        labelled(self.keys, "value", self.values)
+    }
+}
+
+fn labelled(keys: Keys, label: &str, values: impl IntoIterator<Item = Value>) -> Result<List> {
+    let (shape, mut ticker) = (Shape::intern(["key", label]), Ticker::default());
+    let mut groups = ListBuilder::with_capacity(keys.keys.len())?;
+    for (key, value) in keys.keys.into_iter().zip(values) {
+        ticker.tick()?;
+        groups.push(Dict::from_shape(shape.clone(), [key, value]).into())?;
+    }
+    let groups = groups.finish();
+    Value::List(groups.clone()).check_depth().map(|()| groups)
+}
+
+/// What is kept about the items.
+pub(super) enum Tally {
+    /// `group_by`: every item, and its slot.
+    Rows { items: Items, slots: Vec<usize>, charge: Charge },
+    /// `count_by`.
+    Counts(Vec<usize>),
+    /// `index_by`: the last item of each key.
+    Last(Vec<Value>),
+    /// `unique`: the first item of each key.
+    First(Items),
+}
+
+impl Tally {
+    pub(super) fn rows() -> Tally {
+        Tally::Rows { items: Items::default(), slots: Vec::new(), charge: Charge::default() }
+    }
+}
+
+pub(super) struct Grouping {
+    keys: Keys,
+    tally: Tally,
+}
+
+impl Grouping {
+    pub(super) fn new(tally: Tally) -> Grouping {
+        Grouping { keys: Keys::default(), tally }
+    }
+
+    /// Does the part of the tally that needs no item. `tbl::unique` without a closure takes any value as a key.
+    #[inline]
+    fn note(&mut self, key: &Value, is_computed: bool) -> Result<(usize, bool)> {
+        if is_computed {
+            check_kind(key)?;
+        }
+        let (slot, is_new) = self.keys.number(key)?;
+        match &mut self.tally {
+            Tally::Rows { slots, charge, .. } => {
+                slots.push(slot);
+                charge.resize(slots.capacity() * size_of::<usize>())?;
+            }
+            Tally::Counts(counts) if is_new => counts.push(1),
+            Tally::Counts(counts) => counts[slot] += 1,
+            Tally::Last(last) if is_new => last.push(Value::Unset),
+            Tally::Last(_) | Tally::First(_) => {}
+        }
+        Ok((slot, is_new))
+    }
+}
+
+impl Reduce for Grouping {
+    fn push(&mut self, item: Value, key: Option<Value>) -> Result<()> {
+        let (slot, is_new) = self.note(key.as_ref().unwrap_or(&item), key.is_some())?;
+        match &mut self.tally {
+            Tally::Rows { items, .. } => items.push(item)?,
+            Tally::First(items) if is_new => items.push(item)?,
+            Tally::Last(last) => last[slot] = item,
+            Tally::First(_) | Tally::Counts(_) => {}
+        }
+        Ok(())
+    }
+
+    fn push_all(&mut self, items: &List, keys: Option<&List>) -> Result<()> {
+        let (mut firsts, mut lasts) = (Vec::new(), hashbrown::HashMap::new());
+        for (at, key) in keys.unwrap_or(items).iter().enumerate() {
+            let (slot, is_new) = self.note(&key, keys.is_some())?;
+            key.discard();
+            match self.tally {
+                Tally::First(_) if is_new => firsts.push(at),
+                Tally::Last(_) => _ = lasts.insert(slot, at),
+                _ => {}
+            }
+        }
+        match &mut self.tally {
+            Tally::Rows { items: all, .. } => all.push_all(items),
+            Tally::First(kept) => kept.push_all(&items.gather(&firsts)?),
+            Tally::Last(last) => lasts.into_iter().for_each(|(slot, at)| last[slot] = items.view().at(at)),
+            Tally::Counts(_) => {}
+        }
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>) -> Result<Value> {
+        let Grouping { keys, tally } = *self;
+        Ok(match tally {
+            Tally::Counts(counts) => labelled(keys, "count", counts.into_iter().map(Value::from))?.into(),
+            Tally::First(items) => items.finish()?.into(),
+            Tally::Last(last) => {
+                let (mut index, mut ticker) = (Dict::new(), Ticker::default());
+                for (key, item) in keys.keys.iter().zip(last) {
+                    ticker.tick()?;
+                    index.insert(key.to_text()?, item);
+                }
+                index.into()
+            }
+            Tally::Rows { items, slots, .. } => {
+                let buckets = Buckets::new(&slots, keys.keys.len())?;
+                let rows = items.finish()?.gather(&buckets.positions)?;
+                labelled(
+                    keys,
+                    "rows",
+                    buckets.starts.windows(2).map(|ends| rows.slice(ends[0], ends[1]).into()),
+                )?
+                .into()
+            }
+        })
+    }
+}
+
+/// Positions, ordered by their slot and then by themselves.
+pub(super) struct Buckets {
+    positions: Vec<usize>,
+    /// Where each slot's positions start, and where the last one's end.
+    starts: Vec<usize>,
+}
+
+impl Buckets {
+    pub(super) fn new(slots: &[usize], distinct: usize) -> Result<Buckets> {
+        budget::check_items::<usize>(slots.len() + distinct)?;
+        let mut starts = vec![0; distinct + 1];
+        slots.iter().for_each(|&slot| starts[slot] += 1);
+        (1..starts.len()).for_each(|slot| starts[slot] += starts[slot - 1]);
+        let mut positions = vec![0; slots.len()];
+        for (at, &slot) in slots.iter().enumerate().rev() {
+            starts[slot] -= 1;
+            positions[starts[slot]] = at;
+        }
+        Ok(Buckets { positions, starts })
+    }
+
+    pub(super) fn of(&self, slot: usize) -> &[usize] {
+        &self.positions[self.starts[slot]..self.starts[slot + 1]]
+    }
+}
