@@ -61,6 +61,7 @@ fn each<T: Default>(
     grid.column(column.index).enumerate().map(parse).collect()
 }
 
+#[inline(never)]
 fn numbers(grid: &Grid, column: &Wanted, style: Style, presence: &mut Presence) -> Result<Vec<f64>, usize> {
     let (bytes, mark) = (grid.text.as_bytes(), style.mark());
     let mut values = vec![0.0; grid.rows.len()];
@@ -87,9 +88,11 @@ fn unusual_number(grid: &Grid, cell: usize, style: Style, declared: bool) -> Res
     if text.is_empty() || number::is_missing(text) {
         return Ok(None);
     }
-    style.read(text).filter(|number| declared || !number.is_id).map(|number| Some(number.value)).ok_or(cell)
+    let is_sure = |number: &number::Number| !number.is_id && (!number.is_doubtful || style.has_known_mark());
+    style.read(text).filter(|number| declared || is_sure(number)).map(|number| Some(number.value)).ok_or(cell)
 }
 
+#[inline(never)]
 fn text(grid: &Grid, column: usize, presence: &mut Presence) -> ColumnData {
     let bytes = grid.text.as_bytes();
     let room = grid.column(column).map(|cell| grid.marks.span(cell).len()).sum::<usize>();
@@ -127,7 +130,7 @@ fn misfit(grid: &Grid, cell: usize, column: &Wanted, kind: Kind) -> Fault {
         "correct the cell, or read the column as text with `--schema 'dict({}: string)'`",
         column.name
     );
-    let reads = |style: Style| style.read(text).is_some_and(|number| !number.is_id);
+    let reads = |style: Style| style.read(text).is_some_and(|number| !number.is_id && !number.is_doubtful);
     let decimal = "say which is the decimal mark, with `--decimal point` or `--decimal comma`";
     let (message, help) = match kind {
         Kind::Number(_) if reads(Style::Point) && reads(Style::Comma) => {
@@ -137,7 +140,7 @@ fn misfit(grid: &Grid, cell: usize, column: &Wanted, kind: Kind) -> Fault {
             format!("{shown} doesn't have the decimal mark of its column"),
             format!("{decimal}; or {as_text}"),
         ),
-        Kind::Number(style) if style.read(text).is_some() => (
+        Kind::Number(style) if style.read(text).is_some_and(|number| number.is_id) => (
             format!("{shown} looks like an id, which a number would change, but the cells above are numbers"),
             as_text,
         ),

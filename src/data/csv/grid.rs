@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::scan::{self, Marks, Syntax};
-use crate::data::fault::{Fault, line_at};
+use crate::data::fault::{Fault, line_at, quoted};
 
 /// What every block of a file has in common.
 pub(super) struct Layout {
@@ -132,7 +132,7 @@ impl Grid {
 
     fn wrong_width(&self, record: Range<usize>, layout: &Layout) -> Fault {
         let (found, width) = (record.len(), layout.names.len());
-        let cells = if found == 1 { "cell" } else { "cells" };
+        let cells = if found == 1 { format!("cell, {}", quoted(&self.cell(record.start))) } else { "cells".into() };
         let fault = Fault::new(format!("this row has {found} {cells}, but the header has {width}"));
         let fault = fault.on_line(self.line(record.start));
         match layout.names.get(found) {

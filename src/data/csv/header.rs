@@ -1,6 +1,7 @@
 //! Finds a delimited file's separator and header, from its first records.
 
-use std::collections::HashSet;
+use std::cmp::Reverse;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::grid::{Layout, content};
@@ -146,8 +147,9 @@ impl Reading {
                 && !(self.syntax.separator == b',' && self.records[1..].iter().all(split_number))
     }
 
-    fn score(&self) -> (isize, usize) {
-        (self.count(0, self.width) as isize - self.broken_quotes as isize, self.width)
+    /// The fewer records that don't fit, the better; then the more columns.
+    fn score(&self) -> (Reverse<usize>, usize) {
+        (Reverse(self.records.len() - self.count(0, self.width) + self.broken_quotes), self.width)
     }
 }
 
@@ -292,7 +294,7 @@ fn choose_reading(
 pub(in crate::data) fn distinct(mut names: Vec<String>) -> Vec<String> {
     let given: HashSet<String> = names.iter().cloned().collect();
     let mut taken = HashSet::new();
-    let mut suffixes = std::collections::HashMap::new();
+    let mut suffixes = HashMap::new();
     for (index, name) in names.iter_mut().enumerate() {
         if name.is_empty() || taken.contains(name) {
             let stem = if name.is_empty() { format!("c{}", index + 1) } else { name.clone() };

@@ -24,13 +24,13 @@ pub(super) fn read_bool(cell: &str) -> Option<bool> {
 struct Trial {
     failed: bool,
     has_fraction: bool,
-    /// Spaces also group the digits of phone numbers, so alone they don't make a number.
-    has_spaces: bool,
+    /// Doubtful cells are numbers only in a column that has fractions.
+    has_doubts: bool,
 }
 
 impl Trial {
     fn fits(self) -> bool {
-        !self.failed && (self.has_fraction || !self.has_spaces)
+        !self.failed && (self.has_fraction || !self.has_doubts)
     }
 }
 
@@ -81,7 +81,7 @@ impl Profile {
         for (trial, number) in [(&mut self.point, point), (&mut self.comma, comma)] {
             trial.failed |= number.is_none();
             trial.has_fraction |= number.is_some_and(|number| number.has_fraction);
-            trial.has_spaces |= !declared && number.is_some_and(|number| number.group == Some(' '));
+            trial.has_doubts |= !declared && number.is_some_and(|number| number.is_doubtful);
         }
         true
     }

@@ -34,6 +34,10 @@ impl Style {
         }
     }
 
+    pub fn has_known_mark(self) -> bool {
+        matches!(self, Style::Point | Style::Comma)
+    }
+
     pub fn read(self, cell: &str) -> Option<Number> {
         match self {
             Style::Point => read(cell, '.'),
@@ -53,6 +57,8 @@ pub(super) struct Number {
     /// The mark between thousands.
     pub group: Option<char>,
     pub has_fraction: bool,
+    /// Text is also written so: `555 123 456`, `(2)`, `3-`.
+    pub is_doubtful: bool,
     /// Reading it as a number would lose something: leading zeros, a phone number's `+`, or digits.
     pub is_id: bool,
 }
@@ -68,14 +74,21 @@ const BYTES: u64 = 0x0101_0101_0101_0101;
 /// The digits and the power of ten are both exact, so their quotient is correctly rounded.
 #[inline(always)]
 pub(super) fn quick(bytes: &[u8], start: usize, end: usize, mark: u8) -> Option<f64> {
-    let negative = *bytes.get(start)? == b'-';
-    let start = start + usize::from(negative);
     let length = end.wrapping_sub(start);
-    let magnitude = match bytes[start..].first_chunk::<8>() {
-        Some(word) if (1..=8).contains(&length) => short(u64::from_le_bytes(*word), length, mark)?,
-        _ => long(bytes.get(start..end)?, mark)?,
-    };
-    Some(f64::from_bits(magnitude.to_bits() | u64::from(negative) << 63))
+    if let Some(word) = bytes.get(start..)?.first_chunk::<8>()
+        && (1..=8).contains(&length)
+    {
+        // The sign is left to a branch, so that the digits needn't wait for it.
+        let word = u64::from_le_bytes(*word);
+        return match word as u8 {
+            b'-' if length > 1 => short(word >> 8, length - 1, mark).map(|magnitude| -magnitude),
+            _ => short(word, length, mark),
+        };
+    }
+    match bytes.get(start..end)? {
+        [b'-', cell @ ..] => long(cell, mark).map(|magnitude| -magnitude),
+        cell => long(cell, mark),
+    }
 }
 
 /// Reads the first `length` bytes of `word`, all at once.
@@ -128,10 +141,11 @@ fn long(cell: &[u8], mark: u8) -> Option<f64> {
 
 /// Reads a trimmed cell with `mark` as its decimal mark.
 fn read(cell: &str, mark: char) -> Option<Number> {
-    let unsigned = cell.strip_prefix(['-', '+', '−']).unwrap_or(cell);
-    let sign = if cell.starts_with(['-', '−']) { -1.0 } else { 1.0 };
+    let owed = cell.strip_prefix('(').and_then(|cell| cell.strip_suffix(')')).or(cell.strip_suffix('-'));
+    let unsigned = owed.or(cell.strip_prefix(['-', '+', '−'])).unwrap_or(cell);
+    let sign = if owed.is_some() || cell.starts_with(['-', '−']) { -1.0 } else { 1.0 };
     if unsigned.eq_ignore_ascii_case("inf") || unsigned.eq_ignore_ascii_case("infinity") {
-        return Some(Number { value: sign * f64::INFINITY, group: None, has_fraction: false, is_id: false });
+        return Some(Number { value: sign * f64::INFINITY, group: None, has_fraction: false, is_doubtful: false, is_id: false });
     }
     let (mantissa, exponent) = unsigned.split_at(unsigned.find(['e', 'E']).unwrap_or(unsigned.len()));
     let (whole, fraction) = mantissa.split_once(mark).map_or((mantissa, None), |(a, b)| (a, Some(b)));
@@ -155,7 +169,8 @@ fn read(cell: &str, mark: char) -> Option<Number> {
         || (is_integer && !holds_integer(&plain, value))
         // A hash such as `77e001`.
         || (fraction.is_none() && exponent.len() > 2 && exponent.as_bytes()[1] == b'0');
-    Some(Number { value: sign * value, group, has_fraction: fraction.is_some(), is_id })
+    let is_doubtful = owed.is_some() || group == Some(' ');
+    Some(Number { value: sign * value, group, has_fraction: fraction.is_some(), is_doubtful, is_id })
 }
 
 /// Whether `value`, the double nearest to `digits`, prints as the same digits.
@@ -165,7 +180,7 @@ pub(in crate::data) fn holds_integer(digits: &[u8], value: f64) -> bool {
 
 /// Whether `text` is a number with a decimal point and no grouping.
 pub(in crate::data) fn is_plain_number(text: &str) -> bool {
-    read(text, '.').is_some_and(|number| number.group.is_none() && number.value.is_finite())
+    text.parse().is_ok_and(f64::is_finite)
 }
 
 fn all_digits(text: &str) -> bool {

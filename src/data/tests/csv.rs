@@ -63,6 +63,8 @@ fn kinds_of_columns() {
     assert_eq!(column(',', &["TRUE", "false"]), "list[true false]");
     assert_eq!(column(',', &["12", "007"]), r#"list["12" "007"]"#);
     assert_eq!(column(',', &["1", "9007199254740993"]), r#"list["1" "9007199254740993"]"#);
+    assert_eq!(column(',', &["1.5", "(2.5)", "3-"]), "list[1.5 -2.5 -3]");
+    assert_eq!(column(',', &["1", "(2)", "3-"]), r#"list["1" "(2)" "3-"]"#);
     assert_eq!(column(',', &["NA", "EU"]), r#"list["NA" "EU"]"#);
     assert_eq!(column(',', &["1.5", "-inf"]), "list[1.5 -Infinity]");
     assert_eq!(column(',', &["555 123 456"]), r#"list["555 123 456"]"#);
