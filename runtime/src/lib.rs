@@ -28,3 +28,6 @@ pub use value::*;
 pub(crate) fn recurse<R>(level: impl FnOnce() -> R) -> R {
     stacker::maybe_grow(64 << 10, 2 << 20, level)
 }
+
+#[cfg(test)]
+mod tests;
