@@ -1,6 +1,6 @@
 //! The parts of each expression, for analyses that treat most kinds alike.
 
-use super::hir::{Args, Body, Entry, ExprId, Item, Kind, Pattern, Script, StageKind, Target, Type};
+use super::hir::{Args, Body, Entry, ExprId, Item, Kind, Pattern, Script, StageKind, Target, Type, VarId};
 use crate::syntax::deeper;
 
 type Visit<'a> = &'a mut dyn FnMut(ExprId);
@@ -209,5 +209,37 @@ impl StageKind {
     pub fn passes_elements(&self) -> bool {
         use StageKind::*;
         !matches!(self, Fold { .. } | Len | FoldBy { .. } | Reduce { .. })
+    }
+}
+
+impl Script {
+    /// For each variable that one capture alone sets, the value that it captures.
+    pub fn only_captures(&self) -> Vec<Option<ExprId>> {
+        let mut values = vec![None; self.vars.len()];
+        let mut is_set = vec![false; self.vars.len()];
+        let mut set = |var: VarId, value: Option<ExprId>| {
+            let place = var.0 as usize;
+            values[place] = value.filter(|_| !std::mem::replace(&mut is_set[place], true));
+            is_set[place] = true;
+        };
+        for function in &self.functions {
+            function
+                .params
+                .iter()
+                .map(|param| param.var)
+                .chain(function.rest.iter().map(|rest| rest.var))
+                .for_each(|var| set(var, None));
+        }
+        for expr in &self.exprs {
+            match &expr.kind {
+                Kind::Capture { value, target } => set(target.var, Some(*value)),
+                Kind::Bind { var, .. } => set(*var, None),
+                Kind::Destruct { pattern, .. } => {
+                    pattern.for_each_target(&mut |target| set(target.var, None))
+                }
+                _ => {}
+            }
+        }
+        values
     }
 }

@@ -208,7 +208,10 @@ impl<'tree> Lowering<'tree> {
             None => 1,
             Some((Form::Number(level), _)) if *level >= 1.0 && level.fract() == 0.0 => *level as usize,
             Some((_, span)) => {
-                return Err(wrong_depth(span, "the level of `index` must be a positive integer, written out"));
+                return Err(wrong_depth(
+                    span,
+                    "the level of `index` must be a positive integer, written out",
+                ));
             }
         };
         if outwards > depth {
