@@ -55,6 +55,13 @@ impl Diagnostic {
         Diagnostic { help: Some(help.into()), ..self }
     }
 
+    /// Whether it keeps the script from starting, unlike a fault that would halt it on the way.
+    pub fn is_syntax(&self) -> bool {
+        let retired = ["RILL-R060", "RILL-R079", "RILL-R080", "RILL-R081"];
+        ["RILL-L", "RILL-P", "RILL-X"].iter().any(|prefix| self.id.starts_with(prefix))
+            || retired.contains(&self.id)
+    }
+
     pub(super) fn at_end(self, at_end: bool) -> Diagnostic {
         Diagnostic { at_end, ..self }
     }

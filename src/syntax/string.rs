@@ -55,7 +55,7 @@ pub(super) fn read(source: &str, start: usize, quote: Quote, nested: bool) -> Pi
             [b'{', ..] => return Piece { stop: Stop::Interpolation, ..piece },
             [b'\\', ..] if quote != Quote::Triple => escape(rest, nested).unwrap_or_else(|| {
                 piece.error.get_or_insert_with(|| unknown_escape(rest, piece.end));
-                (1, '\\')
+                (if rest[1..].starts_with('{') { 2 } else { 1 }, '\\')
             }),
             [other, ..] => (1, char::from(*other)),
         };

@@ -1,0 +1,162 @@
+//! Fields, methods, indices and slices.
+
+use rill_runtime::{Kind, methods};
+
+use super::infer::Checker;
+use super::ty::{ANY, Detail, Ty, a};
+use crate::resolve::hir::{self, ExprId, Item, Span};
+use crate::syntax::{Diagnostic, deeper};
+
+/// Kinds that have methods and nothing else after a dot.
+const FIELDLESS: [Kind; 7] =
+    [Kind::Number, Kind::Bool, Kind::String, Kind::List, Kind::Tuple, Kind::DateTime, Kind::Duration];
+
+impl Checker<'_> {
+    /// Checks a chain of accessors in which a missing link is no fault.
+    pub fn leniently(&mut self, id: ExprId) -> Ty {
+        use hir::Kind::*;
+        match self.script[id].kind {
+            Field { .. } | Method { .. } | Index { .. } => deeper(|| self.access(id, true)),
+            Key { target, .. } | FirstOf { target, .. } | Annotation { target, .. } => {
+                deeper(|| self.leniently(target));
+                ANY
+            }
+            _ => self.expr(id),
+        }
+    }
+
+    pub fn access(&mut self, id: ExprId, lenient: bool) -> Ty {
+        let span = self.script[id].span;
+        let target =
+            |this: &mut Self, target| if lenient { this.leniently(target) } else { this.expr(target) };
+        match &self.script[id].kind {
+            hir::Kind::Field { target: receiver, name, postfix } => {
+                let receiver = target(self, *receiver);
+                self.member(
+                    &receiver,
+                    name,
+                    None,
+                    (!lenient).then_some(if *postfix { "RILL-R007" } else { "RILL-R009" }),
+                    span,
+                )
+            }
+            hir::Kind::Method { target: receiver, name, args } => {
+                let receiver = target(self, *receiver);
+                self.member(&receiver, name, Some(&args.items), (!lenient).then_some("RILL-R007"), span)
+            }
+            hir::Kind::Index { target: receiver, index } => {
+                let (receiver, key) = (target(self, *receiver), self.expr(*index));
+                if lenient { ANY } else { self.index(&receiver, &key, *index, span) }
+            }
+            hir::Kind::Slice { target, start, stop, step } => {
+                let target = self.expr(*target);
+                [start, stop, step]
+                    .into_iter()
+                    .flatten()
+                    .for_each(|&bound| self.expect(bound, Kind::Number, "RILL-R002", "a slice's bound"));
+                match target.outside(&[Kind::List, Kind::String]) {
+                    Some(kind) => self.fault("RILL-R002", span, format!("{} can't be sliced", a(kind))),
+                    None if target.kind == Some(Kind::List) => Ty::list(target.element()),
+                    None => target.kind.into(),
+                }
+            }
+            _ => self.expr(id),
+        }
+    }
+
+    fn index(&mut self, target: &Ty, key: &Ty, index: ExprId, span: Span) -> Ty {
+        match (target.kind, &self.script[index].kind) {
+            (Some(kind @ (Kind::Number | Kind::Bool | Kind::String | Kind::Tuple)), _) => {
+                self.fault("RILL-R002", span, format!("{} can't be indexed", a(kind)))
+            }
+            (Some(Kind::List), _) if key.outside(&[Kind::Number]).is_some() => {
+                self.fault("RILL-R002", span, "a list's index must be a number".into())
+            }
+            (Some(Kind::List), &hir::Kind::Number(at)) => match target.count() {
+                Some(count) if at >= count as f64 || at < -(count as f64) => {
+                    self.fault("RILL-R009", span, format!("index {at} is outside a list of {count}"))
+                }
+                _ => target.element(),
+            },
+            (Some(Kind::List), _) => target.element(),
+            (_, hir::Kind::Text(name)) => self.field(target, name, Some("RILL-R009"), span),
+            _ => ANY,
+        }
+    }
+
+    /// A dict's field. If it is known to be missing, that is reported under the id `missing`.
+    pub fn field(&mut self, dict: &Ty, name: &str, missing: Option<&'static str>, span: Span) -> Ty {
+        let Detail::Fields(fields) = &dict.detail else { return ANY };
+        if let Some((_, ty)) = fields.iter().rfind(|(key, _)| **key == *name) {
+            return ty.clone();
+        }
+        if let Some(id) = missing {
+            self.fault(id, span, format!("this dict has no field `{name}`"));
+            self.suggest("", name, fields.iter().map(|(key, _)| &**key));
+        }
+        ANY
+    }
+
+    /// `.name`, or with `args`, `.name(args)`.
+    fn member(
+        &mut self,
+        receiver: &Ty,
+        name: &str,
+        args: Option<&[Item]>,
+        missing: Option<&'static str>,
+        span: Span,
+    ) -> Ty {
+        let given = self.items(args.unwrap_or_default());
+        let method = methods::lookup(name);
+        if method.is_some() && matches!(name, "match" | "is_match" | "replace" | "replace_all") {
+            self.regular_expression(args.unwrap_or_default());
+        }
+        if self.guards > 0
+            && missing.is_some()
+            && matches!(name, "at" | "head" | "tail")
+            && receiver.kind != Some(Kind::Dict)
+        {
+            let warning =
+                Diagnostic::warning("RILL-W008", span, format!("`guard` doesn't catch a failed `.{name}`"));
+            self.findings
+                .push(warning.with_help("it catches a bad `[index]`; or test `.empty` or `.len` first"));
+        }
+        let Some(kind) = receiver.kind else { return ANY };
+        if let Some(method) = method.filter(|method| method.receivers.contains(&kind)) {
+            if let Some(given) = given.filter(|_| missing.is_some()) {
+                self.parameters(&format!(".{name}"), method.params, &given, span);
+            }
+            return match name {
+                "head" | "tail" | "at" => receiver.element(),
+                _ => method.returns.into(),
+            };
+        }
+        if missing.is_some() && FIELDLESS.contains(&kind) {
+            self.fault(
+                if method.is_some() { "RILL-R003" } else { "RILL-R007" },
+                span,
+                format!("{} has no method `.{name}`", a(kind)),
+            );
+            self.suggest(
+                ".",
+                name,
+                methods::all().filter(|method| method.receivers.contains(&kind)).map(|method| method.name),
+            );
+            return ANY;
+        }
+        // A closure in a field may be called.
+        Some(self.field(receiver, name, missing, span))
+            .filter(|field| field.kind != Some(Kind::Closure))
+            .unwrap_or(ANY)
+    }
+
+    fn regular_expression(&mut self, args: &[Item]) {
+        if let Some(Item::One(pattern)) = args.first()
+            && let hir::Kind::Text(text) = &self.script[*pattern].kind
+            && let Some(problem) = None::<&str>.filter(|_| text.is_empty())
+        {
+            let message = format!("this regular expression is invalid, so it matches nothing: {problem}");
+            self.findings.push(Diagnostic::warning("RILL-W007", self.script[*pattern].span, message));
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! Calls of builtins and closures.
+
+use rill_runtime::Kind;
+use rill_runtime::builtins::{self, Builtin, Param};
+
+use super::infer::Checker;
+use super::ty::{ANY, Detail, Ty, a, declared};
+use crate::resolve::hir::{self, Args, ExprId, FuncId, Item, Span};
+use crate::syntax::Diagnostic;
+
+/// An argument, and where it is written.
+pub(super) type Given = (Ty, Span);
+
+impl Checker<'_> {
+    /// Checks arguments, and gives their types unless some are spread.
+    pub fn items(&mut self, items: &[Item]) -> Option<Vec<Given>> {
+        let given = items
+            .iter()
+            .map(|&(Item::One(id) | Item::Spread(id))| (self.expr(id), self.script[id].span))
+            .collect();
+        items.iter().all(|item| matches!(item, Item::One(_))).then_some(given)
+    }
+
+    pub fn lookup(&mut self, name: &str, span: Span) -> Option<&'static Builtin> {
+        let builtin = builtins::lookup(name);
+        if builtin.is_none() {
+            // Only a warning, since the host may supply it.
+            self.findings.push(Diagnostic::warning(
+                "RILL-R006",
+                span,
+                format!("there is no builtin `{name}`"),
+            ));
+            let suffix = format!("::{name}");
+            if let Some(namespaced) = builtins::all().find(|builtin| builtin.name.ends_with(&suffix)) {
+                self.help(format!("did you mean `{}`?", namespaced.name));
+            } else if rill_runtime::methods::lookup(name).is_some() {
+                self.help(format!("did you mean the method `.{name}`?"));
+            } else {
+                self.suggest("", name, builtins::all().map(|builtin| builtin.name));
+            }
+        }
+        builtin
+    }
+
+    pub fn builtin(&mut self, name: &str, args: &Args, span: Span) -> Ty {
+        let given = self.items(&args.items);
+        let Some(builtin) = self.lookup(name, span) else { return ANY };
+        let takes_piped = args.implicit.is_some() || (args.piped && builtin.params.is_empty());
+        // `log` ignores arguments after its first, and `iterate` has errors of its own.
+        if let Some(given) = given.filter(|_| !takes_piped && !matches!(name, "log" | "iterate")) {
+            self.parameters(name, builtin.params, &given, span);
+        }
+        if name == "range" {
+            Ty::sequence(Kind::Iterator, Kind::Number.into(), self.range_length(&args.items))
+        } else {
+            builtin.returns.into()
+        }
+    }
+
+    fn range_length(&self, items: &[Item]) -> Option<u64> {
+        let number = |item: &Item| match item {
+            Item::One(id) => {
+                if let hir::Kind::Number(number) = self.script[*id].kind {
+                    Some(number)
+                } else {
+                    None
+                }
+            }
+            Item::Spread(_) => None,
+        };
+        let (start, end, step) = match items.iter().map(number).collect::<Option<Vec<_>>>()?[..] {
+            [start, end] => (start, end, 1.0),
+            [start, end, step] if step != 0.0 => (start, end, step),
+            _ => return None,
+        };
+        Some(((end - start) / step).ceil() as u64)
+    }
+
+    pub fn parameters(&mut self, callee: &str, params: &[Param], given: &[Given], span: Span) {
+        if given.len() > params.len() {
+            self.fault(
+                "RILL-R045",
+                span,
+                format!("`{callee}` takes {}, but gets {}", arguments(params.len()), given.len()),
+            );
+        } else if let Some(missing) = params[given.len()..].iter().find(|param| !param.optional) {
+            self.fault("RILL-R044", span, format!("`{callee}` needs an argument for `{}`", missing.name));
+        }
+        for (param, (ty, span)) in params.iter().zip(given) {
+            if let Some(wanted) = param.kind
+                && let Some(found) = ty.outside(&[wanted, Kind::Iterator])
+            {
+                let message =
+                    format!("`{}` of `{callee}` must be {}, but this is {}", param.name, a(wanted), a(found));
+                self.fault("RILL-R001", *span, message);
+            }
+        }
+    }
+
+    pub fn call(&mut self, callee: ExprId, args: &Args, span: Span) -> Ty {
+        let (callee, given) = (self.expr(callee), self.items(&args.items));
+        if let Some(kind) = callee.outside(&[Kind::Closure, Kind::Stream]) {
+            return self.fault("RILL-R002", span, format!("{} can't be called", a(kind)));
+        }
+        match (callee.detail, given) {
+            (Detail::Function(function), Some(given)) if args.implicit.is_none() => {
+                self.closure_call(function, &given, span)
+            }
+            _ => ANY,
+        }
+    }
+
+    pub fn closure_call(&mut self, function: FuncId, given: &[Given], span: Span) -> Ty {
+        let function = &self.script[function];
+        // A dict or tuple whose fields all have defaults may be left out too.
+        let is_optional = |param: &&hir::Param| {
+            param.default.is_some()
+                || matches!(param.ty, Some(hir::Type::Applied { .. } | hir::Type::Dynamic(_)))
+        };
+        if given.len() > function.params.len() && function.rest.is_none() {
+            self.fault(
+                "RILL-R045",
+                span,
+                format!("the closure takes {}, but gets {}", arguments(function.params.len()), given.len()),
+            );
+        } else if let Some(missing) =
+            function.params.iter().skip(given.len()).find(|param| !is_optional(param))
+        {
+            self.fault("RILL-R044", span, format!("the closure needs an argument for `{}`", missing.name));
+        }
+        for (param, (value, span)) in function.params.iter().zip(given) {
+            let before = self.findings.len();
+            if let Some(ty) = &param.ty {
+                self.require(value, ty, "RILL-R001", &format!("the argument for `{}`", param.name), *span);
+            }
+            if self.guards > 0 && self.findings.len() > before {
+                self.help("`guard` doesn't catch a parameter's type error");
+            }
+        }
+        if function.is_stream { Kind::Stream.into() } else { function.returns.as_ref().map_or(ANY, declared) }
+    }
+
+    pub fn apply(&mut self, value: ExprId, target: ExprId, fallback: Option<ExprId>, span: Span) -> Ty {
+        let given = [(self.expr(value), self.script[value].span)];
+        let target = if fallback.is_some() { self.leniently(target) } else { self.expr(target) };
+        self.perhaps(|this| fallback.map(|fallback| this.expr(fallback)));
+        match (target.kind, target.detail) {
+            (Some(kind @ (Kind::Number | Kind::String | Kind::Bool)), _) => {
+                self.fault("RILL-R002", span, format!("a value can't be piped into {}", a(kind)));
+                self.help("to set a variable, write `=>`");
+                ANY
+            }
+            (_, Detail::Function(function)) if !self.script[function].params.is_empty() => {
+                self.closure_call(function, &given, span)
+            }
+            _ => ANY,
+        }
+    }
+}
+
+fn arguments(count: usize) -> String {
+    format!("{count} argument{}", if count == 1 { "" } else { "s" })
+}
