@@ -66,7 +66,7 @@ fn numbers(grid: &Grid, column: &Wanted, style: Style, presence: &mut Presence) 
     let (bytes, mark) = (grid.text.as_bytes(), style.mark());
     let mut values = vec![0.0; grid.rows.len()];
     for (row, (value, cell)) in values.iter_mut().zip(grid.column(column.index)).enumerate() {
-        let span = grid.trimmed_span(cell);
+        let span = grid.bare_span(cell);
         match number::quick(bytes, span.start, span.end, mark) {
             Some(number) => *value = number,
             None => match unusual_number(grid, cell, style, column.declared)? {
@@ -100,11 +100,15 @@ fn text(grid: &Grid, column: usize, presence: &mut Presence) -> ColumnData {
     let mut offsets = vec![0; grid.rows.len() + 1];
     let mut end = 0;
     for (row, (offset, cell)) in offsets[1..].iter_mut().zip(grid.column(column)).enumerate() {
-        let span = grid.trimmed_span(cell);
+        let span = grid.bare_span(cell);
         match bytes.get(span.start..).and_then(<[u8]>::first_chunk::<16>) {
             // One fixed copy, whose surplus the next cell overwrites.
             Some(word) if (1..=16).contains(&span.len()) && word[0] > b'"' && word[span.len() - 1] > b' ' => {
                 text[end..end + 16].copy_from_slice(word);
+                end += span.len();
+            }
+            _ if span.len() > 16 && bytes[span.start] > b'"' && bytes[span.end - 1] > b' ' => {
+                text[end..end + span.len()].copy_from_slice(&bytes[span.clone()]);
                 end += span.len();
             }
             _ => {

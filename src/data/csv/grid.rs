@@ -31,13 +31,17 @@ pub(super) struct Grid {
     pub marks: Marks,
     /// The first cell of each row.
     pub rows: Vec<u32>,
+    /// Whether the first row suggests that `bare_span` is worth its cost.
+    is_dressed: bool,
     quotes: bool,
 }
 
 impl Grid {
     pub fn new(text: String, layout: &Layout) -> Result<Grid, Fault> {
         let marks = scan::scan(text.as_bytes(), layout.syntax);
-        let mut grid = Grid { text, marks, rows: Vec::new(), quotes: layout.syntax.quotes };
+        let mut first_cells = marks.starts.iter().take(layout.names.len());
+        let is_dressed = first_cells.any(|&start| matches!(text.as_bytes().get(start as usize), Some(b'"' | b' ')));
+        let mut grid = Grid { text, marks, rows: Vec::new(), is_dressed, quotes: layout.syntax.quotes };
         grid.check_quotes(layout)?;
         if !grid.find_regular_rows(layout) {
             grid.find_rows(layout)?;
@@ -51,10 +55,25 @@ impl Grid {
 
     /// A cell's bytes without the CR of a CR LF. Other padding is rare, and left to `cell`.
     #[inline(always)]
-    pub fn trimmed_span(&self, cell: usize) -> Range<usize> {
+    fn trimmed_span(&self, cell: usize) -> Range<usize> {
         let span = self.marks.span(cell);
         let cr = self.marks.has_returns && !span.is_empty() && self.text.as_bytes()[span.end - 1] == b'\r';
         span.start..span.end - usize::from(cr)
+    }
+
+    /// Where a cell's content is, if it is only quoted or only follows a space. Otherwise the whole cell.
+    /// This is for fast paths, which must leave to `cell` whatever starts or ends in a quote or a space.
+    #[inline(always)]
+    pub fn bare_span(&self, cell: usize) -> Range<usize> {
+        let span = self.trimmed_span(cell);
+        if !self.is_dressed {
+            return span;
+        }
+        match self.text.as_bytes().get(span.clone()).unwrap_or_default() {
+            [b'"', .., b'"'] if self.quotes && !self.marks.has_inner_quotes => span.start + 1..span.end - 1,
+            [b' ', ..] => span.start + 1..span.end,
+            _ => span,
+        }
     }
 
     /// The cells of a column, by their place in `marks`.

@@ -47,7 +47,7 @@ impl Profile {
     fn of(grid: &Grid, column: usize, declared: bool) -> Profile {
         let mut profile = Profile::default();
         for cell in grid.column(column) {
-            let span = grid.trimmed_span(cell);
+            let span = grid.bare_span(cell);
             let quick =
                 |style: Style| number::quick(grid.text.as_bytes(), span.start, span.end, style.mark());
             // A cell that is plain in the only style still standing has nothing to teach.

@@ -63,10 +63,7 @@ pub(super) struct Number {
     pub is_id: bool,
 }
 
-const POWERS: [f64; 20] = [
-    1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18,
-    1e19,
-];
+const POWERS: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 const EXACT: u64 = 1 << 53;
 const BYTES: u64 = 0x0101_0101_0101_0101;
 
@@ -75,41 +72,47 @@ const BYTES: u64 = 0x0101_0101_0101_0101;
 #[inline(always)]
 pub(super) fn quick(bytes: &[u8], start: usize, end: usize, mark: u8) -> Option<f64> {
     let length = end.wrapping_sub(start);
-    if let Some(word) = bytes.get(start..)?.first_chunk::<8>()
-        && (1..=8).contains(&length)
-    {
-        // The sign is left to a branch, so that the digits needn't wait for it.
-        let word = u64::from_le_bytes(*word);
-        return match word as u8 {
-            b'-' if length > 1 => short(word >> 8, length - 1, mark).map(|magnitude| -magnitude),
-            _ => short(word, length, mark),
-        };
+    let (negative, magnitude) = match bytes.get(start..)?.first_chunk::<8>() {
+        Some(word) if (1..=8).contains(&length) => {
+            let word = u64::from_le_bytes(*word);
+            let sign = usize::from(word as u8 == b'-');
+            (sign, short(word >> (8 * sign), length - sign, mark)?)
+        }
+        _ => {
+            let sign = usize::from(bytes.get(start) == Some(&b'-'));
+            (sign, long(bytes.get(start + sign..end)?, mark)?)
+        }
+    };
+    // Signs are often random, so no branch depends on them.
+    Some(f64::from_bits(magnitude.to_bits() | (negative as u64) << 63))
+}
+
+/// Reads the first `length` bytes of `word`.
+#[inline(always)]
+fn short(word: u64, length: usize, mark: u8) -> Option<f64> {
+    if (length == 0) | (word as u8 == b'0') & (length > 1) & ((word >> 8) as u8).is_ascii_digit() {
+        return None;
     }
-    match bytes.get(start..end)? {
-        [b'-', cell @ ..] => long(cell, mark).map(|magnitude| -magnitude),
-        cell => long(cell, mark),
+    match digits(word, length, mark)? {
+        (number, None) => Some(f64::from(number)),
+        (number, Some(places)) => (length > 1).then(|| f64::from(number) / POWERS[places]),
     }
 }
 
-/// Reads the first `length` bytes of `word`, all at once.
+/// The first 1 to 8 bytes of `word` as a whole number, and how many of its digits follow the mark.
 #[inline(always)]
-fn short(word: u64, length: usize, mark: u8) -> Option<f64> {
-    let word = word ^ (BYTES * 0x30);
-    if (word as u8 == 0) & (length > 1) & ((word >> 8) as u8 <= 9) {
-        return None;
-    }
-    let digits = word << (64 - 8 * length);
-    let others = ((digits & (BYTES * 0x7F)) + BYTES * 0x76 | digits) & (BYTES * 0x80);
+fn digits(word: u64, length: usize, mark: u8) -> Option<(u32, Option<usize>)> {
+    let digits = (word ^ (BYTES * 0x30)) << (64 - 8 * length);
+    let others = (((digits & (BYTES * 0x7F)) + BYTES * 0x76) | digits) & (BYTES * 0x80);
     if others == 0 {
-        return Some(f64::from(eight_digits(digits)));
+        return Some((eight_digits(digits), None));
     }
     let shift = others.trailing_zeros() - 7;
-    if (others & (others - 1) != 0) | ((digits >> shift) as u8 != mark ^ 0x30) | (length == 1) {
+    if (others & (others - 1) != 0) | ((digits >> shift) as u8 != mark ^ 0x30) {
         return None;
     }
-    let whole = digits & ((1 << shift) - 1);
-    let fraction = digits & (!0xFF << shift);
-    Some(f64::from(eight_digits(whole << 8 | fraction)) / POWERS[7 - shift as usize / 8])
+    let (whole, fraction) = (digits & ((1 << shift) - 1), digits & (!0xFF << shift));
+    Some((eight_digits(whole << 8 | fraction), Some(7 - shift as usize / 8)))
 }
 
 /// Sums neighbouring digits into pairs, then fours, then all eight.
@@ -120,22 +123,31 @@ fn eight_digits(digits: u64) -> u32 {
     (fours.wrapping_mul(10_000 << 32 | 1) >> 32) as u32
 }
 
+/// Reads a cell without its sign, of eight bytes or more.
+#[inline(always)]
 fn long(cell: &[u8], mark: u8) -> Option<f64> {
     if matches!(cell, [] | [b'0', b'0'..=b'9', ..]) || !cell[0].is_ascii_digit() {
         return None;
     }
-    let whole = cell.iter().position(|byte| !byte.is_ascii_digit()).unwrap_or(cell.len());
-    let fraction = match &cell[whole..] {
-        [] => &[][..],
-        [first, fraction @ ..] if *first == mark => fraction,
-        _ => return None,
+    let word = |bytes: Option<&[u8; 8]>| bytes.map(|bytes| u64::from_le_bytes(*bytes));
+    let two_words = || {
+        let head = if cell.len() > 8 { digits(word(cell.first_chunk())?, cell.len() - 8, mark)? } else { (0, None) };
+        let tail = digits(word(cell.last_chunk())?, 8, mark)?;
+        let (scale, places) = match (head.1, tail.1) {
+            (None, None) => (100_000_000, 0),
+            (None, Some(places)) => (10_000_000, places),
+            (Some(places), None) => (100_000_000, places + 8),
+            (Some(_), Some(_)) => return None,
+        };
+        let number = u64::from(head.0) * scale + u64::from(tail.0);
+        (number <= EXACT).then(|| number as i64 as f64 / POWERS[places])
     };
-    if cell.len() <= 16 && fraction.iter().all(u8::is_ascii_digit) {
-        let digits =
-            cell[..whole].iter().chain(fraction).fold(0, |n, digit| n * 10 + u64::from(digit - b'0'));
-        return (digits <= EXACT).then(|| digits as f64 / POWERS[fraction.len()]);
+    if cell.len() <= 16
+        && let Some(number) = two_words()
+    {
+        return Some(number);
     }
-    let pointed = mark == b'.' && whole < cell.len();
+    let pointed = mark == b'.' && cell.iter().find(|byte| !byte.is_ascii_digit()) == Some(&b'.');
     pointed.then(|| fast_float2::parse(cell).ok()).flatten().filter(|value: &f64| value.is_finite())
 }
 

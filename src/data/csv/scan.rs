@@ -6,6 +6,9 @@
 
 use wide::u8x16;
 
+/// How much of a block's end is searched first for its last record.
+const TAIL: usize = 1 << 14;
+
 #[derive(Clone, Copy)]
 pub(super) struct Syntax {
     /// A file of one column has `\n` here.
@@ -30,6 +33,8 @@ pub(super) struct Marks {
     pub starts: Vec<u32>,
     pub records: usize,
     pub has_returns: bool,
+    /// Whether a cell that starts with a quote may also hold one.
+    pub has_inner_quotes: bool,
     /// Closing quotes that are followed by more text.
     pub early_closes: Vec<usize>,
     /// An opening quote that is never closed.
@@ -57,6 +62,7 @@ struct Scanner<'a> {
     bytes: &'a [u8],
     syntax: Syntax,
     has_returns: bool,
+    has_inner_quotes: bool,
     inside: bool,
     /// The position after the latest closing quote, where another quote is a doubled one.
     after_close: usize,
@@ -70,7 +76,7 @@ impl<'a> Scanner<'a> {
             bytes,
             syntax,
             has_returns: memchr::memchr(b'\r', bytes).is_some(),
-            inside: false,
+            has_inner_quotes: false, inside: false,
             after_close: usize::MAX,
             opened: 0,
             early_closes: Vec::new(),
@@ -123,6 +129,7 @@ impl<'a> Scanner<'a> {
             return self.follow(base, quotes);
         }
         self.inside = inside >> 63 == 1;
+        self.has_inner_quotes |= opens & doubled != 0;
         if closes >> 63 == 1 {
             self.after_close = base + 64;
         }
@@ -135,6 +142,7 @@ impl<'a> Scanner<'a> {
     #[inline(never)]
     fn follow(&mut self, base: usize, mut quotes: u64) -> u64 {
         let syntax = self.syntax;
+        self.has_inner_quotes = true;
         let at_edge = |byte: Option<&u8>| byte.is_none_or(|&byte| syntax.ends_cell(byte));
         let mut inside = if self.inside { !0 } else { 0 };
         while quotes != 0 {
@@ -165,14 +173,25 @@ pub(super) fn last_record_end(bytes: &[u8], syntax: Syntax) -> Option<usize> {
     if !syntax.quotes || memchr::memchr(b'"', bytes).is_none() {
         return crate::data::blocks::last_line_end(bytes);
     }
-    let mut end = None;
     let bytes = bytes.strip_suffix(b"\r").unwrap_or(bytes);
-    Scanner::new(bytes, syntax).run(|base, _, lines| {
-        if lines != 0 {
-            end = Some(base + lines.ilog2() as usize + 1);
-        }
-    });
-    end
+    let search_from = |start: usize| {
+        let mut end = None;
+        Scanner::new(&bytes[start..], syntax).run(|base, _, lines| {
+            if lines != 0 {
+                end = Some(start + base + lines.ilog2() as usize + 1);
+            }
+        });
+        end
+    };
+    // A quote between text and a cell's end either closes the cell or is plain text. Both ways, what follows is
+    // outside quotes, so the search needn't start from the top.
+    let tail = bytes.len().saturating_sub(TAIL).max(1).min(bytes.len());
+    let leaves_quotes = |&at: &usize| {
+        let is_text = |byte| byte != b'"' && !syntax.ends_cell(byte) && !syntax.is_padding(byte);
+        is_text(bytes[at - 1]) && bytes.get(at + 1).is_some_and(|&byte| syntax.ends_cell(byte))
+    };
+    let landmark = memchr::memchr_iter(b'"', &bytes[tail..]).map(|at| tail + at).find(leaves_quotes);
+    landmark.and_then(|at| search_from(at + 1)).or_else(|| search_from(0))
 }
 
 /// `bytes` must be shorter than 4 GiB. A last record without a line end is given one.
@@ -203,7 +222,7 @@ pub(super) fn scan(bytes: &[u8], syntax: Syntax) -> Marks {
         records += 1;
     }
     let unclosed = scanner.inside.then_some(scanner.opened);
-    Marks { starts, records, has_returns: scanner.has_returns, early_closes: scanner.early_closes, unclosed }
+    Marks { starts, records, has_returns: scanner.has_returns, has_inner_quotes: scanner.has_inner_quotes, early_closes: scanner.early_closes, unclosed }
 }
 
 impl Marks {

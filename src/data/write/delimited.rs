@@ -6,8 +6,9 @@
 use std::io::{self, BufRead, BufReader, Write};
 use std::time::{Duration, Instant};
 
-use rill_runtime::{Cells, ColumnView, List, ListView, Shape, TableView, Value, write_number};
+use rill_runtime::{Cells, ColumnView, List, ListView, Shape, TableView, Value};
 
+use super::number::push_number;
 use super::rows::{Slots, as_row, cell_text};
 use super::sink::Out;
 use super::{Encoder, unfit};
@@ -199,7 +200,7 @@ impl CellWriter {
     #[inline]
     fn of_column(&self, out: &mut String, column: &ColumnView, row: usize) -> io::Result<()> {
         match column.cells {
-            Cells::Nums(cells) => _ = write_number(out, cells[row]),
+            Cells::Nums(cells) => push_number(out, cells[row]),
             Cells::Text { text, offsets } => {
                 self.text(out, &text[offsets[row] as usize..offsets[row + 1] as usize])
             }
@@ -211,7 +212,7 @@ impl CellWriter {
     #[inline]
     fn value(&self, out: &mut String, cell: &Value) -> io::Result<()> {
         match cell {
-            Value::Num(number) => _ = write_number(out, *number),
+            Value::Num(number) => push_number(out, *number),
             Value::Str(text) => self.text(out, text),
             _ => self.text(out, &cell_text(cell)?),
         }
@@ -219,6 +220,11 @@ impl CellWriter {
     }
 
     fn text(&self, out: &mut String, text: &str) {
+        // Most text has nothing at all to escape.
+        let may_matter = |byte: u8| (byte == self.separator) | (byte <= b'"');
+        if !text.starts_with(['=', '@', '+', '-']) && !text.bytes().any(may_matter) {
+            return out.push_str(text);
+        }
         let is_formula = match text.trim_start_matches(' ').as_bytes() {
             [b'=' | b'@' | b'\t' | b'\r', ..] => true,
             [b'+' | b'-', _, ..] => !is_plain_number(text),

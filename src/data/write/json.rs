@@ -3,8 +3,9 @@
 use std::fmt::Write;
 use std::io;
 
-use rill_runtime::{Cells, List, ListView, TableView, Value, write_number};
+use rill_runtime::{Cells, List, ListView, TableView, Value};
 
+use super::number::push_number;
 use super::sink::Out;
 use super::{Encoder, unfit};
 use crate::data::blocks::MAX_RECORD;
@@ -59,7 +60,7 @@ fn write_string(out: &mut String, text: &str) {
 }
 
 fn write_finite(out: &mut String, number: f64) {
-    let _ = if number.is_finite() { write_number(out, number) } else { out.write_str("null") };
+    if number.is_finite() { push_number(out, number) } else { out.push_str("null") }
 }
 
 fn write_value(out: &mut impl Target, value: &Value) -> io::Result<()> {

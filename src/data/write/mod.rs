@@ -5,6 +5,7 @@ mod aligned;
 mod columnar;
 mod delimited;
 mod json;
+mod number;
 mod rows;
 mod sink;
 mod text;
