@@ -75,7 +75,8 @@ fn not_utf8() -> Fault {
 }
 
 pub(super) fn decode(bytes: Vec<u8>) -> Result<(String, Evidence), Fault> {
-    let ascii = if bytes.is_ascii() { bytes.len() } else { bytes.iter().take_while(|b| b.is_ascii()).count() };
+    let ascii =
+        if bytes.is_ascii() { bytes.len() } else { bytes.iter().take_while(|b| b.is_ascii()).count() };
     let line = if ascii == bytes.len() { 0 } else { line_at(&bytes, ascii) };
     let error = match String::from_utf8(bytes) {
         Ok(text) => {

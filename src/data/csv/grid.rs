@@ -40,7 +40,8 @@ impl Grid {
     pub fn new(text: String, layout: &Layout) -> Result<Grid, Fault> {
         let marks = scan::scan(text.as_bytes(), layout.syntax);
         let mut first_cells = marks.starts.iter().take(layout.names.len());
-        let is_dressed = first_cells.any(|&start| matches!(text.as_bytes().get(start as usize), Some(b'"' | b' ')));
+        let is_dressed =
+            first_cells.any(|&start| matches!(text.as_bytes().get(start as usize), Some(b'"' | b' ')));
         let mut grid = Grid { text, marks, rows: Vec::new(), is_dressed, quotes: layout.syntax.quotes };
         grid.check_quotes(layout)?;
         if !grid.find_regular_rows(layout) {
@@ -151,7 +152,8 @@ impl Grid {
 
     fn wrong_width(&self, record: Range<usize>, layout: &Layout) -> Fault {
         let (found, width) = (record.len(), layout.names.len());
-        let cells = if found == 1 { format!("cell, {}", quoted(&self.cell(record.start))) } else { "cells".into() };
+        let cells =
+            if found == 1 { format!("cell, {}", quoted(&self.cell(record.start))) } else { "cells".into() };
         let fault = Fault::new(format!("this row has {found} {cells}, but the header has {width}"));
         let fault = fault.on_line(self.line(record.start));
         match layout.names.get(found) {

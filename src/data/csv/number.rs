@@ -63,7 +63,8 @@ pub(super) struct Number {
     pub is_id: bool,
 }
 
-const POWERS: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+const POWERS: [f64; 16] =
+    [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 const EXACT: u64 = 1 << 53;
 const BYTES: u64 = 0x0101_0101_0101_0101;
 
@@ -131,7 +132,8 @@ fn long(cell: &[u8], mark: u8) -> Option<f64> {
     }
     let word = |bytes: Option<&[u8; 8]>| bytes.map(|bytes| u64::from_le_bytes(*bytes));
     let two_words = || {
-        let head = if cell.len() > 8 { digits(word(cell.first_chunk())?, cell.len() - 8, mark)? } else { (0, None) };
+        let head =
+            if cell.len() > 8 { digits(word(cell.first_chunk())?, cell.len() - 8, mark)? } else { (0, None) };
         let tail = digits(word(cell.last_chunk())?, 8, mark)?;
         let (scale, places) = match (head.1, tail.1) {
             (None, None) => (100_000_000, 0),
@@ -157,7 +159,13 @@ fn read(cell: &str, mark: char) -> Option<Number> {
     let unsigned = owed.or(cell.strip_prefix(['-', '+', '−'])).unwrap_or(cell);
     let sign = if owed.is_some() || cell.starts_with(['-', '−']) { -1.0 } else { 1.0 };
     if unsigned.eq_ignore_ascii_case("inf") || unsigned.eq_ignore_ascii_case("infinity") {
-        return Some(Number { value: sign * f64::INFINITY, group: None, has_fraction: false, is_doubtful: false, is_id: false });
+        return Some(Number {
+            value: sign * f64::INFINITY,
+            group: None,
+            has_fraction: false,
+            is_doubtful: false,
+            is_id: false,
+        });
     }
     let (mantissa, exponent) = unsigned.split_at(unsigned.find(['e', 'E']).unwrap_or(unsigned.len()));
     let (whole, fraction) = mantissa.split_once(mark).map_or((mantissa, None), |(a, b)| (a, Some(b)));

@@ -76,7 +76,8 @@ impl<'a> Scanner<'a> {
             bytes,
             syntax,
             has_returns: memchr::memchr(b'\r', bytes).is_some(),
-            has_inner_quotes: false, inside: false,
+            has_inner_quotes: false,
+            inside: false,
             after_close: usize::MAX,
             opened: 0,
             early_closes: Vec::new(),
@@ -222,7 +223,14 @@ pub(super) fn scan(bytes: &[u8], syntax: Syntax) -> Marks {
         records += 1;
     }
     let unclosed = scanner.inside.then_some(scanner.opened);
-    Marks { starts, records, has_returns: scanner.has_returns, has_inner_quotes: scanner.has_inner_quotes, early_closes: scanner.early_closes, unclosed }
+    Marks {
+        starts,
+        records,
+        has_returns: scanner.has_returns,
+        has_inner_quotes: scanner.has_inner_quotes,
+        early_closes: scanner.early_closes,
+        unclosed,
+    }
 }
 
 impl Marks {

@@ -8,7 +8,10 @@ type Row = (u16, Option<f64>, String);
 fn rows() -> impl Strategy<Value = Vec<Row>> {
     let number =
         prop_oneof![proptest::num::f64::NORMAL, (-99_999..99_999).prop_map(|n| f64::from(n) / 100.0)];
-    proptest::collection::vec((any::<u16>(), proptest::option::of(number), "[a-c,;\"\r\n\t é]{0,40}|[a-c,\n ]{0,20}"), 1..40)
+    proptest::collection::vec(
+        (any::<u16>(), proptest::option::of(number), "[a-c,;\"\r\n\t é]{0,40}|[a-c,\n ]{0,20}"),
+        1..40,
+    )
 }
 
 /// The text ends in a letter, so that it is never empty or a number.
