@@ -8,6 +8,8 @@ mod calls;
 mod infer;
 mod literals;
 mod stages;
+#[cfg(test)]
+mod tests;
 mod traps;
 mod ty;
 mod variables;

@@ -8,6 +8,8 @@ pub(crate) mod hir;
 mod lower;
 mod scope;
 mod streams;
+#[cfg(test)]
+mod tests;
 mod walk;
 
 use crate::syntax::{self, Diagnostic, ast};

@@ -6,6 +6,8 @@ mod frontmatter;
 mod lexer;
 mod parser;
 mod string;
+#[cfg(test)]
+pub(crate) mod tests;
 mod token;
 
 pub use ast::BinaryOp;

@@ -1,0 +1,127 @@
+//! What is reported, and how severely.
+
+use super::check;
+use crate::syntax::Severity;
+
+/// Each finding as `error ID` or `warning ID`.
+fn findings(source: &str) -> Vec<String> {
+    let word = |severity| if severity == Severity::Error { "error" } else { "warning" };
+    let findings = check(source, &["rows".into()]);
+    findings.iter().map(|finding| format!("{} {}", word(finding.severity), finding.id)).collect()
+}
+
+fn help(source: &str) -> String {
+    check(source, &[]).remove(0).help.unwrap_or_default()
+}
+
+#[test]
+fn a_fault_that_is_sure_to_be_reached_is_an_error() {
+    let cases = [
+        ("\"a\" => $s\n$s + 1", "RILL-R002"),
+        ("1 ? 2 ! 3", "RILL-R002"),
+        ("[1, \"a\"]", "RILL-R002"),
+        ("1 < \"2\"", "RILL-R002"),
+        ("1 => $x\n\"a\" => $x", "RILL-R001"),
+        ("0 => $sum\n[1] -> seq({ $ => $sum })", "RILL-R001"),
+        ("|n: number| ($n) => $f\n$f(\"a\")", "RILL-R001"),
+        ("[\"a\"] -> seq({ $ * 2 })", "RILL-R002"),
+        ("range(0, 3) -> filter({ $ + 1 })", "RILL-R001"),
+        ("5 -> .upper", "RILL-R003"),
+        ("dict[a: dict[b: 1]] => $d\n$d.a.c", "RILL-R009"),
+        ("|a, b| ($a) => $f\n1 -> $f", "RILL-R044"),
+        ("math::sqrt(1, 2)", "RILL-R045"),
+        ("[1] -> number", "RILL-R036"),
+        ("\"4\":number", "#TYPE_MISMATCH"),
+        ("1 -> { 2 -> return }\n1 / 0", "RILL-R002"),
+    ];
+    for (source, id) in cases {
+        assert_eq!(findings(source), [format!("error {id}")], "{source}");
+    }
+}
+
+#[test]
+fn a_fault_that_may_be_skipped_or_caught_is_a_warning() {
+    let places = [
+        "$rows.empty ? (@) ! 0",
+        "guard { @ }",
+        "|| (@)",
+        "$rows -> seq({ @ })",
+        "$rows.empty && (@) > 0",
+        "$rows.empty ? (0 -> return)\n@",
+        "[1] -> seq({ $rows.empty ? break\n@ })",
+        "\"k\" -> dict[j: @, k: 1]",
+    ];
+    for place in places {
+        assert_eq!(findings(&place.replace('@', "\"a\" * 2")), ["warning RILL-R002"], "{place}");
+    }
+}
+
+#[test]
+fn what_only_the_host_could_supply_is_a_warning_with_a_suggestion() {
+    assert_eq!(findings("$nope + nope(1)"), ["warning RILL-R005", "warning RILL-R006"]);
+    assert_eq!(help("1 => $total\n$totla"), "did you mean `$total`?");
+    assert_eq!(help("sqrt(4)"), "did you mean `math::sqrt`?");
+    assert_eq!(help("\"a\".uper"), "did you mean `.upper`?");
+    assert_eq!(help("dict[price: 1].prcie"), "did you mean `price`?");
+}
+
+#[test]
+fn traps_are_warnings() {
+    let cases = [
+        ("$rows[0] => $r\n$r.qty ?? 1", "RILL-W001"),
+        ("$rows.a ?? 0 => $x", "RILL-W002"),
+        ("$rows.empty ? 1 ! 2 + 10", "RILL-W003"),
+        ("|a| ($a) => $f\n10 -> $f(3)", "RILL-W004"),
+        ("$rows -> window(3, 1)", "RILL-W005"),
+        ("dict[len: 1]", "RILL-W006"),
+        ("\"a\".is_match(\"[\")", "RILL-W007"),
+        ("guard { $rows.head }", "RILL-W008"),
+        ("1 2", "RILL-W009"),
+        ("range(0, 10001) -> stat::sum", "RILL-R010"),
+    ];
+    for (source, id) in cases {
+        assert_eq!(findings(source), [format!("warning {id}")], "{source}");
+    }
+}
+
+#[test]
+fn sound_scripts_get_no_finding() {
+    let sources = [
+        "$rows -> window(3, 1) -> filter({ $.len == 3 }) -> seq({ $[0].qty ?? 0 })",
+        "range(0, 1e9) -> take(3)",
+        "range(0, 1e9) -> seq({ $ > 5 ? break ! $ })",
+        "---\nmax_iter: none\n---\nrange(0, 1e9) -> stat::sum",
+        "1 => $v:any\n\"s\" => $v\n$v.upper",
+        "5 => $v\n$v:?string ? $v.upper ! ($v + 1)",
+        "dict[a: 1] => $d\n$d.b.c ?? 0",
+        "|| ($later) => $f\n1 => $later\n$f()",
+        "|x| { $x => $mean\n$mean } => $f\n$f(1) => $mean",
+        "dict[n: 1, f: ||($.n)] => $d\n$d.f + 1",
+    ];
+    for source in sources {
+        assert_eq!(findings(source), [""; 0], "{source}");
+    }
+}
+
+#[test]
+fn syntax_errors_come_together_and_alone() {
+    assert_eq!(findings("1 +* 2\n\"a\" + 1\n3:float"), ["error RILL-P001", "error RILL-P003"]);
+    assert!(check("[$x, ...]\nindex(1)", &[]).iter().map(|finding| finding.is_syntax()).eq([true, true]));
+}
+
+#[test]
+fn no_case_that_runs_gets_an_error() {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases");
+    let mut checked = 0;
+    for file in std::fs::read_dir(folder).unwrap() {
+        let text = std::fs::read_to_string(file.unwrap().path()).unwrap_or_default();
+        for case in text.split('\n').filter_map(|line| serde_json::from_str::<serde_json::Value>(line).ok()) {
+            if case.get("error").is_none() {
+                let found = findings(case["source"].as_str().unwrap());
+                assert!(!found.iter().any(|finding| finding.starts_with("error")), "{}: {found:?}", case["id"]);
+                checked += 1;
+            }
+        }
+    }
+    assert!(checked > 1000);
+}
