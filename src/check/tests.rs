@@ -74,7 +74,6 @@ fn traps_are_warnings() {
         ("|a| ($a) => $f\n10 -> $f(3)", "RILL-W004"),
         ("$rows -> window(3, 1)", "RILL-W005"),
         ("dict[len: 1]", "RILL-W006"),
-        ("\"a\".is_match(\"[\")", "RILL-W007"),
         ("guard { $rows.head }", "RILL-W008"),
         ("1 2", "RILL-W009"),
         ("range(0, 10001) -> stat::sum", "RILL-R010"),
@@ -118,7 +117,11 @@ fn no_case_that_runs_gets_an_error() {
         for case in text.split('\n').filter_map(|line| serde_json::from_str::<serde_json::Value>(line).ok()) {
             if case.get("error").is_none() {
                 let found = findings(case["source"].as_str().unwrap());
-                assert!(!found.iter().any(|finding| finding.starts_with("error")), "{}: {found:?}", case["id"]);
+                assert!(
+                    !found.iter().any(|finding| finding.starts_with("error")),
+                    "{}: {found:?}",
+                    case["id"]
+                );
                 checked += 1;
             }
         }

@@ -40,6 +40,8 @@ struct Declaration {
     first: usize,
     /// The time from which it is sure to be set.
     sure: usize,
+    /// It is locked to closures, by the capture of a literal one.
+    holds_closure: bool,
 }
 
 /// A name that stands for the elements of `var`, a list nested `depth` deep.
@@ -114,21 +116,32 @@ impl Scopes {
     }
 
     pub fn declare_parameter(&mut self, scope: ScopeId, name: &str, var: VarId) {
-        self[scope].variables.insert(name.into(), Declaration { var, first: 0, sure: 0 });
+        self[scope]
+            .variables
+            .insert(name.into(), Declaration { var, first: 0, sure: 0, holds_closure: false });
     }
 
-    /// Notes a capture made now, and gives its variable and whether that may be set already. Closures written
-    /// `since` that time can't run before the capture.
-    pub fn declare(&mut self, script: &mut Script, id: ScopeId, name: &str, since: usize) -> (VarId, bool) {
+    /// Notes a capture made now, and gives its variable and whether that may be set already. A closure
+    /// that is captured as soon as it is written can't run before, so it counts as set `since` that closure began.
+    pub fn declare(
+        &mut self,
+        script: &mut Script,
+        id: ScopeId,
+        name: &str,
+        since: Option<usize>,
+    ) -> (VarId, bool) {
         let scope = &mut self[id];
         scope.repetitions.remove(name);
-        let sure = if scope.uncertain == 0 { since } else { usize::MAX };
+        let sure = if scope.uncertain == 0 { since.unwrap_or(script.exprs.len()) } else { usize::MAX };
         if let Some(declaration) = scope.variables.get_mut(name) {
             declaration.sure = declaration.sure.min(sure);
             return (declaration.var, true);
         }
         let var = script.new_var(name, scope.function);
-        scope.variables.insert(name.into(), Declaration { var, first: script.exprs.len(), sure });
+        scope.variables.insert(
+            name.into(),
+            Declaration { var, first: script.exprs.len(), sure, holds_closure: since.is_some() },
+        );
         (if id == TOP { &mut script.globals } else { &mut scope.fresh }).push(var);
         (var, id == TOP || scope.looping > 0)
     }
@@ -156,6 +169,12 @@ impl Scopes {
         let binds =
             |scope: &&Scope| scope.repetitions.contains_key(name) || scope.variables.contains_key(name);
         self.outwards(Some(from)).find(binds)?.repetitions.get(name).copied()
+    }
+
+    pub fn holds_closure(&self, from: ScopeId, name: &str) -> bool {
+        let declaration = self.outwards(Some(from)).find_map(|scope| scope.variables.get(name));
+        declaration.is_some_and(|declaration| declaration.holds_closure)
+            && self.repetition(from, name).is_none()
     }
 
     pub fn note_read(&mut self, expr: ExprId, scope: ScopeId) {

@@ -207,8 +207,13 @@ pub enum LinkKind {
     FirstOf(Vec<Text>),
     Index(NodeId),
     Annotation(Text),
-    Has { key: NodeId, ty: Option<Type> },
+    Has {
+        key: NodeId,
+        ty: Option<Type>,
+    },
     Status(Option<Text>),
+    /// `.?` with no key: the opposite of `.!`.
+    IsValid,
     Method(Text, Args),
     Call(Args),
     Assert(Type),

@@ -20,10 +20,12 @@ fn show(tree: &Tree, node: NodeId, source: &str) -> String {
         format!("? {}{}", part(branches.then), otherwise.unwrap_or_default())
     };
     match &tree[node].form {
-        Form::Operators { first, rest } => rest.iter().fold(part(*first), |left, (operator, right)| match operator {
-            Operator::Binary(op) => format!("({left} {op:?} {})", part(*right)),
-            logical => format!("({left} {logical:?} {})", part(*right)),
-        }),
+        Form::Operators { first, rest } => {
+            rest.iter().fold(part(*first), |left, (operator, right)| match operator {
+                Operator::Binary(op) => format!("({left} {op:?} {})", part(*right)),
+                logical => format!("({left} {logical:?} {})", part(*right)),
+            })
+        }
         Form::Not(inner) => format!("(!{})", part(*inner)),
         Form::Negate(inner) => format!("(-{})", part(*inner)),
         Form::If { condition, branches: both } => format!("({} {})", part(*condition), branches(both)),
@@ -95,7 +97,9 @@ fn some_line_breaks_end_a_statement() {
 
 #[test]
 fn bare_brackets_are_a_dict_if_a_key_comes_first() {
-    for dict in ["[:]", "[a: 1]", "[\"a\": 1]", "[-1: 2]", "[$k: $v]", "[($k): 1]", "[...$d, a: 1]", "[[1, 2]: 3]"] {
+    for dict in
+        ["[:]", "[a: 1]", "[\"a\": 1]", "[-1: 2]", "[$k: $v]", "[($k): 1]", "[...$d, a: 1]", "[[1, 2]: 3]"]
+    {
         assert!(matches!(only(dict), Form::Dict { .. }), "{dict}");
     }
     for list in ["[]", "[$x:number]", "[$x:$t]", "[1:?number]", "[math::pi()]", "[...$a, 1]", "[$x, ...]"] {
@@ -106,7 +110,9 @@ fn bare_brackets_are_a_dict_if_a_key_comes_first() {
 #[test]
 fn a_bar_after_a_parameter_is_a_union_only_if_the_list_goes_on() {
     let params = |source| match only(source) {
-        Form::Closure(closure) => (closure.params.len(), format!("{:?}", closure.params[0].ty).contains("Union")),
+        Form::Closure(closure) => {
+            (closure.params.len(), format!("{:?}", closure.params[0].ty).contains("Union"))
+        }
         other => panic!("{other:?}"),
     };
     assert_eq!(params("|x: number|string, y| 1"), (2, true));
@@ -144,7 +150,9 @@ fn a_number_ends_before_a_method() {
 #[test]
 fn closures_of_the_same_tokens_have_the_same_structure() {
     let structure = |source| {
-        let closure = |node: super::ast::Node| if let Form::Closure(closure) = node.form { Some(closure.structure) } else { None };
+        let closure = |node: super::ast::Node| {
+            if let Form::Closure(closure) = node.form { Some(closure.structure) } else { None }
+        };
         parse(source).0.nodes.into_iter().find_map(closure).unwrap()
     };
     assert_eq!(structure("|x| ($x + 1)"), structure("log(7)\n|x|( $x+1 # one\n)"));
@@ -163,7 +171,13 @@ fn the_header_may_set_the_ceiling() {
 #[test]
 fn each_bad_statement_is_reported_once() {
     let source = "1 +* 2\n  -> f\n|x| {\n  list [1]\n  3:float\n}\n\"open\n5 ~ 6\nfine(1)";
-    let expected = [("RILL-L001", "\""), ("RILL-L002", "~"), ("RILL-P001", "*"), ("RILL-P007", "list ["), ("RILL-P003", "float")];
+    let expected = [
+        ("RILL-L001", "\""),
+        ("RILL-L002", "~"),
+        ("RILL-P001", "*"),
+        ("RILL-P007", "list ["),
+        ("RILL-P003", "float"),
+    ];
     assert_eq!(errors(source), expected);
 }
 
@@ -190,7 +204,11 @@ fn nesting_is_limited_to_1000() {
         let nest = |depth| format!("{}$x{}", open.repeat(depth), close.repeat(depth));
         assert_eq!(errors(&nest(1000)), [], "{open}");
         for depth in [1001, 100_000] {
-            assert_eq!(errors(&nest(depth)).iter().map(|error| error.0).collect::<Vec<_>>(), ["RILL-X003"], "{open}");
+            assert_eq!(
+                errors(&nest(depth)).iter().map(|error| error.0).collect::<Vec<_>>(),
+                ["RILL-X003"],
+                "{open}"
+            );
         }
     }
 }

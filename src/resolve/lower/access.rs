@@ -39,13 +39,14 @@ impl Lowering<'_> {
                     continue;
                 }
                 LinkKind::Field(name) => Kind::Field { target, name: name.clone(), postfix: !accessors },
-                LinkKind::Key(key) => Kind::Key { target, key: self.expr(*key) },
+                LinkKind::Key(key) => Kind::Key { target, key: self.in_place(*key) },
                 LinkKind::FirstOf(names) => Kind::FirstOf { target, names: names.clone() },
                 LinkKind::Index(index) => Kind::Index { target, index: self.expr(*index) },
                 LinkKind::Annotation(name) => Kind::Annotation { target, name: name.clone() },
                 LinkKind::Has { key, ty } => {
                     Kind::Has { target, key: self.expr(*key), ty: ty.as_ref().map(|ty| self.ty(ty)) }
                 }
+                LinkKind::IsValid => Kind::Not(self.add(Kind::Status { target, name: None }, span)),
                 LinkKind::Status(name) => Kind::Status { target, name: name.clone() },
                 LinkKind::Method(name, args) => {
                     Kind::Method { target, name: name.clone(), args: self.args(args, accessors) }

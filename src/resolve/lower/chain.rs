@@ -52,17 +52,37 @@ impl Lowering<'_> {
     }
 
     pub(super) fn operators(&mut self, first: NodeId, rest: &[(Operator, NodeId)], span: Span) -> ExprId {
-        let mut chain = Chain::new(self.expr(first));
+        let mut chain = Chain::new(self.operand(first));
         for &(operator, operand) in rest {
             self.lengthen(&mut chain);
             let kind = match operator {
-                Operator::Binary(op) => Kind::Binary(op, chain.value, self.expr(operand)),
-                Operator::And => Kind::And(chain.value, self.perhaps(|this| this.expr(operand))),
-                Operator::Or => Kind::Or(chain.value, self.perhaps(|this| this.expr(operand))),
+                Operator::Binary(op) => Kind::Binary(op, chain.value, self.operand(operand)),
+                Operator::And => Kind::And(chain.value, self.perhaps(|this| this.operand(operand))),
+                Operator::Or => Kind::Or(chain.value, self.perhaps(|this| this.operand(operand))),
             };
             chain.value = self.add(kind, span.to(self.span(operand)));
         }
         self.finish(chain, span)
+    }
+
+    /// An operand of an operator. Where there is a `$`, a closure stands for its result on that.
+    pub(super) fn operand(&mut self, node: NodeId) -> ExprId {
+        if !self.has_piped() || !self.is_closure(node) {
+            return self.expr(node);
+        }
+        let span = self.span(node);
+        let kind = Kind::Apply { value: self.piped(span), target: self.expr(node), fallback: None };
+        self.add(kind, span)
+    }
+
+    fn is_closure(&self, mut node: NodeId) -> bool {
+        while let Form::Group(inner) = self.form(node) {
+            node = *inner;
+        }
+        match self.form(node) {
+            Form::Variable(name) => self.scopes.holds_closure(self.at.scope, name),
+            form => matches!(form, Form::Closure(_) | Form::Block { .. }),
+        }
     }
 
     pub(super) fn chain(&mut self, head: NodeId, steps: &[Step], span: Span) -> ExprId {

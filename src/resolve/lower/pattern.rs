@@ -50,7 +50,7 @@ impl<'tree> Lowering<'tree> {
 
     fn target(&mut self, binding: &Binding, since: Option<usize>) -> Target {
         let ty = binding.ty.as_ref().map(|ty| self.ty(ty));
-        let since = since.unwrap_or(self.script.exprs.len());
+
         let (var, again) = self.scopes.declare(&mut self.script, self.at.scope, &binding.name, since);
         if again {
             self.recaptured.insert(var);

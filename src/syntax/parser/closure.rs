@@ -100,7 +100,7 @@ impl Parser<'_> {
     fn parameter(&mut self, earlier: &[Param]) -> Parsed<Param> {
         let mut annotations = Vec::new();
         while self.is(Tok::Caret) {
-            annotations.extend(self.annotation(false)?);
+            annotations.extend(self.annotation()?);
         }
         let start = self.token().span;
         if self.is_word("destruct") && self.word_then(Tok::Less) {

@@ -118,6 +118,8 @@ impl Parser<'_> {
                 *repeats += 1;
             } else if self.eat(Tok::Ellipsis) {
                 items.push(Item::Spread(self.expression()?));
+            } else if self.is(Tok::Word) && self.is_key(self.at) && !self.starts_type(self.at + 2) {
+                return fail("RILL-P004", self.token().span, "only `dict[…]` and `ordered[…]` have keys");
             } else {
                 items.push(Item::One(self.expression()?, 0));
             }
@@ -182,6 +184,7 @@ impl Parser<'_> {
                 self.advance();
                 self.several_keys()?
             }
+            Tok::Word if self.is_literal() => return self.expected("RILL-P004", "a key, or a list of keys"),
             Tok::Word => Key::Name(self.advance().into()),
             Tok::OpenBracket => self.several_keys()?,
             Tok::OpenQuote => self.quoted_key()?,
@@ -214,11 +217,10 @@ impl Parser<'_> {
         keys.collect::<Parsed<_>>().map(Key::Several)
     }
 
-    /// `^(key: value, …)`, where a bare string is the description. Mistakes `in_type` have their own id.
-    pub(super) fn annotation(&mut self, in_type: bool) -> Parsed<Vec<Entry>> {
-        let id = |usual| if in_type { "RILL-P014" } else { usual };
+    /// `^(key: value, …)`, where a bare string is the description.
+    pub(super) fn annotation(&mut self) -> Parsed<Vec<Entry>> {
         self.advance();
-        self.expect(Tok::OpenParen, id("RILL-P001"), "`(` after `^`")?;
+        self.expect(Tok::OpenParen, "RILL-P001", "`(` after `^`")?;
         let mut entries = Vec::new();
         while !self.is(Tok::CloseParen) {
             if self.eat(Tok::Ellipsis) {
@@ -226,8 +228,15 @@ impl Parser<'_> {
             } else {
                 let mut name = "description";
                 if !self.is(Tok::OpenQuote) {
-                    name = self.expect(Tok::Word, id("RILL-P001"), "an annotation's name")?;
-                    self.expect(Tok::Colon, id("RILL-P001"), "`:` after the annotation's name")?;
+                    if matches!(self.text(), "type" | "input" | "output") {
+                        let message = format!(
+                            "every closure has `.^{}`, so it can't be set as an annotation",
+                            self.text()
+                        );
+                        return fail("RILL-P001", self.token().span, message);
+                    }
+                    name = self.expect(Tok::Word, "RILL-P001", "an annotation's name")?;
+                    self.expect(Tok::Colon, "RILL-P001", "`:` after the annotation's name")?;
                 }
                 entries.push(Entry::Pair {
                     key: Key::Name(name.into()),
@@ -239,7 +248,7 @@ impl Parser<'_> {
                 break;
             }
         }
-        self.expect(Tok::CloseParen, id("RILL-P005"), "`,` or `)`")?;
+        self.expect(Tok::CloseParen, "RILL-P005", "`,` or `)`")?;
         Ok(entries)
     }
 
@@ -262,7 +271,7 @@ impl Parser<'_> {
 
 fn nothing_to_repeat<T>(span: Span) -> Parsed<T> {
     fail_with_help(
-        "RILL-P001",
+        "RILL-P004",
         span,
         "this `...` has no item before it to repeat",
         "a spread is written `...$list`",

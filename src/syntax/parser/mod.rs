@@ -205,12 +205,9 @@ impl<'a> Parser<'a> {
     fn statement(&mut self) -> Parsed<NodeId> {
         let start = self.token().span;
         if self.is(Tok::Caret) {
-            let entries = self.annotation(false)?;
+            let entries = self.annotation()?;
             let target = self.nested(Self::statement)?;
             return Ok(self.add(Form::Annotated { entries, target }, start));
-        }
-        if self.is_word("assert") {
-            return self.assert();
         }
         if self.is_word("error") {
             return self.error(false);

@@ -81,6 +81,10 @@ impl Parser<'_> {
                 let value = self.primary()?;
                 self.evaluate(value)
             }
+            Tok::At => self.no_operand(),
+            Tok::Bang if self.peek(1) == Tok::End || self.peek(1).is_closer() => {
+                fail("RILL-P004", self.token().span, "this `!` has nothing to negate; write `!$`")
+            }
             Tok::Bang => Ok(StepKind::Evaluate(self.branch()?)),
             _ => self.no_target(),
         }

@@ -1,13 +1,16 @@
 //! What follows an operand directly: fields, indices, calls, type tests and `??`.
 
 use super::{Parsed, Parser, fail, fail_with_help};
+use crate::syntax::Text;
 use crate::syntax::ast::{Args, Form, Item, Link, LinkKind, NodeId};
 use crate::syntax::token::Tok;
-use crate::syntax::{Text, deeper};
 
 impl Parser<'_> {
     pub(super) fn postfix(&mut self) -> Parsed<NodeId> {
         let head = self.primary()?;
+        if matches!(self.tree[head].form, Form::Jump(_)) {
+            return Ok(head);
+        }
         let value = self.linked(head)?;
         self.defaulted(value)
     }
@@ -98,6 +101,7 @@ impl Parser<'_> {
                 Ok(LinkKind::Status(named.then(|| self.advance().into())))
             }
             Tok::Question => self.existence(),
+            Tok::OpenBrace => Ok(LinkKind::Key(self.block(false)?)),
             Tok::OpenParen if self.peek(1) == Tok::Word && self.peek(2) == Tok::Or => self.alternatives(),
             Tok::Variable | Tok::Dollar | Tok::Accumulator | Tok::OpenParen => {
                 Ok(LinkKind::Key(self.primary()?))
@@ -120,12 +124,13 @@ impl Parser<'_> {
         self.advance();
         let start = self.token().span;
         let key = match self.peek(0) {
+            _ if self.token().starts_line => return Ok(LinkKind::IsValid),
             Tok::Word => {
                 let name = self.advance().into();
                 self.add(Form::Text(name), start)
             }
             Tok::Variable | Tok::Dollar | Tok::Accumulator | Tok::OpenParen => self.primary()?,
-            _ => return self.expected("RILL-P001", "a field name after `.?`"),
+            _ => return Ok(LinkKind::IsValid),
         };
         let ty = if self.eat(Tok::Ampersand) { Some(self.ty()?) } else { None };
         Ok(LinkKind::Has { key, ty })
@@ -157,13 +162,13 @@ impl Parser<'_> {
                     args.label = Some(self.advance().into());
                     self.advance();
                 }
-                args.items.push(Item::One(self.argument()?, 0));
+                args.items.push(Item::One(self.expression()?, 0));
             } else if bare && let Some(Item::One(_, repeats)) = args.items.last_mut() {
                 *repeats += 1;
             } else if std::mem::replace(&mut spread, true) {
                 return fail("RILL-P007", start, "a call takes only one spread argument");
             } else {
-                let value = if bare { self.add(Form::Piped, start) } else { deeper(|| self.expression())? };
+                let value = if bare { self.add(Form::Piped, start) } else { self.expression()? };
                 args.items.push(Item::Spread(value));
             }
             if args.label.is_some() || !self.eat(Tok::Comma) {
@@ -173,14 +178,5 @@ impl Parser<'_> {
         self.expect(Tok::CloseParen, "RILL-P005", "`,` or `)`")?;
         args.places_piped = self.dollars != dollars;
         Ok(args)
-    }
-
-    fn argument(&mut self) -> Parsed<NodeId> {
-        if self.is(Tok::Caret) && self.text_at(self.at + 2) == "limit" && self.peek(3) == Tok::Colon {
-            let span = self.token().span.to(self.token_at(self.skip(self.at + 1) - 1).span);
-            let help = "write `do<limit: N>` on a loop, or raise the ceiling with `max_iter` or --max-iter";
-            return fail_with_help("RILL-R081", span, "`^(limit: N)` doesn't limit a loop", help);
-        }
-        self.expression()
     }
 }

@@ -27,8 +27,14 @@ impl Parser<'_> {
                 self.expect(Tok::CloseParen, "RILL-P005", "`)`")?;
                 Form::Group(inner)
             }
+            Tok::Caret if self.text_at(self.at + 2) == "limit" && self.peek(3) == Tok::Colon => {
+                let span = start.to(self.token_at(self.skip(self.at + 1) - 1).span);
+                let help =
+                    "write `do<limit: N>` on a loop, or raise the ceiling with `max_iter` or --max-iter";
+                return fail_with_help("RILL-R081", span, "`^(limit: N)` doesn't limit a loop", help);
+            }
             Tok::Caret => {
-                let entries = self.annotation(false)?;
+                let entries = self.annotation()?;
                 Form::Annotated { entries, target: self.nested(Self::primary)? }
             }
             Tok::Dot => return Ok(self.implied_piped()),
@@ -68,9 +74,10 @@ impl Parser<'_> {
     }
 
     /// Explains why no operand starts here, which for some signs is that the language has dropped them.
-    fn no_operand<T>(&self) -> Parsed<T> {
+    pub(super) fn no_operand<T>(&self) -> Parsed<T> {
         let span = self.token().span;
-        let after_operand = self.at > 0 && !self.token().starts_line;
+        let after_operand =
+            self.at > 0 && !self.token().starts_line && self.token_at(self.at - 1).kind != Tok::Pipe;
         let (id, message, help) = match (self.peek(0), self.peek(1)) {
             (Tok::At, _) if after_operand => {
                 ("RILL-R079", "`@` is no longer a loop", "write `while (condition) do { body }`")
@@ -162,15 +169,12 @@ impl Parser<'_> {
             "pass" => return self.pass(),
             "timeout" if self.word_then(Tok::Less) => return self.timeout(),
             "use" if self.word_then(Tok::Less) => return self.import(),
-            word @ ("assert" | "error") => {
-                let help = "put it in a block: `condition ? { error \"…\" }`";
-                return fail_with_help(
-                    "RILL-P001",
-                    start,
-                    format!("`{word}` is a statement, not a value"),
-                    help,
-                );
+            "error" if self.is_call() => {
+                self.advance();
+                Form::Error(self.primary()?)
             }
+            "error" => return self.error(false),
+            "assert" => return self.assert(),
             word @ ("destruct" | "slice") if self.word_then(Tok::Less) => {
                 let message = format!("`{word}<…>` needs a value piped into it");
                 return fail_with_help("RILL-P001", start, message, &format!("write `$ -> {word}<…>`"));

@@ -80,7 +80,7 @@ impl Parser<'_> {
         while !self.is(Tok::CloseParen) {
             // A field's annotations document it; no script can read them.
             while annotated && self.is(Tok::Caret) {
-                self.annotation(true)?;
+                self.annotation()?;
                 if matches!(self.peek(0), Tok::Comma | Tok::CloseParen) {
                     return self.expected("RILL-P014", "a field after its annotation");
                 }
