@@ -20,6 +20,7 @@ pub mod value;
 pub use builtins::Context;
 pub use cursor::{Chunks, Cursor, Iter, Step};
 pub use halt::{CallSite, Halt, HaltData, Result};
+pub use pattern::pattern_problem;
 pub use types::{Field, Form, Signature, Type};
 pub use value::*;
 

@@ -22,6 +22,11 @@ pub(crate) fn is_space(character: char) -> bool {
     character == '\u{feff}' || (character.is_whitespace() && character != '\u{85}')
 }
 
+/// Why `source` isn't a regular expression, if it isn't.
+pub fn pattern_problem(source: &str) -> Option<&'static str> {
+    if let Err(Problem::Invalid(why)) = translate(source) { Some(why) } else { None }
+}
+
 enum Engine {
     Linear(regex::Regex),
     Backtracking(fancy_regex::Regex),
