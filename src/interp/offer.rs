@@ -1,0 +1,201 @@
+//! The interpreter's side of the handover.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+
+use rill_runtime::{Closure, Halt, Value};
+
+use super::bytecode::{Fusion, Proto, Reg};
+use super::call::Arguments;
+use super::compile::CALLER_ACCUMULATOR;
+use super::handover::{Accelerator, Frame, HostFunction, Next, Progress, StageState};
+use super::library::Library;
+use super::loops::Loop;
+use super::machine::Machine;
+use super::task::{Block, BlockKind, Task};
+use crate::resolve::hir::{ExprId, FuncId, Script, StageKind, VarId};
+
+/// The top frame of a task, as an accelerator sees it.
+struct View<'a> {
+    task: &'a Task,
+    library: &'a Library,
+    ceiling: u64,
+    max_depth: usize,
+    attention: &'a AtomicU32,
+}
+
+impl Frame for View<'_> {
+    fn script(&self) -> &Arc<Script> {
+        self.task.frame().proto.program.hir()
+    }
+
+    fn variable(&self, var: VarId) -> Value {
+        let frame = self.task.frame();
+        frame.proto.places.get(&var).map_or(Value::Unset, |&place| self.task.load(frame, place))
+    }
+
+    fn caller_accumulator(&self) -> Value {
+        self.variable(CALLER_ACCUMULATOR)
+    }
+
+    fn function(&self, closure: &Closure) -> Option<(Arc<Script>, FuncId)> {
+        closure.code.downcast_ref::<Proto>().map(|proto| (proto.program.hir().clone(), proto.function))
+    }
+
+    fn host_function(&self, name: &str) -> Option<HostFunction> {
+        let function = self.library.functions.get(name)?;
+        let arity = function.signature.params.len();
+        Some(function.pure.clone().map_or(HostFunction::Other, |call| HostFunction::Pure { arity, call }))
+    }
+
+    fn ceiling(&self) -> u64 {
+        self.ceiling
+    }
+
+    fn calls_left(&self) -> u32 {
+        u32::try_from((self.max_depth + 1).saturating_sub(self.task.call_depth())).unwrap_or(u32::MAX)
+    }
+
+    fn attention(&self) -> &AtomicU32 {
+        self.attention
+    }
+}
+
+impl Machine {
+    /// Makes an offer from a site whose count of passes to skip is `skip`.
+    fn offer<R>(
+        &mut self,
+        task: &Task,
+        skip: &Cell<u32>,
+        make: impl FnOnce(&mut dyn Accelerator, &dyn Frame, &mut u32) -> R,
+    ) -> Option<R> {
+        let accelerator = self.accelerator.as_deref_mut()?;
+        let (ceiling, max_depth, attention) = (self.host.ceiling, self.max_depth, &self.signal.attention);
+        let mut passes = skip.get();
+        let answer = make(
+            accelerator,
+            &View { task, library: &self.library, ceiling, max_depth, attention },
+            &mut passes,
+        );
+        skip.set(passes);
+        Some(answer)
+    }
+
+    pub(super) fn offer_fusion(&mut self, task: &mut Task, site: &Fusion, reg: Reg) {
+        let input = &task.regs[task.frame().base + reg as usize];
+        let fused = self.offer(task, &site.skip, |jit, frame, skip| {
+            jit.fuse(frame, site.pipeline, site.first, input, skip)
+        });
+        if let (Some(Some((stages @ 1.., result))), Some(ends)) = (fused, site.ends.get()) {
+            task.reg(reg).set(result);
+            task.jump(ends[site.first + stages - 1]);
+        }
+    }
+
+    /// Offers the innermost loop, which stands between two elements.
+    pub(super) fn offer_loop(&mut self, task: &mut Task) -> Result<(), Halt> {
+        let Some(Block { frame, kind: BlockKind::Loop(mut running) }) = task.blocks.pop() else {
+            unreachable!("a loop's instructions run inside its block");
+        };
+        swap_accumulators(&mut running, task.window());
+        let Loop { site, cursor, allowance, stages, output, .. } = &mut *running;
+        let progress =
+            Progress { pipeline: site.pipeline, first: site.first, cursor, allowance, stages, output };
+        let next = self.offer(task, &site.skip, |jit, frame, skip| jit.advance(frame, progress, skip));
+        swap_accumulators(&mut running, task.window());
+        let mut outcome = Ok(());
+        match next {
+            Some(Next::Halt(halt)) => {
+                // A halt is reported at the instruction before `pc`, and `Close` has the last stage's position.
+                task.jump(running.site.next + 2);
+                outcome = Err(halt);
+            }
+            Some(Next::Interpret(count)) => running.until_offer = count.max(1),
+            Some(Next::Stop) => {
+                let is_full = |(at, state): (usize, &StageState)| match (running.site.kind(at), state) {
+                    (StageKind::Take(_), StageState::Countdown(0)) => Some(at),
+                    (StageKind::StopWhen(_), StageState::Watch { matched: true, .. }) => Some(at),
+                    _ => None,
+                };
+                let last_full = running.stages.iter().enumerate().rev().find_map(is_full);
+                running.end_at(last_full.unwrap_or(0));
+            }
+            None => running.until_offer = u64::MAX,
+        }
+        task.blocks.push(Block { frame, kind: BlockKind::Loop(running) });
+        outcome
+    }
+
+    /// Offers the innermost `while` if it is time to. Tells whether its body is to run.
+    pub(super) fn offer_while(
+        &mut self,
+        task: &mut Task,
+        site: ExprId,
+        skip: &Cell<u32>,
+    ) -> Result<bool, Halt> {
+        let Some(Block { kind: BlockKind::While(running), .. }) = task.blocks.last() else { return Ok(true) };
+        let (mut rounds, limit, reg, end) = (running.rounds, running.limit, running.state, running.end);
+        if rounds < running.next_offer {
+            return Ok(true);
+        }
+        let next = if let Some(fewer) = skip.get().checked_sub(1).filter(|_| rounds == 0) {
+            skip.set(fewer);
+            None
+        } else {
+            let mut state = task.reg(reg).take();
+            let next = self.offer(task, skip, |jit, frame, skip| {
+                jit.advance_while(frame, site, &mut state, &mut rounds, limit, skip)
+            });
+            task.reg(reg).set(state);
+            next
+        };
+        let count = match next {
+            Some(Next::Stop) => {
+                task.jump(end);
+                return Ok(false);
+            }
+            Some(Next::Halt(halt)) => return Err(halt),
+            Some(Next::Interpret(count)) => count.max(1),
+            None => super::loops::LONG_LOOP,
+        };
+        if let Some(Block { kind: BlockKind::While(running), .. }) = task.blocks.last_mut() {
+            (running.rounds, running.next_offer) = (rounds, rounds.saturating_add(count));
+        }
+        Ok(true)
+    }
+
+    pub(super) fn offer_call(
+        &mut self,
+        task: &Task,
+        closure: &Rc<Closure>,
+        proto: &Proto,
+        args: &Arguments,
+    ) -> Option<Value> {
+        if self.accelerator.is_none() || closure.cells.is_empty() {
+            return None;
+        }
+        if let Some(fewer) = proto.skip.get().checked_sub(1) {
+            proto.skip.set(fewer);
+            return None;
+        }
+        let loose =
+            args.loose && (proto.entry.params == 0 || args.values.first().is_some_and(Value::is_unset));
+        if loose || args.spread || !args.accumulator.is_unset() {
+            return None;
+        }
+        let closure = Value::Closure(closure.clone());
+        self.offer(task, &proto.skip, |jit, frame, skip| jit.call(frame, &closure, &args.values, skip))
+            .flatten()
+    }
+}
+
+/// An accumulator lives in a register while the interpreter has the loop, and in the stage's state otherwise.
+fn swap_accumulators(running: &mut Loop, regs: &mut [Value]) {
+    for (state, plan) in running.stages.iter_mut().zip(&running.site.stages) {
+        if let (StageState::Accumulate { accumulator, .. }, Some(reg)) = (state, plan.accumulator) {
+            std::mem::swap(accumulator, &mut regs[reg as usize]);
+        }
+    }
+}

@@ -1,0 +1,265 @@
+//! A task: one thread of a script's control, with its registers, frames and open blocks on the heap.
+
+use std::cell::{Cell as Flag, RefCell};
+use std::rc::{Rc, Weak};
+use std::time::Instant;
+
+use rill_runtime::budget::Charge;
+use rill_runtime::{Cell, Closure, Halt, Stream, Value};
+
+use super::bytecode::{Pc, Place, Proto, Reg};
+use super::fork::Join;
+use super::host::Pending;
+use super::loops::Loop;
+use super::signal::Ticket;
+use super::stream::Source;
+use super::timers::Timer;
+use crate::resolve::hir::ExprId;
+
+/// The tasks that were woken from this thread.
+pub(crate) type Wakes = Rc<RefCell<Vec<Ticket>>>;
+
+/// How others refer to a task. Every wait is polled again on waking, so a needless wake does no harm.
+pub(crate) struct Handle {
+    pub ticket: Ticket,
+    /// The task is gone, or goes when the scheduler next sees it.
+    pub cancelled: Flag<bool>,
+    /// One of its `timeout` blocks may have expired.
+    pub alarmed: Flag<bool>,
+    pub wakes: Wakes,
+}
+
+impl Handle {
+    pub fn wake(&self) {
+        self.wakes.borrow_mut().push(self.ticket);
+    }
+
+    pub fn cancel(&self) {
+        if !self.cancelled.replace(true) {
+            self.wake();
+        }
+    }
+}
+
+/// Who gets a task's result.
+pub(crate) enum Role {
+    Main,
+    /// One element of a `fan` or `filter`, and its slot in the join.
+    Element(Weak<Join>, usize),
+    /// The body of a stream closure.
+    Producer,
+    /// The body of `pass<async: true>`.
+    Detached,
+}
+
+/// What a suspended task waits for. A register takes the answer.
+pub(crate) enum Wait {
+    /// Its last instruction must run again.
+    Retry,
+    Host(Pending, Reg),
+    /// A stream's `.next()`.
+    Step(Rc<Stream>, Reg),
+    /// A stream's resolution, and how many chunks were skipped on the way.
+    Resolution(Rc<Source>, u64, Reg),
+    /// After a `yield`: someone asks for another chunk.
+    Demand,
+}
+
+pub(crate) struct Frame {
+    pub closure: Rc<Closure>,
+    pub proto: Rc<Proto>,
+    /// The instruction after the one that is running.
+    pub pc: Pc,
+    /// The caller's register for the result.
+    pub dst: Reg,
+    /// Where its registers and cells start in the task's.
+    pub base: usize,
+    pub cells: usize,
+}
+
+/// Something that a halt or a `break` must end on its way out.
+pub(crate) struct Block {
+    /// The index of the frame that opened it.
+    pub frame: usize,
+    pub kind: BlockKind,
+}
+
+pub(crate) enum BlockKind {
+    Loop(Box<Loop>),
+    While(While),
+    Guard {
+        guard: u32,
+        start: Pc,
+        failures: u64,
+    },
+    Timeout(Rc<Timer>),
+    /// With the counts of elements when it began: all, and those that loops have claimed.
+    Profile {
+        site: ExprId,
+        started: Instant,
+        elements: u64,
+        claimed: u64,
+    },
+}
+
+pub(crate) struct While {
+    pub state: Reg,
+    pub end: Pc,
+    pub rounds: u64,
+    pub limit: u64,
+    /// The loop states its limit.
+    pub own_limit: bool,
+    /// The round before which the accelerator is offered the loop.
+    pub next_offer: u64,
+}
+
+pub(crate) struct Task {
+    /// Never shrinks. Registers past the top frame's hold nothing of use.
+    pub regs: Vec<Value>,
+    pub cells: Vec<Option<Rc<Cell>>>,
+    pub frames: Vec<Frame>,
+    pub blocks: Vec<Block>,
+    /// The call depth at which its first frame stands.
+    pub depth: usize,
+    pub role: Role,
+    pub handle: Rc<Handle>,
+    /// Where `yield` sends chunks.
+    pub stream: Weak<Source>,
+    pub wait: Option<Wait>,
+    /// It waits for the host, not for another task.
+    pub waits_outside: bool,
+    charge: Charge,
+}
+
+impl Task {
+    pub fn new(role: Role, handle: Rc<Handle>, depth: usize) -> Box<Task> {
+        Box::new(Task {
+            regs: Vec::new(),
+            cells: Vec::new(),
+            frames: Vec::new(),
+            blocks: Vec::new(),
+            depth,
+            role,
+            handle,
+            stream: Weak::new(),
+            wait: None,
+            waits_outside: false,
+            charge: Charge::new(size_of::<Task>()),
+        })
+    }
+
+    #[inline(always)]
+    pub fn frame(&self) -> &Frame {
+        &self.frames[self.frames.len() - 1]
+    }
+
+    #[inline(always)]
+    pub fn frame_mut(&mut self) -> &mut Frame {
+        let top = self.frames.len() - 1;
+        &mut self.frames[top]
+    }
+
+    /// The top frame's registers.
+    #[inline(always)]
+    pub fn window(&mut self) -> &mut [Value] {
+        let base = self.frame().base;
+        &mut self.regs[base..]
+    }
+
+    #[inline(always)]
+    pub fn reg(&mut self, reg: Reg) -> &mut Value {
+        &mut self.window()[reg as usize]
+    }
+
+    pub fn jump(&mut self, to: Pc) {
+        self.frame_mut().pc = to;
+    }
+
+    /// The first register that no frame uses.
+    pub fn top(&self) -> usize {
+        self.frames.last().map_or(0, |frame| frame.base + frame.proto.registers as usize)
+    }
+
+    pub fn call_depth(&self) -> usize {
+        self.depth + self.frames.len()
+    }
+
+    #[inline(always)]
+    pub fn reserve(&mut self, registers: usize) -> Result<(), Halt> {
+        if registers > self.regs.len() { self.grow(registers) } else { Ok(()) }
+    }
+
+    #[cold]
+    fn grow(&mut self, registers: usize) -> Result<(), Halt> {
+        let len = registers.max(self.regs.len() + self.regs.len() / 2);
+        let frames =
+            self.frames.capacity() * size_of::<Frame>() + self.blocks.capacity() * size_of::<Block>();
+        self.charge.resize(size_of::<Task>() + len * size_of::<Value>() + frames)?;
+        self.regs.reserve_exact(len - self.regs.len());
+        self.regs.resize_with(len, || Value::Unset);
+        Ok(())
+    }
+
+    /// Starts a frame whose registers, which must be reserved, begin at `base`.
+    #[inline(always)]
+    pub fn push_frame(&mut self, closure: Rc<Closure>, proto: Rc<Proto>, base: usize, dst: Reg) {
+        let cells = self.cells.len();
+        if proto.cells > 0 {
+            self.cells.resize(cells + proto.cells as usize, None);
+        }
+        self.frames.push(Frame { closure, proto, pc: 0, dst, base, cells });
+    }
+
+    /// Ends the top frame, and gives its `dst`.
+    #[inline(always)]
+    pub fn pop_frame(&mut self) -> Reg {
+        let Some(frame) = self.frames.pop() else { return 0 };
+        for reg in &mut self.regs[frame.base..][..frame.proto.registers as usize] {
+            if !reg.is_plain() {
+                *reg = Value::Unset;
+            }
+        }
+        self.cells.truncate(frame.cells);
+        frame.dst
+    }
+
+    pub fn push_block(&mut self, kind: BlockKind) {
+        self.blocks.push(Block { frame: self.frames.len() - 1, kind });
+    }
+
+    /// The innermost block, which is a loop, and the registers of the top frame, which runs it.
+    #[inline(always)]
+    pub fn current_loop(&mut self) -> (&mut Loop, &mut [Value]) {
+        let base = self.frame().base;
+        match self.blocks.last_mut() {
+            Some(Block { kind: BlockKind::Loop(running), .. }) => (running, &mut self.regs[base..]),
+            _ => unreachable!("a loop's instructions run inside its block"),
+        }
+    }
+
+    pub fn cell(&self, frame: &Frame, place: Place) -> Option<Rc<Cell>> {
+        match place {
+            Place::Reg(_) => None,
+            Place::Cell(at) => self.cells[frame.cells + at as usize].clone(),
+            Place::Captured(at) => Some(frame.closure.cells[at as usize].clone()),
+        }
+    }
+
+    pub fn load(&self, frame: &Frame, place: Place) -> Value {
+        match place {
+            Place::Reg(reg) => self.regs[frame.base + reg as usize].clone(),
+            _ => self.cell(frame, place).map_or(Value::Unset, |cell| cell.get()),
+        }
+    }
+
+    /// The value of the first of `places` that is set.
+    pub fn first_set(&self, frame: &Frame, places: &[Place]) -> Option<Value> {
+        places.iter().map(|&place| self.load(frame, place)).find(|value| !value.is_unset())
+    }
+}
+
+impl Drop for Task {
+    fn drop(&mut self) {
+        self.handle.cancelled.set(true);
+    }
+}
