@@ -1,5 +1,8 @@
 //! A runtime for the rill scripting language.
 
+#[cfg(feature = "arrow")]
+#[doc(hidden)]
+pub mod bridge;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;

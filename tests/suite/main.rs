@@ -1,4 +1,5 @@
 //! The integration tests: one module a topic, in one binary so that they are linked once.
 
 mod commands;
+mod library;
 mod support;

@@ -1,0 +1,90 @@
+//! The tables in docs/library.md come from the runtime's, and their examples hold.
+//!
+//! `UPDATE_DOCS=1 cargo test library` rewrites the tables.
+
+use rill_jit::{Engine, Instance, Program, Value};
+use rill_runtime::Vector;
+use rill_runtime::builtins::{self, Param};
+use rill_runtime::methods::{self, Method};
+
+use crate::support::root;
+
+fn code(text: &str) -> String {
+    format!("`{}`", text.replace('|', "\\|"))
+}
+
+fn signature(name: &str, params: &[Param]) -> String {
+    let param = |param: &Param| format!("{}{}", param.name, if param.optional { "?" } else { "" });
+    let params: Vec<String> = params.iter().map(param).collect();
+    let is_bare = params.is_empty() && name.starts_with('.');
+    code(&if is_bare { name.to_owned() } else { format!("{name}({})", params.join(", ")) })
+}
+
+fn row(start: String, doc: &str, (script, result): (&str, &str)) -> String {
+    format!("| {start} | {doc} | {} gives {} |\n", code(script), code(result))
+}
+
+fn function_table(namespace: &str) -> String {
+    let members =
+        builtins::all().filter(|f| f.name.split_once("::").map_or("", |(space, _)| space) == namespace);
+    let rows: String = members.map(|f| row(signature(f.name, f.params), f.doc, f.example)).collect();
+    format!("| Function | Result | Example |\n|---|---|---|\n{rows}")
+}
+
+fn method_row(method: &Method) -> String {
+    let kinds: Vec<&str> = method.receivers.iter().map(|kind| kind.name()).collect();
+    let receivers = if kinds.len() > 10 { "any data".to_owned() } else { kinds.join(", ") };
+    let signature = signature(&format!(".{}", method.name), method.params);
+    row(format!("{signature} | {receivers}"), method.doc, method.example)
+}
+
+fn table(marker: &str) -> String {
+    match marker.strip_prefix("functions") {
+        Some(namespace) => function_table(namespace.trim()),
+        None => {
+            let rows: String = methods::all().map(method_row).collect();
+            format!("| Method | Of | Result | Example |\n|---|---|---|---|\n{rows}")
+        }
+    }
+}
+
+#[test]
+fn the_manual_lists_every_function_and_method() {
+    const END: &str = "<!-- end -->";
+    let path = root().join("docs/library.md");
+    let page = std::fs::read_to_string(&path).unwrap();
+    let refill = |section: &str| match section.split_once("<!-- ") {
+        Some((prose, rest)) => {
+            let (marker, _) = rest.split_once(" -->").unwrap();
+            format!("{prose}<!-- {marker} -->\n{}", table(marker))
+        }
+        None => section.to_owned(),
+    };
+    let current = page.split(END).map(refill).collect::<Vec<_>>().join(END);
+    for function in builtins::all() {
+        assert!(
+            current.contains(&signature(function.name, function.params)),
+            "no table lists {}",
+            function.name
+        );
+    }
+    if std::env::var_os("UPDATE_DOCS").is_some() {
+        std::fs::write(path, current).unwrap();
+    } else {
+        assert!(page == current, "docs/library.md is out of date: run `UPDATE_DOCS=1 cargo test library`");
+    }
+}
+
+#[test]
+fn every_example_gives_its_result() {
+    let examples = builtins::all().map(|f| f.example).chain(methods::all().map(|method| method.example));
+    for (script, result) in examples {
+        let program = Program::compile(&script.replace("app::embed(\"a\")", "$vector")).unwrap();
+        for engine in [Engine::Interp, Engine::Jit] {
+            let mut instance = Instance::new();
+            instance.set_engine(engine).on_log(|_| {}).on_emit(|_| Ok(()));
+            instance.set("vector", Value::from_raw(Vector::new("demo", vec![3.0, 4.0]).into()));
+            assert_eq!(instance.run(&program).unwrap().to_string(), result, "{script}");
+        }
+    }
+}
