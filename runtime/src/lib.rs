@@ -8,6 +8,7 @@ pub mod builtins;
 mod cursor;
 mod halt;
 pub mod json;
+pub mod kernel;
 pub mod methods;
 pub mod ops;
 mod pattern;

@@ -31,6 +31,7 @@ pub const TAG_DICT: u8 = 8;
 /// An ordered's block is a dict's.
 pub const TAG_ORDERED: u8 = 9;
 pub const TAG_CLOSURE: u8 = 10;
+pub const TAG_INVALID: u8 = 16;
 
 /// A `u64`: [`LIST_NUMS`], [`LIST_VALUES`] or [`LIST_TABLE`].
 pub const LIST_KIND: usize = RC_HEADER + offset_of!(ListBlock, kind);
