@@ -1,1 +1,252 @@
-//! mir
+//! The typed mid-level IR (MIR) that inference produces and the back end lowers.
+//!
+//! Control flow is structured, so passes are rewrites on a tree. A [`Reg`] is assigned once and is visible in the
+//! rest of its block; values that cross a branch or a round of a loop go through a [`Var`]. Records, tuples and
+//! lists are gone by now: only machine words remain.
+
+mod cost;
+mod draft;
+pub(crate) mod passes;
+mod print;
+mod verify;
+mod visit;
+
+pub(crate) use cost::cost;
+pub(crate) use draft::{BlockId, Draft, Node};
+use rill_runtime::kernel::Helper;
+pub(crate) use verify::verify;
+pub(crate) use visit::{any, ends, has_loop, overwrites, size, walk};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Reg(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Var(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Label(pub u32);
+
+/// Why a kernel gives up. Inference keeps the table of causes; the first two are the back end's own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Exit(pub u32);
+
+impl Exit {
+    /// The host asked for attention: an interrupt or a deadline.
+    pub const ATTENTION: Exit = Exit(1);
+    /// The native stack is nearly used up.
+    pub const STACK: Exit = Exit(2);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Scalar {
+    /// 64 bits: a whole number, a length or an address.
+    Int,
+    Float,
+    Bool,
+    /// Two floats.
+    Floats,
+    /// Two ints. A comparison of pairs gives one, with all bits of a lane set where it holds.
+    Ints,
+}
+
+/// One compiled unit. `functions[0]` is the entry; the others are recursive closures.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Kernel {
+    pub functions: Vec<Function>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Function {
+    pub params: Vec<Reg>,
+    pub results: Vec<Scalar>,
+    pub regs: Vec<Scalar>,
+    pub vars: Vec<Scalar>,
+    pub labels: u32,
+    /// An exit reports this variable: how many of the outermost loop's elements are known to be fine.
+    pub progress: Option<Var>,
+    pub body: Block,
+}
+
+pub(crate) type Block = Vec<Stmt>;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Stmt {
+    Let(Reg, Op),
+    Set(Var, Reg),
+    /// Writes a word that no `Load` has read.
+    Store(Address, Reg),
+    /// Replaces an element of a list.
+    Overwrite(Address, Reg),
+    /// Exits unless the condition holds.
+    Guard(Reg, Exit),
+    Exit(Exit),
+    If(Reg, Block, Block),
+    /// A block that `Leave` can end early.
+    Labelled(Label, Block),
+    Leave(Label),
+    For(For),
+    /// Repeats the block until it leaves.
+    Loop(Block),
+    /// Calls into the runtime. A `cold` call is rare, and keeps every register.
+    Helper {
+        helper: Helper,
+        args: Vec<Reg>,
+        results: Vec<Reg>,
+        cold: bool,
+    },
+    /// Calls a function of this kernel. If that exits, so does the caller.
+    Call {
+        function: usize,
+        args: Vec<Reg>,
+        results: Vec<Reg>,
+    },
+    Return(Vec<Reg>),
+    /// The source offset that the following statements came from.
+    Source(u32),
+}
+
+/// Runs `body` with `index` at `start`, `start + step`, … while it is below `end`.
+#[derive(Clone, Debug)]
+pub(crate) struct For {
+    pub index: Reg,
+    pub start: Reg,
+    pub end: Reg,
+    pub step: u32,
+    /// No more rounds than this.
+    pub bound: u64,
+    pub body: Block,
+}
+
+/// `base + index * 8 + offset`; a byte's index isn't scaled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Address {
+    pub base: Reg,
+    pub index: Option<Reg>,
+    pub offset: i32,
+}
+
+/// An operation without effects. Its register's type says whether it works on ints, floats or pairs.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Op {
+    Int(i64),
+    Float(f64),
+    Bool(bool),
+    /// A word of the kernel's inputs, which don't change while it runs.
+    Input(u32),
+    /// The address of the run's `Context`.
+    Context,
+    Get(Var),
+    Unary(Unary, Reg),
+    Binary(Binary, Reg, Reg),
+    /// False if a float operand is NaN, except for `NotEqual`.
+    Compare(Cond, Reg, Reg),
+    /// The second operand where the first holds, else the third.
+    Select(Reg, Reg, Reg),
+    /// Reads a word that only `Overwrite` or a collection of the arena can change.
+    Load(Address),
+    /// Reads a word that may change at any time: the arena's state, or a list's header.
+    Peek(Address),
+    /// Reads one byte, as an int.
+    LoadByte(Address),
+    /// Calls the same numeric function as the interpreter.
+    Math1(extern "C" fn(f64) -> f64, Reg),
+    Math2(extern "C" fn(f64, f64) -> f64, Reg, Reg),
+    /// Makes a pair.
+    Pair(Reg, Reg),
+    /// Takes one lane of a pair.
+    Lane(Reg, u8),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Unary {
+    Negate,
+    Abs,
+    Sqrt,
+    Floor,
+    Ceil,
+    Trunc,
+    Not,
+    /// An int as a float.
+    ToFloat,
+    /// The int nearest to a float below 2^51 in size. For any other float, an int that is at least 2^51 in size.
+    ToInt,
+    /// A bool as 0 or 1.
+    Count,
+    /// Whether either lane of a mask is set.
+    Any,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Binary {
+    Add,
+    Sub,
+    Mul,
+    /// On ints, it rounds towards zero, and the divisor is known not to be zero.
+    Div,
+    /// With the dividend's sign. The divisor is known not to be zero.
+    Rem,
+    /// On floats, as in JavaScript: NaN wins, and -0 is below 0.
+    Min,
+    Max,
+    And,
+    Or,
+    /// The first operand with the second's sign.
+    CopySign,
+    /// Shifts a non-negative int right.
+    Shift,
+    /// The upper 64 bits of the unsigned product.
+    MulHigh,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Cond {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    /// `Less` on ints read as unsigned, so one test checks both ends of a range.
+    Below,
+}
+
+impl Function {
+    pub fn reg(&mut self, ty: Scalar) -> Reg {
+        self.regs.push(ty);
+        Reg(self.regs.len() as u32 - 1)
+    }
+
+    pub fn var(&mut self, ty: Scalar) -> Var {
+        self.vars.push(ty);
+        Var(self.vars.len() as u32 - 1)
+    }
+
+    pub fn label(&mut self) -> Label {
+        self.labels += 1;
+        Label(self.labels - 1)
+    }
+
+    pub fn type_of(&self, reg: Reg) -> Scalar {
+        self.regs[reg.0 as usize]
+    }
+
+    /// Appends `op` to `block`, and gives its register.
+    pub fn emit(&mut self, block: &mut Block, ty: Scalar, op: Op) -> Reg {
+        let reg = self.reg(ty);
+        block.push(Stmt::Let(reg, op));
+        reg
+    }
+
+    /// The operation that defines each register, where one does.
+    pub fn definitions(&self) -> Vec<Option<Op>> {
+        self.definitions_in(&self.body)
+    }
+
+    pub fn definitions_in(&self, block: &[Stmt]) -> Vec<Option<Op>> {
+        let mut definitions = vec![None; self.regs.len()];
+        walk(block, &mut |stmt| {
+            if let Stmt::Let(reg, op) = stmt {
+                definitions[reg.0 as usize] = Some(*op);
+            }
+        });
+        definitions
+    }
+}

@@ -1,0 +1,112 @@
+//! Reuses values that are already at hand: repeated operations, loads and guards, and variables just set.
+
+use foldhash::{HashMap, HashSet};
+
+use crate::mir::{
+    Address, Binary, Block, Cond, Function, Op, Reg, Scalar, Stmt, Unary, Var, overwrites, walk,
+};
+
+pub(super) fn run(function: &mut Function) {
+    let alias = (0..function.regs.len() as u32).map(Reg).collect();
+    let mut sharer =
+        Sharer { types: &function.regs, alias, known: HashMap::default(), trail: Vec::new(), epoch: 0 };
+    sharer.block(&mut function.body, &mut HashMap::default());
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Key {
+    Unary(Unary, Reg),
+    Binary(Binary, Reg, Reg),
+    Compare(Cond, Reg, Reg),
+    Select(Reg, Reg, Reg),
+    Math(usize, Reg, Reg),
+    Load(Address, Scalar, u32),
+    LoadByte(Address),
+    Guard(Reg),
+}
+
+struct Sharer<'a> {
+    types: &'a [Scalar],
+    alias: Vec<Reg>,
+    known: HashMap<Key, Reg>,
+    /// The keys of `known` in order, to forget those of a block at its end.
+    trail: Vec<Key>,
+    /// Counts the points where memory may have changed.
+    epoch: u32,
+}
+
+impl Sharer<'_> {
+    fn key(&self, reg: Reg, op: Op) -> Option<Key> {
+        Some(match op {
+            Op::Unary(op, a) => Key::Unary(op, a),
+            Op::Binary(op, a, b) => Key::Binary(op, a, b),
+            Op::Compare(cond, a, b) => Key::Compare(cond, a, b),
+            Op::Select(condition, a, b) => Key::Select(condition, a, b),
+            Op::Math1(function, a) => Key::Math(function as usize, a, a),
+            Op::Math2(function, a, b) => Key::Math(function as usize, a, b),
+            Op::Load(address) => Key::Load(address, self.types[reg.0 as usize], self.epoch),
+            Op::LoadByte(address) => Key::LoadByte(address),
+            _ => return None,
+        })
+    }
+
+    /// Gives the register that already holds `key`, or records that `reg` does.
+    fn remember(&mut self, key: Key, reg: Reg) -> Option<Reg> {
+        let earlier = self.known.get(&key).copied();
+        if earlier.is_none() {
+            self.known.insert(key, reg);
+            self.trail.push(key);
+        }
+        earlier
+    }
+
+    fn block(&mut self, block: &mut Block, vars: &mut HashMap<Var, Reg>) {
+        let outer = self.trail.len();
+        block.retain_mut(|stmt| self.keep(stmt, vars));
+        for key in self.trail.drain(outer..) {
+            self.known.remove(&key);
+        }
+    }
+
+    fn keep(&mut self, stmt: &mut Stmt, vars: &mut HashMap<Var, Reg>) -> bool {
+        stmt.operands_mut(&mut |reg| *reg = self.alias[reg.0 as usize]);
+        match stmt {
+            Stmt::Let(reg, op) => {
+                let same = match *op {
+                    Op::Get(var) => Some(*vars.entry(var).or_insert(*reg)),
+                    op => self.key(*reg, op).and_then(|key| self.remember(key, *reg)),
+                };
+                self.alias[reg.0 as usize] = same.unwrap_or(*reg);
+                same.is_none_or(|same| same == *reg)
+            }
+            Stmt::Set(var, reg) => {
+                vars.insert(*var, *reg);
+                true
+            }
+            Stmt::Guard(condition, _) => self.remember(Key::Guard(*condition), *condition).is_none(),
+            _ => {
+                self.compound(stmt, vars);
+                true
+            }
+        }
+    }
+
+    fn compound(&mut self, stmt: &mut Stmt, vars: &mut HashMap<Var, Reg>) {
+        let mut assigned = HashSet::default();
+        walk(std::slice::from_ref(stmt), &mut |stmt| {
+            if let Stmt::Set(var, _) = stmt {
+                assigned.insert(*var);
+            }
+        });
+        let changes_memory = u32::from(overwrites(std::slice::from_ref(stmt)));
+        if matches!(stmt, Stmt::For(_) | Stmt::Loop(_)) {
+            vars.retain(|var, _| !assigned.contains(var));
+            self.epoch += changes_memory;
+        }
+        for inner in stmt.blocks_mut() {
+            self.block(inner, &mut vars.clone());
+        }
+        vars.retain(|var, _| !assigned.contains(var));
+        self.epoch += changes_memory;
+    }
+}

@@ -1,0 +1,143 @@
+//! Ways to walk over MIR, shared by the passes.
+
+use super::{Address, Block, Helper, Op, Reg, Stmt};
+
+impl Address {
+    fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
+        visit(&mut self.base);
+        if let Some(index) = &mut self.index {
+            visit(index);
+        }
+    }
+}
+
+impl Op {
+    pub fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
+        match self {
+            Op::Int(_) | Op::Float(_) | Op::Bool(_) | Op::Input(_) | Op::Context | Op::Get(_) => {}
+            Op::Unary(_, a) | Op::Math1(_, a) | Op::Lane(a, _) => visit(a),
+            Op::Binary(_, a, b) | Op::Compare(_, a, b) | Op::Math2(_, a, b) | Op::Pair(a, b) => {
+                visit(a);
+                visit(b);
+            }
+            Op::Select(a, b, c) => [a, b, c].into_iter().for_each(visit),
+            Op::Load(address) | Op::Peek(address) | Op::LoadByte(address) => address.operands_mut(visit),
+        }
+    }
+
+    pub fn operands(mut self, visit: &mut impl FnMut(Reg)) {
+        self.operands_mut(&mut |reg| visit(*reg));
+    }
+}
+
+impl Stmt {
+    /// The registers that the statement itself reads, not those its blocks read.
+    pub fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
+        match self {
+            Stmt::Let(_, op) => op.operands_mut(visit),
+            Stmt::Set(_, reg) | Stmt::Guard(reg, _) | Stmt::If(reg, ..) => visit(reg),
+            Stmt::Store(address, value) | Stmt::Overwrite(address, value) => {
+                address.operands_mut(visit);
+                visit(value);
+            }
+            Stmt::For(each) => [&mut each.start, &mut each.end].into_iter().for_each(visit),
+            Stmt::Helper { args, .. } | Stmt::Call { args, .. } | Stmt::Return(args) => {
+                args.iter_mut().for_each(visit);
+            }
+            Stmt::Exit(_) | Stmt::Labelled(..) | Stmt::Leave(_) | Stmt::Loop(_) | Stmt::Source(_) => {}
+        }
+    }
+
+    pub fn operands(&self, visit: &mut impl FnMut(Reg)) {
+        match self {
+            Stmt::Let(_, op) => op.operands(visit),
+            Stmt::Set(_, reg) | Stmt::Guard(reg, _) | Stmt::If(reg, ..) => visit(*reg),
+            Stmt::Store(address, value) | Stmt::Overwrite(address, value) => {
+                Op::Load(*address).operands(visit);
+                visit(*value);
+            }
+            Stmt::For(each) => [each.start, each.end].into_iter().for_each(visit),
+            Stmt::Helper { args, .. } | Stmt::Call { args, .. } | Stmt::Return(args) => {
+                args.iter().copied().for_each(visit);
+            }
+            Stmt::Exit(_) | Stmt::Labelled(..) | Stmt::Leave(_) | Stmt::Loop(_) | Stmt::Source(_) => {}
+        }
+    }
+
+    /// The registers that the statement itself assigns.
+    pub fn defined(&self) -> &[Reg] {
+        match self {
+            Stmt::Let(reg, _) => std::slice::from_ref(reg),
+            Stmt::For(each) => std::slice::from_ref(&each.index),
+            Stmt::Helper { results, .. } | Stmt::Call { results, .. } => results,
+            _ => &[],
+        }
+    }
+
+    pub fn defined_mut(&mut self) -> &mut [Reg] {
+        match self {
+            Stmt::Let(reg, _) => std::slice::from_mut(reg),
+            Stmt::For(each) => std::slice::from_mut(&mut each.index),
+            Stmt::Helper { results, .. } | Stmt::Call { results, .. } => results,
+            _ => &mut [],
+        }
+    }
+
+    pub fn blocks(&self) -> impl Iterator<Item = &Block> {
+        let blocks = match self {
+            Stmt::If(_, then, otherwise) => [Some(then), Some(otherwise)],
+            Stmt::Labelled(_, body) | Stmt::Loop(body) => [Some(body), None],
+            Stmt::For(each) => [Some(&each.body), None],
+            _ => [None, None],
+        };
+        blocks.into_iter().flatten()
+    }
+
+    pub fn blocks_mut(&mut self) -> impl Iterator<Item = &mut Block> {
+        let blocks = match self {
+            Stmt::If(_, then, otherwise) => [Some(then), Some(otherwise)],
+            Stmt::Labelled(_, body) | Stmt::Loop(body) => [Some(body), None],
+            Stmt::For(each) => [Some(&mut each.body), None],
+            _ => [None, None],
+        };
+        blocks.into_iter().flatten()
+    }
+}
+
+/// Visits every statement, each before those inside it.
+pub(crate) fn walk<'a>(block: &'a [Stmt], visit: &mut impl FnMut(&'a Stmt)) {
+    for stmt in block {
+        visit(stmt);
+        stmt.blocks().for_each(|inner| walk(inner, visit));
+    }
+}
+
+/// The number of statements, at any depth.
+pub(crate) fn size(block: &[Stmt]) -> usize {
+    let mut size = 0;
+    walk(block, &mut |stmt| size += usize::from(!matches!(stmt, Stmt::Source(_))));
+    size
+}
+
+/// Whether a statement at any depth passes `test`.
+pub(crate) fn any(block: &[Stmt], test: &impl Fn(&Stmt) -> bool) -> bool {
+    block.iter().any(|stmt| test(stmt) || stmt.blocks().any(|inner| any(inner, test)))
+}
+
+pub(crate) fn has_loop(block: &[Stmt]) -> bool {
+    any(block, &|stmt| matches!(stmt, Stmt::For(_) | Stmt::Loop(_) | Stmt::Call { .. }))
+}
+
+/// Whether the block may change what a `Load` reads.
+pub(crate) fn overwrites(block: &[Stmt]) -> bool {
+    any(block, &|stmt| matches!(stmt, Stmt::Overwrite(..) | Stmt::Helper { helper: Helper::Collect, .. }))
+}
+
+/// Whether control is sure not to reach the block's end.
+pub(crate) fn ends(block: &[Stmt]) -> bool {
+    match block.last() {
+        Some(Stmt::Exit(_) | Stmt::Leave(_) | Stmt::Return(_) | Stmt::Loop(_)) => true,
+        Some(Stmt::If(_, then, otherwise)) => ends(then) && ends(otherwise),
+        _ => false,
+    }
+}
