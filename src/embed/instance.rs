@@ -328,6 +328,7 @@ impl Instance {
     }
 }
 
-fn accelerator_for(_engine: Engine, _threads: usize) -> Option<Box<dyn Accelerator>> {
-    None
+fn accelerator_for(engine: Engine, threads: usize) -> Option<Box<dyn Accelerator>> {
+    let options = crate::jit::Options { eager: engine == Engine::Jit, threads, ..Default::default() };
+    (engine != Engine::Interp).then(|| Box::new(crate::jit::Jit::new(options)) as _)
 }

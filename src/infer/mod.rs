@@ -1,1 +1,154 @@
-//! infer
+//! Infers the structural types of a loop from the live values at its entry, and writes the loop as MIR.
+//!
+//! Inference is abstract interpretation: it runs the resolved form on symbolic values, whose structure is known and
+//! whose leaves are registers. Closures are inlined, records become scalars, and stages are fused as it goes. Whatever it
+//! can't type becomes an exit at that point, so a loop is refused only if every element would exit.
+
+mod builder;
+mod cause;
+mod eval;
+mod facts;
+mod inputs;
+mod join;
+mod loops;
+mod merge;
+mod ownership;
+mod range;
+mod request;
+mod scope;
+mod sym;
+mod ty;
+mod values;
+mod widen;
+
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use rill_runtime::kernel::Tables;
+use rill_runtime::{Str, Value};
+
+use builder::{Builder, Code, Stop};
+pub(crate) use cause::{Cause, Profile, Reason};
+pub(crate) use eval::MOST_INLINED;
+pub(crate) use inputs::Input;
+pub(crate) use request::{Request, Stages};
+pub(crate) use ty::{FieldTy, Keys, Store, Ty};
+
+use crate::interp::handover::Frame;
+use crate::mir::{Function, Kernel, Stmt, walk};
+use crate::resolve::hir::{Script, Span};
+
+/// How often inference may start over because a list is still needed after `vec::set`.
+const MOST_RESTARTS: usize = 8;
+
+pub(crate) struct Inference {
+    /// What the outcome depends on.
+    pub inputs: Vec<Input>,
+    pub outcome: Result<Plan, Obstacle>,
+}
+
+/// A kernel, and what it needs to run.
+pub(crate) struct Plan {
+    pub kernel: Kernel,
+    /// The type of the words that it returns.
+    pub result: Ty,
+    /// Indexed by exit.
+    pub causes: Vec<Cause>,
+    pub tables: Tables,
+    /// The kernel holds these strings' addresses.
+    pub texts: Vec<Str>,
+    /// Each loop and recursive function in the kernel, with its types.
+    pub loops: Vec<(Arc<Script>, Span, String)>,
+}
+
+/// What keeps a loop in the interpreter.
+pub(crate) struct Obstacle {
+    pub cause: Cause,
+    /// How many of the requested stages come before it.
+    pub stage: usize,
+}
+
+pub(crate) fn infer(
+    frame: &dyn Frame,
+    request: &Request,
+    arguments: &[Value],
+    profile: &mut Profile,
+) -> Inference {
+    let (span, mut copies, mut restarts) = (request.span(frame), HashSet::default(), 0);
+    loop {
+        let mut builder = Builder::new(frame, span, profile, &mut copies);
+        builder.declare_arguments(arguments, |at| request.varies(at));
+        let result = builder.request(request).and_then(|value| {
+            let ty = builder.data_type(&value)?.map(&exported);
+            let words = builder.words(&value, &ty)?;
+            builder.d().function.results =
+                words.iter().map(|word| builder.code.draft.function.type_of(*word)).collect();
+            builder.d().push(Stmt::Return(words));
+            Ok(ty.bare())
+        });
+        let cause = match result {
+            Ok(result) => return builder.into_plan(result),
+            Err(Stop::Restart) if restarts < MOST_RESTARTS => {
+                restarts += 1;
+                continue;
+            }
+            Err(Stop::Ended) => builder.causes[builder.causes.len() - 1].clone(),
+            Err(_) => {
+                let reason =
+                    Reason::Unsupported("a loop this large".into(), "split it into several pipelines");
+                Cause { script: frame.script().clone(), span, reason }
+            }
+        };
+        return Inference { inputs: builder.inputs, outcome: Err(Obstacle { cause, stage: builder.stage }) };
+    }
+}
+
+/// A kernel gives the rows of a table as plain columns.
+fn exported(ty: Ty) -> Ty {
+    match ty {
+        Ty::List(list) if matches!(list.store, Store::Table(..)) => {
+            Ty::list(list.len, Store::Flat(list.store.element()))
+        }
+        Ty::List(list) => Ty::list(list.len, list.store),
+        other => other,
+    }
+}
+
+impl Builder<'_> {
+    fn into_plan(mut self, result: Ty) -> Inference {
+        let entry = std::mem::replace(&mut self.code, Code::new(false)).draft.finish();
+        let kernel = reachable([entry].into_iter().chain(self.functions).collect());
+        let plan = Plan {
+            kernel,
+            result,
+            causes: self.causes,
+            tables: self.tables,
+            texts: self.texts,
+            loops: self.loops,
+        };
+        Inference { inputs: self.inputs, outcome: Ok(plan) }
+    }
+}
+
+/// Drops the functions that only discarded attempts called.
+fn reachable(mut all: Vec<Function>) -> Kernel {
+    fn renumber(block: &mut [Stmt], order: &[usize]) {
+        for stmt in block {
+            if let Stmt::Call { function, .. } = stmt {
+                *function = order.iter().position(|kept| kept == function).unwrap_or(0);
+            }
+            stmt.blocks_mut().for_each(|inner| renumber(inner, order));
+        }
+    }
+    let (mut order, mut functions) = (vec![0], Vec::new());
+    while let Some(index) = order.get(functions.len()) {
+        let mut function = std::mem::take(&mut all[*index]);
+        walk(&function.body, &mut |stmt| match stmt {
+            Stmt::Call { function, .. } if !order.contains(function) => order.push(*function),
+            _ => {}
+        });
+        renumber(&mut function.body, &order);
+        functions.push(function);
+    }
+    Kernel { functions }
+}

@@ -1,0 +1,148 @@
+//! What is known about ints: their ranges, and what a branch's condition adds to them.
+
+use foldhash::HashMap;
+
+use super::builder::Builder;
+use super::range::{EXACT, Range};
+use super::sym::{Number, Sym};
+use crate::mir::{Binary, Cond, Op, Reg, Scalar, Unary};
+
+/// What holds for a register wherever it is in scope.
+#[derive(Default)]
+pub(super) struct Facts {
+    ranges: HashMap<Reg, Range>,
+    /// A float that is known to equal an int, and spares its conversion.
+    pub floats: HashMap<Reg, Reg>,
+    /// A bool that is `&&` or `||` of two others, but was computed by a branch.
+    pub compounds: HashMap<Reg, (Binary, Reg, Reg)>,
+    /// Each remainder taken: the dividend, the divisor and the result.
+    pub remainders: Vec<(Reg, i64, Reg)>,
+    /// A float that is the quotient of two ints that aren't negative.
+    pub quotients: HashMap<Reg, (Reg, Reg)>,
+    /// A loop's element that is below the end of its range.
+    pub below: HashMap<Reg, Reg>,
+}
+
+impl Builder<'_> {
+    pub fn range(&self, int: Reg) -> Range {
+        if let Some(value) = self.code.draft.known_int(int) {
+            return Range::only(value);
+        }
+        let declared = self.code.facts.ranges.get(&int).copied().unwrap_or(Range::new(-EXACT, EXACT));
+        let learned = self.code.path.ranges.iter().filter(|(reg, _)| *reg == int);
+        learned.fold(declared, |range, (_, fact)| range.meet(*fact))
+    }
+
+    /// Says that a register just read lies in `range`, and gives a constant in its place if that leaves one value.
+    pub fn declare_range(&mut self, int: Reg, range: Range) -> Reg {
+        self.code.facts.ranges.insert(int, range);
+        range.constant().map_or(int, |value| self.d().int(value))
+    }
+
+    /// Says that a computed int lies in `range` from here on.
+    pub fn bounded(&mut self, int: Reg, range: Range) -> Reg {
+        // Folding may have given back an older register, which this range holds for only on the present path.
+        if self.code.draft.is_newest(int) && !self.code.facts.ranges.contains_key(&int) {
+            return self.declare_range(int, range);
+        }
+        self.code.path.ranges.push((int, range));
+        self.sharpened(int)
+    }
+
+    /// `a op b` on ints, where the result is known to lie in `range`.
+    pub fn int_op(&mut self, op: Binary, a: Reg, b: Reg, range: Range) -> Reg {
+        let result = self.d().binary(op, a, b);
+        self.bounded(result, range)
+    }
+
+    /// The constant that `int` is known to be on this path, or else `int`.
+    pub fn sharpened(&mut self, int: Reg) -> Reg {
+        self.range(int).constant().map_or(int, |value| self.d().int(value))
+    }
+
+    pub fn whole(&mut self, int: Reg) -> Number {
+        let known = self.code.facts.floats.get(&int).copied();
+        let float = known.unwrap_or_else(|| self.d().unary(Unary::ToFloat, int));
+        Number { float, int: Some(int), signed_zero: false }
+    }
+
+    pub fn whole_sym(&mut self, int: Reg) -> Sym {
+        Sym::Number(self.whole(int))
+    }
+
+    pub fn constant(&mut self, value: f64) -> Number {
+        let int = if value == 0.0 { Some(0) } else { Range::whole(value) };
+        let signed_zero = value == 0.0 && value.is_sign_negative();
+        Number { float: self.d().float(value), int: int.map(|int| self.d().int(int)), signed_zero }
+    }
+
+    /// Compares two ints, at compile time if their ranges settle it.
+    pub fn compare_ints(&mut self, cond: Cond, a: Reg, b: Reg) -> Reg {
+        let (x, y) = (self.range(a), self.range(b));
+        let equal =
+            (x.hi < y.lo || y.hi < x.lo).then_some(false).or((x == y && x.lo == x.hi).then_some(true));
+        let known = match cond {
+            Cond::Equal => equal,
+            Cond::NotEqual => equal.map(|equal| !equal),
+            Cond::Less => (x.hi < y.lo).then_some(true).or((x.lo >= y.hi).then_some(false)),
+            Cond::LessOrEqual => (x.hi <= y.lo).then_some(true).or((x.lo > y.hi).then_some(false)),
+            Cond::Below => {
+                (x.lo >= 0 && (x.hi < y.lo || self.code.facts.below.get(&a) == Some(&b))).then_some(true)
+            }
+        };
+        match known {
+            Some(known) => self.d().bool(known),
+            None => self.d().compare(cond, a, b),
+        }
+    }
+
+    /// Learns from `condition` having the value `holds`.
+    pub fn assume(&mut self, condition: Reg, holds: bool) {
+        let compound = self.code.facts.compounds.get(&condition).map(|(op, a, b)| Op::Binary(*op, *a, *b));
+        match compound.or(self.code.draft.definition(condition)) {
+            Some(Op::Unary(Unary::Not, inner)) => self.assume(inner, !holds),
+            Some(Op::Binary(op, a, b)) if (op == Binary::And) == holds => {
+                self.assume(a, holds);
+                self.assume(b, holds);
+            }
+            Some(Op::Compare(cond, a, b)) if self.code.draft.function.type_of(a) == Scalar::Int => {
+                match (cond, holds) {
+                    (Cond::Less, true) => self.assume_ordered(a, b, 1),
+                    (Cond::Less, false) => self.assume_ordered(b, a, 0),
+                    (Cond::LessOrEqual, true) => self.assume_ordered(a, b, 0),
+                    (Cond::LessOrEqual, false) => self.assume_ordered(b, a, 1),
+                    (Cond::Equal, true) | (Cond::NotEqual, false) => {
+                        self.assume_ordered(a, b, 0);
+                        self.assume_ordered(b, a, 0);
+                    }
+                    (Cond::Equal, false) | (Cond::NotEqual, true) => {
+                        self.assume_unequal(a, b);
+                        self.assume_unequal(b, a);
+                    }
+                    (Cond::Below, _) => {}
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// `low + gap <= high`.
+    fn assume_ordered(&mut self, low: Reg, high: Reg, gap: i64) {
+        let (x, y) = (self.range(low), self.range(high));
+        self.code.path.ranges.push((low, Range::new(x.lo, y.hi.saturating_sub(gap))));
+        self.code.path.ranges.push((high, Range::new(x.lo.saturating_add(gap), y.hi)));
+    }
+
+    fn assume_unequal(&mut self, int: Reg, other: Reg) {
+        let range = self.range(int);
+        match self.range(other).constant() {
+            Some(value) if value == range.lo => {
+                self.code.path.ranges.push((int, Range::new(value + 1, range.hi)))
+            }
+            Some(value) if value == range.hi => {
+                self.code.path.ranges.push((int, Range::new(range.lo, value - 1)))
+            }
+            _ => {}
+        }
+    }
+}

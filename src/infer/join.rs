@@ -1,0 +1,73 @@
+//! The narrowest type that holds the values of two types.
+
+use super::range::Range;
+use super::ty::{FieldTy, Keys, ListTy, Store, Ty};
+
+impl Ty {
+    /// `None` where one register layout can't hold both, such as a number and a string.
+    pub fn join(&self, other: &Ty) -> Option<Ty> {
+        let parts = |a: &[Ty], b: &[Ty]| a.iter().zip(b).map(|(a, b)| a.join(b)).collect::<Option<Vec<_>>>();
+        match (self, other) {
+            (Ty::Never, ty) | (ty, Ty::Never) => Some(ty.clone()),
+            (Ty::Boxed(_), Ty::Boxed(_)) => Some(self.clone()),
+            (Ty::Boxed(sample), ty) => Ty::opened(&sample.0)?.join(ty),
+            (ty, Ty::Boxed(sample)) => ty.join(&Ty::opened(&sample.0)?),
+            (Ty::Number(a), Ty::Number(b)) => Some(Ty::Number(a.zip(*b).map(|(a, b)| a.join(b)))),
+            (Ty::Record(a_keys, a), Ty::Record(b_keys, b)) if a.len() >= b.len() => {
+                records(a_keys, a, b_keys, b)
+            }
+            (Ty::Record(..), Ty::Record(..)) => other.join(self),
+            (Ty::Tuple(a), Ty::Tuple(b)) if a.len() == b.len() => parts(a, b).map(Ty::Tuple),
+            (Ty::Array(a), Ty::Array(b)) if a.len() == b.len() => parts(a, b).map(Ty::Array),
+            (Ty::Array(_) | Ty::List(_), Ty::Array(_) | Ty::List(_)) => {
+                lists(&self.as_list()?, &other.as_list()?)
+            }
+            _ => (self == other).then(|| self.clone()),
+        }
+    }
+
+    pub fn join_all<'a>(types: impl IntoIterator<Item = &'a Ty>) -> Option<Ty> {
+        types.into_iter().try_fold(Ty::Never, |joined, ty| joined.join(ty))
+    }
+
+    fn as_list(&self) -> Option<ListTy> {
+        match self {
+            Ty::List(list) => Some((**list).clone()),
+            Ty::Array(parts) => {
+                let store = Store::Flat(Ty::join_all(parts)?.stored());
+                Some(ListTy { len: Range::only(parts.len() as i64), store, exclusive: false })
+            }
+            _ => None,
+        }
+    }
+}
+
+/// The second record's keys must come in the same order among the first's. Those that it lacks become optional.
+fn records(keys: &Keys, fields: &[FieldTy], fewer_keys: &Keys, fewer: &[FieldTy]) -> Option<Ty> {
+    let mut others = fewer_keys.0.keys().iter().zip(fewer).peekable();
+    let mut joined = Vec::new();
+    for (key, field) in keys.0.keys().iter().zip(fields) {
+        joined.push(match others.next_if(|(other, _)| *other == key) {
+            Some((_, other)) => {
+                FieldTy { ty: field.ty.join(&other.ty)?, optional: field.optional || other.optional }
+            }
+            None => FieldTy { ty: field.ty.clone(), optional: true },
+        });
+    }
+    others.peek().is_none().then(|| Ty::Record(keys.clone(), joined))
+}
+
+fn lists(a: &ListTy, b: &ListTy) -> Option<Ty> {
+    let exclusive = a.exclusive || b.exclusive;
+    let store = if b.len.hi == 0 {
+        a.store.clone()
+    } else if a.len.hi == 0 {
+        b.store.clone()
+    } else if a.store == b.store {
+        a.store.clone()
+    } else {
+        Store::Flat(a.store.element().join(&b.store.element())?.stored())
+    };
+    let store = if exclusive { Store::Flat(store.element()) } else { store };
+    Some(Ty::List(Box::new(ListTy { len: a.len.join(b.len), store, exclusive })))
+}

@@ -1,0 +1,289 @@
+//! One loop for a source and several stages.
+//!
+//! The language runs stages one after another, so an earlier stage's halt wins over whatever a later stage does. Here a
+//! halt is an exit, after which the interpreter runs the stages in that order. What remains is a stage that ends
+//! early: the loop must then go on through the stages before it, if those can fail.
+
+use super::collect::Collector;
+use super::source::{Feed, Kind};
+use super::stage::{Action, Memory, Round, Step};
+use super::state::Carried;
+use crate::infer::builder::{Builder, Flow, Stop};
+use crate::infer::cause::Reason;
+use crate::infer::merge::Target;
+use crate::infer::range::Range;
+use crate::infer::sym::{Number, Sym};
+use crate::mir::{Binary, BlockId, Cond, For, Label, Node, Reg, Scalar, Stmt, Var};
+
+/// With up to this many elements, a filter's result gets room for all of them.
+const FEW: i64 = 1 << 16;
+
+/// A loop that goes on where the interpreter left off. Its stages end as soon as one of them does.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::infer) enum Resumed {
+    No,
+    Yes,
+}
+
+pub(in crate::infer) struct Ran {
+    /// How many elements the source gave.
+    pub pulled: Reg,
+    /// Whether a stage ended the loop.
+    pub stopped: Reg,
+    /// The next number of a range of floats, or the last element of `iterate`.
+    pub position: Sym,
+    /// What each stage ends with.
+    pub states: Vec<Sym>,
+    /// What left the last stage, if that gives a list.
+    pub output: Sym,
+}
+
+/// The variables and blocks of one attempt.
+struct Skeleton<'a> {
+    feed: &'a Feed,
+    steps: &'a [Step],
+    resumed: Resumed,
+    memories: Vec<Memory>,
+    position: Option<Var>,
+    pulled: Var,
+    /// Just before the loop.
+    entry: BlockId,
+    done: Label,
+}
+
+/// What the body of one attempt turned out to do.
+#[derive(Default)]
+struct Body {
+    collector: Option<Collector>,
+    /// Every element reaches the end.
+    full: bool,
+    /// The stages that can end the loop, each with whether the loop must go on without it.
+    stoppers: Vec<(Var, bool)>,
+    types: String,
+}
+
+impl Builder<'_> {
+    pub fn fused(&mut self, feed: &Feed, steps: &[Step], resumed: Resumed) -> Flow<Ran> {
+        let iterated = if let Kind::Iterate { current, .. } = &feed.kind { Some(current) } else { None };
+        let start: Vec<_> = iterated
+            .into_iter()
+            .chain(steps.iter().filter_map(|step| step.action.carries()))
+            .cloned()
+            .collect();
+        let outer = self.at.span;
+        self.at.span = steps.last().map_or(outer, |step| step.span);
+        let trips = self.range(feed.count).hi.min(1 << 32);
+        let ran = self.settle_loop(&start, trips, |this, carried| {
+            let skeleton = this.skeleton(feed, steps, resumed);
+            let body = this.counted_loop(&skeleton, carried)?;
+            Ok(this.results(&skeleton, carried, body))
+        });
+        self.at.span = outer;
+        ran
+    }
+
+    fn skeleton<'s>(&mut self, feed: &'s Feed, steps: &'s [Step], resumed: Resumed) -> Skeleton<'s> {
+        let mut slots = usize::from(matches!(feed.kind, Kind::Iterate { .. }))..;
+        let memory = |step: &Step| Memory {
+            slot: step.action.carries().and_then(|_| slots.next()).unwrap_or(0),
+            var: step.action.keeps().map(|start| self.d().var(start)),
+            done: step.action.can_stop().then(|| {
+                let done = self.done_at_first(&step.action);
+                self.d().var(done)
+            }),
+        };
+        let memories = steps.iter().map(memory).collect();
+        let zero = self.d().int(0);
+        let (position, pulled) = (self.position_var(feed), self.d().var(zero));
+        Skeleton {
+            feed,
+            steps,
+            resumed,
+            memories,
+            position,
+            pulled,
+            entry: self.d().reserve(),
+            done: self.d().function.label(),
+        }
+    }
+
+    fn counted_loop(&mut self, skeleton: &Skeleton<'_>, carried: &mut Carried) -> Flow<Body> {
+        let (count, bound) = (skeleton.feed.count, self.range(skeleton.feed.count).hi);
+        if bound <= 0 {
+            return Ok(Body::default());
+        }
+        let (marks, block, index) =
+            (self.d().reserve(), self.d().block(), self.d().function.reg(Scalar::Int));
+        let (allocations, known) = (self.allocations, self.code.path.ranges.len());
+        let body = self.within(block, |this| {
+            this.at.round = this.fresh_id();
+            let (narrowed, top) = (this.declare_range(index, Range::new(0, bound - 1)), this.d().reserve());
+            let body = this.one_element(skeleton, carried, narrowed)?;
+            this.within(top, |this| {
+                for (done, _) in body.stoppers.iter().filter(|(_, drains)| !drains) {
+                    let going = this.negation(*done);
+                    this.leave_unless(going, skeleton.done);
+                }
+                Ok(())
+            })?;
+            if this.allocations > allocations {
+                let output =
+                    body.collector.iter().map(|collector| (collector.vars.clone(), collector.ty.clone()));
+                this.collect_garbage(marks, carried.roots().into_iter().chain(output).collect())?;
+            }
+            Ok(body)
+        })?;
+        self.code.path.ranges.truncate(known);
+        let Some(body) = body else { return self.exit_again() };
+        let (outer, start) = (self.d().block(), self.d().int(0));
+        self.d().node(Node::Labelled(skeleton.done, outer));
+        let after = self.d().switch(outer);
+        self.d().node(Node::For(
+            For { index, start, end: count, step: 1, bound: bound as u64, body: Vec::new() },
+            block,
+        ));
+        self.d().switch(after);
+        Ok(body)
+    }
+
+    /// Pulls one element, and sends it through the stages. Fails if no element could get through.
+    fn one_element(&mut self, skeleton: &Skeleton<'_>, carried: &mut Carried, index: Reg) -> Flow<Body> {
+        let (feed, fallible) = (skeleton.feed, self.fallible);
+        if skeleton.resumed == Resumed::Yes {
+            self.mark_progress(index);
+        }
+        let current = matches!(feed.kind, Kind::Iterate { .. }).then(|| self.carried(carried, 0));
+        let element = self.pull(feed, index, skeleton.position, current.clone(), skeleton.done)?;
+        if current.is_some() {
+            self.share_all(&element)?;
+            self.carry(carried, 0, element.clone())?;
+        }
+        if feed.limited {
+            let ceiling = self.ceiling();
+            let allowed = self.compare_ints(Cond::Less, index, ceiling);
+            self.guard(allowed, Reason::Halt)?;
+        }
+        let pulled = self.d().binary_with(Binary::Add, index, 1);
+        self.d().set(skeleton.pulled, pulled);
+
+        let (next, block) = (self.d().function.label(), self.d().block());
+        self.d().node(Node::Labelled(next, block));
+        let mut round = Round { carried, index, next, dense: true, most: self.range(feed.count).hi };
+        let enclosed = skeleton.steps.len() > 1 || skeleton.resumed == Resumed::Yes;
+        let body = self.within(block, |this| {
+            let stages = |this: &mut Self| this.stages(skeleton, &mut round, element, fallible);
+            if enclosed { this.with_target(Target::Barrier, stages) } else { stages(this) }
+        })?;
+        body.ok_or(Stop::Ended)
+    }
+
+    /// Notes that every element before `index` is fine, for an exit to report.
+    pub fn mark_progress(&mut self, index: Reg) {
+        let progress = self.d().function.progress.unwrap_or_else(|| self.d().function.var(Scalar::Int));
+        self.d().function.progress = Some(progress);
+        self.d().set(progress, index);
+    }
+
+    fn stages(
+        &mut self,
+        skeleton: &Skeleton<'_>,
+        round: &mut Round<'_>,
+        mut element: Sym,
+        fallible: u32,
+    ) -> Flow<Body> {
+        let (mut body, outermost) = (Body::default(), self.is_outermost());
+        let (span, feed) = (self.at.span, skeleton.feed);
+        self.depth += 1;
+        let mut outcome = Ok(());
+        for (position, (step, memory)) in skeleton.steps.iter().zip(&skeleton.memories).enumerate() {
+            if outermost {
+                self.stage = step.position;
+            }
+            self.at.span = step.span;
+            let drains = position > 0 && self.fallible > fallible && skeleton.resumed == Resumed::No;
+            let gate = self.d().reserve();
+            body.types += &self.type_of(&element).map_or("any -> ".into(), |ty| format!("{ty} -> "));
+            match self.stage(&step.action, *memory, element.clone(), round) {
+                Ok(passed) => element = passed,
+                Err(stop) => {
+                    outcome = Err(stop);
+                    break;
+                }
+            }
+            let stops = |done: &Var| {
+                matches!(step.action, Action::Take(_) | Action::StopWhen(..))
+                    || self.code.broken.contains(done)
+            };
+            if let Some(done) = memory.done.filter(stops) {
+                body.stoppers.push((done, drains));
+                if drains {
+                    let (after, next) = (self.d().switch(gate), round.next);
+                    let set = self.d().get(done);
+                    self.d().push_if(set, Stmt::Leave(next));
+                    self.d().switch(after);
+                }
+            }
+        }
+        self.depth -= 1;
+        self.at.span = span;
+        outcome?;
+        body.full = round.dense && body.stoppers.is_empty() && feed.is_counted();
+        if skeleton.steps.last().is_none_or(|step| step.action.gives_list()) {
+            let roomy = body.full || round.most <= FEW || matches!(feed.kind, Kind::List(_));
+            let index = round.dense.then_some(round.index).filter(|_| roomy);
+            let collector = self.collect(&element, skeleton.entry, roomy.then_some(feed.count), index)?;
+            body.types += &collector.ty.to_string();
+            body.collector = Some(collector);
+        }
+        Ok(body)
+    }
+
+    fn results(&mut self, skeleton: &Skeleton<'_>, carried: &Carried, mut body: Body) -> Ran {
+        let (feed, most) = (skeleton.feed, self.range(skeleton.feed.count).hi.max(0));
+        let exhausts = feed.is_counted() && body.stoppers.iter().all(|(_, drains)| *drains);
+        let pulled = if exhausts {
+            feed.count
+        } else {
+            let pulled = self.d().get(skeleton.pulled);
+            self.declare_range(pulled, Range::new(0, most))
+        };
+        let mut stopped = self.d().bool(false);
+        for (done, _) in &body.stoppers {
+            let done = self.d().get(*done);
+            stopped = self.d().binary(Binary::Or, stopped, done);
+        }
+        let position = match (&feed.kind, skeleton.position) {
+            (Kind::Floats { .. }, Some(next)) => Sym::Number(Number::float(self.d().get(next))),
+            (Kind::Iterate { .. }, _) => self.carried(carried, 0),
+            _ => Sym::unit(),
+        };
+        let state =
+            |(step, memory): (&Step, &Memory)| match (step.action.keeps().zip(memory.var), &step.action) {
+                (Some((_, flag)), Action::StartWhen(..) | Action::StopWhen(..)) => {
+                    Sym::Bool(self.d().get(flag))
+                }
+                (Some((start, _)), Action::Count(_)) if body.full => {
+                    let range = Range::new(0, self.range(start).hi + most);
+                    let count = self.int_op(Binary::Add, start, feed.count, range);
+                    self.whole_sym(count)
+                }
+                (Some((start, var)), _) => {
+                    let (count, range) = (self.d().get(var), Range::new(0, self.range(start).hi + most));
+                    let count = self.declare_range(count, range);
+                    self.whole_sym(count)
+                }
+                (None, action) if action.carries().is_some() => self.carried(carried, memory.slot),
+                (None, _) => Sym::unit(),
+            };
+        let states: Vec<_> = skeleton.steps.iter().zip(&skeleton.memories).map(state).collect();
+        if body.collector.is_none() {
+            body.types += &states
+                .last()
+                .and_then(|state| self.type_of(state))
+                .map_or(String::new(), |ty| ty.to_string());
+        }
+        self.describe(self.at.script.clone(), self.at.span, body.types);
+        let output = self.collected_list(body.collector, feed.count, body.full).into();
+        Ran { pulled, stopped, position, states, output }
+    }
+}

@@ -1,0 +1,13 @@
+//! Loops. The stages of a pipeline are fused: each element goes through all of them before the next one is pulled.
+
+mod collect;
+mod fused;
+mod pipeline;
+mod source;
+mod stage;
+mod state;
+mod whiles;
+
+pub(super) use fused::Resumed;
+pub(super) use source::{Feed, Source};
+pub(super) use stage::{Action, Step};

@@ -1,0 +1,364 @@
+//! Cuts a pipeline into loops. Only a stage that needs its whole input ends one: `window`, `batch`, `sort`,
+//! `vec::flatten` and the order statistics.
+
+use rill_runtime::kernel::Helper;
+
+use super::fused::{Ran, Resumed};
+use super::source::{Feed, Kind};
+use super::stage::{Action, Callee, Step};
+use crate::infer::builder::{Builder, Flow, NO_ADVICE};
+use crate::infer::cause::Reason;
+use crate::infer::merge::Target;
+use crate::infer::sym::{List, Number, Sym};
+use crate::infer::ty::{Store, Ty};
+use crate::mir::{Address, Binary, Cond, Op, Reg, Scalar};
+use crate::resolve::hir::{Body, ExprId, Stage, StageKind};
+
+/// A loop whose stages are still being gathered.
+struct Pending {
+    feed: Feed,
+    steps: Vec<Step>,
+}
+
+impl Builder<'_> {
+    /// The stages' result. With no stages, that is the source's elements as a list.
+    pub fn pipeline(&mut self, source: Sym, stages: &[Stage]) -> Flow<Sym> {
+        let outer = self.at.clone();
+        // A capture in a later stage's argument would be seen too early by the stages fused before it.
+        self.at.region = self.fresh_id();
+        let result = self.feed(source).and_then(|feed| self.pipeline_over(feed, stages));
+        self.at = outer;
+        result
+    }
+
+    pub fn pipeline_over(&mut self, feed: Feed, stages: &[Stage]) -> Flow<Sym> {
+        let mut pending = Pending { feed, steps: Vec::new() };
+        for (position, stage) in stages.iter().enumerate() {
+            self.at.span = stage.span;
+            if self.is_outermost() {
+                self.stage = position;
+            }
+            // An argument is evaluated before the stages fused ahead of it, so nothing may jump out of it.
+            let added =
+                self.with_target(Target::Barrier, |this| this.add_stage(&mut pending, stage, position))?;
+            match added.map(|finish| self.finish(&mut pending, finish)).transpose()?.flatten() {
+                Some(result) if position + 1 == stages.len() => return Ok(result),
+                Some(result) => pending.feed = self.feed(result)?,
+                None => {}
+            }
+        }
+        self.flush(&mut pending).map(Sym::from)
+    }
+
+    pub fn is_outermost(&self) -> bool {
+        self.depth == 0 && !self.code.is_native && self.code.inlining.is_empty()
+    }
+
+    /// A list, or an iterator's elements.
+    pub fn collected(&mut self, value: Sym) -> Flow<List> {
+        self.pipeline(value, &[]).and_then(|list| self.list(list, "a loop"))
+    }
+
+    /// The field `key` of each row.
+    pub fn pluck(&mut self, rows: List, key: &str) -> Flow<Sym> {
+        let (feed, step) = (
+            self.list_feed(rows),
+            Step { action: Action::Pluck(key.into()), span: self.at.span, position: self.stage },
+        );
+        self.fused(&feed, &[step], Resumed::No).map(|ran| ran.output)
+    }
+
+    /// `closure` is the value of a body that isn't inline.
+    pub fn callee_of(
+        &mut self,
+        body: &Body,
+        closure: impl FnOnce(&mut Self, ExprId) -> Flow<Sym>,
+    ) -> Flow<Callee> {
+        match body {
+            Body::Inline { element, accumulator, expr } => {
+                Ok(Callee::Inline { element: *element, accumulator: *accumulator, expr: *expr })
+            }
+            Body::Callable(id) => {
+                closure(self, *id).and_then(|value| self.closure(value)).map(Callee::Closure)
+            }
+        }
+    }
+
+    pub fn callee(&mut self, body: &Body) -> Flow<Callee> {
+        self.callee_of(body, Self::eval)
+    }
+
+    fn counted(&mut self, id: ExprId, least: i64) -> Flow<Reg> {
+        self.eval(id).and_then(|value| self.count(value, least))
+    }
+
+    /// The value of the only option in a dict of options, which must be `name`.
+    fn option(&mut self, options: ExprId, name: &str) -> Flow<Sym> {
+        match self.eval(options).and_then(|value| self.open(value))? {
+            Sym::Record(record) if record.fields.len() == 1 && record.field(name).is_some() => {
+                self.key(&Sym::Record(record), name, None)
+            }
+            _ => self.unsupported("these options", NO_ADVICE),
+        }
+    }
+
+    /// The action of a stage that treats each element alone, if `kind` is one.
+    pub fn stateless(&mut self, kind: &StageKind) -> Flow<Option<Action>> {
+        let (StageKind::Seq(body)
+        | StageKind::Fan { body, .. }
+        | StageKind::Filter { body, .. }
+        | StageKind::Repeat { body, .. }) = kind
+        else {
+            return Ok(None);
+        };
+        let body = self.callee(body)?;
+        if let StageKind::Fan { options: Some(options), .. }
+        | StageKind::Filter { options: Some(options), .. } = kind
+        {
+            self.option(*options, "concurrency").and_then(|limit| self.count(limit, 1))?;
+        }
+        Ok(Some(Action::of_each(kind, body)))
+    }
+
+    /// Gives what is left to do, if the stage ends the loop.
+    fn add_stage<'s>(
+        &mut self,
+        pending: &mut Pending,
+        stage: &'s Stage,
+        position: usize,
+    ) -> Flow<Option<Finish<'s>>> {
+        let (zero, no, leads) = (self.d().int(0), self.d().bool(false), pending.steps.is_empty());
+        let mut add = |action| pending.steps.push(Step { action, span: stage.span, position });
+        if let Some(action) = self.stateless(&stage.kind)? {
+            add(action);
+            return Ok(None);
+        }
+        match &stage.kind {
+            StageKind::Fold { start, body } => {
+                add(Action::Fold(self.eval(*start)?, self.callee(body)?));
+                return Ok(Some(Finish::State));
+            }
+            StageKind::Acc { start, body } => add(Action::Acc(self.eval(*start)?, self.callee(body)?)),
+            StageKind::Take(count) if leads => {
+                let count = self.counted(*count, 0)?;
+                pending.feed.count = self.int_extreme(Binary::Min, pending.feed.count, count);
+            }
+            StageKind::Take(count) => add(Action::Take(self.counted(*count, 0)?)),
+            StageKind::Skip(count) => {
+                let count = self.counted(*count, 0)?;
+                match if leads { self.skipping(&pending.feed, count)? } else { None } {
+                    Some(feed) => pending.feed = feed,
+                    None => add(Action::Skip(count)),
+                }
+            }
+            StageKind::Enumerate => add(Action::Enumerate(zero)),
+            StageKind::StartWhen(body) => add(Action::StartWhen(no, self.callee(body)?)),
+            StageKind::StopWhen(body) => add(Action::StopWhen(no, self.callee(body)?)),
+            StageKind::Len => {
+                add(Action::Count(zero));
+                return Ok(Some(Finish::State));
+            }
+            StageKind::Window { size, step } => {
+                let size = self.counted(*size, 1)?;
+                return Ok(Some(Finish::Windows {
+                    size,
+                    step: step.map_or(Ok(size), |step| self.counted(step, 1))?,
+                    full: false,
+                }));
+            }
+            StageKind::Batch { size, options } => {
+                let size = self.counted(*size, 1)?;
+                let full = options.map_or(Ok(no), |options| {
+                    self.option(options, "drop_partial").and_then(|full| self.truth(full))
+                })?;
+                let Some(full) = self.d().known_bool(full) else {
+                    return self.unsupported("a computed `drop_partial`", NO_ADVICE);
+                };
+                return Ok(Some(Finish::Windows { size, step: size, full }));
+            }
+            StageKind::Flatten => return Ok(Some(Finish::Flatten)),
+            StageKind::Reduce { name, args, key } => {
+                return self.add_reducer(&mut add, name, args, key.as_ref()).map(Some);
+            }
+            _ => return self.unsupported("`tbl::fold_by` inside another loop", NO_ADVICE),
+        }
+        Ok(None)
+    }
+
+    fn add_reducer<'s>(
+        &mut self,
+        add: &mut dyn FnMut(Action),
+        name: &'s str,
+        args: &[ExprId],
+        key: Option<&Body>,
+    ) -> Flow<Finish<'s>> {
+        let zero = self.d().int(0);
+        let total = |this: &mut Self, start, op| Action::Total(Sym::Number(this.constant(start)), op);
+        Ok(match (name, args, key) {
+            ("stat::sum", [], None) => {
+                add(total(self, 0.0, Binary::Add));
+                Finish::State
+            }
+            ("stat::mean" | "stat::min" | "stat::max", [], None) => {
+                add(match name {
+                    "stat::mean" => total(self, 0.0, Binary::Add),
+                    "stat::min" => total(self, f64::INFINITY, Binary::Min),
+                    _ => total(self, f64::NEG_INFINITY, Binary::Max),
+                });
+                add(Action::Count(zero));
+                Finish::Counted { divide: name == "stat::mean" }
+            }
+            ("stat::variance" | "stat::stdev" | "stat::median", [], None) => {
+                Finish::Statistic(name, self.d().float(0.0))
+            }
+            ("stat::quantile", [q], None) => {
+                Finish::Statistic(name, self.eval(*q).and_then(|q| self.number(q, "a quantile"))?.float)
+            }
+            ("sort", [], key) => {
+                if let Some(key) = key {
+                    add(Action::Keyed { key: self.callee(key)?, items: true });
+                }
+                Finish::Sort { keyed: key.is_some() }
+            }
+            _ => return self.unsupported(format!("`{name}` inside another loop"), NO_ADVICE),
+        })
+    }
+
+    fn run_pending(&mut self, pending: &mut Pending) -> Flow<Ran> {
+        let ran = self.fused(&pending.feed, &std::mem::take(&mut pending.steps), Resumed::No)?;
+        if self.is_outermost() {
+            self.pulled.push(ran.pulled);
+        }
+        Ok(ran)
+    }
+
+    /// Runs the stages so far, and gives their list.
+    fn flush(&mut self, pending: &mut Pending) -> Flow<List> {
+        match &pending.feed {
+            Feed { kind: Kind::List(list), count, limited: false } if pending.steps.is_empty() => {
+                let zero = self.d().int(0);
+                if *count == list.len { Ok(list.clone()) } else { self.sublist(list, zero, *count) }
+            }
+            _ => self.run_pending(pending).and_then(|ran| self.list(ran.output, "a loop")),
+        }
+    }
+
+    /// Gives the stage's result, unless it leaves that as the pending loop's source.
+    fn finish(&mut self, pending: &mut Pending, finish: Finish<'_>) -> Flow<Option<Sym>> {
+        let result = match finish {
+            Finish::State => {
+                self.run_pending(pending).map(|mut ran| ran.states.pop().unwrap_or_else(Sym::unit))
+            }
+            Finish::Counted { divide } => {
+                let states = self.run_pending(pending)?.states;
+                let [.., total, count] = states.as_slice() else {
+                    unreachable!("a total and a count were added")
+                };
+                let (total, count, zero) = (
+                    self.number(total.clone(), "a total")?,
+                    self.number(count.clone(), "a count")?,
+                    self.constant(0.0),
+                );
+                let some = self.compare_numbers(Cond::NotEqual, count, zero);
+                self.guard(some, Reason::Halt)?;
+                if divide {
+                    self.arithmetic(Binary::Div, total, count).map(Sym::Number)
+                } else {
+                    Ok(Sym::Number(total))
+                }
+            }
+            Finish::Windows { size, step, full } => {
+                let list = self.flush(pending)?;
+                let count = if full { self.quotient(list.len, step) } else { self.steps(list.len, step) };
+                pending.feed = Feed { count, limited: false, kind: Kind::Windows { list, size, step, full } };
+                return Ok(None);
+            }
+            Finish::Flatten => self.flush(pending).and_then(|lists| self.flatten(&lists)).map(Sym::from),
+            Finish::Statistic(name, argument) => {
+                let list = self.flush(pending)?;
+                let (numbers, name) = (self.number_column(&list)?, self.text(name));
+                let args = vec![name.address, name.len, numbers, list.len, argument];
+                let results =
+                    self.helper_typed(Helper::Statistic, args, &[Scalar::Int, Scalar::Float], false);
+                self.guard_nonzero(results[0], Reason::Halt).map(|()| Sym::Number(Number::float(results[1])))
+            }
+            Finish::Sort { keyed } => {
+                let list = self.flush(pending)?;
+                let parts = if keyed { self.unzip(&list) } else { vec![list.clone(), list] };
+                self.sort(&parts[0], &parts[parts.len() - 1]).map(Sym::from)
+            }
+        };
+        result.map(Some)
+    }
+
+    /// A list of tuples as one list for each part. Any other list stands for all its parts.
+    pub fn unzip(&mut self, list: &List) -> Vec<List> {
+        let Store::Flat(Ty::Tuple(parts)) = &list.store else { return vec![list.clone()] };
+        let mut columns = list.columns.iter().copied();
+        let part = |ty: &Ty| {
+            self.borrowed(
+                list.len,
+                columns.by_ref().take(ty.words().len()).collect(),
+                Store::Flat(ty.clone()),
+            )
+        };
+        parts.iter().map(part).collect()
+    }
+
+    /// The address of a list's elements as floats.
+    fn number_column(&mut self, list: &List) -> Flow<Reg> {
+        self.touch(list)?;
+        match list.store.element() {
+            Ty::Number(_) => Ok(list.columns[0]),
+            Ty::Never => Ok(self.d().int(0)),
+            Ty::Boxed(sample) if sample.0.as_num().is_some() => {
+                self.copy(list, &Ty::Number(None)).map(|copy| copy.columns[0])
+            }
+            other => self.unsupported(format!("sorting or measuring by {other} inside a kernel"), NO_ADVICE),
+        }
+    }
+
+    fn sort(&mut self, keys: &List, items: &List) -> Flow<List> {
+        let keys = self.number_column(keys)?;
+        let order = self.allocate(items.len, &Ty::Bool)?.columns[0];
+        let sorted = self.helper(Helper::SortOrder, vec![keys, items.len, order], 1, false)[0];
+        self.guard_nonzero(sorted, Reason::Unexpected)?;
+        self.gather(items, items.len, |this, index| {
+            Ok(this.d().emit(Scalar::Int, Op::Load(Address { base: order, index: Some(index), offset: 0 })))
+        })
+    }
+}
+
+/// What gives a pipeline's result, or its next loop's source.
+enum Finish<'s> {
+    /// The last stage's state.
+    State,
+    /// A total, followed by a count that must not be zero.
+    Counted {
+        divide: bool,
+    },
+    Windows {
+        size: Reg,
+        step: Reg,
+        full: bool,
+    },
+    Flatten,
+    /// A `stat::` function, and its argument.
+    Statistic(&'s str, Reg),
+    Sort {
+        keyed: bool,
+    },
+}
+
+impl Action {
+    /// The action of `seq`, `fan`, `filter` or a repetition.
+    pub fn of_each(kind: &StageKind, body: Callee) -> Action {
+        match kind {
+            StageKind::Filter { .. } => Action::Filter(body),
+            other => {
+                let uniform = matches!(other, StageKind::Repeat { uniform: true, .. });
+                Action::Map { body, breaks: matches!(other, StageKind::Seq(_)), uniform }
+            }
+        }
+    }
+}

@@ -1,0 +1,350 @@
+//! Where a loop's elements come from.
+
+use std::rc::Rc;
+
+use rill_runtime::Cursor;
+use rill_runtime::kernel::Helper;
+
+use crate::infer::builder::{Builder, Flow};
+use crate::infer::cause::Reason;
+use crate::infer::merge::Target;
+use crate::infer::range::{EXACT, Range};
+use crate::infer::sym::{Closure, List, Number, Sym};
+use crate::mir::{Binary, Cond, Label, Reg, Scalar, Unary, Var};
+
+/// The count of a source that doesn't end by being counted.
+const ENDLESS: i64 = 1 << 52;
+
+/// An iterator, with the parts that the interpreter's cursor has.
+pub(in crate::infer) enum Source {
+    Range {
+        next: Sym,
+        end: Sym,
+        step: Sym,
+    },
+    Repeat {
+        value: Sym,
+        left: Sym,
+    },
+    Cycle {
+        list: Sym,
+        at: Sym,
+    },
+    Over {
+        list: Sym,
+        at: Sym,
+    },
+    Iterate {
+        current: Sym,
+        step: Sym,
+        started: Sym,
+    },
+    Random {
+        generator: Sym,
+        at: Sym,
+        end: Sym,
+        normal: Sym,
+    },
+    /// The indices below this count, free of the ceiling.
+    Indices(Reg),
+}
+
+impl Source {
+    /// How many parts the cursor has, if kernels take its kind.
+    pub fn parts(cursor: &Cursor) -> Option<usize> {
+        match cursor {
+            Cursor::List { .. } | Cursor::Repeat { .. } | Cursor::Cycle { .. } => Some(2),
+            Cursor::Range { .. } | Cursor::Iterate { .. } => Some(3),
+            Cursor::Random { .. } => Some(4),
+            _ => None,
+        }
+    }
+
+    pub fn of_cursor(cursor: &Cursor, parts: Vec<Sym>) -> Option<Source> {
+        let mut parts = parts.into_iter();
+        let mut next = || parts.next();
+        Some(match cursor {
+            Cursor::Range { .. } => Source::Range { next: next()?, end: next()?, step: next()? },
+            Cursor::Repeat { .. } => Source::Repeat { value: next()?, left: next()? },
+            Cursor::Cycle { .. } => Source::Cycle { list: next()?, at: next()? },
+            Cursor::List { .. } => Source::Over { list: next()?, at: next()? },
+            Cursor::Iterate { .. } => Source::Iterate { current: next()?, step: next()?, started: next()? },
+            _ => Source::Random { generator: next()?, at: next()?, end: next()?, normal: next()? },
+        })
+    }
+}
+
+/// A source that is ready to be looped over: at most `count` elements.
+#[derive(Clone)]
+pub(in crate::infer) struct Feed {
+    pub count: Reg,
+    /// The ceiling applies.
+    pub limited: bool,
+    pub kind: Kind,
+}
+
+#[derive(Clone)]
+pub(in crate::infer) enum Kind {
+    List(List),
+    /// Whole numbers, which lie in `range` and, going up, below `end`.
+    Steps {
+        start: Reg,
+        step: Reg,
+        range: Range,
+        end: Option<Reg>,
+    },
+    /// Adds `step` again and again, as the interpreter does.
+    Floats {
+        next: Reg,
+        end: Reg,
+        step: Reg,
+    },
+    Repeat(Sym),
+    Cycle {
+        list: List,
+        at: Reg,
+    },
+    Iterate {
+        current: Sym,
+        step: Rc<Closure>,
+        started: Reg,
+    },
+    Windows {
+        list: List,
+        size: Reg,
+        step: Reg,
+        full: bool,
+    },
+    Random {
+        generator: Reg,
+        at: Reg,
+        normal: Reg,
+    },
+}
+
+impl Feed {
+    /// Whether it gives all of its `count` elements.
+    pub fn is_counted(&self) -> bool {
+        !matches!(self.kind, Kind::Floats { .. })
+    }
+}
+
+impl Builder<'_> {
+    pub fn feed(&mut self, value: Sym) -> Flow<Feed> {
+        let Sym::Iterator(source) = value else {
+            return self.list(value, "a loop").map(|list| self.list_feed(list));
+        };
+        let endless = self.d().int(ENDLESS);
+        let (count, kind) = match &*source {
+            Source::Range { next, end, step } => {
+                let [next, end, step] = [
+                    self.number(next.clone(), "`range`")?,
+                    self.number(end.clone(), "`range`")?,
+                    self.number(step.clone(), "`range`")?,
+                ];
+                let floats = (endless, Kind::Floats { next: next.float, end: end.float, step: step.float });
+                self.whole_range(next, end, step)?.unwrap_or(floats)
+            }
+            Source::Repeat { value, left } => (self.count(left.clone(), 0)?, Kind::Repeat(value.clone())),
+            Source::Cycle { list, at } => {
+                let (list, at, zero) =
+                    (self.list(list.clone(), "`cycle`")?, self.count(at.clone(), 0)?, self.d().int(0));
+                let empty = self.compare_ints(Cond::Equal, list.len, zero);
+                let count = self.d().select(empty, zero, endless);
+                (self.bounded(count, Range::new(0, ENDLESS)), Kind::Cycle { list, at })
+            }
+            Source::Over { list, at } => {
+                let (list, at) = (self.list(list.clone(), "a loop")?, self.count(at.clone(), 0)?);
+                let left = self.distance(at, list.len);
+                (left, Kind::List(self.sublist(&list, at, left)?))
+            }
+            Source::Iterate { current, step, started } => {
+                self.share_all(current)?;
+                (
+                    endless,
+                    Kind::Iterate {
+                        current: current.clone(),
+                        step: self.closure(step.clone())?,
+                        started: self.truth(started.clone())?,
+                    },
+                )
+            }
+            Source::Random { generator, at, end, normal } => {
+                let (at, end, normal) =
+                    (self.count(at.clone(), 0)?, self.count(end.clone(), 0)?, self.count(normal.clone(), 0)?);
+                (
+                    self.distance(at, end),
+                    Kind::Random { generator: self.number(generator.clone(), "a seed")?.float, at, normal },
+                )
+            }
+            Source::Indices(count) => {
+                let (start, step, range) =
+                    (self.d().int(0), self.d().int(1), Range::new(0, (self.range(*count).hi - 1).max(0)));
+                return Ok(Feed {
+                    count: *count,
+                    limited: false,
+                    kind: Kind::Steps { start, step, range, end: Some(*count) },
+                });
+            }
+        };
+        Ok(Feed { count, limited: true, kind })
+    }
+
+    pub fn list_feed(&mut self, list: List) -> Feed {
+        Feed { count: self.sharpened(list.len), limited: false, kind: Kind::List(list) }
+    }
+
+    /// A range whose start and step are whole numbers, as a count and arithmetic on the index.
+    fn whole_range(&mut self, next: Number, end: Number, step: Number) -> Flow<Option<(Reg, Kind)>> {
+        let Some(step) = step.int.filter(|step| !self.range(*step).contains(0)) else { return Ok(None) };
+        let up = self.range(step).lo > 0;
+        let trusted = !self.profile.outgrown.contains(&self.place());
+        let start = match next.exact() {
+            Some(start) => start,
+            // Most likely a whole number that was kept in a list, or came from `floor`.
+            None if trusted && self.known(next).is_none() => self.to_exact_int(next)?,
+            None => return Ok(None),
+        };
+        let end = match end.int {
+            Some(end) => end,
+            None if trusted => {
+                let rounded = self.math(if up { "math::ceil" } else { "math::floor" }, &[end])?;
+                self.number(rounded, "`range`").and_then(|end| self.to_int(end, Reason::Outgrown))?
+            }
+            None => return Ok(None),
+        };
+        let (from, to, stride) = (self.range(start), self.range(end), self.range(step));
+        if to.minus(from).is_none_or(|gap| gap.size() > ENDLESS) || stride.size() > EXACT / 4 {
+            return Ok(None);
+        }
+        let zero = self.d().int(0);
+        let (distance, stride, range) = if up {
+            (self.distance(start, end), step, Range::new(from.lo, (to.hi - 1).max(from.lo)))
+        } else {
+            (
+                self.distance(end, start),
+                self.int_op(Binary::Sub, zero, step, stride.negated()),
+                Range::new((to.lo + 1).min(from.hi), from.hi),
+            )
+        };
+        Ok(Some((self.steps(distance, stride), Kind::Steps { start, step, range, end: up.then_some(end) })))
+    }
+
+    /// The int for a number that is expected to be whole, and not -0.
+    fn to_exact_int(&mut self, number: Number) -> Flow<Reg> {
+        let int = self.to_int(number, Reason::Outgrown)?;
+        let (one, back) = (self.d().float(1.0), self.d().unary(Unary::ToFloat, int));
+        let [sign, expected] =
+            [number.float, back].map(|float| self.d().binary(Binary::CopySign, one, float));
+        let same = self.d().compare(Cond::Equal, sign, expected);
+        self.guard(same, Reason::Outgrown).map(|()| int)
+    }
+
+    /// The feed without its first `count` elements, if it can jump over them.
+    pub fn skipping(&mut self, feed: &Feed, count: Reg) -> Flow<Option<Feed>> {
+        let skipped = self.int_extreme(Binary::Min, count, feed.count);
+        let left = self.distance(skipped, feed.count);
+        let kind = match &feed.kind {
+            Kind::List(list) => Kind::List(self.sublist(list, skipped, left)?),
+            Kind::Steps { start, step, range, end } => {
+                let offset = self.d().binary(Binary::Mul, skipped, *step);
+                Kind::Steps {
+                    start: self.d().binary(Binary::Add, *start, offset),
+                    step: *step,
+                    range: *range,
+                    end: *end,
+                }
+            }
+            _ => return Ok(None),
+        };
+        if feed.limited {
+            let ceiling = self.ceiling();
+            let allowed = self.compare_ints(Cond::LessOrEqual, feed.count, ceiling);
+            self.guard(allowed, Reason::Halt)?;
+        }
+        Ok(Some(Feed { count: left, limited: false, kind }))
+    }
+
+    pub fn ceiling(&mut self) -> Reg {
+        let ceiling = self.frame.ceiling().min(EXACT as u64);
+        self.d().int(ceiling as i64)
+    }
+
+    /// The variable that a source needs for its position, if that is one word.
+    pub(super) fn position_var(&mut self, feed: &Feed) -> Option<Var> {
+        match feed.kind {
+            Kind::Floats { next: start, .. } | Kind::Cycle { at: start, .. } => Some(self.d().var(start)),
+            _ => None,
+        }
+    }
+
+    /// Element `index`. `current` is the state of `iterate`; a source that has run out goes to `done`.
+    pub(super) fn pull(
+        &mut self,
+        feed: &Feed,
+        index: Reg,
+        position: Option<Var>,
+        current: Option<Sym>,
+        done: Label,
+    ) -> Flow<Sym> {
+        match (&feed.kind, position, current) {
+            (Kind::List(list), ..) => self.element(list, index),
+            (Kind::Steps { start, step, range, end }, ..) => {
+                let offset = self.d().binary(Binary::Mul, index, *step);
+                let element = self.int_op(Binary::Add, *start, offset, *range);
+                self.code.facts.below.extend(
+                    end.filter(|_| self.code.draft.known_int(element).is_none()).map(|end| (element, end)),
+                );
+                Ok(self.whole_sym(element))
+            }
+            (Kind::Floats { end, step, .. }, Some(position), _) => {
+                let (element, zero) = (self.d().get(position), self.d().float(0.0));
+                let up = self.d().compare(Cond::Less, zero, *step);
+                let (below, above) = (
+                    self.d().compare(Cond::Less, element, *end),
+                    self.d().compare(Cond::Less, *end, element),
+                );
+                let inside = self.d().select(up, below, above);
+                self.leave_unless(inside, done);
+                let next = self.d().binary(Binary::Add, element, *step);
+                self.d().set(position, next);
+                Ok(Sym::Number(Number::float(element)))
+            }
+            (Kind::Repeat(value), ..) => Ok(value.clone()),
+            (Kind::Cycle { list, .. }, Some(position), _) => {
+                let (at, zero) = (self.d().get(position), self.d().int(0));
+                let next = self.d().binary_with(Binary::Add, at, 1);
+                let wraps = self.d().compare(Cond::Equal, next, list.len);
+                let next = self.d().select(wraps, zero, next);
+                self.d().set(position, next);
+                self.element(list, at)
+            }
+            (Kind::Iterate { step, started, .. }, _, Some(current)) => {
+                let later = self.d().compare_with(Cond::NotEqual, index, 0);
+                let moves = self.d().binary(Binary::Or, *started, later);
+                let step = |this: &mut Self| {
+                    this.with_target(Target::Barrier, |this| this.call(step, vec![current.clone()], None))
+                };
+                self.branch(moves, step, |_| Ok(current.clone()))
+            }
+            (Kind::Windows { list, size, step, full }, ..) => {
+                let most = self.range(list.len).hi.max(1);
+                let start = self.int_op(Binary::Mul, index, *step, Range::new(0, most - 1));
+                let left = self.int_op(Binary::Sub, list.len, start, Range::new(1, most));
+                let len = if *full { *size } else { self.int_extreme(Binary::Min, *size, left) };
+                self.sublist(list, start, len).map(Sym::from)
+            }
+            (Kind::Random { generator, at, normal }, ..) => {
+                let draw = self.d().binary(Binary::Add, *at, index);
+                let drawn = self.helper_typed(
+                    Helper::Random,
+                    vec![*generator, draw, *normal],
+                    &[Scalar::Float],
+                    false,
+                );
+                Ok(Sym::Number(Number::float(drawn[0])))
+            }
+            _ => self.exit(Reason::Unexpected),
+        }
+    }
+}

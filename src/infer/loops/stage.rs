@@ -1,0 +1,290 @@
+//! What each stage does with one element.
+
+use std::rc::Rc;
+
+use rill_runtime::Shape;
+
+use super::state::Carried;
+use crate::infer::builder::{Builder, Flow};
+use crate::infer::cause::Reason;
+use crate::infer::merge::Target;
+use crate::infer::range::Range;
+use crate::infer::sym::{Closure, List, Sym};
+use crate::infer::ty::Keys;
+use crate::mir::{Binary, Cond, Label, Reg, Unary, Var};
+use crate::resolve::hir::{ExprId, Span, VarId};
+
+/// A stage whose arguments are evaluated.
+pub(in crate::infer) struct Step {
+    pub action: Action,
+    pub span: Span,
+    /// Its index among the pipeline's stages.
+    pub position: usize,
+}
+
+/// Each count or flag is what the stage starts with.
+pub(in crate::infer) enum Action {
+    /// `breaks` says that it catches `break`, and `uniform` that its results must share a kind.
+    Map {
+        body: Callee,
+        breaks: bool,
+        uniform: bool,
+    },
+    Filter(Callee),
+    Fold(Sym, Callee),
+    Acc(Sym, Callee),
+    /// A fold with `+`, `min` or `max`.
+    Total(Sym, Binary),
+    /// `tbl::fold_by`, after the keys were numbered: the groups' values, and each element's group.
+    Grouped {
+        values: Sym,
+        groups: List,
+        body: Callee,
+    },
+    Take(Reg),
+    Skip(Reg),
+    Enumerate(Reg),
+    /// Counts the elements, and passes them on unless it is the last stage.
+    Count(Reg),
+    StartWhen(Reg, Callee),
+    StopWhen(Reg, Callee),
+    /// Gives a tuple of the key and, with `items`, the element.
+    Keyed {
+        key: Callee,
+        items: bool,
+    },
+    Pluck(Rc<str>),
+}
+
+pub(in crate::infer) enum Callee {
+    Inline { element: VarId, accumulator: Option<VarId>, expr: ExprId },
+    Closure(Rc<Closure>),
+}
+
+/// Where one stage keeps its state, in one attempt at a loop.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Memory {
+    /// Its slot among the carried values.
+    pub slot: usize,
+    /// A count, or whether it has matched.
+    pub var: Option<Var>,
+    /// For a stage that can end the loop: whether it has.
+    pub done: Option<Var>,
+}
+
+/// What the stages of one round share.
+pub(super) struct Round<'a> {
+    pub carried: &'a mut Carried,
+    pub index: Reg,
+    /// The end of this element.
+    pub next: Label,
+    /// No stage so far can have dropped an element.
+    pub dense: bool,
+    /// The most elements that there can be.
+    pub most: i64,
+}
+
+impl Action {
+    /// The value that the stage carries, whose type has to be inferred.
+    pub(super) fn carries(&self) -> Option<&Sym> {
+        match self {
+            Action::Fold(start, _) | Action::Acc(start, _) | Action::Total(start, _) => Some(start),
+            Action::Grouped { values, .. } => Some(values),
+            _ => None,
+        }
+    }
+
+    /// The count or flag that the stage keeps.
+    pub(super) fn keeps(&self) -> Option<Reg> {
+        match self {
+            Action::Take(start) | Action::Skip(start) | Action::Enumerate(start) | Action::Count(start) => {
+                Some(*start)
+            }
+            Action::StartWhen(start, _) | Action::StopWhen(start, _) => Some(*start),
+            _ => None,
+        }
+    }
+
+    pub(super) fn can_stop(&self) -> bool {
+        matches!(
+            self,
+            Action::Map { breaks: true, .. } | Action::Acc(..) | Action::Take(_) | Action::StopWhen(..)
+        )
+    }
+
+    /// Whether, as the last stage, it gives a list.
+    pub(super) fn gives_list(&self) -> bool {
+        !matches!(self, Action::Fold(..) | Action::Total(..) | Action::Grouped { .. } | Action::Count(_))
+    }
+}
+
+impl Builder<'_> {
+    fn run(&mut self, callee: &Callee, element: Sym, accumulator: Option<Sym>) -> Flow<Sym> {
+        match callee {
+            Callee::Closure(closure) => self.call(closure, vec![element], accumulator),
+            Callee::Inline { element: var, accumulator: held, expr } => {
+                self.mark_source(*expr);
+                self.scoped(
+                    [(*var, Some(element))].into_iter().chain(held.map(|var| (var, accumulator))),
+                    |this| this.eval(*expr),
+                )
+            }
+        }
+    }
+
+    /// Runs a body that `break` may not leave.
+    fn run_enclosed(&mut self, callee: &Callee, element: Sym) -> Flow<Sym> {
+        self.share_all(&element)?;
+        self.with_target(Target::Barrier, |this| this.run(callee, element, None))
+    }
+
+    fn run_breakable(
+        &mut self,
+        callee: &Callee,
+        element: Sym,
+        held: Option<Sym>,
+        done: Option<Var>,
+        next: Label,
+    ) -> Flow<Sym> {
+        match done {
+            Some(done) => self.with_target(Target::Stage(done, next), |this| this.run(callee, element, held)),
+            None => self.run(callee, element, held),
+        }
+    }
+
+    /// Adds `change` to a stage's count, and gives the old count.
+    fn tally(&mut self, var: Var, change: i64) -> Reg {
+        let old = self.d().get(var);
+        let new = self.d().binary_with(Binary::Add, old, change);
+        self.d().set(var, new);
+        old
+    }
+
+    /// Gives what the stage passes on.
+    pub(super) fn stage(
+        &mut self,
+        action: &Action,
+        memory: Memory,
+        element: Sym,
+        round: &mut Round<'_>,
+    ) -> Flow<Sym> {
+        match (action, memory.var) {
+            (Action::Map { body, uniform, .. }, _) => {
+                let result = self.run_breakable(body, element, None, memory.done, round.next)?;
+                return if *uniform { self.open(result) } else { Ok(result) };
+            }
+            (Action::Filter(body), _) => {
+                let keep = self.run(body, element.clone(), None).and_then(|result| self.truth(result))?;
+                round.dense &= self.d().known_bool(keep) == Some(true);
+                self.leave_unless(keep, round.next);
+            }
+            (Action::Fold(_, body) | Action::Acc(_, body), _) => {
+                let held = self.carried(round.carried, memory.slot);
+                let result = self.run_breakable(body, element, Some(held), memory.done, round.next)?;
+                if matches!(action, Action::Acc(..)) {
+                    self.share_all(&result)?;
+                }
+                return self.carry(round.carried, memory.slot, result.clone()).map(|()| result);
+            }
+            (Action::Total(_, op), _) => {
+                let held = self.carried(round.carried, memory.slot);
+                let (total, number) =
+                    (self.number(held, "a total")?, self.number(element.clone(), "a `stat::` function")?);
+                let total = if *op == Binary::Add {
+                    self.arithmetic(*op, total, number)?
+                } else {
+                    self.extreme(*op, total, number)
+                };
+                self.carry(round.carried, memory.slot, Sym::Number(total))?;
+            }
+            (Action::Grouped { groups, body, .. }, _) => {
+                let (group, values) =
+                    (self.element(groups, round.index)?, self.carried(round.carried, memory.slot));
+                let values = self.list(values, "groups")?;
+                let (position, inside) = self.position(group, values.len, false)?;
+                self.guard(inside, Reason::Unexpected)?;
+                let held = self.element(&values, position)?;
+                let result =
+                    self.with_target(Target::Barrier, |this| this.run(body, element.clone(), Some(held)))?;
+                let values = self.replace(&values, position, &result)?;
+                self.carry(round.carried, memory.slot, values.into())?;
+            }
+            (Action::Take(_), Some(left)) => {
+                let old = self.tally(left, -1);
+                let last = self.d().compare_with(Cond::Equal, old, 1);
+                memory.done.into_iter().for_each(|done| self.d().set(done, last));
+            }
+            (Action::Skip(_), Some(left)) => {
+                let (old, zero) = (self.d().get(left), self.d().int(0));
+                let fewer = self.d().binary_with(Binary::Sub, old, 1);
+                let (fewer, past) =
+                    (self.d().binary(Binary::Max, fewer, zero), self.d().compare(Cond::Equal, old, zero));
+                self.d().set(left, fewer);
+                self.leave_unless(past, round.next);
+                round.dense = false;
+            }
+            (Action::Enumerate(start), Some(seen)) => {
+                let (counted, first) = (self.tally(seen, 1), self.range(*start));
+                let range = Range::new(first.lo, first.hi + round.most - 1);
+                let index = if round.dense {
+                    self.int_op(Binary::Add, *start, round.index, range)
+                } else {
+                    self.declare_range(counted, range)
+                };
+                return Ok(Sym::record(
+                    Keys(Shape::intern(["index", "value"])),
+                    [self.whole_sym(index), element],
+                ));
+            }
+            (Action::Count(_), Some(seen)) => _ = self.tally(seen, 1),
+            (Action::StartWhen(_, body), Some(matched)) => {
+                let before = self.d().get(matched);
+                let now = self.branch(
+                    before,
+                    |_| Ok(Sym::Bool(before)),
+                    |this| this.run_enclosed(body, element.clone()),
+                )?;
+                let now = self.truth(now)?;
+                self.d().set(matched, now);
+                self.leave_unless(now, round.next);
+                round.dense = false;
+            }
+            (Action::StopWhen(_, body), Some(matched)) => {
+                let now = self.run_enclosed(body, element.clone()).and_then(|result| self.truth(result))?;
+                [matched].into_iter().chain(memory.done).for_each(|var| self.d().set(var, now));
+            }
+            (Action::Keyed { key, items }, _) => {
+                let key = self.run_enclosed(key, element.clone()).and_then(|key| self.key_of_group(key))?;
+                return Ok(Sym::Tuple([key].into_iter().chain(items.then_some(element)).collect()));
+            }
+            (Action::Pluck(key), _) => return self.key(&element, key, None),
+            (_, None) => unreachable!("a stage that keeps a count has a variable"),
+        }
+        Ok(element)
+    }
+
+    /// A key that no `tbl::` function or `sort` can refuse for its type.
+    fn key_of_group(&mut self, key: Sym) -> Flow<Sym> {
+        match self.open(key)? {
+            Sym::Tuple(parts) => {
+                parts.iter().map(|part| self.key_of_group(part.clone())).collect::<Flow<_>>().map(Sym::Tuple)
+            }
+            scalar @ (Sym::Number(_) | Sym::Text(_) | Sym::Bool(_) | Sym::DateTime(_)) => Ok(scalar),
+            other => self.wrong_kind("grouping or sorting", &other),
+        }
+    }
+
+    /// Whether a stage that can end the loop has done so before the first element.
+    pub(super) fn done_at_first(&mut self, action: &Action) -> Reg {
+        match action {
+            Action::Take(left) => self.d().compare_with(Cond::Equal, *left, 0),
+            Action::StopWhen(matched, _) => *matched,
+            _ => self.d().bool(false),
+        }
+    }
+
+    pub(super) fn negation(&mut self, flag: Var) -> Reg {
+        let set = self.d().get(flag);
+        self.d().unary(Unary::Not, set)
+    }
+}

@@ -1,0 +1,203 @@
+//! The kinds of kernel, each with the arguments that it takes and the tuple that it gives.
+
+use super::builder::{Builder, Flow, NO_ADVICE};
+use super::inputs::Origin;
+use super::loops::{Action, Feed, Resumed, Step};
+use super::sym::Sym;
+use crate::interp::handover::Frame;
+use crate::mir::{Binary, Reg};
+use crate::resolve::hir::{Body, ExprId, Kind, Span, Stage, StageKind};
+
+/// Some of a pipeline's stages.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Stages {
+    pub pipeline: ExprId,
+    pub first: usize,
+    pub count: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Request {
+    /// All of the stages' work, arguments included. (input) → (elements, result)
+    Whole(Stages),
+    /// Stages that treat each element alone, on part of their input. (input, skipped, count) → (elements, list)
+    Part(Stages),
+    /// Some elements of a running loop. (source, most, then a closure and a state for each stage) →
+    /// (elements, stopped, the source's position, states, lists). The lists are the output, or for a last stage with a
+    /// key, the keys and then the elements, unless those are the source's.
+    Resume(Stages),
+    /// The bodies of `tbl::fold_by`. (elements, the group of each, the groups' values, closure) → (values)
+    Grouped(Stages),
+    /// Some rounds of `while` or `do`. (state, most) → (rounds, (over, state))
+    While(ExprId),
+    /// (closure, arguments…) → (result)
+    Call { arguments: usize, span: Span },
+}
+
+impl Stages {
+    pub fn of<'s>(&self, script: &'s crate::resolve::hir::Script) -> &'s [Stage] {
+        match &script[self.pipeline].kind {
+            Kind::Pipeline(pipeline) => &pipeline.stages[self.first..self.first + self.count],
+            _ => &[],
+        }
+    }
+}
+
+impl Request {
+    pub fn span(&self, frame: &dyn Frame) -> Span {
+        match self {
+            Request::Whole(stages)
+            | Request::Part(stages)
+            | Request::Resume(stages)
+            | Request::Grouped(stages) => {
+                stages.of(frame.script()).first().map_or_else(Span::default, |stage| stage.span)
+            }
+            Request::While(site) => frame.script()[*site].span,
+            Request::Call { span, .. } => *span,
+        }
+    }
+
+    /// Whether an argument is expected to differ from one entry to the next.
+    pub(super) fn varies(&self, argument: usize) -> bool {
+        !matches!(self, Request::Whole(_)) && !matches!((self, argument), (Request::Part(_), 0))
+    }
+}
+
+impl Builder<'_> {
+    fn argument(&mut self, at: usize) -> Sym {
+        self.input(Origin::Argument(at)).unwrap_or_else(Sym::unit)
+    }
+
+    fn count_argument(&mut self, at: usize) -> Flow<Reg> {
+        let value = self.argument(at);
+        self.count(value, 0)
+    }
+
+    fn feed_argument(&mut self) -> Flow<Feed> {
+        let source = self.argument(0);
+        self.feed(source)
+    }
+
+    pub(super) fn request(&mut self, request: &Request) -> Flow<Sym> {
+        let script = self.at.script.clone();
+        let parts = match *request {
+            Request::Whole(stages) => {
+                let source = self.argument(0);
+                let result = self.pipeline(source, stages.of(&script))?;
+                let pulled = std::mem::take(&mut self.pulled)
+                    .into_iter()
+                    .reduce(|a, b| self.d().binary(Binary::Add, a, b));
+                let pulled = pulled.unwrap_or_else(|| self.d().int(0));
+                vec![self.whole_sym(pulled), result]
+            }
+            Request::Part(stages) => self.part(stages.of(&script))?,
+            Request::Resume(stages) => self.resume(stages.of(&script))?,
+            Request::Grouped(stages) => self.grouped(stages.of(&script))?,
+            Request::While(site) => {
+                let Kind::While(each) = &script[site].kind else {
+                    return self.unsupported("this loop", NO_ADVICE);
+                };
+                let (state, budget) = (self.argument(0), self.count_argument(1)?);
+                return self.resume_while(each, state, budget);
+            }
+            Request::Call { arguments, .. } => {
+                let closure = self.argument(0);
+                let (closure, args) =
+                    (self.closure(closure)?, (1..=arguments).map(|at| self.argument(at)).collect());
+                vec![self.call(&closure, args, None)?]
+            }
+        };
+        Ok(Sym::Tuple(parts.into()))
+    }
+
+    fn part(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
+        let (feed, skipped, count) =
+            (self.feed_argument()?, self.count_argument(1)?, self.count_argument(2)?);
+        let Some(mut feed) = self.skipping(&feed, skipped)? else {
+            return self.unsupported("splitting this source", NO_ADVICE);
+        };
+        feed.count = self.int_extreme(Binary::Min, feed.count, count);
+        let mut steps = Vec::new();
+        for (position, stage) in stages.iter().enumerate() {
+            self.stage = position;
+            let action = match self.stateless(&stage.kind)? {
+                // A `break` would have to end the other parts too.
+                Some(Action::Map { body, uniform, .. }) => Action::Map { body, breaks: false, uniform },
+                Some(action) => action,
+                None => return self.unsupported("splitting this stage", NO_ADVICE),
+            };
+            steps.push(Step { action, span: stage.span, position });
+        }
+        let ran = self.fused(&feed, &steps, Resumed::Yes)?;
+        Ok(vec![self.whole_sym(ran.pulled), ran.output])
+    }
+
+    fn resume(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
+        let (mut feed, most) = (self.feed_argument()?, self.count_argument(1)?);
+        let from_list = !feed.limited;
+        (feed.count, feed.limited) = (self.int_extreme(Binary::Min, feed.count, most), false);
+        let mut steps = Vec::new();
+        for (position, stage) in stages.iter().enumerate() {
+            (self.stage, self.at.span) = (position, stage.span);
+            let items = position > 0 || !from_list;
+            steps.extend(self.resumed_action(&stage.kind, 2 + 2 * position, items)?.map(|action| Step {
+                action,
+                span: stage.span,
+                position,
+            }));
+        }
+        let ran = self.fused(&feed, &steps, Resumed::Yes)?;
+        let output = self.list(ran.output, "a loop")?;
+        let keyed = matches!(steps.last(), Some(Step { action: Action::Keyed { .. }, .. }));
+        let lists = if keyed { self.unzip(&output) } else { vec![output] };
+        let lists = Sym::Tuple(lists.into_iter().map(Sym::from).collect());
+        Ok(vec![
+            self.whole_sym(ran.pulled),
+            Sym::Bool(ran.stopped),
+            ran.position,
+            Sym::Tuple(ran.states.into()),
+            lists,
+        ])
+    }
+
+    /// `at` is the argument that holds the stage's closure; its state follows.
+    fn resumed_action(&mut self, kind: &StageKind, at: usize, items: bool) -> Flow<Option<Action>> {
+        let callee = |this: &mut Self, body: &Body| this.callee_of(body, |this, _| Ok(this.argument(at)));
+        let state = self.argument(at + 1);
+        Ok(Some(match kind {
+            StageKind::Seq(body)
+            | StageKind::Fan { body, .. }
+            | StageKind::Filter { body, .. }
+            | StageKind::Repeat { body, .. } => Action::of_each(kind, callee(self, body)?),
+            StageKind::Fold { body, .. } => Action::Fold(state, callee(self, body)?),
+            StageKind::Acc { body, .. } => Action::Acc(state, callee(self, body)?),
+            StageKind::Take(_) => Action::Take(self.count(state, 0)?),
+            StageKind::Skip(_) => Action::Skip(self.count(state, 0)?),
+            StageKind::Enumerate => Action::Enumerate(self.count(state, 0)?),
+            StageKind::Len => Action::Count(self.count(state, 0)?),
+            StageKind::StartWhen(body) => Action::StartWhen(self.truth(state)?, callee(self, body)?),
+            StageKind::StopWhen(body) => Action::StopWhen(self.truth(state)?, callee(self, body)?),
+            StageKind::FoldBy { key, .. } | StageKind::Reduce { key: Some(key), .. } => {
+                Action::Keyed { key: callee(self, key)?, items }
+            }
+            StageKind::Reduce { key: None, .. } => return Ok(None),
+            StageKind::Window { .. } | StageKind::Batch { .. } | StageKind::Flatten => {
+                return self.unsupported(
+                    "this stage in a pipeline that streams a file",
+                    "capture the stages before it in a variable",
+                );
+            }
+        }))
+    }
+
+    fn grouped(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
+        let [Stage { kind: StageKind::FoldBy { body, .. }, span, .. }] = stages else {
+            return self.unsupported("this stage", NO_ADVICE);
+        };
+        let (feed, groups, values) = (self.feed_argument()?, self.argument(1), self.argument(2));
+        let (groups, body) =
+            (self.list(groups, "groups")?, self.callee_of(body, |this, _| Ok(this.argument(3)))?);
+        let step = Step { action: Action::Grouped { values, groups, body }, span: *span, position: 0 };
+        self.fused(&feed, &[step], Resumed::Yes).map(|ran| ran.states)
+    }
+}

@@ -1,0 +1,139 @@
+//! Values as inference sees them: a known structure, with registers at its leaves.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rill_runtime::{Kind, Str};
+
+use super::loops::Source;
+use super::ownership::Token;
+use super::scope::ScopeId;
+use super::ty::{Keys, Sample, Store};
+use crate::mir::Reg;
+use crate::resolve::hir::{FuncId, Script};
+
+#[derive(Clone)]
+pub(super) enum Sym {
+    Number(Number),
+    Bool(Reg),
+    Text(Text),
+    DateTime(Reg),
+    /// The address of an interpreter value that nothing has been checked about.
+    Boxed(Reg, Sample),
+    Record(Rc<Record>),
+    Tuple(Rc<[Sym]>),
+    Array(Rc<[Sym]>),
+    List(Rc<List>),
+    Closure(Rc<Closure>),
+    Iterator(Rc<Source>),
+}
+
+/// A number is computed both as a float and, where it is whole, as an int. Whichever isn't used is removed.
+#[derive(Clone, Copy)]
+pub(super) struct Number {
+    pub float: Reg,
+    pub int: Option<Reg>,
+    /// Where `int` is 0, the number may be -0.
+    pub signed_zero: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Text {
+    pub address: Reg,
+    pub len: Reg,
+    pub constant: Option<Str>,
+}
+
+pub(super) struct Record {
+    pub keys: Keys,
+    pub fields: Vec<Field>,
+    /// The interpreter value that this was read from, in which a computed key can be looked up.
+    pub origin: Option<(Reg, Sample)>,
+}
+
+#[derive(Clone)]
+pub(super) struct Field {
+    pub value: Sym,
+    /// For a key that may be absent: whether it is there. If it isn't, `value` must not be looked into.
+    pub present: Option<Reg>,
+}
+
+#[derive(Clone)]
+pub(super) struct List {
+    pub len: Reg,
+    /// The address of two words: where the used part of the first column ends, and where its buffer does.
+    pub header: Reg,
+    pub columns: Vec<Reg>,
+    pub store: Store,
+    /// Set on a buffer that the kernel made, to follow who else refers to it.
+    pub token: Option<Token>,
+    /// It came from `vec::set`, so it is worth keeping unshared.
+    pub exclusive: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Closure {
+    pub script: Arc<Script>,
+    pub function: FuncId,
+    pub home: Home,
+    pub this: Option<Sym>,
+}
+
+/// Where a closure's free variables are.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Home {
+    /// In the cells of this input.
+    Input(usize),
+    /// It was made inside the kernel, in this scope.
+    Local(ScopeId),
+}
+
+impl Number {
+    pub fn float(float: Reg) -> Number {
+        Number { float, int: None, signed_zero: false }
+    }
+
+    /// The int that stands for the number in every way.
+    pub fn exact(self) -> Option<Reg> {
+        self.int.filter(|_| !self.signed_zero)
+    }
+}
+
+impl Sym {
+    pub fn unit() -> Sym {
+        Sym::Tuple(Rc::new([]))
+    }
+
+    pub fn record(keys: Keys, values: impl IntoIterator<Item = Sym>) -> Sym {
+        let fields = values.into_iter().map(|value| Field { value, present: None }).collect();
+        Sym::Record(Rc::new(Record { keys, fields, origin: None }))
+    }
+
+    /// For a boxed value, the kind that it is expected to have.
+    pub fn kind(&self) -> Kind {
+        match self {
+            Sym::Number(_) => Kind::Number,
+            Sym::Bool(_) => Kind::Bool,
+            Sym::Text(_) => Kind::String,
+            Sym::DateTime(_) => Kind::DateTime,
+            Sym::Boxed(_, sample) => sample.0.kind(),
+            Sym::Record(_) => Kind::Dict,
+            Sym::Tuple(_) => Kind::Tuple,
+            Sym::Array(_) | Sym::List(_) => Kind::List,
+            Sym::Closure(_) => Kind::Closure,
+            Sym::Iterator(_) => Kind::Iterator,
+        }
+    }
+}
+
+impl From<List> for Sym {
+    fn from(list: List) -> Sym {
+        Sym::List(Rc::new(list))
+    }
+}
+
+impl Record {
+    pub fn field(&self, key: &str) -> Option<&Field> {
+        self.keys.0.position(key).map(|at| &self.fields[at])
+    }
+}

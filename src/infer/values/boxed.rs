@@ -1,0 +1,192 @@
+//! Reads interpreter values in place. Each read first checks that the value is like its sample.
+
+use std::rc::Rc;
+
+use rill_runtime::kernel::Helper;
+use rill_runtime::{ListView, Value, layout};
+
+use crate::infer::builder::{Builder, Flow, NO_ADVICE};
+use crate::infer::cause::Reason;
+use crate::infer::range::Range;
+use crate::infer::sym::{Field, List, Number, Record, Sym, Text};
+use crate::infer::ty::{Sample, Store, Ty};
+use crate::mir::{Binary, Cond, Reg, Scalar};
+
+/// The tag of a value that compiled code may pass along.
+fn tag(value: &Value) -> Option<u8> {
+    Some(match value {
+        Value::Num(_) => layout::TAG_NUM,
+        Value::Bool(_) => layout::TAG_BOOL,
+        Value::Atom(_) => layout::TAG_ATOM,
+        Value::DateTime(_) => layout::TAG_DATETIME,
+        Value::Str(_) => layout::TAG_STR,
+        Value::List(_) => layout::TAG_LIST,
+        Value::Tuple(_) => layout::TAG_TUPLE,
+        Value::Dict(_) => layout::TAG_DICT,
+        Value::Ordered(_) => layout::TAG_ORDERED,
+        _ => return None,
+    })
+}
+
+impl Builder<'_> {
+    pub fn has_tag(&mut self, address: Reg, tag: u8) -> Reg {
+        let own = self.d().load_byte(address, layout::VALUE_TAG);
+        self.d().compare_with(Cond::Equal, own, tag.into())
+    }
+
+    /// Checks that a boxed value has its sample's tag, so it is neither a closure nor invalid, and opens a scalar.
+    pub fn settle(&mut self, value: Sym) -> Flow<Sym> {
+        let Sym::Boxed(address, Sample(sample)) = &value else { return Ok(value) };
+        let Some(tag) = tag(sample) else {
+            let kind = if matches!(sample, Value::Invalid(_)) { "invalid" } else { sample.type_name() };
+            return self.unsupported(format!("a value that is {kind}"), NO_ADVICE);
+        };
+        let same = self.has_tag(*address, tag);
+        self.guard(same, Reason::Unexpected)?;
+        Ok(match sample {
+            Value::Num(_) => {
+                Sym::Number(Number::float(self.d().load(Scalar::Float, *address, layout::VALUE_PAYLOAD)))
+            }
+            Value::DateTime(_) => {
+                Sym::DateTime(self.d().load(Scalar::Float, *address, layout::VALUE_PAYLOAD))
+            }
+            Value::Bool(_) => {
+                let byte = self.d().load_byte(*address, layout::VALUE_PAYLOAD);
+                Sym::Bool(self.d().compare_with(Cond::NotEqual, byte, 0))
+            }
+            Value::Str(_) => {
+                let block = self.block_of(*address);
+                let [address, len] =
+                    [layout::STR_PTR, layout::STR_LEN].map(|at| self.d().load(Scalar::Int, block, at));
+                Sym::Text(Text { address, len, constant: None })
+            }
+            _ => value,
+        })
+    }
+
+    fn block_of(&mut self, address: Reg) -> Reg {
+        self.d().load(Scalar::Int, address, layout::VALUE_PAYLOAD)
+    }
+
+    /// Like `settle`, and opens one level of a list, tuple or dict too. What can't be opened stays boxed.
+    pub fn open(&mut self, value: Sym) -> Flow<Sym> {
+        let value = self.settle(value)?;
+        let Sym::Boxed(address, sample) = &value else { return Ok(value) };
+        match (&sample.0, Ty::opened(&sample.0)) {
+            (Value::List(list), _) => self.open_list(*address, list).map(Sym::from),
+            (Value::Tuple(parts), Some(_)) => {
+                let list = self.open_list(*address, parts)?;
+                self.exactly(list.into(), parts.len()).map(|opened| {
+                    let own_sample = |(part, sample)| match part {
+                        Sym::Boxed(address, _) => Sym::Boxed(address, Sample(sample)),
+                        other => other,
+                    };
+                    Sym::Tuple(opened.into_iter().zip(parts).map(own_sample).collect())
+                })
+            }
+            (Value::Dict(dict), Some(Ty::Record(keys, _))) => {
+                let same = self.has_shape(*address, dict.shape_id());
+                self.guard(same, Reason::Unexpected)?;
+                let field = |(at, sample): (usize, &Value)| Field {
+                    value: Sym::Boxed(self.slot_address(*address, at), Sample(sample.clone())),
+                    present: None,
+                };
+                let fields = dict.values().iter().enumerate().map(field).collect();
+                Ok(Sym::Record(Rc::new(Record { keys, fields, origin: Some((*address, sample.clone())) })))
+            }
+            _ => Ok(value),
+        }
+    }
+
+    fn open_list(&mut self, address: Reg, sample: &rill_runtime::List) -> Flow<List> {
+        let block = self.block_of(address);
+        let len = self.d().load(Scalar::Int, block, layout::LIST_LEN);
+        let len = self.declare_range(len, Range::LENGTH);
+        let expected = match sample.view() {
+            ListView::Nums(_) => layout::LIST_NUMS,
+            ListView::Values(_) => layout::LIST_VALUES,
+            ListView::Table(table) => {
+                let Some(layout) = Self::table_layout(table) else {
+                    return self.unsupported(
+                        "a table with a column of numbers that one cell made text",
+                        "fix that cell",
+                    );
+                };
+                let index = self.tables.tables.len() as i64;
+                let index = self.d().int(index);
+                let words = self.helper(Helper::OpenTable, vec![address, index], 1 + layout.words(), false);
+                self.tables.tables.push(layout.clone());
+                self.guard_nonzero(words[0], Reason::Unexpected)?;
+                return Ok(self.borrowed(len, words[1..].to_vec(), Store::of_table(table, layout)));
+            }
+        };
+        let kind = self.d().load(Scalar::Int, block, layout::LIST_KIND);
+        let same = self.d().compare_with(Cond::Equal, kind, expected as i64);
+        let empty = self.d().compare_with(Cond::Equal, len, 0);
+        let fine = self.d().binary(Binary::Or, same, empty);
+        self.guard(fine, Reason::Unexpected)?;
+        let start = self.d().load(Scalar::Int, block, layout::LIST_PTR);
+        Ok(self.borrowed(len, vec![start], Store::of(sample)))
+    }
+
+    fn has_shape(&mut self, dict: Reg, id: u64) -> Reg {
+        let block = self.block_of(dict);
+        let own = self.d().load(Scalar::Int, block, layout::DICT_SHAPE_ID);
+        self.d().compare_with(Cond::Equal, own, id as i64)
+    }
+
+    fn slot_address(&mut self, dict: Reg, position: usize) -> Reg {
+        let block = self.block_of(dict);
+        let values = self.d().load(Scalar::Int, block, layout::DICT_VALUES);
+        self.d().binary_with(Binary::Add, values, (position * layout::VALUE_SIZE) as i64)
+    }
+
+    /// A field of a value that is known to be a dict. `expected` means that the key is seldom absent.
+    pub fn boxed_field(&mut self, dict: Reg, sample: &Sample, key: &Text, expected: bool) -> Flow<Field> {
+        let Value::Dict(sample) = &sample.0 else {
+            return self.unsupported("a field of this value", NO_ADVICE);
+        };
+        let position = key.constant.as_ref().and_then(|key| sample.shape().position_of(key));
+        let like = sample
+            .values()
+            .get(position.unwrap_or(0))
+            .filter(|_| position.is_some() || key.constant.is_none());
+        let like = Sample(like.cloned().unwrap_or(Value::Num(0.0)));
+        let search =
+            |this: &mut Self, cold| this.helper(Helper::Field, vec![dict, key.address, key.len], 1, cold)[0];
+        let address = match position {
+            Some(position) => {
+                let same = self.has_shape(dict, sample.shape_id());
+                if expected && !self.profile.irregular.contains(&self.place()) {
+                    self.guard(same, Reason::Unexpected)?;
+                    return Ok(Field {
+                        value: Sym::Boxed(self.slot_address(dict, position), like),
+                        present: None,
+                    });
+                }
+                let found = self.d().function.var(Scalar::Int);
+                let finish = |this: &mut Self, address| {
+                    this.d().set(found, address);
+                    Ok(Sym::unit())
+                };
+                self.branch(
+                    same,
+                    |this| {
+                        let address = this.slot_address(dict, position);
+                        finish(this, address)
+                    },
+                    |this| {
+                        let address = search(this, true);
+                        finish(this, address)
+                    },
+                )?;
+                self.d().get(found)
+            }
+            None => search(self, false),
+        };
+        Ok(Field {
+            value: Sym::Boxed(address, like),
+            present: Some(self.d().compare_with(Cond::NotEqual, address, 0)),
+        })
+    }
+}

@@ -1,0 +1,13 @@
+//! Operations on symbolic values, one kind of value to a file.
+
+mod arithmetic;
+mod boxed;
+mod compare;
+mod grow;
+mod list;
+mod math;
+mod record;
+mod text;
+mod words;
+
+pub(super) use grow::{Piece, SHORT};

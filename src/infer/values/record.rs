@@ -1,0 +1,99 @@
+//! Dicts whose keys are known: building them, and reading their fields.
+
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+use rill_runtime::{Shape, Str, Value};
+
+use crate::infer::builder::{Builder, Flow, NO_ADVICE};
+use crate::infer::cause::Reason;
+use crate::infer::merge::MergeId;
+use crate::infer::sym::{Field, Record, Sym, Text};
+use crate::infer::ty::{Keys, MOST_PARTS, Sample};
+
+impl Builder<'_> {
+    /// The field `key`, or `None` if it is sure to be absent.
+    pub fn find_field(&mut self, dict: &Sym, key: &Text, expected: bool) -> Flow<Option<Field>> {
+        match (self.settle(dict.clone())?, &key.constant) {
+            (Sym::Record(record), Some(key)) => Ok(record.field(key).cloned()),
+            (Sym::Record(record), None) => match &record.origin {
+                Some((address, sample)) => self.boxed_field(*address, sample, key, expected).map(Some),
+                None => self.unsupported(
+                    "a computed key into a dict made in the loop",
+                    "make the dict before the loop",
+                ),
+            },
+            (Sym::Boxed(address, sample @ Sample(Value::Dict(_))), _) => {
+                self.boxed_field(address, &sample, key, expected).map(Some)
+            }
+            (other, _) => self.wrong_kind("a field access", &other),
+        }
+    }
+
+    /// The value of a field, as stored. Where it is absent, the path goes to `missing`, or halts without one.
+    pub fn key_text(&mut self, dict: &Sym, key: &Text, missing: Option<MergeId>) -> Flow<Sym> {
+        match (self.find_field(dict, key, missing.is_none())?, missing) {
+            (None, Some(missing)) => self.arrive(missing, Sym::unit()),
+            (None, None) => self.exit(Reason::Halt),
+            (Some(Field { value, present: None }), _) => Ok(value),
+            (Some(Field { value, present: Some(present) }), Some(missing)) => {
+                self.arrive_unless(present, missing, Sym::unit()).map(|()| value)
+            }
+            (Some(Field { value, present: Some(present) }), None) => {
+                self.guard(present, Reason::Halt).map(|()| value)
+            }
+        }
+    }
+
+    /// The value of a field that holds no closure, which reading would bind or call.
+    pub fn key(&mut self, dict: &Sym, key: &str, missing: Option<MergeId>) -> Flow<Sym> {
+        let key = self.text(key);
+        let value = self.key_text(dict, &key, missing)?;
+        self.plain(value)
+    }
+
+    pub fn plain(&mut self, value: Sym) -> Flow<Sym> {
+        match self.settle(value)? {
+            Sym::Closure(_) => {
+                self.unsupported("a closure in a field", "call it with parentheses, or capture it first")
+            }
+            other => Ok(other),
+        }
+    }
+
+    /// Adds the entries of `dict` as a spread does.
+    pub fn spread_into(&mut self, entries: &mut IndexMap<Str, Field>, dict: Sym) -> Flow<()> {
+        let record = match self.open(dict)? {
+            Sym::Record(record) => record,
+            other => return self.wrong_kind("a spread", &other),
+        };
+        for (key, field) in record.keys.0.keys().iter().zip(&record.fields) {
+            self.set_entry(entries, key.clone(), field.clone())?;
+        }
+        Ok(())
+    }
+
+    /// A key keeps its first place, so one that may be absent can't be set again: its place would vary.
+    pub fn set_entry(&mut self, entries: &mut IndexMap<Str, Field>, key: Str, field: Field) -> Flow<()> {
+        if let Some(earlier) = entries.get(&key) {
+            for present in [earlier.present, field.present].into_iter().flatten() {
+                self.guard(present, Reason::Unexpected)?;
+            }
+            entries.insert(key, Field { present: None, ..field });
+        } else {
+            entries.insert(key, field);
+        }
+        Ok(())
+    }
+
+    pub fn finish_record(&mut self, entries: IndexMap<Str, Field>) -> Flow<Sym> {
+        if entries.len() > MOST_PARTS {
+            return self.unsupported(format!("a dict with more than {MOST_PARTS} keys"), NO_ADVICE);
+        }
+        if entries.contains_key(&Str::new("next")) && entries.contains_key(&Str::new("done")) {
+            return self.unsupported("a custom iterator", "use `iterate` or `range`");
+        }
+        let keys = Keys(Shape::intern(entries.keys()));
+        Ok(Sym::Record(Rc::new(Record { keys, fields: entries.into_values().collect(), origin: None })))
+    }
+}

@@ -1,0 +1,247 @@
+//! Converts between symbolic values and the words of a type.
+
+use std::rc::Rc;
+use std::vec::IntoIter;
+
+use crate::infer::builder::{Builder, Flow, NO_ADVICE};
+use crate::infer::cause::Reason;
+use crate::infer::range::Range;
+use crate::infer::sym::{Field, Home, List, Number, Record, Sym, Text};
+use crate::infer::ty::{FieldTy, Keys, ListTy, Store, Ty, Word};
+use crate::mir::{Binary, Cond, Reg, Unary, Var};
+
+impl Builder<'_> {
+    /// `None` for what exists only at compile time: an iterator, or a closure made in the kernel.
+    pub fn type_of(&self, value: &Sym) -> Option<Ty> {
+        let parts = |parts: &[Sym]| parts.iter().map(|part| self.type_of(part)).collect::<Option<Vec<_>>>();
+        Some(match value {
+            Sym::Number(number) => Ty::Number(number.exact().map(|int| self.range(int))),
+            Sym::Bool(_) => Ty::Bool,
+            Sym::Text(_) => Ty::Text,
+            Sym::DateTime(_) => Ty::DateTime,
+            Sym::Boxed(_, sample) => Ty::Boxed(sample.clone()),
+            Sym::Record(record) => {
+                let field = |field: &Field| {
+                    Some(FieldTy { ty: self.type_of(&field.value)?, optional: field.present.is_some() })
+                };
+                Ty::Record(record.keys.clone(), record.fields.iter().map(field).collect::<Option<_>>()?)
+            }
+            Sym::Tuple(items) => Ty::Tuple(parts(items)?),
+            Sym::Array(items) => Ty::Array(parts(items)?),
+            Sym::List(list) => {
+                let len = self.range(list.len).meet(Range::LENGTH);
+                Ty::List(Box::new(ListTy { len, store: list.store.clone(), exclusive: list.exclusive }))
+            }
+            Sym::Closure(closure) => match closure.home {
+                Home::Input(input) if closure.this.is_none() => Ty::Closure(input),
+                _ => return None,
+            },
+            Sym::Iterator(_) => return None,
+        })
+    }
+
+    /// The type of a value that is about to be kept.
+    pub fn data_type(&mut self, value: &Sym) -> Flow<Ty> {
+        self.type_of(value).map_or_else(
+            || self.unsupported("keeping a closure or an iterator", "use it where it is made"),
+            Ok,
+        )
+    }
+
+    pub fn vars_for(&mut self, ty: &Ty) -> Vec<Var> {
+        ty.words().into_iter().map(|word| self.d().function.var(word.in_register())).collect()
+    }
+
+    pub fn assign(&mut self, vars: &[Var], value: &Sym, ty: &Ty) -> Flow<()> {
+        let words = self.words(value, ty)?;
+        vars.iter().zip(words).for_each(|(var, word)| self.d().set(*var, word));
+        Ok(())
+    }
+
+    pub fn read(&mut self, vars: &[Var], ty: &Ty) -> Sym {
+        let words: Vec<_> = vars.iter().map(|var| self.d().get(*var)).collect();
+        self.assemble(ty, &mut words.into_iter())
+    }
+
+    /// The words of `value` as a `ty`, which is at least as wide as its own type except for the bounds of whole numbers.
+    pub fn words(&mut self, value: &Sym, ty: &Ty) -> Flow<Vec<Reg>> {
+        let mut words = Vec::new();
+        self.add_words(value, ty, &mut words)?;
+        Ok(words)
+    }
+
+    fn add_words(&mut self, value: &Sym, ty: &Ty, words: &mut Vec<Reg>) -> Flow<()> {
+        match (value, ty) {
+            (Sym::Boxed(address, _), Ty::Boxed(_)) => words.push(*address),
+            (Sym::Boxed(..), _)
+                if let opened = self.open(value.clone())?
+                    && !matches!(opened, Sym::Boxed(..)) =>
+            {
+                self.add_words(&opened, ty, words)?;
+            }
+            (Sym::Number(number), Ty::Number(None)) => words.push(number.float),
+            (Sym::Number(number), Ty::Number(Some(bounds))) if let Some(int) = number.exact() => {
+                self.keep_within(int, *bounds)?;
+                words.push(int);
+            }
+            (Sym::Bool(reg), Ty::Bool) | (Sym::DateTime(reg), Ty::DateTime) => words.push(*reg),
+            (Sym::Text(text), Ty::Text) => words.extend([text.address, text.len]),
+            (Sym::Record(record), Ty::Record(keys, fields)) => {
+                self.add_fields(record, keys, fields, words)?
+            }
+            (Sym::Tuple(parts), Ty::Tuple(types)) | (Sym::Array(parts), Ty::Array(types))
+                if parts.len() == types.len() =>
+            {
+                parts.iter().zip(types).try_for_each(|(part, ty)| self.add_words(part, ty, words))?;
+            }
+            (Sym::Array(_) | Sym::List(_), Ty::List(ty)) => {
+                let list = self.list_as(value, ty)?;
+                words.extend([list.len, list.header].into_iter().chain(list.columns));
+            }
+            (Sym::Closure(_), Ty::Closure(_)) => {}
+            _ => return self.unsupported(format!("a {} where a {ty} was inferred", value.kind()), NO_ADVICE),
+        }
+        Ok(())
+    }
+
+    fn keep_within(&mut self, int: Reg, bounds: Range) -> Flow<()> {
+        if bounds.covers(self.range(int)) {
+            return Ok(());
+        }
+        let offset = self.d().binary_with(Binary::Sub, int, bounds.lo);
+        let inside = self.d().compare_with(Cond::Below, offset, bounds.hi - bounds.lo + 1);
+        self.guard(inside, Reason::Outgrown)
+    }
+
+    fn add_fields(
+        &mut self,
+        record: &Record,
+        keys: &Keys,
+        fields: &[FieldTy],
+        words: &mut Vec<Reg>,
+    ) -> Flow<()> {
+        for (key, expected) in keys.0.keys().iter().zip(fields) {
+            let field = record.field(key);
+            let present =
+                field.and_then(|field| field.present).unwrap_or_else(|| self.d().bool(field.is_some()));
+            words.extend(expected.optional.then_some(present));
+            match field {
+                Some(field)
+                    if field.present.is_none() || self.converts_freely(&field.value, &expected.ty) =>
+                {
+                    self.add_words(&field.value, &expected.ty, words)?;
+                }
+                _ => {
+                    let zeros: Vec<_> = expected
+                        .ty
+                        .words()
+                        .into_iter()
+                        .map(|word| self.d().zero(word.in_register()))
+                        .collect();
+                    let vars: Vec<_> = zeros.into_iter().map(|zero| self.d().var(zero)).collect();
+                    if let Some(field) = field {
+                        let convert = |this: &mut Self| {
+                            this.assign(&vars, &field.value, &expected.ty).map(|()| Sym::unit())
+                        };
+                        self.branch(present, convert, |_| Ok(Sym::unit()))?;
+                    }
+                    vars.into_iter().for_each(|var| words.push(self.d().get(var)));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether taking the value's words as a `ty` doesn't look into it, so that it may be absent.
+    fn converts_freely(&self, value: &Sym, ty: &Ty) -> bool {
+        matches!(
+            (value, ty),
+            (Sym::Number(_), Ty::Number(None))
+                | (Sym::Bool(_) | Sym::Text(_) | Sym::DateTime(_), _)
+                | (Sym::Boxed(..), Ty::Boxed(_))
+        )
+    }
+
+    /// The value that the next words stand for.
+    pub fn assemble(&mut self, ty: &Ty, words: &mut IntoIter<Reg>) -> Sym {
+        let mut next = || words.next().expect("a word for each that the type has");
+        match ty {
+            Ty::Never => Sym::unit(),
+            Ty::Number(None) => Sym::Number(Number::float(next())),
+            Ty::Number(Some(range)) => {
+                let int = self.declare_range(next(), *range);
+                self.whole_sym(int)
+            }
+            Ty::Bool => Sym::Bool(next()),
+            Ty::Text => Sym::Text(Text { address: next(), len: next(), constant: None }),
+            Ty::DateTime => Sym::DateTime(next()),
+            Ty::Boxed(sample) => Sym::Boxed(next(), sample.clone()),
+            Ty::Record(keys, fields) => {
+                let field = |field: &FieldTy| {
+                    let present = if field.optional { words.next() } else { None };
+                    Field { present, value: self.assemble(&field.ty, words) }
+                };
+                Sym::Record(Rc::new(Record {
+                    keys: keys.clone(),
+                    fields: fields.iter().map(field).collect(),
+                    origin: None,
+                }))
+            }
+            Ty::Tuple(parts) => Sym::Tuple(parts.iter().map(|part| self.assemble(part, words)).collect()),
+            Ty::Array(parts) => Sym::Array(parts.iter().map(|part| self.assemble(part, words)).collect()),
+            Ty::List(list) => {
+                let (len, header) = (self.declare_range(next(), list.len), next());
+                let columns = (0..list.store.columns()).map(|_| next()).collect();
+                let token = if list.exclusive { self.token() } else { None };
+                List { len, header, columns, store: list.store.clone(), token, exclusive: list.exclusive }
+                    .into()
+            }
+            Ty::Closure(input) => self.load_input(*input).unwrap_or_else(Sym::unit),
+        }
+    }
+
+    /// The words of `value` as a column holds them.
+    pub fn cells(&mut self, value: &Sym, element: &Ty) -> Flow<Vec<Reg>> {
+        let floats =
+            element.map_outside_lists(&|ty| if matches!(ty, Ty::Number(_)) { Ty::Number(None) } else { ty });
+        let words = self.words(value, &floats)?;
+        let cell = |(word, reg)| if word == Word::Bool { self.d().unary(Unary::Count, reg) } else { reg };
+        Ok(floats.words().into_iter().zip(words).map(cell).collect())
+    }
+
+    /// The value that was stored as `cells`.
+    pub fn assemble_cells(&mut self, element: &Ty, cells: Vec<Reg>) -> Sym {
+        let word = |(word, cell)| match word {
+            Word::Whole => {
+                let int = self.d().unary(Unary::ToInt, cell);
+                self.code.facts.floats.insert(int, cell);
+                int
+            }
+            Word::Bool => self.d().compare_with(Cond::NotEqual, cell, 0),
+            Word::Float | Word::Raw => cell,
+        };
+        let words: Vec<_> = element.words().into_iter().zip(cells).map(word).collect();
+        self.assemble(element, &mut words.into_iter())
+    }
+
+    fn list_as(&mut self, value: &Sym, ty: &ListTy) -> Flow<List> {
+        let mut list = match value {
+            Sym::Array(parts) => self.materialise(parts, &ty.store.element())?,
+            other => self.list(other.clone(), "a list's operation")?,
+        };
+        if self.range(list.len).hi == 0 {
+            let zero = self.d().int(0);
+            return Ok(self.borrowed(zero, vec![zero; ty.store.columns()], ty.store.clone()));
+        }
+        let fits = match (&list.store, &ty.store) {
+            (Store::Flat(own), Store::Flat(wanted)) => own.same_columns(wanted),
+            (own, wanted) => own == wanted,
+        };
+        if !fits || (ty.exclusive && !self.claim(&list)?) {
+            list = self.copy(&list, &ty.store.element())?;
+        } else if !ty.exclusive {
+            self.share(&list)?;
+        }
+        Ok(list)
+    }
+}

@@ -1,0 +1,135 @@
+//! Finds the type of a loop's state, or of a recursive function, as a fixed point.
+//!
+//! A whole number that keeps growing gets a generous bound, which compiled code checks at each round. If that check
+//! ever fails, the kernel is compiled again with a float.
+
+use super::range::{MAX_LEN, Range};
+use super::ty::{FieldTy, ListTy, Store, Ty};
+
+/// A smaller bound leaves more room for products.
+const BOUNDS: [i64; 3] = [(1 << 51) - 1, 1 << 37, 1 << 26];
+/// Rounds of plain joining, which is enough for a range that `%` or a comparison limits.
+const PATIENCE: u32 = 2;
+const MOST_ROUNDS: u32 = 24;
+
+#[derive(Clone)]
+pub(super) struct Widening {
+    pub assumed: Ty,
+    /// Whole numbers may be given a checked bound.
+    speculate: bool,
+    /// How many rounds the loop can run.
+    trips: i64,
+    round: u32,
+    rung: usize,
+    /// The types from which the first bound was guessed, while other bounds are still to be tried.
+    origin: Option<(Ty, Ty)>,
+    settled: bool,
+}
+
+pub(super) enum Verdict {
+    Stable,
+    Again,
+    /// The state has no single type.
+    Unstable,
+}
+
+impl Widening {
+    pub fn new(start: Ty, speculate: bool, trips: i64) -> Widening {
+        Widening { assumed: start, speculate, trips, round: 0, rung: 0, origin: None, settled: false }
+    }
+
+    /// Starts from what an earlier visit to the same loop found. Without this, nested loops take exponential time.
+    pub fn resume(&mut self, earlier: &Widening) {
+        if let Some(joined) = self.assumed.join(&earlier.assumed) {
+            (self.assumed, self.rung, self.round) = (joined, earlier.rung, earlier.round.min(PATIENCE));
+        }
+    }
+
+    /// Takes the type that the body gave when it assumed `assumed`.
+    pub fn observe(&mut self, seen: &Ty) -> Verdict {
+        self.round += 1;
+        let Some(joined) = self.assumed.join(seen).filter(|_| self.round <= MOST_ROUNDS) else {
+            return Verdict::Unstable;
+        };
+        let next = if self.round <= PATIENCE { joined } else { self.guess(joined) };
+        if next == self.assumed {
+            return Verdict::Stable;
+        }
+        self.assumed = next;
+        Verdict::Again
+    }
+
+    fn guess(&mut self, joined: Ty) -> Ty {
+        match self.origin.clone() {
+            Some((before, after)) if whole_numbers(&joined) < whole_numbers(&self.assumed) => {
+                self.rung = (self.rung + 1) % BOUNDS.len();
+                let retry = self.widen(&before, &after, false);
+                if self.rung > 0 {
+                    return retry;
+                }
+                // No bound helped, so those numbers are floats for another reason.
+                (self.origin, self.settled) = (None, true);
+                retry.join(&joined).unwrap_or(joined)
+            }
+            _ => {
+                if !self.settled && self.origin.is_none() {
+                    self.origin = Some((self.assumed.clone(), joined.clone()));
+                }
+                self.widen(&self.assumed, &joined, false)
+            }
+        }
+    }
+
+    fn widen(&self, old: &Ty, new: &Ty, in_list: bool) -> Ty {
+        let parts =
+            |old: &[Ty], new: &[Ty]| old.iter().zip(new).map(|(a, b)| self.widen(a, b, in_list)).collect();
+        match (old, new) {
+            (Ty::Number(Some(old)), Ty::Number(Some(new))) if old != new => {
+                Ty::Number(self.bound(*old, *new).filter(|_| self.speculate && !in_list))
+            }
+            (Ty::Record(old_keys, old), Ty::Record(keys, new)) if old_keys == keys => {
+                let field =
+                    |(a, b): (&FieldTy, &FieldTy)| FieldTy { ty: self.widen(&a.ty, &b.ty, in_list), ..*b };
+                Ty::Record(keys.clone(), old.iter().zip(new).map(field).collect())
+            }
+            (Ty::Tuple(old), Ty::Tuple(new)) => Ty::Tuple(parts(old, new)),
+            (Ty::Array(old), Ty::Array(new)) => Ty::Array(parts(old, new)),
+            (Ty::List(old), Ty::List(new)) => {
+                let lo = if new.len.lo < old.len.lo { 0 } else { old.len.lo };
+                let hi = if new.len.hi > old.len.hi { MAX_LEN } else { old.len.hi };
+                let store = match (&old.store, &new.store) {
+                    (Store::Flat(old), Store::Flat(new)) => Store::Flat(self.widen(old, new, true)),
+                    (_, store) => store.clone(),
+                };
+                Ty::List(Box::new(ListTy { len: Range::new(lo, hi), store, ..**new }))
+            }
+            _ => new.clone(),
+        }
+    }
+
+    fn bound(&self, old: Range, new: Range) -> Option<Range> {
+        let bound = BOUNDS[self.rung];
+        let growth = (new.hi - old.hi).max(old.lo - new.lo);
+        let fresh = old.size() < bound;
+        let outgrows = fresh && (new.size() > bound || growth.saturating_mul(self.trips) > bound);
+        if old.size() > bound || outgrows {
+            return None;
+        }
+        let lo = match new.lo {
+            lo if lo == old.lo => lo,
+            0.. => 0,
+            _ => -bound,
+        };
+        Some(Range::new(lo, if new.hi > old.hi { bound } else { old.hi }))
+    }
+}
+
+/// How many numbers outside lists are whole.
+fn whole_numbers(ty: &Ty) -> usize {
+    match ty {
+        Ty::Number(range) => usize::from(range.is_some()),
+        Ty::Record(_, fields) => fields.iter().map(|field| whole_numbers(&field.ty)).sum(),
+        Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().map(whole_numbers).sum(),
+        _ => 0,
+    }
+}

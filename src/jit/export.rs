@@ -1,0 +1,297 @@
+//! Turns the words that a kernel gives into values.
+
+use std::slice;
+
+use foldhash::HashMap;
+use rill_runtime::kernel::Arena;
+use rill_runtime::{
+    Column, ColumnData, Dict, List, ListBuilder, ListView, Result, Shape, Str, TableColumn, Value, budget,
+};
+use smallvec::SmallVec;
+
+use crate::infer::{FieldTy, Keys, Store, Ty};
+
+/// A list of more records than this becomes a table.
+const FEW_ROWS: usize = 16;
+/// The most strings that are remembered, so that repeated keys are made once.
+const MOST_TEXTS: usize = 4096;
+
+pub(super) struct Exporter<'a> {
+    arena: &'a mut Arena,
+    inputs: &'a [Value],
+    /// The result is one list, so nothing else reads its buffer.
+    sole_list: bool,
+    /// By their words, so that a list which is shared in the kernel stays shared.
+    lists: HashMap<SmallVec<[u64; 4]>, List>,
+    texts: HashMap<&'a str, Str>,
+    /// Words read so far.
+    work: usize,
+}
+
+fn count_lists(ty: &Ty) -> usize {
+    match ty {
+        Ty::Record(_, fields) => fields.iter().map(|field| count_lists(&field.ty)).sum(),
+        Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().map(count_lists).sum(),
+        Ty::List(list) if list.len.hi == 0 => 0,
+        Ty::List(list) => 1 + count_lists(&list.store.element()),
+        _ => 0,
+    }
+}
+
+/// # Safety
+/// `address` is that of `len` live items, unless `len` is zero.
+unsafe fn items<'a, T>(address: u64, len: usize) -> &'a [T] {
+    // SAFETY: by the contract.
+    if len == 0 {
+        &[]
+    } else {
+        unsafe { slice::from_raw_parts(std::ptr::with_exposed_provenance(address as usize), len) }
+    }
+}
+
+/// # Safety
+/// The words are those of a live text.
+unsafe fn text<'a>(address: u64, len: u64) -> &'a str {
+    // SAFETY: kernels only pass whole strings and cells along, which are UTF-8.
+    unsafe { str::from_utf8_unchecked(items(address, len as usize)) }
+}
+
+fn next(words: &mut &[u64]) -> u64 {
+    words.split_off_first().copied().unwrap_or(0)
+}
+
+/// In all of these, the words must be what a kernel gave for the type, with its arena and inputs still untouched.
+impl<'a> Exporter<'a> {
+    pub fn new(arena: &'a mut Arena, inputs: &'a [Value]) -> Exporter<'a> {
+        Exporter {
+            arena,
+            inputs,
+            sole_list: false,
+            lists: HashMap::default(),
+            texts: HashMap::default(),
+            work: 0,
+        }
+    }
+
+    /// The parts of a tuple, each with the number of words read for it.
+    ///
+    /// # Safety
+    /// `words` is the result of a kernel, `ty` is its type, and the arena and inputs are those of that run.
+    pub unsafe fn parts(mut self, ty: &Ty, mut words: &[u64]) -> Result<Vec<(Value, usize)>> {
+        let Ty::Tuple(parts) = ty else { return Ok(Vec::new()) };
+        self.sole_list = count_lists(ty) == 1;
+        let part = |ty| {
+            // SAFETY: by the contract.
+            let value = unsafe { self.value(ty, &mut words, false)? };
+            value.check_depth().map(|()| (value, std::mem::take(&mut self.work)))
+        };
+        parts.iter().map(part).collect()
+    }
+
+    /// `stored` says that the words come from a list's columns, where every number is a float.
+    ///
+    /// # Safety
+    /// As for `parts`.
+    unsafe fn value(&mut self, ty: &Ty, words: &mut &[u64], stored: bool) -> Result<Value> {
+        // SAFETY: the words are those of a `ty`, so each address among them is live.
+        unsafe {
+            Ok(match ty {
+                Ty::Never => Value::Unset,
+                Ty::Number(Some(_)) if !stored => Value::Num(next(words) as i64 as f64),
+                Ty::Number(_) => Value::Num(f64::from_bits(next(words))),
+                Ty::Bool => Value::Bool(next(words) != 0),
+                Ty::DateTime => Value::DateTime(f64::from_bits(next(words))),
+                Ty::Text => self.string(text(next(words), next(words))).into(),
+                Ty::Boxed(_) => items::<Value>(next(words), 1)[0].clone(),
+                Ty::Closure(input) => self.inputs[*input].clone(),
+                Ty::Record(keys, fields) => self.record(keys, fields, words, stored)?.into(),
+                Ty::Tuple(parts) | Ty::Array(parts) => {
+                    let parts =
+                        parts.iter().map(|part| self.value(part, words, stored)).collect::<Result<List>>()?;
+                    if matches!(ty, Ty::Tuple(_)) { Value::Tuple(parts) } else { Value::List(parts) }
+                }
+                Ty::List(list) => self
+                    .list(&list.store, words.split_off(..2 + list.store.columns()).unwrap_or(&[0, 0]))?
+                    .into(),
+            })
+        }
+    }
+
+    fn string(&mut self, text: &'a str) -> Str {
+        if let Some(known) = self.texts.get(text) {
+            return known.clone();
+        }
+        let made = Str::new(text);
+        if self.texts.len() < MOST_TEXTS {
+            self.texts.insert(text, made.clone());
+        }
+        made
+    }
+
+    /// # Safety
+    /// As for `parts`.
+    unsafe fn record(
+        &mut self,
+        keys: &Keys,
+        fields: &[FieldTy],
+        words: &mut &[u64],
+        stored: bool,
+    ) -> Result<Dict> {
+        let mut values = SmallVec::<[Value; 8]>::new();
+        for field in fields {
+            if field.optional && next(words) == 0 {
+                *words = &words[field.ty.words().len()..];
+                values.push(Value::Unset);
+            } else {
+                // SAFETY: the field is present, so its words are valid.
+                values.push(unsafe { self.value(&field.ty, words, stored)? });
+            }
+        }
+        if !values.iter().any(Value::is_unset) {
+            return Ok(Dict::from_shape(keys.0.clone(), values));
+        }
+        let present = keys.0.keys().iter().zip(&values).filter(|(_, value)| !value.is_unset());
+        let shape = Shape::intern(present.map(|(key, _)| key));
+        values.retain(|value| !value.is_unset());
+        Ok(Dict::from_shape(shape, values))
+    }
+
+    /// The part of an input's list that starts at `address`, which needs no copy.
+    fn borrowed(&self, address: u64, len: usize) -> Option<List> {
+        self.inputs.iter().find_map(|input| {
+            let Value::List(list) = input else { return None };
+            let (start, size) = match list.view() {
+                ListView::Nums(numbers) => (numbers.as_ptr() as u64, size_of::<f64>()),
+                ListView::Values(values) => (values.as_ptr() as u64, size_of::<Value>()),
+                ListView::Table(_) => return None,
+            };
+            let from = address.checked_sub(start)? as usize / size;
+            (from + len <= list.len())
+                .then(|| if len == list.len() { list.clone() } else { list.slice(from, from + len) })
+        })
+    }
+
+    /// # Safety
+    /// As for `parts`.
+    unsafe fn list(&mut self, store: &Store, words: &[u64]) -> Result<List> {
+        let (len, columns) = (words[0] as usize, &words[2..]);
+        let plain = matches!(store, Store::Values(_) | Store::Flat(Ty::Number(_)));
+        if len == 0 {
+            return Ok(List::new());
+        }
+        if let Some(list) = columns.first().filter(|_| plain).and_then(|start| self.borrowed(*start, len)) {
+            return Ok(list);
+        }
+        let key = (len > FEW_ROWS)
+            .then(|| words.iter().copied().chain([std::ptr::from_ref(store) as u64]).collect());
+        if let Some(known) = key.as_ref().and_then(|key| self.lists.get(key)) {
+            return Ok(known.clone());
+        }
+        budget::check_items::<u64>(len.saturating_mul(columns.len()))?;
+        self.work += len * columns.len();
+        // SAFETY: each column of a list has `len` items, and a buffer is taken only from the result's only list.
+        let list = unsafe {
+            match store {
+                Store::Values(_) => List::from_values(items::<Value>(columns[0], len).to_vec()),
+                Store::Flat(Ty::Number(_)) => {
+                    match self.sole_list.then(|| self.arena.take_numbers(columns[0] as usize, len)).flatten()
+                    {
+                        Some(numbers) => List::from_nums(numbers),
+                        None => List::from_slice(items(columns[0], len)),
+                    }
+                }
+                Store::Flat(Ty::Record(keys, fields)) if len > FEW_ROWS && !fields.is_empty() => {
+                    self.table(keys, fields, columns, len)?
+                }
+                other => {
+                    let mut list = ListBuilder::with_capacity(len)?;
+                    self.each_cell(&other.element(), columns, None, len, &mut |value| list.push(value))?;
+                    list.finish()
+                }
+            }
+        };
+        self.lists.extend(key.map(|key| (key, list.clone())));
+        Ok(list)
+    }
+
+    /// Passes each element of `columns` to `push`; an absent one is unset.
+    ///
+    /// # Safety
+    /// As for `parts`.
+    unsafe fn each_cell(
+        &mut self,
+        ty: &Ty,
+        columns: &[u64],
+        present: Option<&[u8]>,
+        len: usize,
+        push: &mut dyn FnMut(Value) -> Result<()>,
+    ) -> Result<()> {
+        // SAFETY: each column has `len` words.
+        let columns: Vec<&[u64]> = columns.iter().map(|column| unsafe { items(*column, len) }).collect();
+        let mut row = vec![0; columns.len()];
+        for index in 0..len {
+            row.iter_mut().zip(&columns).for_each(|(word, column)| *word = column[index]);
+            let there = present.is_none_or(|present| present[index] != 0);
+            // SAFETY: the row is a present element's words.
+            push(if there { unsafe { self.value(ty, &mut &row[..], true)? } } else { Value::Unset })?;
+        }
+        Ok(())
+    }
+
+    /// # Safety
+    /// As for `parts`.
+    unsafe fn table(
+        &mut self,
+        keys: &Keys,
+        fields: &[FieldTy],
+        mut columns: &[u64],
+        len: usize,
+    ) -> Result<List> {
+        let mut made = Vec::new();
+        for field in fields {
+            // SAFETY: each column has `len` words, and text and values are read only where they are present.
+            unsafe {
+                let bytes =
+                    |column| items::<u64>(column, len).iter().map(|word| *word as u8).collect::<Vec<_>>();
+                let present =
+                    field.optional.then(|| bytes(next(&mut columns))).filter(|present| present.contains(&0));
+                let own = columns.split_off(..field.ty.words().len()).unwrap_or_default();
+                let data = match field.ty {
+                    Ty::Number(_) => ColumnData::Nums(items(own[0], len).to_vec()),
+                    Ty::DateTime => ColumnData::DateTimes(items(own[0], len).to_vec()),
+                    Ty::Bool => ColumnData::Bools(bytes(own[0])),
+                    Ty::Text => {
+                        let (addresses, lens) = (items::<u64>(own[0], len), items::<u64>(own[1], len));
+                        let cell = |at: usize| {
+                            if present.as_ref().is_none_or(|present| present[at] != 0) {
+                                text(addresses[at], lens[at])
+                            } else {
+                                ""
+                            }
+                        };
+                        let size = (0..len).map(|at| cell(at).len()).sum();
+                        budget::check(size)?;
+                        let mut text = String::with_capacity(size);
+                        let ends = (0..len).map(|at| {
+                            text.push_str(cell(at));
+                            text.len() as u64
+                        });
+                        let offsets = std::iter::once(0).chain(ends).collect();
+                        ColumnData::Text { text, offsets }
+                    }
+                    _ => {
+                        let mut values = Vec::with_capacity(len);
+                        self.each_cell(&field.ty, own, present.as_deref(), len, &mut |value| {
+                            values.push(value);
+                            budget::check(0)
+                        })?;
+                        made.push(TableColumn::Values(values));
+                        continue;
+                    }
+                };
+                made.push(TableColumn::Plain(Column { data, present, stray: None }));
+            }
+        }
+        Ok(List::from_table(keys.0.clone(), made, len))
+    }
+}

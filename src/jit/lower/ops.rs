@@ -1,0 +1,222 @@
+//! Lowers operations. No float operation is fused or reordered, so the bits are the interpreter's.
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::{self, Endianness, InstBuilder, MemFlagsData, Value, types};
+use rill_runtime::kernel::Helper;
+
+use super::{Lowering, machine_type};
+use crate::mir::{Address, Binary, Cond, Op, Reg, Scalar, Unary};
+
+/// Adding this to a float below 2^51 in size leaves the nearest whole number in the low bits.
+const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+const EXACT: f64 = (1u64 << 53) as f64;
+
+fn float_cond(cond: Cond) -> FloatCC {
+    match cond {
+        Cond::Equal => FloatCC::Equal,
+        Cond::NotEqual => FloatCC::NotEqual,
+        Cond::Less | Cond::Below => FloatCC::LessThan,
+        Cond::LessOrEqual => FloatCC::LessThanOrEqual,
+    }
+}
+
+fn int_cond(cond: Cond) -> IntCC {
+    match cond {
+        Cond::Equal => IntCC::Equal,
+        Cond::NotEqual => IntCC::NotEqual,
+        Cond::Less => IntCC::SignedLessThan,
+        Cond::LessOrEqual => IntCC::SignedLessThanOrEqual,
+        Cond::Below => IntCC::UnsignedLessThan,
+    }
+}
+
+impl Lowering<'_> {
+    pub(super) fn op(&mut self, op: Op, ty: Scalar) -> Value {
+        let data = MemFlagsData::new().with_notrap();
+        match op {
+            Op::Int(value) => self.int(value),
+            Op::Float(value) => self.b.ins().f64const(value),
+            Op::Bool(value) => self.b.ins().iconst(types::I8, i64::from(value)),
+            Op::Input(position) => self.constant_word(machine_type(ty), self.inputs, 8 * position as usize),
+            Op::Context => self.context,
+            Op::Get(var) => self.b.use_var(self.vars[var.0 as usize]),
+            Op::Unary(op, a) => self.unary(op, self.value(a), ty),
+            Op::Binary(Binary::Rem, a, b) if ty == Scalar::Float => self.remainder(self.value(a), b),
+            Op::Binary(op, a, b) => self.binary(op, self.value(a), self.value(b), ty),
+            Op::Compare(cond, a, b) => {
+                let (x, y) = (self.value(a), self.value(b));
+                match self.function.type_of(a) {
+                    Scalar::Float | Scalar::Floats => self.b.ins().fcmp(float_cond(cond), x, y),
+                    _ => self.b.ins().icmp(int_cond(cond), x, y),
+                }
+            }
+            Op::Select(condition, a, b) => self.select(condition, a, b, ty),
+            Op::Load(address) | Op::Peek(address) => {
+                let base = self.address(address, 3);
+                self.b.ins().load(machine_type(ty), data, base, address.offset)
+            }
+            Op::LoadByte(address) => {
+                let base = self.address(address, 0);
+                self.b.ins().uload8(types::I64, data, base, address.offset)
+            }
+            Op::Math1(function, a) => self.call_math(function as usize, &[self.value(a)]),
+            Op::Math2(function, a, b) => self.call_math(function as usize, &[self.value(a), self.value(b)]),
+            Op::Pair(a, b) => {
+                let (low, high) = (self.value(a), self.value(b));
+                if a == b {
+                    return self.b.ins().splat(machine_type(ty), low);
+                }
+                let low = self.b.ins().scalar_to_vector(machine_type(ty), low);
+                self.b.ins().insertlane(low, high, 1)
+            }
+            Op::Lane(a, lane) => {
+                let pair = self.value(a);
+                self.b.ins().extractlane(pair, lane)
+            }
+        }
+    }
+
+    /// The address without its constant offset.
+    pub(super) fn address(&mut self, address: Address, shift: i64) -> Value {
+        let base = self.value(address.base);
+        let Some(index) = address.index.map(|index| self.value(index)) else { return base };
+        let scaled = self.b.ins().ishl_imm_u(index, shift);
+        self.b.ins().iadd(base, scaled)
+    }
+
+    fn cast(&mut self, ty: ir::Type, value: Value) -> Value {
+        self.b.ins().bitcast(ty, MemFlagsData::new().with_endianness(Endianness::Little), value)
+    }
+
+    fn unary(&mut self, op: Unary, a: Value, ty: Scalar) -> Value {
+        if op == Unary::ToInt {
+            let rounder = self.b.ins().f64const(ROUNDER);
+            let rounded = self.b.ins().fadd(a, rounder);
+            let bits = self.cast(types::I64, rounded);
+            return self.b.ins().iadd_imm_s(bits, -(ROUNDER.to_bits() as i64));
+        }
+        let ins = self.b.ins();
+        match (op, ty) {
+            (Unary::Negate, Scalar::Int | Scalar::Ints) => ins.ineg(a),
+            (Unary::Negate, _) => ins.fneg(a),
+            (Unary::Abs, Scalar::Int | Scalar::Ints) => ins.iabs(a),
+            (Unary::Abs, _) => ins.fabs(a),
+            (Unary::Sqrt, _) => ins.sqrt(a),
+            (Unary::Floor, _) => ins.floor(a),
+            (Unary::Ceil, _) => ins.ceil(a),
+            (Unary::Trunc, _) => ins.trunc(a),
+            (Unary::Not, Scalar::Bool) => ins.icmp_imm_u(IntCC::Equal, a, 0),
+            (Unary::Not, _) => ins.bnot(a),
+            (Unary::ToFloat, _) => ins.fcvt_from_sint(types::F64, a),
+            (Unary::Count | Unary::ToInt, _) => ins.uextend(types::I64, a),
+            (Unary::Any, _) => ins.vany_true(a),
+        }
+    }
+
+    fn binary(&mut self, op: Binary, a: Value, b: Value, ty: Scalar) -> Value {
+        let float = matches!(ty, Scalar::Float | Scalar::Floats);
+        let ins = self.b.ins();
+        match op {
+            Binary::Add if float => ins.fadd(a, b),
+            Binary::Sub if float => ins.fsub(a, b),
+            Binary::Mul if float => ins.fmul(a, b),
+            Binary::Div if float => ins.fdiv(a, b),
+            Binary::Min if float => ins.fmin(a, b),
+            Binary::Max if float => ins.fmax(a, b),
+            Binary::Add => ins.iadd(a, b),
+            Binary::Sub => ins.isub(a, b),
+            Binary::Mul => ins.imul(a, b),
+            Binary::Div => ins.sdiv(a, b),
+            Binary::Rem => ins.srem(a, b),
+            Binary::Min => ins.smin(a, b),
+            Binary::Max => ins.smax(a, b),
+            Binary::And => ins.band(a, b),
+            Binary::Or => ins.bor(a, b),
+            Binary::CopySign => ins.fcopysign(a, b),
+            Binary::Shift => ins.ushr(a, b),
+            Binary::MulHigh => ins.umulhi(a, b),
+        }
+    }
+
+    fn select(&mut self, condition: Reg, a: Reg, b: Reg, ty: Scalar) -> Value {
+        let (holds, x, y) = (self.value(condition), self.value(a), self.value(b));
+        let compared = match self.definitions[condition.0 as usize] {
+            Some(Op::Compare(cond, left, right)) if self.function.type_of(left) == Scalar::Float => {
+                Some((cond, left, right))
+            }
+            _ => None,
+        };
+        // Cranelift has single instructions for these two, and would turn any other float `select` into a branch.
+        let extreme = [(Cond::Less, a, b), (Cond::Less, b, a)].into_iter().any(|form| compared == Some(form));
+        match ty {
+            Scalar::Ints => self.b.ins().bitselect(holds, x, y),
+            Scalar::Floats => {
+                let mask = self.cast(types::F64X2, holds);
+                self.b.ins().bitselect(mask, x, y)
+            }
+            Scalar::Float if !extreme => {
+                let mask = match compared {
+                    Some((cond, left, right)) => {
+                        let [left, right] = [left, right].map(|reg| self.low_lane(self.value(reg)));
+                        self.b.ins().fcmp(float_cond(cond), left, right)
+                    }
+                    None => {
+                        let bits = self.b.ins().bmask(types::I64, holds);
+                        self.b.ins().scalar_to_vector(types::I64X2, bits)
+                    }
+                };
+                let (mask, x, y) = (self.cast(types::F64X2, mask), self.low_lane(x), self.low_lane(y));
+                let chosen = self.b.ins().bitselect(mask, x, y);
+                self.b.ins().extractlane(chosen, 0)
+            }
+            _ => self.b.ins().select(holds, x, y),
+        }
+    }
+
+    fn low_lane(&mut self, float: Value) -> Value {
+        self.b.ins().scalar_to_vector(types::F64X2, float)
+    }
+
+    /// `x - trunc(x / m) * m` is exact if `m` is a power of two, or if it is whole and `|x| < 2^53`. Otherwise `fmod`.
+    fn remainder(&mut self, x: Value, divisor: Reg) -> Value {
+        let m = self.value(divisor);
+        let known = match self.definitions[divisor.0 as usize] {
+            Some(Op::Float(m)) if m.is_finite() && m.fract() == 0.0 => Some(m.abs()),
+            _ => None,
+        };
+        let power_of_two = known.filter(|m| m.to_bits() << 12 == 0);
+        let quotient = match power_of_two {
+            Some(_) => {
+                let one = self.b.ins().f64const(1.0);
+                let inverse = self.b.ins().fdiv(one, m);
+                self.b.ins().fmul(x, inverse)
+            }
+            None => self.b.ins().fdiv(x, m),
+        };
+        let whole = self.b.ins().trunc(quotient);
+        let taken = self.b.ins().fmul(whole, m);
+        let left = self.b.ins().fsub(x, taken);
+        let quick = self.b.ins().fcopysign(left, x);
+        if power_of_two.is_some() {
+            return quick;
+        }
+        let (slow, after) = (self.b.create_block(), self.b.create_block());
+        let result = self.b.append_block_param(after, types::F64);
+        let (size, exact) = (self.b.ins().fabs(x), self.b.ins().f64const(EXACT));
+        let mut fine = self.b.ins().fcmp(FloatCC::LessThan, size, exact);
+        if known.is_none() {
+            // An infinite divisor gives NaN here, so it takes the slow way too.
+            let (truncated, zero) = (self.b.ins().trunc(m), self.b.ins().f64const(0.0));
+            let fraction = self.b.ins().fsub(m, truncated);
+            let is_whole = self.b.ins().fcmp(FloatCC::Equal, fraction, zero);
+            fine = self.b.ins().band(fine, is_whole);
+        }
+        self.b.ins().brif(fine, after, &[quick.into()], slow, &[]);
+        self.b.set_cold_block(slow);
+        self.b.switch_to_block(slow);
+        let called = self.call_helper(Helper::Remainder, &[x, m], &[types::F64], true)[0];
+        self.b.ins().jump(after, &[called.into()]);
+        self.b.switch_to_block(after);
+        result
+    }
+}

@@ -1,0 +1,223 @@
+//! The JIT's side of the interface with the interpreter.
+
+use std::rc::Rc;
+use std::time::Instant;
+
+use rill_runtime::{Closure, Cursor, Value};
+
+use super::Jit;
+use super::run::Outcome;
+use super::site::Refusal;
+use crate::Stats;
+use crate::infer::{Request, Stages};
+use crate::interp::handover::{Accelerator, Frame, Next, Progress};
+use crate::resolve::hir::{ExprId, Kind, Stage, StageKind};
+
+/// A site that no run has used for this many runs is freed.
+const IDLE_RUNS: u64 = 64;
+
+/// How many elements are sure to come from a cursor, where that is known.
+pub(super) fn remaining(cursor: &Cursor) -> Option<u64> {
+    match cursor {
+        Cursor::List { list, at } => Some(list.len().saturating_sub(*at) as u64),
+        Cursor::Range { next, end, step } => Some(((end - next) / step).ceil() as u64),
+        Cursor::Repeat { left, .. } => Some(*left as u64),
+        Cursor::Random { at, end, .. } => Some(end.saturating_sub(*at)),
+        _ => None,
+    }
+}
+
+pub(super) fn as_skip(wait: u64) -> u32 {
+    wait.try_into().unwrap_or(u32::MAX)
+}
+
+/// Whether a kernel can do the stage from start to end, and would do it better than the runtime's own function.
+fn fusible(stage: &Stage) -> bool {
+    match &stage.kind {
+        StageKind::Reduce { name, key: None, .. } => {
+            ["stat::sum", "stat::mean", "stat::min", "stat::max"].contains(&&**name)
+        }
+        StageKind::Reduce { .. } | StageKind::FoldBy { .. } => false,
+        _ => true,
+    }
+}
+
+/// Whether the closure can reach its own code through its variables.
+fn reaches(closure: &Closure, code: &Closure, depth: u32) -> bool {
+    closure.cells.iter().any(|cell| match cell.get() {
+        Value::Closure(other) => {
+            Rc::ptr_eq(&other.code, &code.code) || (depth > 0 && reaches(&other, code, depth - 1))
+        }
+        _ => false,
+    })
+}
+
+impl Jit {
+    /// How many entries of a site to pass over after a refusal. `elements` is how many each has.
+    pub(super) fn skip_after(&mut self, site: usize, refusal: Refusal, elements: u64) -> u32 {
+        let ledger = &mut self.sites[site].ledger;
+        match refusal {
+            Refusal::Never => u32::MAX,
+            // The next entry may well have other types.
+            _ if elements >= 256 || (self.options.eager && ledger.heat < 256) => {
+                ledger.heat = ledger.heat.saturating_add(elements.max(1));
+                0
+            }
+            _ => {
+                let skip = ledger.back_off().min(if matches!(refusal, Refusal::NotYet) { 64 } else { 4096 });
+                ledger.heat = ledger.heat.saturating_add(elements.max(1) * (skip + 1));
+                as_skip(skip)
+            }
+        }
+    }
+
+    /// Counts a kernel's run.
+    pub(super) fn ran(&mut self, site: usize, elements: u64, element_cost: u64, state_words: usize) {
+        self.stats.compiled += elements;
+        self.sites[site].ledger.ran(elements, element_cost, state_words, self.options.eager);
+        self.record(site, |report| report.elements += elements);
+    }
+
+    fn fuse_stages(
+        &mut self,
+        frame: &dyn Frame,
+        mut stages: Stages,
+        input: &Value,
+        elements: u64,
+        skip: &mut u32,
+    ) -> Option<(usize, Value)> {
+        let calls = matches!(input, Value::Iter(iter) if matches!(iter.cursor, Cursor::Iterate { .. }));
+        loop {
+            // Windows share their list's buffer in the interpreter, and would be copied out of a kernel.
+            let all = stages.of(frame.script());
+            stages.count = all.iter().rposition(|stage| {
+                !matches!(stage.kind, StageKind::Window { .. } | StageKind::Batch { .. })
+            })? + 1;
+            let has_body = all[..stages.count].iter().any(|stage| stage.kind.bodies().next().is_some());
+            // A single stage with a body is better run as a loop that can be resumed.
+            let gains = if has_body { stages.count > 1 } else { calls || matches!(input, Value::Iter(_)) };
+            if !gains {
+                return None;
+            }
+            let site = self.site(frame.script(), Request::Whole(stages));
+            match self.run(site, frame, std::slice::from_ref(input), elements) {
+                Outcome::Done { parts, element_cost } => {
+                    let [(Value::Num(pulled), _), (result, words)] = <[_; 2]>::try_from(parts).ok()? else {
+                        return None;
+                    };
+                    self.ran(site, pulled as u64, element_cost, words);
+                    *skip = self.sites[site]
+                        .ledger
+                        .rest()
+                        .map_or(0, |rest| as_skip(rest / (pulled as u64).max(1)));
+                    return Some((stages.count, result));
+                }
+                Outcome::Refused(Refusal::Obstacle(stage)) if stage > 0 && stage < stages.count => {
+                    stages.count = stage
+                }
+                Outcome::Refused(refusal) => {
+                    *skip = self.skip_after(site, refusal, elements);
+                    return None;
+                }
+                Outcome::Exited { .. } => {
+                    *skip = self.sites[site].ledger.rest().map_or(0, |rest| as_skip(rest / elements.max(1)));
+                    return None;
+                }
+            }
+        }
+    }
+}
+
+impl Accelerator for Jit {
+    fn start(&mut self) {
+        (self.stats, self.started, self.reports) = (Stats::default(), Instant::now(), Default::default());
+        (self.compile_time, self.runs) = (Default::default(), self.runs + 1);
+        if self.runs.is_multiple_of(IDLE_RUNS) {
+            let runs = self.runs;
+            self.retain_sites(|site| site.used_in_run + IDLE_RUNS >= runs);
+        }
+    }
+
+    fn stats(&self) -> Stats {
+        self.stats
+    }
+
+    fn take_warning(&mut self) -> Option<String> {
+        self.warning.take()
+    }
+
+    fn fuse(
+        &mut self,
+        frame: &dyn Frame,
+        pipeline: ExprId,
+        first: usize,
+        input: &Value,
+        skip: &mut u32,
+    ) -> Option<(usize, Value)> {
+        let Kind::Pipeline(all) = &frame.script()[pipeline].kind else { return None };
+        let count = all.stages[first..].iter().take_while(|stage| fusible(stage)).count();
+        let known = match input {
+            Value::List(list) => Some(list.len() as u64),
+            Value::Iter(iter) => remaining(&iter.cursor),
+            _ => return None,
+        };
+        if self.forced(1).is_some() {
+            return None;
+        }
+        let stages = Stages { pipeline, first, count };
+        if let Some(split) = known.and_then(|elements| self.split(frame, stages, input, elements)) {
+            return Some(split);
+        }
+        // An endless source is cut somewhere, and most likely not after a handful of elements.
+        let elements = known.unwrap_or(2_000).min(if matches!(input, Value::Iter(_)) {
+            frame.ceiling()
+        } else {
+            u64::MAX
+        });
+        // A short loop is offered again as a single stage anyway.
+        *skip = if elements < 16 && !self.options.eager { 16 } else { 0 };
+        self.fuse_stages(frame, stages, input, elements, skip)
+    }
+
+    fn advance(&mut self, frame: &dyn Frame, progress: Progress<'_>, skip: &mut u32) -> Next {
+        self.resume(frame, progress, skip)
+    }
+
+    fn advance_while(
+        &mut self,
+        frame: &dyn Frame,
+        site: ExprId,
+        state: &mut Value,
+        rounds: &mut u64,
+        limit: u64,
+        skip: &mut u32,
+    ) -> Next {
+        self.resume_while(frame, site, state, rounds, limit, skip)
+    }
+
+    fn call(&mut self, frame: &dyn Frame, closure: &Value, args: &[Value], skip: &mut u32) -> Option<Value> {
+        let Value::Closure(own) = closure else { return None };
+        let (script, function) = frame.function(own)?;
+        if !reaches(own, own, 2) {
+            *skip = u32::MAX;
+            return None;
+        }
+        let site = self.site(&script, Request::Call { arguments: args.len(), span: script[function].span });
+        let arguments: Vec<_> = [closure].into_iter().chain(args).cloned().collect();
+        if self.forced(1).is_some() {
+            return None;
+        }
+        match self.run(site, frame, &arguments, 0) {
+            Outcome::Done { mut parts, .. } => {
+                let (result, words) = parts.pop()?;
+                // How much work the call did isn't known; it is taken to pay for its entry.
+                self.ran(site, 1, 100, words);
+                *skip = self.sites[site].ledger.rest().map_or(0, as_skip);
+                return Some(result);
+            }
+            Outcome::Exited { .. } => *skip = self.sites[site].ledger.rest().map_or(0, as_skip),
+            Outcome::Refused(refusal) => *skip = self.skip_after(site, refusal, 2),
+        }
+        None
+    }
+}

@@ -1,0 +1,161 @@
+//! Splits stages that treat each element alone across threads. The parts are joined in order, so the result doesn't
+//! depend on the number of threads.
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Instant;
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use rill_runtime::kernel::Arena;
+use rill_runtime::{Cursor, List, Value};
+
+use super::Jit;
+use super::export::Exporter;
+use super::run::{Call, memory_left};
+use crate::infer::{Request, Stages};
+use crate::interp::handover::Frame;
+use crate::mir::Exit;
+use crate::resolve::hir::StageKind;
+
+/// Less work than this, in cycles, isn't worth waking threads for.
+const LEAST_WORK: u64 = 1 << 20;
+/// An element must cost this much to pay for being stored between its stages and a later one.
+const LEAST_ELEMENT_COST: u64 = 32;
+/// Without a `fan`, no longer list is built just to split the work.
+const MOST_STORED: u64 = 1 << 22;
+/// More parts than threads even out elements of unequal cost.
+const PARTS_PER_THREAD: u64 = 16;
+
+/// Pools are shared by the instances that want the same number of threads.
+fn pool(threads: usize) -> Option<Arc<ThreadPool>> {
+    static POOLS: Mutex<Vec<Arc<ThreadPool>>> = Mutex::new(Vec::new());
+    let mut pools = POOLS.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(pool) = pools.iter().find(|pool| pool.current_num_threads() == threads) {
+        return Some(pool.clone());
+    }
+    let pool = Arc::new(
+        ThreadPoolBuilder::new().num_threads(threads).thread_name(|at| format!("rill-{at}")).build().ok()?,
+    );
+    pools.push(pool.clone());
+    Some(pool)
+}
+
+impl Jit {
+    fn threads(&mut self) -> usize {
+        if self.options.threads == 0 {
+            self.options.threads = std::thread::available_parallelism().map_or(1, usize::from);
+        }
+        self.options.threads
+    }
+
+    /// Runs the leading stages on all threads, if that pays. Gives how many, and their list.
+    pub(super) fn split(
+        &mut self,
+        frame: &dyn Frame,
+        all: Stages,
+        input: &Value,
+        elements: u64,
+    ) -> Option<(usize, Value)> {
+        let counted = match input {
+            Value::Iter(iter) => matches!(iter.cursor, Cursor::Range { .. }),
+            _ => true,
+        };
+        if self.options.threads == 1 || !counted || elements < 2 {
+            return None;
+        }
+        let kinds = || all.of(frame.script()).iter().map(|stage| &stage.kind);
+        let alone = |kind: &&StageKind| {
+            matches!(
+                kind,
+                StageKind::Seq(_)
+                    | StageKind::Fan { .. }
+                    | StageKind::Filter { .. }
+                    | StageKind::Repeat { .. }
+            )
+        };
+        let stages = Stages { count: kinds().take_while(alone).count(), ..all };
+        let (is_last, fans) = (
+            stages.count == all.count,
+            kinds().take(stages.count).any(|kind| matches!(kind, StageKind::Fan { .. })),
+        );
+        if stages.count == 0 || !(is_last || fans || elements <= MOST_STORED) || (elements < 4096 && !fans) {
+            return None;
+        }
+        let site = self.site(frame.script(), Request::Part(stages));
+        if (elements < 4096 && !self.is_heavy(site))
+            || self.threads() == 1
+            || self.sites[site].ledger.rest().is_some()
+        {
+            return None;
+        }
+        let least = if is_last { LEAST_ELEMENT_COST / 4 } else { LEAST_ELEMENT_COST };
+        // The length of an inner loop is a guess, so the author's `fan` is taken at its word.
+        let worthwhile = |cost: u64| {
+            cost >= least && (cost.saturating_mul(elements) >= LEAST_WORK || (fans && cost >= 128))
+        };
+        loop {
+            match self.run_parts(site, frame, input, elements, &worthwhile) {
+                Ok(list) => return Some((stages.count, list.into())),
+                Err(true) => {}
+                Err(false) => return None,
+            }
+        }
+    }
+
+    /// On failure, says whether to try again.
+    fn run_parts(
+        &mut self,
+        site: usize,
+        frame: &dyn Frame,
+        input: &Value,
+        elements: u64,
+        worthwhile: &dyn Fn(u64) -> bool,
+    ) -> Result<List, bool> {
+        let threads = self.threads();
+        let size = elements.div_ceil(threads as u64 * PARTS_PER_THREAD);
+        let last = elements.div_ceil(size) - 1;
+        // `elements` was worked out in floats, so the last part has room to spare.
+        let part = |at: u64| {
+            [
+                input.clone(),
+                Value::Num((at * size) as f64),
+                Value::Num((if at == last { 2 * size + 8 } else { size }) as f64),
+            ]
+        };
+        let variant =
+            self.prepare(site, frame, &part(last), elements, worthwhile).map_err(|_| false)?.variant;
+        let kernel =
+            variant.kernel.as_ref().ok().filter(|kernel| worthwhile(kernel.element_cost)).ok_or(false)?;
+        let entries =
+            (0..=last).map(|at| variant.enter(frame, &part(at))).collect::<Option<Vec<_>>>().ok_or(false)?;
+        let calls: Vec<_> = entries.iter().map(|entry| Call::new(kernel, entry, frame)).collect();
+        let (started, memory) = (Instant::now(), memory_left() / calls.len());
+        let run = |call: &Call<'_>| {
+            let mut arena = Arena::default();
+            call.run(&mut arena, memory).map(|words| (arena, words))
+        };
+        let ran: Result<Vec<_>, _> =
+            pool(threads).ok_or(false)?.install(|| calls.par_iter().with_max_len(1).map(run).collect());
+        let ran = ran.map_err(|(exit, _)| {
+            exit != Exit::ATTENTION && self.exited(site, &entries[0], exit, 0, started)
+        })?;
+        let (mut lists, mut pulled) = (Vec::new(), 0);
+        for ((mut arena, words), entry) in ran.into_iter().zip(&entries) {
+            // SAFETY: these are the words and the arena of this entry's run.
+            let parts = unsafe { Exporter::new(&mut arena, &entry.values).parts(&kernel.result, &words) }
+                .map_err(|_| false)?;
+            let Ok([(Value::Num(count), _), (Value::List(list), _)]) = <[_; 2]>::try_from(parts) else {
+                return Err(false);
+            };
+            pulled += count as u64;
+            lists.push(list);
+        }
+        let list = List::concat(&lists).map_err(|_| false)?;
+        self.ran(site, pulled, kernel.element_cost, 0);
+        self.record(site, |report| {
+            report.parallel = true;
+            report.run_time += started.elapsed();
+        });
+        Ok(list)
+    }
+}

@@ -1,0 +1,279 @@
+//! Moves a running loop forward, a block of elements at a time.
+//!
+//! A kernel changes nothing until its block is done, so an exit needs no undoing: the elements before it are simply run
+//! again as a shorter block, and the interpreter takes the next one.
+
+use rill_runtime::{Cursor, List, Value};
+
+use super::Jit;
+use super::offers::{as_skip, remaining};
+use super::run::Outcome;
+use super::site::Refusal;
+use crate::infer::{Request, Stages};
+use crate::interp::handover::{Frame, Next, Progress, StageState};
+use crate::resolve::hir::ExprId;
+
+/// Enough elements to make an entry cheap, and few enough that running some twice is.
+const BLOCK: u64 = 1 << 16;
+/// A block has this many elements for each word of state that has to be converted at its end.
+const ELEMENTS_PER_WORD: u64 = 8;
+/// The largest count that is passed to a kernel.
+const MOST: u64 = 1 << 50;
+
+/// What a kernel did with a block.
+enum Block {
+    Ran {
+        elements: u64,
+        stopped: bool,
+        state_words: usize,
+    },
+    Exited {
+        progress: u64,
+    },
+    /// The interpreter should take this many elements, before another offer.
+    Declined(u64),
+    Refused(Refusal),
+    Halted(rill_runtime::Halt),
+}
+
+fn parts<const N: usize>(tuple: &Value) -> Option<[Value; N]> {
+    let Value::Tuple(parts) = tuple else { return None };
+    parts.iter().collect::<Vec<_>>().try_into().ok()
+}
+
+/// A stage's closure and state, as a kernel takes them.
+fn stage_arguments(stage: &StageState) -> [Value; 2] {
+    match stage {
+        StageState::Each { closure }
+        | StageState::FoldBy { key: closure, .. }
+        | StageState::Reduce { key: closure, .. } => [closure.clone(), Value::Unset],
+        StageState::Accumulate { closure, accumulator } => [closure.clone(), accumulator.clone()],
+        StageState::Countdown(count) | StageState::Count(count) => {
+            [Value::Unset, Value::Num((*count).min(MOST) as f64)]
+        }
+        StageState::Watch { closure, matched } => [closure.clone(), Value::Bool(*matched)],
+        StageState::Window { .. } | StageState::Flatten => [Value::Unset, Value::Unset],
+    }
+}
+
+fn store_state(stage: &mut StageState, state: Value) {
+    match (stage, state) {
+        (StageState::Accumulate { accumulator, .. }, state) => *accumulator = state,
+        (StageState::Countdown(count) | StageState::Count(count), Value::Num(number)) => {
+            *count = number as u64
+        }
+        (StageState::Watch { matched, .. }, Value::Bool(now)) => *matched = now,
+        _ => {}
+    }
+}
+
+/// Moves `cursor` past `elements`. `position` is what the kernel says of a source that isn't counted.
+fn move_on(cursor: &mut Cursor, elements: u64, position: Value) {
+    let count = elements as usize;
+    match (cursor, position) {
+        _ if elements == 0 => {}
+        (Cursor::List { at, .. }, _) => *at += count,
+        (Cursor::Range { next, .. }, Value::Num(position)) => *next = position,
+        // The kernel counted, so every element was exact. One step past the last may round, as it would have.
+        (Cursor::Range { next, step, .. }, _) => {
+            *next = (*next as i64 + (elements as i64 - 1) * *step as i64) as f64 + *step
+        }
+        (Cursor::Repeat { left, .. }, _) => *left -= count,
+        (Cursor::Cycle { list, at }, _) => *at = (*at + count) % list.len(),
+        (Cursor::Iterate { current, started, .. }, position) => (*current, *started) = (position, true),
+        (Cursor::Random { at, .. }, _) => *at += elements,
+        _ => {}
+    }
+}
+
+impl Jit {
+    pub(super) fn resume(&mut self, frame: &dyn Frame, mut progress: Progress<'_>, skip: &mut u32) -> Next {
+        let stages =
+            Stages { pipeline: progress.pipeline, first: progress.first, count: progress.stages.len() };
+        if matches!(progress.cursor, Cursor::Chars { .. } | Cursor::Entries { .. } | Cursor::Custom { .. }) {
+            self.record_source(frame, stages, "a loop over a string, a dict or a custom iterator");
+            return Next::Interpret(u64::MAX);
+        }
+        let site = self.site(frame.script(), Request::Resume(stages));
+        let known = remaining(progress.cursor).map(|elements| elements.min(*progress.allowance));
+        let allowance = *progress.allowance;
+        self.in_blocks(site, known, allowance, skip, &mut |this, most| {
+            this.block(site, frame, &mut progress, most)
+        })
+    }
+
+    pub(super) fn resume_while(
+        &mut self,
+        frame: &dyn Frame,
+        id: ExprId,
+        state: &mut Value,
+        rounds: &mut u64,
+        limit: u64,
+        skip: &mut u32,
+    ) -> Next {
+        let site = self.site(frame.script(), Request::While(id));
+        let (first, allowance) = (*rounds == 0, limit.saturating_sub(*rounds));
+        let next = self.in_blocks(site, None, allowance, skip, &mut |this, most| {
+            let (made, element_cost) =
+                match this.run_block(site, frame, &[state.clone(), Value::Num(most as f64)], 0, most) {
+                    Ok(ran) => ran,
+                    Err(block) => return block,
+                };
+            let Some((Value::Num(elements), state_words, [Value::Bool(stopped), next])) = made
+                .first()
+                .zip(made.get(1))
+                .and_then(|(count, (outcome, words))| Some((count.0.clone(), *words, parts(outcome)?)))
+            else {
+                return Block::Refused(Refusal::Never);
+            };
+            (*state, *rounds) = (next, *rounds + elements as u64);
+            this.ran(site, elements as u64, element_cost, state_words);
+            Block::Ran { elements: elements as u64, stopped, state_words }
+        });
+        // A loop that has lasted this long mustn't hold back its next run.
+        if !first && !matches!(next, Next::Stop) {
+            *skip = 0;
+        }
+        next
+    }
+
+    /// Runs blocks until the loop ends or the interpreter is needed. `known` is the number of elements left.
+    fn in_blocks(
+        &mut self,
+        site: usize,
+        known: Option<u64>,
+        mut allowance: u64,
+        skip: &mut u32,
+        run: &mut dyn FnMut(&mut Self, u64) -> Block,
+    ) -> Next {
+        let (mut size, mut total, mut exiting) = (BLOCK, 0, false);
+        if known == Some(0) {
+            return Next::Interpret(1);
+        }
+        loop {
+            let most = size.min(allowance);
+            if most == 0 {
+                return Next::Interpret(self.sites[site].ledger.rest().unwrap_or(1));
+            }
+            match run(self, most) {
+                Block::Ran { elements, stopped, .. } if stopped || elements < most => {
+                    *skip = self.sites[site]
+                        .ledger
+                        .rest()
+                        .map_or(0, |rest| as_skip(rest / (total + elements).max(1)));
+                    return if stopped { Next::Stop } else { Next::Interpret(1) };
+                }
+                Block::Ran { elements, state_words, .. } => {
+                    (allowance, total) = (allowance - elements, total + elements);
+                    size = if exiting { 0 } else { BLOCK.max(state_words as u64 * ELEMENTS_PER_WORD) };
+                }
+                Block::Exited { progress } => (size, exiting) = (progress.min(most - 1), true),
+                Block::Declined(elements) => {
+                    return Next::Interpret(elements.max(self.sites[site].ledger.rest().unwrap_or(1)));
+                }
+                Block::Halted(halt) => return Next::Halt(halt),
+                Block::Refused(refusal) => {
+                    let wait = self.sites[site].ledger.wait_in_loop(refusal);
+                    *skip = self.skip_after(site, refusal, known.unwrap_or(wait).min(wait.max(256)));
+                    return Next::Interpret(wait);
+                }
+            }
+        }
+    }
+
+    /// The parts of the kernel's result, and its cost for an element.
+    fn run_block(
+        &mut self,
+        site: usize,
+        frame: &dyn Frame,
+        arguments: &[Value],
+        known: u64,
+        most: u64,
+    ) -> Result<(Vec<(Value, usize)>, u64), Block> {
+        match self.run(site, frame, arguments, known) {
+            Outcome::Done { parts, element_cost } => {
+                let elements =
+                    parts.first().and_then(|(count, _)| count.as_num()).map_or(0, |count| count as u64);
+                match self.forced(elements).filter(|_| most >= BLOCK || most > elements) {
+                    Some(progress) => {
+                        self.stats.exits += 1;
+                        Err(Block::Exited { progress })
+                    }
+                    None => Ok((parts, element_cost)),
+                }
+            }
+            Outcome::Exited { progress } => Err(Block::Exited { progress }),
+            Outcome::Refused(refusal) => Err(Block::Refused(refusal)),
+        }
+    }
+
+    fn block(&mut self, site: usize, frame: &dyn Frame, progress: &mut Progress<'_>, most: u64) -> Block {
+        let source = match &*progress.cursor {
+            Cursor::List { list, at: 0 } => list.clone().into(),
+            Cursor::List { list, at } => list.slice(*at, list.len()).into(),
+            other => other.clone().into_value(),
+        };
+        let mut arguments = vec![source, Value::Num(most as f64)];
+        arguments.extend(progress.stages.iter().flat_map(stage_arguments));
+        let known = remaining(progress.cursor).map_or(0, |elements| elements.min(*progress.allowance));
+        let (made, element_cost) = match self.run_block(site, frame, &arguments, known, most) {
+            Ok(ran) => ran,
+            Err(block) => return block,
+        };
+        let Ok(
+            [
+                (Value::Num(elements), _),
+                (Value::Bool(stopped), _),
+                (position, moved),
+                (Value::Tuple(states), kept),
+                (Value::Tuple(lists), _),
+            ],
+        ) = <[_; 5]>::try_from(made)
+        else {
+            return Block::Refused(Refusal::Never);
+        };
+        let elements = elements as u64;
+        let mut lists =
+            lists.iter().filter_map(|list| if let Value::List(list) = list { Some(list) } else { None });
+        let (first, second) = (lists.next().unwrap_or_default(), lists.next());
+        // The source's own elements, where the kernel gave only their keys.
+        let items = || {
+            second.unwrap_or_else(|| {
+                if let Value::List(list) = &arguments[0] {
+                    list.slice(0, elements as usize)
+                } else {
+                    List::new()
+                }
+            })
+        };
+        let last = Stages {
+            pipeline: progress.pipeline,
+            first: progress.first + progress.stages.len() - 1,
+            count: 1,
+        };
+        let keyed = last.of(frame.script()).iter().any(|stage| stage.kind.bodies().next().is_some());
+        let delivered = match progress.stages.last_mut() {
+            _ if first.is_empty() => Ok(()),
+            Some(StageState::FoldBy { start, closure, groups, .. }) => {
+                match self.fold_groups(frame, last, [items(), first], start, closure, groups) {
+                    Ok(false) => return Block::Declined(elements),
+                    other => other.map(drop),
+                }
+            }
+            Some(StageState::Reduce { reducer, .. }) if keyed => reducer.push_all(&items(), Some(&first)),
+            Some(StageState::Reduce { reducer, .. }) => reducer.push_all(&first, None),
+            _ => progress.output.extend_from(&first),
+        };
+        if let Err(halt) = delivered {
+            return Block::Halted(halt);
+        }
+        drop(arguments);
+        progress.stages.iter_mut().zip(&states).for_each(|(stage, state)| store_state(stage, state));
+        move_on(progress.cursor, elements, position);
+        if *progress.allowance != u64::MAX {
+            *progress.allowance -= elements;
+        }
+        self.ran(site, elements, element_cost, moved + kept);
+        Block::Ran { elements, stopped, state_words: moved + kept }
+    }
+}
