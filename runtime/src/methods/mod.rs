@@ -113,6 +113,7 @@ pub fn unknown(receiver: &Value, name: &str) -> Halt {
     match (receiver, lookup(name).filter(|method| method.receivers != [Kind::Type])) {
         (Value::Invalid(invalid), _) => Halt::from_invalid(invalid),
         (Value::Type(_), _) => crate::access::missing_field(receiver, name),
+        (Value::Closure(_), _) => Halt::catchable("RILL-R003", message).with_help("call it first: `$f()`"),
         (_, Some(method)) => {
             let kinds: Vec<&str> = method.receivers.iter().map(|kind| kind.name()).collect();
             let mut halt =

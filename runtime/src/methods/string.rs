@@ -115,8 +115,7 @@ fn first_match(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
         static MATCH: std::rc::Rc<Shape> = Shape::intern(["matched", "index", "groups"]);
     }
     let text = args.text(0);
-    let found =
-        Pattern::get(args.text(1), context)?.map_or(Ok(None), |pattern| pattern.find(text, 0, true))?;
+    let found = Pattern::get(args.text(1), context)?.map_or(Ok(None), |pattern| pattern.find(text))?;
     let Some(groups) = found else { return Ok(Dict::new().into()) };
     budget::check(groups.iter().flatten().map(ExactSizeIterator::len).sum())?;
     let index = char_index(text, groups[0].as_ref().map_or(0, |whole| whole.start));

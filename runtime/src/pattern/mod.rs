@@ -2,18 +2,17 @@
 //!
 //! They run in linear time. Only lookaround and backreferences backtrack, under a step budget.
 
+mod engine;
 mod translate;
 
 use std::cell::RefCell;
-use std::ops::Range;
 use std::rc::Rc;
 
-use translate::{Problem, Translation, translate};
+use engine::{Engine, Groups, Wanted};
+use translate::{Problem, translate};
 
-use crate::budget::{self, Ticker};
-use crate::{Context, Halt, Result, Str};
+use crate::{Context, Halt, Result, Str, budget};
 
-const MAX_BACKTRACKS: usize = 10_000_000;
 const MAX_CACHED: usize = 64;
 const MAX_PATTERN_BYTES: usize = 1 << 20;
 
@@ -27,19 +26,11 @@ pub fn pattern_problem(source: &str) -> Option<&'static str> {
     if let Err(Problem::Invalid(why)) = translate(source) { Some(why) } else { None }
 }
 
-enum Engine {
-    Linear(regex::Regex),
-    Backtracking(fancy_regex::Regex),
-}
-
 pub(crate) struct Pattern {
     engine: Engine,
     /// The name of each group, from the first.
     names: Vec<Option<String>>,
 }
-
-/// Where the whole match and each group lie. `None` is a group that took no part.
-pub(crate) type Groups = smallvec::SmallVec<[Option<Range<usize>>; 4]>;
 
 thread_local! {
     static CACHE: RefCell<hashbrown::HashMap<Str, Result<Rc<Pattern>, &'static str>>> = RefCell::default();
@@ -81,61 +72,34 @@ impl Pattern {
         if source.len() > MAX_PATTERN_BYTES {
             return Err(Problem::Unsupported("it is longer than 1 MiB".into()));
         }
-        let Translation { text, names, backtracks } = translate(source)?;
-        // The libraries' errors quote the translated pattern before their last line.
-        let unsupported =
-            |error: String| Problem::Unsupported(error.lines().last().unwrap_or_default().to_owned());
-        let engine = if backtracks {
-            let built = fancy_regex::RegexBuilder::new(&text).backtrack_limit(MAX_BACKTRACKS).build();
-            Engine::Backtracking(built.map_err(|error| unsupported(error.to_string()))?)
-        } else {
-            Engine::Linear(regex::Regex::new(&text).map_err(|error| unsupported(error.to_string()))?)
-        };
-        Ok(Pattern { engine, names })
+        let translation = translate(source)?;
+        Ok(Pattern { engine: Engine::new(&translation)?, names: translation.names })
     }
 
     /// Whether the pattern matches anywhere in `text`.
     pub(crate) fn is_match(&self, text: &str) -> Result<bool> {
-        match &self.engine {
-            Engine::Linear(regex) => Ok(regex.is_match(text)),
-            Engine::Backtracking(regex) => regex.is_match(text).map_err(out_of_steps),
-        }
+        self.engine.is_match(text)
     }
 
-    /// The first match at or after byte `from`. Without `with_groups`, it may hold the whole match alone.
-    pub(crate) fn find(&self, text: &str, from: usize, with_groups: bool) -> Result<Option<Groups>> {
-        Ok(match &self.engine {
-            Engine::Linear(regex) if !with_groups || self.names.is_empty() => {
-                regex.find_at(text, from).map(|found| smallvec::smallvec![Some(found.range())])
-            }
-            Engine::Linear(regex) => regex
-                .captures_at(text, from)
-                .map(|groups| groups.iter().map(|group| Some(group?.range())).collect()),
-            Engine::Backtracking(regex) => {
-                budget::poll()?;
-                let groups = regex.captures_from_pos(text, from).map_err(out_of_steps)?;
-                groups.map(|groups| groups.iter().map(|group| Some(group?.range())).collect())
-            }
-        })
+    /// The first match.
+    pub(crate) fn find(&self, text: &str) -> Result<Option<Groups>> {
+        let mut first = None;
+        self.engine.search(text, Wanted { all: false, groups: true }, &mut |groups| {
+            first = Some(groups);
+            Ok(())
+        })?;
+        Ok(first)
     }
 
     /// `text` with its first match, or all of them, replaced by `template`.
     pub(crate) fn replace(&self, text: &Str, template: &str, all: bool) -> Result<Str> {
-        let (mut out, mut copied, mut from) = (None::<Str>, 0, 0);
-        let (with_groups, mut ticker) = (template.contains('$'), Ticker::default());
-        while let Some(groups) = self.find(text, from, with_groups)? {
-            // One search may scan all of a long text, however short its match.
-            if text.len() > 1 << 16 { budget::poll() } else { ticker.tick() }?;
-            let whole = groups[0].clone().unwrap_or_default();
-            let out = out.get_or_insert_default();
+        let (mut out, mut copied) = (None::<Str>, 0);
+        self.engine.search(text, Wanted { all, groups: template.contains('$') }, &mut |groups| {
+            let (whole, out) = (groups[0].clone().unwrap_or_default(), out.get_or_insert_default());
             out.push_str(&text[copied..whole.start])?;
-            self.expand(template, text, &groups, out)?;
             copied = whole.end;
-            from = if whole.is_empty() { text.ceil_char_boundary(whole.end + 1) } else { whole.end };
-            if !all || whole.start == text.len() {
-                break;
-            }
-        }
+            self.expand(template, text, &groups, out)
+        })?;
         let Some(mut out) = out else { return Ok(text.clone()) };
         out.push_str(&text[copied..]).map(|()| out)
     }
@@ -169,9 +133,4 @@ impl Pattern {
         }
         out.push_str(template)
     }
-}
-
-fn out_of_steps(_: fancy_regex::Error) -> Halt {
-    Halt::limit("a regular expression used up its budget of backtracking steps")
-        .with_help("without lookaround and backreferences, a pattern runs in linear time and has no budget")
 }

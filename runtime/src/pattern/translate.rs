@@ -21,6 +21,8 @@ pub(super) struct Translation {
     /// The name of each capturing group, in order.
     pub names: Vec<Option<String>>,
     pub backtracks: bool,
+    /// An upper bound on how often counted quantifiers copy one part of the pattern.
+    pub copies: usize,
 }
 
 /// What an escape stands for.
@@ -47,7 +49,7 @@ struct Translator<'a> {
 
 impl<'a> Translator<'a> {
     fn run(source: &'a str, earlier: Option<&'a Translation>) -> Step<Translation> {
-        let out = Translation { text: String::new(), names: Vec::new(), backtracks: false };
+        let out = Translation { text: String::new(), names: Vec::new(), backtracks: false, copies: 1 };
         let mut translator = Translator { rest: source, earlier, out };
         translator.pattern().map(|()| translator.out)
     }
@@ -106,6 +108,8 @@ impl<'a> Translator<'a> {
                 if matches!((low.parse::<f64>(), high.parse::<f64>()), (Ok(low), Ok(high)) if low > high) {
                     return Err(Problem::Invalid("a quantifier's bounds are out of order"));
                 }
+                let most = high.parse().or(low.parse()).unwrap_or(usize::MAX);
+                self.out.copies = self.out.copies.saturating_mul(most.max(1));
                 bounds.len() + 2
             }
             _ => return Ok(None),

@@ -208,3 +208,35 @@ fn the_remainder_has_the_bits_of_fmod() {
         assert!(ours.to_bits() == expected.to_bits() || (ours.is_nan() && expected.is_nan()), "{a} % {b}");
     }
 }
+
+#[test]
+fn a_long_search_gives_the_same_matches_and_can_be_interrupted() {
+    struct Quiet;
+    impl Context for Quiet {
+        fn log(&mut self, _: &Value) -> Result<()> {
+            Ok(())
+        }
+        fn warn(&mut self, _: &str) {}
+        fn emit(&mut self, _: &Value) -> Result<()> {
+            Ok(())
+        }
+        fn now(&mut self) -> f64 {
+            0.0
+        }
+        fn utc_offset(&self) -> f64 {
+            0.0
+        }
+        fn ceiling(&self) -> usize {
+            usize::MAX
+        }
+    }
+    let replace = |copies: usize| {
+        let mut args = ["ab é ".repeat(copies).into(), "(a)b{1,9999}|$".into(), "<$1>".into()];
+        methods::lookup("replace_all").unwrap().call(&mut Quiet, &mut args)
+    };
+    for copies in [1, 10_000] {
+        assert_eq!(replace(copies).unwrap(), Value::from("<a> é ".repeat(copies) + "<>"));
+    }
+    budget::set_watch(Some(Rc::new(|| Err(Halt::fatal("RILL-X004", "interrupted")))));
+    assert_eq!(replace(10_000).unwrap_err().id, "RILL-X004");
+}

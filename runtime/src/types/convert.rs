@@ -29,7 +29,9 @@ impl Type {
             (_, _, value) if value.kind() == kind => value,
             (_, _, value) => self.change_kind(kind, value)?,
         };
-        if let (Form::Uniform(..), Value::List(list)) = (form, &value) {
+        if let (Form::Uniform(..), Value::List(list)) = (form, &value)
+            && !self.matches(&value)
+        {
             list.check_uniform()?;
         }
         self.assert(&value).map(|()| value)

@@ -28,7 +28,7 @@ pub use kind::Kind;
 pub use list::{List, ListIter, ListView};
 pub use list_builder::ListBuilder;
 pub use print::{Quoted, write_number};
-pub use scalar::{Duration, Invalid, TraceFrame, Vector};
+pub use scalar::{Caught, Duration, Invalid, TraceFrame, Vector};
 pub(crate) use shape::MAX_SHARED_KEYS;
 pub use shape::Shape;
 pub use string::Str;
@@ -61,7 +61,7 @@ pub enum Value {
     Vector(Rc<Vector>) = 13,
     Iter(Rc<Iter>) = 14,
     Stream(Rc<Stream>) = 15,
-    Invalid(Rc<Invalid>) = 16,
+    Invalid(Rc<Caught>) = 16,
 }
 
 impl Value {
@@ -205,6 +205,6 @@ value_from! {
     Dict => |dict| Value::Dict(dict),
     Type => |ty| Value::Type(ty),
     Atom => |atom| Value::Atom(atom),
-    Invalid => |invalid| Value::Invalid(Rc::new(invalid)),
+    Invalid => |invalid| Value::Invalid(Rc::new(Caught::new(invalid))),
     Vector => |vector| Value::Vector(Rc::new(vector)),
 }

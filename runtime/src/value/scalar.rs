@@ -89,6 +89,33 @@ impl Invalid {
     }
 }
 
+/// An [`Invalid`] that a value holds, counted against the budget.
+pub struct Caught {
+    invalid: Invalid,
+    _charge: Charge,
+}
+
+impl Caught {
+    pub(super) fn new(invalid: Invalid) -> Caught {
+        let frames = invalid
+            .trace
+            .iter()
+            .map(|frame| size_of::<TraceFrame>() + frame.site.len() + frame.function.len());
+        let texts =
+            invalid.message.len() + invalid.provider.len() + invalid.raw.as_ref().map_or(0, String::len);
+        let charge = Charge::new(size_of::<Caught>() + texts + frames.sum::<usize>());
+        Caught { invalid, _charge: charge }
+    }
+}
+
+impl std::ops::Deref for Caught {
+    type Target = Invalid;
+
+    fn deref(&self) -> &Invalid {
+        &self.invalid
+    }
+}
+
 /// One element of `.!trace`.
 #[derive(Clone, Debug)]
 pub struct TraceFrame {
