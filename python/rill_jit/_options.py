@@ -1,0 +1,30 @@
+"""The settings of a program."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+Engine = Literal["auto", "interp", "jit"]
+Ceiling = int | Literal["script"] | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `rill_jit.compile`, which documents them."""
+
+    name: str
+    timeout: float | None
+    max_memory: int | None
+    max_iter: Ceiling
+    max_call_depth: int | None
+    threads: int | None
+    engine: Engine
+    on_log: Callable[[str], object] | None
+
+    def __post_init__(self) -> None:
+        for name in ("max_memory", "max_iter", "max_call_depth", "threads"):
+            value = getattr(self, name)
+            if value is None or (name, value) == ("max_iter", "script"):
+                continue
+            if not isinstance(value, int) or isinstance(value, bool) or value < 1:
+                raise ValueError(f"{name} must be a positive int or None, got {value!r}")
