@@ -1,4 +1,25 @@
-//! A runtime for the rill scripting language.
+//! A runtime for the rill scripting language. It interprets scripts, and compiles their hot loops to machine code.
+//!
+//! Compile a script once into a [`Program`], and run it with an [`Instance`]:
+//!
+//! ```
+//! use rill_jit::{Function, Instance, Program, Value};
+//!
+//! let program = Program::compile("$prices -> filter({ $ > $floor }) -> fold(0, { $@ + app::taxed($) })")?;
+//!
+//! let mut instance = Instance::new();
+//! instance.define(Function::pure("app::taxed", |[price]| price * 1.25));
+//! instance.set("prices", Value::column([4.0, 12.0, 20.0])).set("floor", 10);
+//!
+//! assert_eq!(instance.run(&program)?.as_f64(), Some(40.0));
+//! # Ok::<(), rill_jit::Error>(())
+//! ```
+//!
+//! A script sees only what the host gives it: variables ([`Instance::set`], [`Value::from_serde`]), functions
+//! ([`Function`]), streams ([`Stream`]), modules ([`Instance::set_resolver`]) and a [`Clock`]. Each run has limits
+//! on time, memory and call depth, which the script can't catch, and an [`InterruptHandle`] stops it from any thread.
+
+#![warn(missing_docs)]
 
 #[cfg(feature = "arrow")]
 #[doc(hidden)]
@@ -16,4 +37,7 @@ mod mir;
 mod resolve;
 mod syntax;
 
-pub use embed::{Clock, Engine, Error, HostError, Instance, InterruptHandle, Location, Program, Resource, Stats, TestClock, Value};
+pub use embed::{
+    Clock, Engine, Error, FromValue, Function, HostError, HostFn, HostResult, Instance, InterruptHandle, Location,
+    Program, Resource, Sender, Stats, Stream, TestClock, Value,
+};

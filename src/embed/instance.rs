@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use rill_runtime::{Cell, Chunks, Halt, List};
 
-use super::{Clock, Error, HostError, Program, Value};
+use super::{Clock, Error, Function, HostError, Program, Value};
 use crate::interp::handover::Accelerator;
 use crate::interp::{Loaded, LoopProfile, Machine, Signal};
 
@@ -156,6 +156,15 @@ impl Instance {
     /// Sets the script's `$`.
     pub fn set_argument(&mut self, value: impl Into<Value>) -> &mut Self {
         self.set("", value)
+    }
+
+    /// Gives scripts a function, in place of any builtin or earlier function of that name. This drops the compiled
+    /// code, so define functions before the first run.
+    pub fn define(&mut self, function: Function) -> &mut Self {
+        let function = function.finish();
+        self.machine.library.functions.insert(function.name.clone(), function);
+        self.engine_is_ready = false;
+        self
     }
 
     /// Lets scripts write `#CODE` for an error code of the host's own. An unknown code is `#R001`.
@@ -315,6 +324,11 @@ impl Instance {
 
     pub(crate) fn loop_profile(&self) -> Vec<LoopProfile> {
         self.machine.profile.values().cloned().collect()
+    }
+
+    /// The modules that the last run loaded.
+    pub(crate) fn programs(&self) -> Vec<Program> {
+        self.machine.modules.programs().cloned().collect()
     }
 
     pub(crate) fn accelerator(&self) -> Option<&dyn Accelerator> {

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use rill_runtime::{Dict, List, Value as Raw, Vector};
+use rill_runtime::{Dict, List, Shape, Str, Value as Raw, Vector};
 
 /// A rill value. It never changes, and a clone shares it. It stays on its thread: use serde to take data elsewhere.
 ///
@@ -30,9 +30,10 @@ impl Value {
 
     /// A dict, in the order of `entries`. A later entry replaces an earlier one of the same key.
     pub fn dict(entries: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>) -> Value {
-        let mut dict = Dict::new();
-        entries.into_iter().for_each(|(key, value)| dict.insert(key.as_ref(), value.into().0));
-        Value(Raw::Dict(dict))
+        let dict: Dict =
+            entries.into_iter().map(|(key, value)| (Str::new(key.as_ref()), value.into().0)).collect();
+        // Dicts with the same keys share one shape, which field reads and compiled loops rely on for speed.
+        Value(Dict::from_shape(Shape::intern(dict.keys()), dict.values().iter().cloned()).into())
     }
 
     /// A list that reads the host's numbers where they are, with no copy. Give it an `Arc<[f64]>`, a `Vec<f64>`, a

@@ -108,6 +108,7 @@ impl Machine {
         self.watch = Some(Rc::new(Watch { signal: self.signal.clone(), limit }));
         (self.interpreted, self.claimed, self.held, self.result_was_streamed) = (0, 0, 0, false);
         self.profile.clear();
+        self.modules.compiled.clear();
         self.starting = Some(program.clone());
         self.accelerator.iter_mut().for_each(|accelerator| accelerator.start());
     }
@@ -138,7 +139,6 @@ impl Machine {
         self.scheduler.clear(self.settings.keep_variables);
         self.timers.disarm();
         self.inputs.clear();
-        self.modules.compiled.clear();
         self.signal.take_tickets();
         self.signal.interrupted.store(false, Ordering::SeqCst);
         cycles::collect();

@@ -29,7 +29,7 @@ mod types;
 mod unwind;
 
 pub(crate) use fault::Fault;
-pub(crate) use host::{HostCall, HostFunction, Pending, Reply, shielded};
+pub(crate) use host::{HostCall, HostFunction, Pending, PureCall, Reply, shielded};
 pub(crate) use machine::{LoopProfile, Machine};
 pub(crate) use modules::Loaded;
 pub(crate) use signal::Signal;

@@ -33,6 +33,12 @@ pub(crate) struct Modules {
     pub compiled: HashMap<String, Rc<Proto>>,
 }
 
+impl Modules {
+    pub fn programs(&self) -> impl Iterator<Item = &Program> {
+        self.compiled.values().map(|proto| &proto.program)
+    }
+}
+
 impl Machine {
     pub(super) fn load(&mut self, task: &Task, name: &Value) -> Result<Flow, Halt> {
         name.check_valid()?;

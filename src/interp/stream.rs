@@ -33,6 +33,7 @@ enum Origin {
 pub(crate) struct Source {
     origin: Origin,
     chunk: Option<Type>,
+    output: Option<Type>,
     /// The index of the one step that may still move on.
     position: Cell<u64>,
     queue: RefCell<VecDeque<Value>>,
@@ -78,6 +79,7 @@ fn new_stream(origin: Origin, chunk: Option<Type>, output: Option<Type>) -> (Rc<
     let source = Rc::new(Source {
         origin,
         chunk: chunk.clone(),
+        output: output.clone(),
         position: Cell::new(0),
         queue: RefCell::default(),
         outcome: RefCell::default(),
@@ -177,7 +179,10 @@ impl Source {
                         return Ok(Pull::Pending { outside: true });
                     }
                     Poll::Ready(Ok(Chunk::Item(chunk))) => self.add(chunk)?,
-                    Poll::Ready(Ok(Chunk::End(value))) => self.resolve(Ok(value)),
+                    Poll::Ready(Ok(Chunk::End(value))) => {
+                        let checked = self.output.iter().try_for_each(|ty| ty.assert(&value));
+                        self.resolve(checked.map(|()| value).map_err(Into::into));
+                    }
                     Poll::Ready(Err(halt)) => self.resolve(Err(halt.into())),
                 }
                 self.pull(machine, reader)
