@@ -1,5 +1,6 @@
 //! The integration tests: one module a topic, in one binary so that they are linked once.
 
+mod cases;
 mod commands;
 mod library;
 mod support;

@@ -45,3 +45,11 @@ pub fn finish(command: &mut Command, stdin: &[u8]) -> Outcome {
     let code = output.status.code().unwrap_or_else(|| panic!("{}: {stderr}", output.status));
     Outcome { code, stdout: String::from_utf8_lossy(&output.stdout).into_owned(), stderr }
 }
+
+/// The flags for each way to run a script. The first is the one that defines the meaning.
+pub const ENGINES: [&[&str]; 4] = [
+    &["--engine", "interp"],
+    &["--engine", "jit"],
+    &["--engine", "auto"],
+    &["--engine", "jit", "--force-exits", "1"],
+];

@@ -1,0 +1,228 @@
+//! From the flags that `run`, `bench`, `explain` and `repl` share to a program and an instance that can run it.
+
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::{Arc, LazyLock};
+
+use rill_runtime::budget;
+
+use super::args::{EngineName, JobArgs, Setting};
+use super::failure::{Failure, first_words};
+use super::progress::Progress;
+use super::source::{Source, is_stdin};
+use super::watch::Watch;
+use super::{machine, terminal};
+use crate::data::{self, Input, ReadOptions, Schema};
+use crate::jit::{self, Jit};
+use crate::{Instance, Program, Value, resolve};
+
+pub struct Job<'a> {
+    args: &'a JobArgs,
+    pub source: Source,
+    pub program: Program,
+    arguments: Vec<String>,
+}
+
+impl<'a> Job<'a> {
+    pub fn load(args: &'a JobArgs) -> Result<Self, Failure> {
+        let mut arguments = args.arguments.clone();
+        let (text, file) = (args.source.as_deref(), args.file.as_deref());
+        args.setting.validate(text.is_none() && file.is_some_and(is_stdin))?;
+        let source = match (text, file) {
+            (Some(text), first) => {
+                arguments.splice(..0, first.map(|word| word.to_string_lossy().into_owned()));
+                Source::inline("<script>", text)
+            }
+            (None, Some(path)) => Source::read(path)?,
+            (None, None) => unreachable!("clap requires a file or -e"),
+        };
+        let files = args.setting.inputs.iter().map(|(name, _)| name.clone()).collect();
+        let options = resolve::Options { files, keep_variables: false };
+        let program = Program::compile_with(&source.name, &source.text, &options)?;
+        Ok(Self { args, source, program, arguments })
+    }
+
+    /// An instance with everything but the data files.
+    pub fn instance(&self, engine: EngineName) -> Result<Instance, Failure> {
+        let mut instance = self.args.setting.instance(engine)?;
+        instance.set_argument(strings(&self.arguments)).set_module_dir(&self.source.directory);
+        Ok(instance)
+    }
+
+    /// Opens the data files for one run, which reads them as it goes.
+    pub fn connect(
+        &self,
+        instance: &mut Instance,
+        watch: &Watch,
+        progress: &Progress,
+    ) -> Result<(), Failure> {
+        for (name, path) in &self.args.setting.inputs {
+            match self.args.setting.open(path, self.columns(name), watch, progress)? {
+                Input::Value(value) => instance.set(name, Value::from_raw(value)),
+                Input::Rows(chunks) => instance.set_chunks(name, chunks),
+            };
+        }
+        Ok(())
+    }
+
+    /// Reads the data files whole, for many runs.
+    pub fn read_inputs(&self, watch: &Watch) -> Result<Vec<(String, Value)>, Failure> {
+        self.args.setting.read_inputs(|name| self.columns(name), watch)
+    }
+
+    /// The columns of an input that the script reads, where that is known.
+    fn columns(&self, input: &str) -> Option<Vec<String>> {
+        Some(self.program.hir().columns_of(input)?.iter().map(|column| column.to_string()).collect())
+    }
+}
+
+impl Setting {
+    pub(super) fn validate(&self, script_takes_stdin: bool) -> Result<(), Failure> {
+        let readers = self.inputs.iter().filter(|(_, path)| is_stdin(path)).count();
+        if readers + usize::from(script_takes_stdin) > 1 {
+            return Err(
+                Failure::usage("stdin can be read only once").help("put the script or the data in a file")
+            );
+        }
+        for (at, (name, _)) in self.inputs.iter().enumerate() {
+            let mut earlier =
+                self.inputs[..at].iter().map(|it| &it.0).chain(self.variables.iter().map(|it| &it.0));
+            if earlier.any(|other| other == name) {
+                return Err(Failure::usage(format!("${name} is set twice"))
+                    .help("give each file its own name, as in --in orders=orders.csv"));
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn timeout(&self) -> Option<std::time::Duration> {
+        self.running.timeout?.0
+    }
+
+    /// Holds all that this thread does from now on to the limits, reading and printing included.
+    pub(super) fn supervise(&self) -> Watch {
+        let watch = Watch::start(self.timeout());
+        let own = watch.clone();
+        budget::set_limit(self.max_memory().unwrap_or(usize::MAX));
+        budget::set_watch(Some(Rc::new(move || own.poll())));
+        watch
+    }
+
+    fn max_memory(&self) -> Option<usize> {
+        static DEFAULT: LazyLock<usize> = LazyLock::new(machine::default_max_memory);
+        self.running.max_memory.map_or_else(|| Some(*DEFAULT), |limit| limit.0)
+    }
+
+    /// For the commands that study the JIT.
+    pub(super) fn compiling_engine(&self) -> Result<EngineName, Failure> {
+        match self.running.engine.unwrap_or(EngineName::Jit) {
+            EngineName::Interp => {
+                Err(Failure::usage("this command needs the JIT").help("use --engine jit or auto"))
+            }
+            engine => Ok(engine),
+        }
+    }
+
+    fn threads(&self) -> usize {
+        self.running.threads.map_or(0, usize::from)
+    }
+
+    pub(super) fn instance(&self, engine: EngineName) -> Result<Instance, Failure> {
+        let running = &self.running;
+        let mut instance = Instance::new();
+        // `Watch` keeps the time.
+        instance.set_timeout(None).set_engine(engine.into()).set_threads(self.threads());
+        instance.set_max_memory(self.max_memory());
+        instance.on_log(terminal::say).on_warning(terminal::warn);
+        if let Some(ceiling) = running.max_iter {
+            instance.set_max_iter(ceiling.0);
+        }
+        if let Some(depth) = running.max_call_depth {
+            instance.set_max_call_depth(usize::try_from(depth).unwrap_or(usize::MAX));
+        }
+        if running.perf_map || running.force_exits.is_some() {
+            self.install_jit(&mut instance, engine, false);
+        }
+        for (name, text) in &self.variables {
+            instance.set(name, variable(name, text)?);
+        }
+        Ok(instance)
+    }
+
+    /// With `record`, the JIT keeps a report on each loop.
+    pub(super) fn install_jit(&self, instance: &mut Instance, engine: EngineName, record: bool) {
+        if engine != EngineName::Interp {
+            instance.set_accelerator(Box::new(Jit::new(jit::Options {
+                eager: engine == EngineName::Jit,
+                threads: self.threads(),
+                force_exits: self.running.force_exits,
+                record,
+                perf_map: self.running.perf_map,
+            })));
+        }
+    }
+
+    pub(super) fn read_inputs(
+        &self,
+        columns: impl Fn(&str) -> Option<Vec<String>>,
+        watch: &Watch,
+    ) -> Result<Vec<(String, Value)>, Failure> {
+        let progress = Progress::start();
+        let read = |(name, path): &(String, std::path::PathBuf)| {
+            let value = self.open(path, columns(name), watch, &progress)?.into_value();
+            Ok((name.clone(), Value::from_raw(value.map_err(|halt| watch.with_reason(halt.into()))?)))
+        };
+        let inputs = self.inputs.iter().map(read).collect();
+        progress.end();
+        inputs
+    }
+
+    fn open(
+        &self,
+        path: &Path,
+        columns: Option<Vec<String>>,
+        watch: &Watch,
+        progress: &Progress,
+    ) -> Result<Input, Failure> {
+        let reading = &self.reading;
+        let (name, progress, own) = (path.display().to_string(), progress.clone(), watch.clone());
+        let options = ReadOptions {
+            format: reading.from,
+            separator: reading.sep,
+            decimal: reading.decimal,
+            encoding: reading.encoding,
+            skip_lines: reading.skip_lines,
+            no_header: reading.no_header,
+            no_quotes: reading.no_quotes,
+            totals: reading.totals,
+            ragged: reading.ragged,
+            schema: reading.schema.as_deref().map(schema).transpose()?,
+            columns,
+            threads: self.threads(),
+            progress: Some(Arc::new(move |read, total| progress.update(&name, read, total))),
+            interrupted: Some(Arc::new(move || own.is_stopped())),
+        };
+        data::open(path, &options).map_err(|halt| watch.with_reason(halt.into()))
+    }
+}
+
+pub fn strings(words: &[String]) -> Value {
+    words.iter().map(|word| Value::from(word.as_str())).collect::<Vec<_>>().into()
+}
+
+/// JSON that rill has no value for, such as `null`, is an error. Other text is a string.
+fn variable(name: &str, text: &str) -> Result<Value, Failure> {
+    if serde_json::from_str::<serde::de::IgnoredAny>(text).is_err() {
+        return Ok(text.into());
+    }
+    rill_runtime::json::parse(text).map(Value::from_raw).map_err(|error| {
+        Failure::usage(format!("--var {name}={}: {}", first_words(text, 40), error.message))
+            .help("to pass it as a string, put it in double quotes")
+    })
+}
+
+fn schema(text: &str) -> Result<Schema, Failure> {
+    let value = Program::compile_named("--schema", text).and_then(|program| Instance::new().run(&program));
+    let value = value.map_err(|error| Failure::from(error).exit(super::exit::USAGE))?;
+    Schema::from_type(value.raw()).map_err(|reason| Failure::usage(format!("--schema: {reason}")))
+}

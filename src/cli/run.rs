@@ -1,0 +1,158 @@
+//! `rill run`.
+
+use std::cell::RefCell;
+use std::io::{self, IsTerminal};
+use std::mem::ManuallyDrop;
+use std::path::Path;
+use std::rc::Rc;
+
+use super::args::{EngineName, RunArgs};
+use super::failure::{Failure, exit};
+use super::job::Job;
+use super::progress::Progress;
+use super::report::Report;
+use super::source::is_stdin;
+use super::terminal;
+use super::watch::Watch;
+use crate::data::Writer;
+use crate::{HostError, Value};
+
+pub fn run(args: &RunArgs) -> Result<u8, Failure> {
+    let watch = args.job.setting.supervise();
+    if args.report {
+        watch.before_ending(|failure| _ = terminal::print_json(&Report::failed(&failure)));
+        let (report, code) = reported(args, &watch)?;
+        watch.reset();
+        terminal::print_json(&report)?;
+        return Ok(code);
+    }
+    let progress = Progress::start();
+    let outcome = printed(args, &watch, &progress);
+    progress.end();
+    outcome.map(|()| exit::DONE)
+}
+
+fn printed(args: &RunArgs, watch: &Watch, progress: &Progress) -> Result<(), Failure> {
+    let job = Job::load(&args.job)?;
+    // The process ends next, which frees large values sooner than dropping them would.
+    let mut instance = ManuallyDrop::new(job.instance(engine(args))?);
+    let output = Output::create(args, progress)?;
+
+    let bar = progress.clone();
+    instance.on_log(move |line| bar.above(|| terminal::say(line)));
+    let bar = progress.clone();
+    instance.on_warning(move |line| bar.above(|| terminal::warn(line)));
+    let own = output.clone();
+    instance.on_emit(move |row| own.write(|writer| writer.row(row.raw())).map_err(HostError::new));
+    let own = output.clone();
+    instance.on_rows(move |rows| {
+        let written = own.write(|writer| if writer.emitted() { Ok(()) } else { writer.rows(rows) });
+        written.map_err(|message| rill_runtime::Halt::fatal(super::failure::INTERRUPTED, message))
+    });
+
+    let result =
+        job.connect(&mut instance, watch, progress).and_then(|()| watch.run(&mut instance, &job.program));
+    progress.end();
+    let value = ManuallyDrop::new(output.finish(result, instance.result_was_streamed())?);
+    Failure::invalid(&value).map_or(Ok(()), Err)
+}
+
+/// The report and the exit code. Only a fault in the command line is a failure.
+pub fn reported(args: &RunArgs, watch: &Watch) -> Result<(Report, u8), Failure> {
+    let (log, emitted) = (Rc::<RefCell<Vec<String>>>::default(), Rc::<RefCell<Vec<String>>>::default());
+    let mut stats = None;
+    let mut attempt = || {
+        let job = Job::load(&args.job)?;
+        let mut instance = job.instance(engine(args))?;
+        let progress = Progress::default();
+        let output = file(args).map(|_| Output::create(args, &progress)).transpose()?;
+        let (log, emitted, own) = (log.clone(), emitted.clone(), output.clone());
+        instance.on_log(move |line| log.borrow_mut().push(line.into()));
+        instance.on_emit(move |row| match &own {
+            Some(output) => output.write(|writer| writer.row(row.raw())).map_err(HostError::new),
+            None => {
+                emitted.borrow_mut().push(row.to_string());
+                Ok(())
+            }
+        });
+        let result = job
+            .connect(&mut instance, watch, &progress)
+            .and_then(|()| watch.run(&mut instance, &job.program));
+        stats = Some(instance.stats());
+        match output {
+            Some(output) => output.finish(result, false),
+            None => result,
+        }
+    };
+    let (mut report, code) =
+        match attempt().and_then(|value| Report::of(&value).map_err(|halt| watch.with_reason(halt.into()))) {
+            Ok(report) => report,
+            Err(failure) if failure.id.is_none() => return Err(failure),
+            Err(failure) => (Report::failed(&failure), failure.exit),
+        };
+    (report.log, report.emitted) = (log.take(), emitted.take());
+    report.stats = stats.map(Into::into).unwrap_or_default();
+    Ok((report, code))
+}
+
+fn engine(args: &RunArgs) -> EngineName {
+    args.job.setting.running.engine.unwrap_or(EngineName::Auto)
+}
+
+/// The file that `-o` names; `-` is stdout.
+fn file(args: &RunArgs) -> Option<&Path> {
+    args.output.as_deref().filter(|path| !is_stdin(path))
+}
+
+/// Where emitted rows and the result go.
+#[derive(Clone)]
+struct Output {
+    /// The first error takes the writer's place.
+    writer: Rc<RefCell<Option<io::Result<Writer>>>>,
+    name: String,
+    /// The bar, where it would share a screen with the rows.
+    in_the_way: Option<Progress>,
+}
+
+impl Output {
+    fn create(args: &RunArgs, progress: &Progress) -> Result<Self, Failure> {
+        let output = Self {
+            writer: Rc::default(),
+            name: file(args).map_or("the output".into(), |path| path.display().to_string()),
+            in_the_way: (file(args).is_none() && io::stdout().is_terminal()).then(|| progress.clone()),
+        };
+        let writer = Writer::create(args.out, file(args), args.raw).map_err(|error| output.failure(error))?;
+        output.writer.replace(Some(Ok(writer)));
+        Ok(output)
+    }
+
+    /// An error must stop the script, and [`Self::finish`] then tells what it was.
+    fn write(&self, write: impl FnOnce(&mut Writer) -> io::Result<()>) -> Result<(), &'static str> {
+        const STOPPED: &str = "the output can't be written";
+        if let Some(progress) = &self.in_the_way {
+            progress.end();
+        }
+        let mut slot = self.writer.borrow_mut();
+        let Some(Ok(writer)) = &mut *slot else { return Err(STOPPED) };
+        write(writer).map_err(|error| {
+            *slot = Some(Err(error));
+            STOPPED
+        })
+    }
+
+    /// Writes the result, unless rows took its place or it is invalid, and passes it on.
+    fn finish(self, result: Result<Value, Failure>, was_streamed: bool) -> Result<Value, Failure> {
+        let writer = self.writer.take().expect("an output is finished once");
+        let mut writer = writer.map_err(|error| self.failure(error))?;
+        let value = result?;
+        if value.invalid_code().is_none() {
+            let written = if writer.emitted() || was_streamed { Ok(()) } else { writer.value(value.raw()) };
+            written.and_then(|()| writer.finish()).map_err(|error| self.failure(error))?;
+        }
+        Ok(value)
+    }
+
+    fn failure(&self, error: io::Error) -> Failure {
+        Failure::writing(&self.name, error)
+    }
+}
