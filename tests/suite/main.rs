@@ -3,4 +3,5 @@
 mod cases;
 mod commands;
 mod library;
+mod examples;
 mod support;
