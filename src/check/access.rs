@@ -153,7 +153,7 @@ impl Checker<'_> {
     fn regular_expression(&mut self, args: &[Item]) {
         if let Some(Item::One(pattern)) = args.first()
             && let hir::Kind::Text(text) = &self.script[*pattern].kind
-            && let Some(problem) = None::<&str>.filter(|_| text.is_empty())
+            && let Some(problem) = rill_runtime::pattern_problem(text)
         {
             let message = format!("this regular expression is invalid, so it matches nothing: {problem}");
             self.findings.push(Diagnostic::warning("RILL-W007", self.script[*pattern].span, message));

@@ -74,6 +74,7 @@ fn traps_are_warnings() {
         ("|a| ($a) => $f\n10 -> $f(3)", "RILL-W004"),
         ("$rows -> window(3, 1)", "RILL-W005"),
         ("dict[len: 1]", "RILL-W006"),
+        ("\"a\".is_match(\"[\")", "RILL-W007"),
         ("guard { $rows.head }", "RILL-W008"),
         ("1 2", "RILL-W009"),
         ("range(0, 10001) -> stat::sum", "RILL-R010"),

@@ -2,6 +2,7 @@
 
 mod cases;
 mod commands;
-mod library;
 mod examples;
+mod library;
+mod repetitions;
 mod support;

@@ -43,14 +43,18 @@ impl std::fmt::Display for Data {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Data::Number(number) => write!(f, "{number}"),
-            Data::List(items) => write!(f, "[{}]", items.iter().map(Data::to_string).collect::<Vec<_>>().join(", ")),
+            Data::List(items) => {
+                write!(f, "[{}]", items.iter().map(Data::to_string).collect::<Vec<_>>().join(", "))
+            }
         }
     }
 }
 
 /// Lists of these lengths, outermost first. Now and then one is longer, so that lengths disagree.
 fn data(lengths: &[usize]) -> BoxedStrategy<Data> {
-    let Some((&length, inner)) = lengths.split_first() else { return (-4..9i8).prop_map(Data::Number).boxed() };
+    let Some((&length, inner)) = lengths.split_first() else {
+        return (-4..9i8).prop_map(Data::Number).boxed();
+    };
     let list = |length: usize| prop::collection::vec(data(inner), length).prop_map(Data::List);
     prop_oneof![40 => list(length), 1 => list(length + 1)].boxed()
 }
@@ -93,7 +97,9 @@ impl Term {
         match self {
             Term::Number(number) => number.to_string(),
             Term::Binary(a, operator, b) => format!("({} {operator} {})", a.source(leaf), b.source(leaf)),
-            Term::Choose(test, a, b) => format!("({} > 2 ? {} ! {})", test.source(leaf), a.source(leaf), b.source(leaf)),
+            Term::Choose(test, a, b) => {
+                format!("({} > 2 ? {} ! {})", test.source(leaf), a.source(leaf), b.source(leaf))
+            }
             Term::Logged(inner) => format!("log({})", inner.source(leaf)),
             Term::Piped(inner) => format!("({} -> ($ * 2) -> math::abs)", inner.source(leaf)),
             Term::Closure(inner) => format!("(|k| ($k + {}))(1)", inner.source(leaf)),
@@ -116,7 +122,12 @@ impl Case {
         let depth = self.depth();
         let mut script = format!("{} -> destruct<$outer, ...>\n", self.data[depth]);
         for own in 1..=depth {
-            script += &format!("{} -> {}$v{own}{}\n", self.data[own - 1], "destruct<".repeat(own), ", ...>".repeat(own));
+            script += &format!(
+                "{} -> {}$v{own}{}\n",
+                self.data[own - 1],
+                "destruct<".repeat(own),
+                ", ...>".repeat(own)
+            );
         }
         let body = self.body(&mut |leaf| match leaf {
             Term::Variable(own) => format!("$v{own}"),
@@ -124,7 +135,9 @@ impl Case {
             Term::Outer => format!("deepen($outer, like_inner: $v{depth})"),
             _ => format!("each({})", self.data[0]),
         });
-        let wrap = |items: String, &flat: &bool| if flat { format!("{items}, ...") } else { format!("[{items}], ...") };
+        let wrap = |items: String, &flat: &bool| {
+            if flat { format!("{items}, ...") } else { format!("[{items}], ...") }
+        };
         format!("{script}[{}]", self.flattens.iter().rev().fold(format!("{body}, ..."), wrap))
     }
 
@@ -145,9 +158,11 @@ impl Case {
             _ => draw(&self.data[0], depth - 1..depth),
         });
         for (level, lists) in drawn.iter().enumerate().rev() {
-            let checks: String = lists.iter().map(|list| format!("vec::zip({}, {list})\n", lists[0])).collect();
+            let checks: String =
+                lists.iter().map(|list| format!("vec::zip({}, {list})\n", lists[0])).collect();
             let flatten = if self.flattens.get(level) == Some(&true) { " -> vec::flatten" } else { "" };
-            script = format!("{checks}range(0, {}.len) -> seq(|i{level}| {{\n{script}\n}}){flatten}", lists[0]);
+            script =
+                format!("{checks}range(0, {}.len) -> seq(|i{level}| {{\n{script}\n}}){flatten}", lists[0]);
         }
         script
     }
