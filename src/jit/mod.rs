@@ -11,6 +11,8 @@ mod report;
 mod resume;
 mod run;
 mod site;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
