@@ -30,6 +30,8 @@ pub mod cli;
 mod check;
 mod data;
 mod embed;
+#[doc(hidden)]
+pub mod fuzzing;
 mod infer;
 mod interp;
 mod jit;

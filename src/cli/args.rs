@@ -6,6 +6,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
+use super::bench::Sweep;
 use super::units;
 use crate::Engine;
 use crate::data::{self, Decimal, Encoding, Format, OutFormat, Totals};
@@ -40,6 +41,22 @@ Examples:
 
 Exit codes: 0 done; 1 halted, or the result is invalid; 2 wrong usage or unreadable input; 3 the script doesn't parse.")]
     Run(RunArgs),
+
+    /// Time a script in the interpreter and the JIT, and check that they agree
+    #[command(after_help = "\
+Examples:
+  rill bench job.rill --in rows=trades.csv
+  rill bench job.rill --var n=5000 --json > before.json
+  rill bench job.rill --var n=5000 --baseline before.json
+  rill bench job.rill --max-iter none --sweep n=1e3..1e7 --plot sweep.svg")]
+    Bench(BenchArgs),
+
+    /// Run a script and show how each loop ran, and why
+    #[command(after_help = "\
+Examples:
+  rill explain job.rill --in rows=trades.csv
+  rill explain -e 'range(0, 1000) -> fold(0, { $@ + $ })' --emit asm")]
+    Explain(ExplainArgs),
 
     /// Find errors and likely mistakes in scripts without running them
     #[command(after_help = "\
@@ -174,7 +191,7 @@ pub struct Running {
 
     /// The deepest nesting of calls [default: 200000]
     #[arg(long, value_name = "N", value_parser = units::parse_count)]
-    pub max_call_depth: Option<u64>,
+    pub max_depth: Option<u64>,
 
     /// Name compiled code for Linux `perf`, in /tmp/perf-PID.map
     #[arg(long)]
@@ -230,6 +247,64 @@ pub struct RunArgs {
     /// Print one JSON object with the result or error, the log and the engines' counts
     #[arg(long, help_heading = "Output")]
     pub report: bool,
+}
+
+#[derive(Args)]
+pub struct BenchArgs {
+    #[command(flatten)]
+    pub job: JobArgs,
+
+    /// Timed runs for each engine [default: as many as fit in a second, and at least 3]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), help_heading = "Measuring")]
+    pub runs: Option<u32>,
+
+    /// Print the measurements as JSON
+    #[arg(long, help_heading = "Measuring")]
+    pub json: bool,
+
+    /// Compare with an earlier output of --json, and fail if an engine has become slower
+    #[arg(long, value_name = "FILE", conflicts_with = "sweep", help_heading = "Measuring")]
+    pub baseline: Option<PathBuf>,
+
+    /// How much slower than the baseline still passes
+    #[arg(
+        long,
+        value_name = "PERCENT",
+        default_value_t = 10,
+        requires = "baseline",
+        help_heading = "Measuring"
+    )]
+    pub tolerance: u32,
+
+    /// Measure at each of several values of a variable: n=1e3..1e7, or n=10,50,200
+    #[arg(long, value_name = "NAME=RANGE", help_heading = "Measuring")]
+    pub sweep: Option<Sweep>,
+
+    /// Draw the sweep
+    #[arg(long, value_name = "FILE.svg", requires = "sweep", help_heading = "Measuring")]
+    pub plot: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct ExplainArgs {
+    #[command(flatten)]
+    pub job: JobArgs,
+
+    /// Print a stage of compilation for each compiled loop
+    #[arg(long, value_name = "STAGE", value_delimiter = ',', help_heading = "Output")]
+    pub emit: Vec<Emit>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Emit {
+    /// The inferred types
+    Types,
+    /// The typed mid-level IR, after its passes
+    Mir,
+    /// Cranelift's IR
+    Clif,
+    /// The machine code
+    Asm,
 }
 
 #[derive(Args)]

@@ -137,7 +137,7 @@ impl Setting {
         if let Some(ceiling) = running.max_iter {
             instance.set_max_iter(ceiling.0);
         }
-        if let Some(depth) = running.max_call_depth {
+        if let Some(depth) = running.max_depth {
             instance.set_max_call_depth(usize::try_from(depth).unwrap_or(usize::MAX));
         }
         if running.perf_map || running.force_exits.is_some() {

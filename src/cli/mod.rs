@@ -1,9 +1,12 @@
 //! The commands. Each takes its parsed arguments and gives an exit code or a [`Failure`].
 
 mod args;
+mod bench;
 mod check;
+mod explain;
 mod failure;
 mod job;
+mod loops;
 mod machine;
 mod progress;
 mod reference;
@@ -46,6 +49,8 @@ pub fn report(arguments: &[&str]) -> Result<serde_json::Value, String> {
 fn dispatch(command: Command) -> Result<u8, Failure> {
     match command {
         Command::Run(args) => run::run(&args),
+        Command::Bench(args) => bench::bench(&args),
+        Command::Explain(args) => explain::explain(&args),
         Command::Check(args) => check::check(&args),
         Command::Repl(args) => repl::repl(&args),
         Command::Eval(args) => reference::eval(&args),

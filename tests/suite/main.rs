@@ -1,8 +1,16 @@
 //! The integration tests: one module a topic, in one binary so that they are linked once.
 
+mod bench_and_explain;
 mod cases;
+mod check_command;
 mod commands;
 mod examples;
+mod generated;
+mod generator;
 mod library;
+mod manual;
+mod reference_commands;
 mod repetitions;
+mod run;
 mod support;
+mod terminal;

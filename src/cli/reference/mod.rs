@@ -88,15 +88,15 @@ fn conclude(value: &Value) -> Result<u8, Failure> {
     Ok(code)
 }
 
-/// The row of the manual's tables that starts with this id.
+/// The rows of the manual's tables whose first cell lists this id.
 fn manual_entry(id: &str) -> Option<String> {
-    let short = id.strip_prefix("RILL-").unwrap_or(id);
-    ERROR_MANUAL.lines().find_map(|line| {
-        let mut cells = line.strip_prefix("| ")?.strip_suffix(" |")?.split(" | ");
-        let own = cells.next()?.trim_matches('`');
-        let is_it = (id.starts_with("RILL-") || id.starts_with('#')) && (own == id || own == short);
-        is_it.then(|| format!("{id}: {}", cells.collect::<Vec<_>>().join("\n  ").replace("\\|", "|")))
-    })
+    let row = |line: &str| {
+        let (ids, rest) = line.strip_prefix("| ")?.strip_suffix(" |")?.split_once(" | ")?;
+        let is_listed = id.starts_with(['R', '#']) && ids.split(", ").any(|own| own.trim_matches('`') == id);
+        is_listed.then(|| format!("{id}: {}", rest.rsplit(" | ").next().unwrap_or(rest).replace("\\|", "|")))
+    };
+    let rows: Vec<String> = ERROR_MANUAL.lines().filter_map(row).collect();
+    (!rows.is_empty()).then(|| rows.join("\n"))
 }
 
 fn one_line(failure: &Failure) -> String {

@@ -1,0 +1,143 @@
+//! `rill explain`.
+
+use std::io;
+
+use annotate_snippets::{Group, Level};
+
+use super::args::{Emit, EngineName, ExplainArgs};
+use super::failure::{Failure, exit, first_words};
+use super::job::Job;
+use super::loops::{self, Loop};
+use super::progress::Progress;
+use super::source::{excerpt, position};
+use super::terminal::{self, Palette};
+use super::units::{self, plural};
+
+/// Runs the script, since types come from live values. One that halts is explained as far as it got.
+pub fn explain(args: &ExplainArgs) -> Result<u8, Failure> {
+    let setting = &args.job.setting;
+    let engine = setting.compiling_engine()?;
+    let watch = setting.supervise();
+    let job = Job::load(&args.job)?;
+    let mut instance = job.instance(engine)?;
+    setting.install_jit(&mut instance, engine, true);
+    instance.profile_loops(true).on_log(|_| {}).on_emit(|_| Ok(())).on_rows(|_| Ok(()));
+
+    let progress = Progress::start();
+    let connected = job.connect(&mut instance, &watch, &progress);
+    let result = connected.map(|()| watch.run(&mut instance, &job.program));
+    progress.end();
+    watch.reset();
+    let result = result?;
+
+    let loops = loops::of_run(&job.program, &instance);
+    if args.emit.is_empty() {
+        let palette = Palette::of(&io::stdout());
+        for it in &loops {
+            terminal::print(&(palette.render(&[describe(it, &loops, engine)]) + "\n"))?;
+        }
+        terminal::print(&summary(&loops, instance.stats()))?;
+    } else {
+        emit(&loops, &args.emit)?;
+    }
+    result.map(|_| exit::DONE)
+}
+
+fn describe<'a>(it: &'a Loop, all: &[Loop], engine: EngineName) -> Group<'a> {
+    let (report, verdict) = (it.report.as_ref(), it.verdict());
+    let obstacle = report.and_then(|report| report.obstacle.as_ref());
+    let title = match obstacle {
+        Some(obstacle) => Level::WARNING.with_name(verdict).primary_title(&obstacle.reason),
+        None => Level::NOTE.with_name(verdict).primary_title(headline(it, all, engine)),
+    };
+    let fault = obstacle.map(|obstacle| (obstacle.span.range(), Some("this needs the interpreter")));
+    let whole = (it.location.range(), obstacle.map(|_| "the loop"));
+    let is_apart = fault.as_ref().is_none_or(|fault| fault.0 != whole.0);
+    let marks = fault.into_iter().chain(is_apart.then_some(whole));
+
+    let (compiled, exits) = report.map_or((0, 0), |report| (report.elements, report.exits));
+    let counts = [
+        (compiled > 0).then(|| format!("{} compiled", units::count(compiled))),
+        (it.interpreted > 0).then(|| format!("{} interpreted", units::count(it.interpreted))),
+        (exits > 0).then(|| format!("{} in mid-loop", plural(exits, "exit"))),
+    ];
+    let notes = [
+        ("types", report.map(|report| report.types.clone()).unwrap_or_default()),
+        ("elements", counts.into_iter().flatten().collect::<Vec<_>>().join(", ")),
+        ("help", obstacle.map(|obstacle| obstacle.advice.clone()).unwrap_or_default()),
+    ];
+    let notes = notes.into_iter().filter(|(_, text)| !text.is_empty());
+    Group::with_title(title)
+        .element(excerpt(it.location.name(), it.location.source(), marks))
+        .elements(notes.map(|(name, text)| Level::NOTE.with_name(name).message(text)))
+}
+
+fn headline(it: &Loop, all: &[Loop], engine: EngineName) -> String {
+    let outer = it.inside().and_then(|site| all.iter().find(|outer| outer.is_at(it.location.name(), site)));
+    let traits = it.traits();
+    match outer {
+        Some(outer) => format!("as part of the loop at line {}", outer.location.line()),
+        None if !traits.is_empty() => traits.join(", "),
+        None if it.is_compiled() => "to machine code".into(),
+        None if it.time.is_none() => "the run didn't reach it".into(),
+        None if it.interpreted == 0 => "no element needed any of the script's code".into(),
+        None if engine == EngineName::Auto => "too little work to repay compiling it".into(),
+        None => "it ended before the JIT had an element to take types from".into(),
+    }
+}
+
+fn summary(loops: &[Loop], stats: crate::Stats) -> String {
+    if loops.is_empty() {
+        return "The script has no loops.".into();
+    }
+    format!(
+        "{} of {} compiled, in {}. Elements: {} compiled, {} interpreted.",
+        loops.iter().filter(|it| it.is_compiled()).count(),
+        plural(loops.len() as u64, "loop"),
+        plural(stats.kernels, "kernel"),
+        units::count(stats.compiled),
+        units::count(stats.interpreted),
+    )
+}
+
+fn emit(loops: &[Loop], stages: &[Emit]) -> io::Result<()> {
+    let mut printed = false;
+    for (it, report) in loops.iter().filter_map(|it| Some((it, it.report.as_ref()?))) {
+        for stage in stages {
+            let (name, text) = match stage {
+                Emit::Types => ("types", &report.types),
+                Emit::Mir => ("mir", &report.mir),
+                Emit::Clif => ("clif", &with_source_lines(&report.clif, it.location.source())),
+                Emit::Asm => ("asm", &report.asm),
+            };
+            if !text.is_empty() {
+                terminal::print(&format!("; {name} of {}\n{}\n", it.location, text.trim_end()))?;
+                printed = true;
+            }
+        }
+    }
+    if !printed {
+        terminal::warn("no loop was compiled; without --emit, this command says why");
+    }
+    Ok(())
+}
+
+/// Cranelift starts an instruction's line with `@` and its offset in the source, in hex, and indents to make room.
+fn with_source_lines(clif: &str, source: &str) -> String {
+    let (mut lines, mut shown) = (Vec::new(), None);
+    for line in clif.lines() {
+        let (offset, rest) =
+            line.strip_prefix('@').and_then(|rest| rest.split_once(' ')).unwrap_or(("", line));
+        let offset = usize::from_str_radix(offset, 16).ok().filter(|&offset| offset < source.len());
+        let number = offset.map(|offset| position(source, offset).0).filter(|&number| shown != Some(number));
+        if let Some(number) = number {
+            let text = source.lines().nth(number - 1).unwrap_or_default();
+            lines.push(format!("    ; {number}: {}", first_words(text, 100)));
+            shown = Some(number);
+        }
+        let rest = rest.trim_start();
+        let is_outermost = ["function ", "block", "}"].iter().any(|start| rest.starts_with(start));
+        lines.push(if is_outermost || rest.is_empty() { rest.into() } else { format!("    {rest}") });
+    }
+    lines.join("\n")
+}
