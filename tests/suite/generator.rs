@@ -65,7 +65,7 @@ pub fn script(bytes: &[u8]) -> String {
     let result = generator.pick(DATA);
     let pipeline = generator.pipeline(result);
     // Running it again meets kernels that were compiled for the variable's earlier value.
-    match generator.variable(Number).filter(|_| generator.one_in(4)) {
+    match generator.variable(Number).filter(|name| !name.contains('.') && generator.one_in(4)) {
         Some(name) => {
             lines.push(format!("|| {{ {pipeline} }} => $again\n$again() => $before"));
             lines.push(format!("{} => {name}\ntuple[$before, $again()]", generator.constant()));
@@ -173,7 +173,7 @@ impl Generator<'_> {
             17 | 18 if has_element => format!("{} ? ({} -> return)", self.rare(), self.expr(result)),
             19 if has_element => format!("{} ? break", self.rare()),
             20 if has_element => format!("{} ? log({})", self.rare(), self.expr(Number)),
-            21 => format!("0 -> pass {{ 1 -> assert (!{}) }}", self.rare()),
+            21 => format!("{} -> assert (!$)", self.rare()),
             22 | 23 => {
                 let (pair, x, y) = (self.expr(Pair), self.fresh(), self.fresh());
                 self.scope.extend([(x.clone(), Number), (y.clone(), Number)]);
@@ -253,9 +253,10 @@ impl Generator<'_> {
                 "RS" => self.expr(Records),
                 "P" => self.expr(Pair),
                 "NE" => self.expr(Nested),
-                "index" if self.one_in(12) => self.expr(Number),
+                "index" if self.one_in(32) => self.expr(Number),
                 "index" => self.pick(&["0", "-1", "1"]).into(),
-                "divisor" if self.one_in(4) => self.expr(Number),
+                "divisor" if self.one_in(16) => self.expr(Number),
+                "divisor" if self.one_in(4) => self.fill("(math::abs(«N») + «1 2 0.5»)"),
                 "divisor" => self.pick(&["2", "3", "7", "0.5", "1009", "-4", "1000003", "2.5", "8"]).into(),
                 "count" => self.pick(&["3", "2", "1", "5", "20", "8"]).into(),
                 "math" => self.pick(UNARY).into(),
@@ -283,9 +284,9 @@ impl Generator<'_> {
                 "math::«min max pow atan2 hypot»(«N», «N»)",
                 "math::clamp(«N», -5, 50)",
                 "math::round_to(«N», 2)",
-                "(«L» -> { $[«0 -1 1 0 -1 2»] })",
-                "(«L» -> { $[math::floor(math::abs(«0 1 7 2.5 -3»)) % $.len] })",
-                "(«L» -> .«len head tail»)",
+                "(«L» -> { $[«0 -1 1»] })",
+                "list[3, 1.5, -4][math::floor(math::abs(«N»)) % 3]",
+                "(«L» -> .«len len head tail»)",
                 "(«L» -> stat::«sum mean min max»)",
                 "(«R» -> .«a b»)",
                 "(«R» -> { $.«a b c» ?? 9 })",
@@ -383,6 +384,11 @@ impl Generator<'_> {
         (text, Number)
     }
 
+    /// A `$` among a stage's arguments would stand for the stage's input.
+    fn argument(&mut self, ty: Type) -> String {
+        self.with(&[("$", Opaque)], |this| this.expr(ty))
+    }
+
     fn body(&mut self, names: &[(&str, Type)], result: Type) -> String {
         let stored = match (names, result) {
             ([(_, Number)], Number) if self.one_in(6) => self.variable(Unary),
@@ -402,7 +408,7 @@ impl Generator<'_> {
             4 | 5 => (format!("fan({})", self.body(&names, next)), next),
             6..=8 => (format!("filter({})", self.body(&names, Bool)), element),
             9 | 10 => {
-                let start = self.expr(next);
+                let start = self.argument(next);
                 (format!("acc({start}, {})", self.body(&[("$", element), ("$@", next)], next)), next)
             }
             11 | 12 => (self.fill("«take skip»(«count»)"), element),
@@ -423,7 +429,7 @@ impl Generator<'_> {
             }
             18 => {
                 let key = self.pick(&[Number, Bool, Text]);
-                let (key, start) = (self.body(&names, key), self.expr(next));
+                let (key, start) = (self.body(&names, key), self.argument(next));
                 let body = self.body(&[("$", element), ("$@", next)], next);
                 (format!("tbl::fold_by({key}, {start}, {body}) -> seq({{ $.value }})"), next)
             }
@@ -454,7 +460,7 @@ impl Generator<'_> {
                 format!("seq({}) -> {end}", self.body(&names, Number))
             }
             _ => {
-                let start = self.expr(result);
+                let start = self.argument(result);
                 format!("fold({start}, {})", self.body(&[("$", element), ("$@", result)], result))
             }
         });
