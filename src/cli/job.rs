@@ -45,7 +45,11 @@ impl<'a> Job<'a> {
     /// An instance with everything but the data files.
     pub fn instance(&self, engine: EngineName) -> Result<Instance, Failure> {
         let mut instance = self.args.setting.instance(engine)?;
-        instance.set_argument(strings(&self.arguments)).set_module_dir(&self.source.directory);
+        instance.set_module_dir(&self.source.directory);
+        // Even an empty list there would be passed to every closure that the top level calls with no arguments.
+        if !self.arguments.is_empty() {
+            instance.set_argument(strings(&self.arguments));
+        }
         Ok(instance)
     }
 

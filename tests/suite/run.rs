@@ -36,7 +36,7 @@ fn arguments_arrive_in_dollar() {
         output(&["-e", "$", "a", "-3", "--engine", "interp", "--", "--b"]),
         "list[\"a\", \"-3\", \"--b\"]\n"
     );
-    assert_eq!(output(&["-e", "$"]), "list[]\n");
+    assert_eq!(output(&["-e", "guard { $ } ?? \"unset\""]), "unset\n");
     assert_eq!(output(&["-e", "-1 - 1"]), "-2\n");
 }
 

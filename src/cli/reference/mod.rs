@@ -15,7 +15,7 @@ use super::source::{self, Source};
 use super::{job, terminal};
 use crate::{HostError, Location, Program, Value};
 
-const ERROR_MANUAL: &str = include_str!("../../../docs/commands.md");
+const ERROR_MANUAL: &str = include_str!("../../../docs/errors.md");
 
 pub fn eval(args: &EvalArgs) -> Result<u8, Failure> {
     let Some(text) = &args.source else {
