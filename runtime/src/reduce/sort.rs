@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 
 use super::order::{Order, check_key};
 use super::{Items, Reduce};
-use crate::budget::{self, Charge};
-use crate::{Dict, List, ListView, Result, Value};
+use crate::budget::{self, Charge, Ticker};
+use crate::{Dict, Kind, List, ListView, Result, Value};
 
 /// How many entries are sorted between two polls.
 const RUN: usize = 1 << 19;
@@ -58,23 +58,106 @@ fn from_rank(rank: u64) -> f64 {
     f64::from_bits(rank ^ ((!rank as i64 >> 63) as u64 | 1 << 63))
 }
 
-/// The first bytes of `text`, as an integer that orders as they do.
-fn prefix(text: &str) -> u64 {
-    let mut bytes = [0; 8];
-    let len = text.len().min(bytes.len());
-    bytes[..len].copy_from_slice(&text.as_bytes()[..len]);
-    u64::from_be_bytes(bytes)
+/// One part of every key: the key itself, or one position of a tuple.
+enum Part<'a> {
+    Ranks(Vec<u64>),
+    Texts(Vec<&'a str>),
 }
 
-/// Ties go by position, which makes the sort stable.
+/// The bytes of text in one digit. Its last byte says how many are left, up to one more than this.
+const DIGIT_BYTES: usize = 7;
+
+impl<'a> Part<'a> {
+    /// `None` unless the values are all numbers, all datetimes or all strings.
+    fn of(values: impl Iterator<Item = Cell<'a>>) -> Option<Part<'a>> {
+        let mut values = values.peekable();
+        let (kind, ..) = *values.peek()?;
+        let alike = values.map(|cell| Some(cell).filter(|cell| cell.0 == kind));
+        match kind {
+            Kind::Number | Kind::DateTime => {
+                alike.map(|cell| Some(rank(cell?.1))).collect::<Option<_>>().map(Part::Ranks)
+            }
+            Kind::String => alike.map(|cell| Some(cell?.2)).collect::<Option<_>>().map(Part::Texts),
+            _ => None,
+        }
+    }
+
+    /// An integer that orders as the part of key `at` does, from byte `offset` of a text.
+    #[inline]
+    fn digit(&self, at: usize, offset: usize) -> u64 {
+        match self {
+            Part::Ranks(ranks) => ranks[at],
+            Part::Texts(texts) => {
+                let (rest, mut digit) = (&texts[at].as_bytes()[offset..], [0; 8]);
+                let len = rest.len().min(DIGIT_BYTES);
+                digit[..len].copy_from_slice(&rest[..len]);
+                digit[DIGIT_BYTES] = rest.len().min(DIGIT_BYTES + 1) as u8;
+                u64::from_be_bytes(digit)
+            }
+        }
+    }
+}
+
+/// A value's kind, with its number or its text.
+type Cell<'a> = (Kind, f64, &'a str);
+
+fn cell(value: &Value) -> Cell<'_> {
+    match value {
+        Value::Num(number) | Value::DateTime(number) => (value.kind(), *number, ""),
+        _ => (value.kind(), 0.0, value.as_str().unwrap_or_default()),
+    }
+}
+
+/// The keys as flat parts, unless they are nested or differ in type.
+fn parts(keys: &[Value]) -> Result<Option<Vec<Part<'_>>>> {
+    let width = |key: &Value| if let Value::Tuple(items) = key { Some(items.len()) } else { None };
+    let Some(len) = keys.first().and_then(width) else {
+        return Ok(Part::of(keys.iter().map(cell)).map(|part| vec![part]));
+    };
+    budget::check_items::<&str>(len.saturating_mul(keys.len()))?;
+    let part = |at: usize| {
+        Part::of(keys.iter().map(|key| match key {
+            Value::Tuple(items) if items.len() == len => match items.view() {
+                ListView::Nums(numbers) => (Kind::Number, numbers[at], ""),
+                ListView::Values(values) => cell(&values[at]),
+                ListView::Table(_) => (Kind::Dict, 0.0, ""),
+            },
+            _ => (Kind::Tuple, 0.0, ""),
+        }))
+    };
+    Ok((0..len).map(part).collect::<Option<Vec<_>>>().filter(|parts| !parts.is_empty()))
+}
+
+/// Sorts by one digit of the keys, then each run of ties by the next. So comparisons never follow a pointer.
+fn sort_by_digits(parts: &[Part], len: usize) -> Result<Vec<usize>> {
+    // A digit above a position. Ties go by position, which makes the sort stable.
+    let mut entries: Vec<u128> = (0..len as u128).collect();
+    let (mut runs, mut ticker) = (vec![(0..len, 0, 0)], Ticker::default());
+    while let Some((run, part, offset)) = runs.pop() {
+        if run.len() > 256 { budget::poll() } else { ticker.tick() }?;
+        let (mut start, entries) = (run.start, &mut entries[run]);
+        for entry in entries.iter_mut() {
+            *entry = u128::from(parts[part].digit(*entry as usize, offset)) << 64 | u128::from(*entry as u64);
+        }
+        sort_polling(entries, &mut u128::cmp)?;
+        for ties in entries.chunk_by(|a, b| a >> 64 == b >> 64) {
+            let has_more =
+                matches!(parts[part], Part::Texts(_)) && usize::from((ties[0] >> 64) as u8) > DIGIT_BYTES;
+            let (part, offset) = if has_more { (part, offset + DIGIT_BYTES) } else { (part + 1, 0) };
+            if ties.len() > 1 && part < parts.len() {
+                runs.push((start..start + ties.len(), part, offset));
+            }
+            start += ties.len();
+        }
+    }
+    Ok(entries.into_iter().map(|entry| entry as usize).collect())
+}
+
 fn sorted_positions(keys: &List) -> Result<Vec<usize>> {
     let first_rows: Vec<Value>;
     let values = match keys.view() {
         ListView::Nums(numbers) => {
-            let mut entries: Vec<u128> =
-                numbers.iter().zip(0..).map(|(&x, at)| u128::from(rank(x)) << 64 | at).collect();
-            sort_polling(&mut entries, &mut u128::cmp)?;
-            return Ok(entries.into_iter().map(|entry| entry as usize).collect());
+            return sort_by_digits(&[Part::Ranks(numbers.iter().map(|&x| rank(x)).collect())], keys.len());
         }
         ListView::Values(values) => values,
         // Dicts have no order, so two of them are enough to halt.
@@ -83,15 +166,13 @@ fn sorted_positions(keys: &List) -> Result<Vec<usize>> {
             &first_rows
         }
     };
+    if let Some(parts) = parts(values)? {
+        return sort_by_digits(&parts, values.len());
+    }
     values.iter().try_for_each(check_key)?;
-    let all_text = values.iter().all(|key| matches!(key, Value::Str(_)));
-    let start = |key: &Value| key.as_str().filter(|_| all_text).map_or(0, prefix);
-    let mut entries: Vec<(u64, usize)> = values.iter().map(start).zip(0..).collect();
-    let mut order = Order::for_sort();
-    sort_polling(&mut entries, &mut |a: &(u64, usize), b: &(u64, usize)| {
-        a.0.cmp(&b.0).then_with(|| order.compare(&values[a.1], &values[b.1])).then(a.1.cmp(&b.1))
-    })?;
-    order.check().map(|()| entries.into_iter().map(|(_, at)| at).collect())
+    let (mut positions, mut order): (Vec<usize>, _) = ((0..values.len()).collect(), Order::for_sort());
+    sort_polling(&mut positions, &mut |&a, &b| order.compare(&values[a], &values[b]).then(a.cmp(&b)))?;
+    order.check().map(|()| positions)
 }
 
 /// An unstable sort that splits long input at its median, so that it can poll between the pieces.

@@ -69,3 +69,22 @@ fn tables_join_as_their_rows_do() {
         assert_eq!(Value::List(joined), list(&by_rows.iter().collect::<Vec<_>>()));
     }
 }
+
+#[test]
+fn texts_and_tuples_sort_as_they_compare() {
+    let mut dice = Dice(9, 0);
+    let mut text = || -> Value {
+        let tail: String = (0..dice.below(4)).map(|_| ["\0", "a", "é", "1234567"][dice.below(4)]).collect();
+        format!("{}{tail}", "shared".repeat(dice.below(3))).into()
+    };
+    let texts: List = (0..500).map(|_| text()).collect();
+    let triple = |at: usize| Value::tuple([texts.get(at % 9).unwrap(), (at % 4).into(), text()]);
+    let triples: List = (0..500).map(triple).collect();
+    let nested: List = triples.iter().map(|key| Value::tuple([key])).collect();
+    for keys in [texts, triples, nested] {
+        let mut expected: Vec<usize> = (0..keys.len()).collect();
+        expected.sort_by(|&a, &b| keys.get(a).unwrap().compare(&keys.get(b).unwrap()).unwrap().unwrap());
+        let positions: List = (0..keys.len()).map(Value::from).collect();
+        assert_eq!(reduce("sort", &positions, Some(&keys), 64), positions.gather(&expected).unwrap().into());
+    }
+}

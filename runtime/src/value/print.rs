@@ -11,7 +11,7 @@ use crate::{Halt, Result, recurse};
 pub fn write_number(out: &mut (impl Write + ?Sized), number: f64) -> fmt::Result {
     let whole = number as i64;
     if whole as f64 == number && whole.unsigned_abs() < 1 << 53 {
-        write!(out, "{whole}")
+        out.write_str(itoa::Buffer::new().format(whole))
     } else {
         out.write_str(ryu_js::Buffer::new().format(number))
     }

@@ -52,6 +52,23 @@ impl SharedColumn {
     }
 
     #[inline]
+    fn has(&self, row: usize) -> bool {
+        match &self.column {
+            TableColumn::Plain(column) => column.present.as_ref().is_none_or(|present| present[row] != 0),
+            TableColumn::Values(values) => !values[row].is_unset(),
+        }
+    }
+
+    /// The cell in `row`, which must be present.
+    #[inline]
+    fn cell(&self, row: usize) -> Value {
+        match &self.column {
+            TableColumn::Plain(Column { data: ColumnData::Nums(cells), .. }) => Value::Num(cells[row]),
+            _ => self.view(row..row + 1).get(0).unwrap_or_default(),
+        }
+    }
+
+    #[inline]
     pub(super) fn view(&self, rows: Range<usize>) -> ColumnView<'_> {
         let column = match &self.column {
             TableColumn::Plain(column) => column,
@@ -160,6 +177,8 @@ type Gaps = SmallVec<[u32; 4]>;
 pub(super) struct Table {
     shape: Rc<Shape>,
     columns: Vec<Rc<SharedColumn>>,
+    /// Whether no cell is absent.
+    is_dense: bool,
     /// The shapes of rows that lack some keys.
     partial_shapes: RefCell<hashbrown::HashMap<Gaps, Rc<Shape>>>,
 }
@@ -179,7 +198,11 @@ impl Table {
             _ => 0,
         });
         let depth = depths.max().unwrap_or(0);
-        (Table { shape, columns, partial_shapes: RefCell::default() }, depth)
+        let is_dense = columns.iter().all(|column| match &column.column {
+            TableColumn::Plain(column) => column.present.is_none(),
+            TableColumn::Values(values) => !values.iter().any(Value::is_unset),
+        });
+        (Table { shape, columns, is_dense, partial_shapes: RefCell::default() }, depth)
     }
 
     fn shape_without(&self, gaps: Gaps) -> Rc<Shape> {
@@ -242,16 +265,16 @@ impl<'a> TableView<'a> {
 
     /// Makes the dict of `row`, which must exist.
     pub fn row(&self, row: usize) -> Dict {
-        let mut gaps = Gaps::new();
-        let mut values = SmallVec::<[Value; 16]>::new();
-        for (column, at) in self.columns().zip(0..) {
-            match column.get(row) {
-                Some(value) => values.push(value),
-                None => gaps.push(at),
-            }
+        assert!(row < self.len, "the row exists");
+        let (columns, row) = (&self.table.columns, self.start + row);
+        let cell = |column: &Rc<SharedColumn>| column.cell(row);
+        if self.table.is_dense {
+            return Dict::from_shape(self.shape().clone(), columns.iter().map(cell));
         }
+        let gaps: Gaps =
+            (0..).zip(columns).filter(|(_, column)| !column.has(row)).map(|(at, _)| at).collect();
         let shape = if gaps.is_empty() { self.shape().clone() } else { self.table.shape_without(gaps) };
-        Dict::from_shape(shape, values.drain(..))
+        Dict::from_shape(shape, columns.iter().filter(|column| column.has(row)).map(cell))
     }
 
     /// A new table of `rows`.
