@@ -12,6 +12,7 @@ use rill_runtime::{Shape, Signature, Str, Value};
 
 use super::access::Member;
 use super::library::Native;
+use super::paths::Link;
 use super::types::{FieldPlan, TypePlan};
 use crate::Program;
 use crate::resolve::hir::{BinaryOp, ExprId, FuncId, Need, Script, Span, Text, VarId};
@@ -299,7 +300,7 @@ pub(crate) enum Instr {
         shape: Cell<u64>,
         at: Cell<u16>,
     },
-    /// If the path leads through plain dicts to a plain field: gives that field and jumps.
+    /// If the path leads through dicts and lists to something other than a closure: gives that and jumps.
     Path {
         dst: Reg,
         src: Reg,
@@ -573,12 +574,6 @@ pub(crate) enum Place {
 pub(crate) struct Lookup {
     pub name: Text,
     pub places: Box<[Place]>,
-}
-
-pub(crate) struct Link {
-    pub name: Str,
-    /// The shape last seen, and the field's place in it.
-    pub cache: Cell<(u64, usize)>,
 }
 
 /// What a stored closure may see of the stage that calls it.

@@ -15,9 +15,18 @@ const LEAST_GROWTH: usize = 4 << 20;
 #[derive(Default)]
 struct Suspects {
     cells: Vec<Weak<Cell>>,
-    /// The next search comes at this many cells, or this many bytes in use.
+    /// The next search comes at this many cells, unless memory grows first.
     at_cells: usize,
-    at_bytes: usize,
+    /// The fewest bytes seen in use since the last search.
+    bytes: usize,
+}
+
+impl Suspects {
+    fn is_due(&mut self) -> bool {
+        self.bytes = self.bytes.min(budget::used());
+        let growth = LEAST_GROWTH.max(self.bytes / 2).min(budget::limit().saturating_sub(self.bytes) / 2);
+        self.cells.len() > self.at_cells || budget::used() - self.bytes > growth
+    }
 }
 
 thread_local! {
@@ -32,7 +41,7 @@ pub(super) fn store(cell: &Rc<Cell>, value: Value) {
     let due = suspect
         && SUSPECTS.with_borrow_mut(|suspects| {
             suspects.cells.push(Rc::downgrade(cell));
-            suspects.cells.len() > suspects.at_cells || budget::used() > suspects.at_bytes
+            suspects.is_due()
         });
     if due {
         collect();
@@ -175,10 +184,9 @@ pub(super) fn collect() {
     drop(graph);
     cells.retain(|cell| cell.strong_count() > 0);
     // Waiting in proportion to what stays alive keeps the searches' total cost linear.
-    let (used, room) = (budget::used(), budget::limit().saturating_sub(budget::used()));
     SUSPECTS.with_borrow_mut(|suspects| {
         suspects.at_cells = cells.len() + FEWEST_SUSPECTS.max(live_work / 2);
-        suspects.at_bytes = used + LEAST_GROWTH.max(used / 2).min(room / 2);
+        suspects.bytes = budget::used();
         suspects.cells.append(&mut cells);
     });
 }

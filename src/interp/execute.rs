@@ -4,9 +4,10 @@ use std::rc::Rc;
 
 use rill_runtime::{Cursor, Dict, ListView, Value, budget, ops};
 
-use super::bytecode::{Instr, Link, Pc, Proto, Reg};
+use super::bytecode::{Instr, Pc, Proto, Reg};
 use super::fault::Outcome;
 use super::machine::Machine;
+use super::paths::{field_at, follow};
 use super::task::{Block, BlockKind, Task};
 
 /// Why a task stopped running.
@@ -223,7 +224,7 @@ impl Machine {
                     }
                 }
                 Instr::Path { dst, src, take, path, to } => {
-                    if let Some(value) = follow(&mut reg!(src), &proto.paths[path as usize], take) {
+                    if let Some(value) = follow(regs, src, &proto.paths[path as usize], take) {
                         reg!(dst).set(value);
                         pc = to as usize;
                     }
@@ -314,58 +315,6 @@ impl Machine {
         };
         frame.pc = pc as Pc;
         exit
-    }
-}
-
-/// A dict with more fields than this isn't searched for closures, so its fields aren't moved out.
-const WIDEST_RECORD: usize = 256;
-
-/// Whether a field of `dict` can be moved out unseen. A closure in the dict could read it through `$`.
-fn can_take_from(dict: &Dict) -> bool {
-    dict.is_unique()
-        && dict.len() <= WIDEST_RECORD
-        && !dict.values().iter().any(|value| matches!(value, Value::Closure(_)))
-}
-
-#[inline]
-pub(super) fn field_at(dict: &mut Dict, at: usize, take: bool) -> Value {
-    if take
-        && !dict.values()[at].is_plain()
-        && can_take_from(dict)
-        && let Some(values) = dict.values_mut()
-    {
-        return std::mem::replace(&mut values[at], Value::Bool(false));
-    }
-    dict.values()[at].clone()
-}
-
-#[inline]
-fn follow(value: &mut Value, path: &[Link], take: bool) -> Option<Value> {
-    let mut found = &*value;
-    for link in path {
-        let Value::Dict(dict) = found else { return None };
-        if link.cache.get().0 != dict.shape_id() {
-            link.cache.set((dict.shape_id(), dict.shape().position_of(&link.name)?));
-        }
-        found = &dict.values()[link.cache.get().1];
-    }
-    match found {
-        Value::Closure(_) => None,
-        _ if !take || found.is_plain() => Some(found.clone()),
-        _ => take_path(value, path),
-    }
-}
-
-/// Follows a path whose caches are right, and moves its end out if nothing else holds a dict on the way.
-fn take_path(value: &mut Value, path: &[Link]) -> Option<Value> {
-    let (Value::Dict(dict), [link, rest @ ..]) = (value, path) else { return None };
-    let at = link.cache.get().1;
-    if rest.is_empty() {
-        Some(field_at(dict, at, true))
-    } else if can_take_from(dict) {
-        take_path(&mut dict.values_mut()?[at], rest)
-    } else {
-        follow(&mut dict.values()[at].clone(), rest, false)
     }
 }
 

@@ -17,6 +17,7 @@ mod machine;
 mod modules;
 mod offer;
 mod operate;
+mod paths;
 mod prelude;
 mod scheduler;
 mod signal;

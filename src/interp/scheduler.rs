@@ -38,7 +38,7 @@ impl Scheduler {
     pub fn new_handle(&mut self) -> Rc<Handle> {
         self.issued += 1;
         let wakes = self.wakes.clone();
-        Rc::new(Handle { ticket: self.issued, cancelled: false.into(), alarmed: false.into(), wakes })
+        Rc::new(Handle { ticket: self.issued.into(), cancelled: false.into(), alarmed: false.into(), wakes })
     }
 
     /// Drops every task or, with `keep_streams`, all but those of streams that wait to be read.
@@ -65,7 +65,8 @@ impl Scheduler {
             };
             let Some(mut task) = self.waiting.remove(&ticket) else { continue };
             let child = fork::split(&mut task, at, self.new_handle())?;
-            // The child polls its wait again, so that it is the one to be woken.
+            // The waker that the host already has goes with the wait. Other tasks learn of the child as it polls again.
+            task.handle.ticket.swap(&child.handle.ticket);
             self.ready.extend([child, task]);
             return Ok(true);
         }
@@ -149,7 +150,7 @@ impl Machine {
                 }
                 Ok(Some(Stop::Waiting)) => {
                     let scheduler = &mut self.scheduler;
-                    let ticket = task.handle.ticket;
+                    let ticket = task.handle.ticket.get();
                     if !matches!(task.wait, Some(Wait::Demand)) && scheduler.fresh.last() != Some(&ticket) {
                         scheduler.fresh.push(ticket);
                     }
@@ -213,7 +214,7 @@ impl Machine {
             Wait::Host(future, dst) => {
                 self.host.waits += 1;
                 task.waits_outside = true;
-                let waker = self.signal.waker_for(task.handle.ticket);
+                let waker = self.signal.waker_for(task.handle.ticket.get());
                 match super::shielded(|| future.as_mut().poll(&mut Context::from_waker(&waker)))? {
                     Poll::Ready(result) => (Some(result?), *dst),
                     Poll::Pending => (None, *dst),

@@ -9,9 +9,10 @@ use smallvec::smallvec;
 
 use super::bytecode::{Asker, Instr, Lookup, Proto, Reg, Src, Test};
 use super::call::{Arguments, Flow};
-use super::execute::{Stop, field_at};
+use super::execute::Stop;
 use super::fault::{Fault, Outcome};
 use super::machine::Machine;
+use super::paths::field_at;
 use super::task::{Block, BlockKind, Task, While};
 use crate::resolve::hir::BinaryOp;
 

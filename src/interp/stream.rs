@@ -170,7 +170,7 @@ impl Source {
             Origin::Host(slot) => {
                 let mut producer = slot.take().ok_or_else(disposed)?;
                 machine.host.waits += 1;
-                let waker = machine.signal.waker_for(reader.ticket);
+                let waker = machine.signal.waker_for(reader.ticket.get());
                 let polled = shielded(|| producer.poll_chunk(&mut Context::from_waker(&waker)));
                 slot.replace(Some(producer));
                 match polled.unwrap_or_else(|halt| Poll::Ready(Err(halt))) {

@@ -21,7 +21,7 @@ pub(crate) type Wakes = Rc<RefCell<Vec<Ticket>>>;
 
 /// How others refer to a task. Every wait is polled again on waking, so a needless wake does no harm.
 pub(crate) struct Handle {
-    pub ticket: Ticket,
+    pub ticket: Flag<Ticket>,
     /// The task is gone, or goes when the scheduler next sees it.
     pub cancelled: Flag<bool>,
     /// One of its `timeout` blocks may have expired.
@@ -31,7 +31,7 @@ pub(crate) struct Handle {
 
 impl Handle {
     pub fn wake(&self) {
-        self.wakes.borrow_mut().push(self.ticket);
+        self.wakes.borrow_mut().push(self.ticket.get());
     }
 
     pub fn cancel(&self) {

@@ -2,10 +2,12 @@
 
 use std::cell::Cell;
 
-use super::facts::{field_path, item_exprs, strict_operands};
+use super::facts::{item_exprs, strict_operands};
+use super::places::Step;
 use super::{Compiler, push};
 use crate::interp::access::{Member, hides_field};
-use crate::interp::bytecode::{EntryPlan, Instr, Link, Op, Pc, Reg, Src, Test};
+use crate::interp::bytecode::{EntryPlan, Instr, Op, Pc, Reg, Src, Test};
+use crate::interp::paths::{By, Link};
 use crate::resolve::hir::{Arm, BinaryOp, ExprId, Kind};
 
 impl Compiler<'_> {
@@ -13,11 +15,10 @@ impl Compiler<'_> {
         let kind = &self.script[id].kind;
         match kind {
             Kind::Field { target, .. } => {
-                let shortcut = self.path(id, dst);
                 // A dict stays in its variable after its last field is read, so that a new record can reuse it.
+                let take = self.use_of(id).last && self.is_plain_field(id);
                 let src = self.operand(*target);
-                self.field(id, src, shortcut.is_none() && self.use_of(id).last, false, dst);
-                self.land(shortcut);
+                self.field(id, src, take, false, dst);
             }
             Kind::Index { target, index } => {
                 let (target, index) = self.pair(*target, *index);
@@ -64,16 +65,34 @@ impl Compiler<'_> {
         }
     }
 
-    /// For several fields read from a variable, emits a shortcut past the code for each.
-    fn path(&mut self, id: ExprId, dst: Reg) -> Option<Pc> {
-        let (root, names) = field_path(self.script, id);
-        if names.len() < 2 || !self.live.uses.contains_key(&id) {
+    /// For a path from a variable, emits a shortcut past the code for its steps, if that is faster or can move the value.
+    pub(super) fn shortcut(&mut self, id: ExprId, dst: Reg) -> Option<Pc> {
+        let take = self.live.uses.get(&id)?.last;
+        let read = self.unit.facts.place(self.script, id)?;
+        let all_fields = read.path.iter().all(|step| matches!(step, Step::Field(_)));
+        let by_index = read.path.iter().any(|step| matches!(step, Step::Index(_)));
+        if read.path.is_empty()
+            || !(take || (all_fields && read.path.len() > 1))
+            || (by_index && read.dicts_only)
+        {
             return None;
         }
-        let src = self.inlet(self.unit.facts.variable_of(self.script, root)?);
-        let links = names.iter().map(|&name| Link { name: name.into(), cache: Cell::new((u64::MAX, 0)) });
-        let path = push(&mut self.proto.paths, links.collect());
-        Some(self.emit(Instr::Path { dst, src, take: self.use_of(id).last, path, to: 0 }))
+        let links = read.path.iter().map(|step| {
+            let by = match *step {
+                Step::Field(name) => By::Name(name.into()),
+                Step::Index(at) => By::Index(at),
+                Step::Key(var) => By::Key { reg: self.inlet(var), index: !read.dicts_only },
+            };
+            Link { by, cache: Cell::new((u64::MAX, 0)) }
+        });
+        let links = links.collect();
+        let (src, path) = (self.inlet(read.var), push(&mut self.proto.paths, links));
+        Some(self.emit(Instr::Path { dst, src, take, path, to: 0 }))
+    }
+
+    /// Whether `id` is one field of a variable, which needs no shortcut.
+    pub(super) fn is_plain_field(&self, id: ExprId) -> bool {
+        matches!(self.script[id].kind, Kind::Field { target, .. } if self.unit.facts.variable_of(self.script, target).is_some())
     }
 
     fn field(&mut self, id: ExprId, src: Src, take: bool, soft: bool, dst: Reg) {
@@ -136,11 +155,16 @@ impl Compiler<'_> {
             links.push(root);
             root = *target;
         }
-        let reg = self.value(root);
+        let reg = self.temporary();
+        let shortcut = if links.is_empty() { None } else { self.shortcut(value, reg) };
+        self.expr(root, reg);
         let mut missing = vec![self.emit(Instr::JumpMissing { reg, or_empty: access, to: 0 })];
         for link in links.into_iter().rev() {
             self.link(link, reg, true);
             missing.push(self.emit(Instr::JumpMissing { reg, or_empty: access, to: 0 }));
+        }
+        if let (Some(shortcut), Some(&last_test)) = (shortcut, missing.last()) {
+            self.aim(shortcut, last_test);
         }
         self.or_else(reg, missing, fallback, dst);
     }

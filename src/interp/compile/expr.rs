@@ -109,7 +109,11 @@ impl Compiler<'_> {
     pub(super) fn expr(&mut self, id: ExprId, dst: Reg) {
         self.at(id, |this| match this.register_of(id) {
             Some(reg) => this.copy(dst, reg, this.use_of(id).last),
-            None => this.compound(id, dst),
+            None => {
+                let shortcut = if this.is_plain_field(id) { None } else { this.shortcut(id, dst) };
+                this.compound(id, dst);
+                this.land(shortcut);
+            }
         });
     }
 

@@ -1,11 +1,10 @@
 //! What the compiler and its analysis of last uses must agree on.
 
 use foldhash::HashSet;
-use smallvec::SmallVec;
 
 use super::Settings;
-use crate::interp::access::hides_field;
 use crate::interp::deep;
+use crate::interp::library::Library;
 use crate::resolve::hir::{Entry, ExprId, Item, Kind, Name, Pattern, Script, Target, VarId};
 
 /// Stands for `$@` in a closure that gets it from the stage that calls it.
@@ -20,6 +19,10 @@ pub(super) struct Facts {
     /// Variables with a declared type, and those that may be captured twice.
     pub typed: HashSet<VarId>,
     pub recaptured: HashSet<VarId>,
+    /// Variables that may be set twice, by any means.
+    pub changing: HashSet<VarId>,
+    /// The host replaces none of `rec::` and `vec::`.
+    pub has_plain_library: bool,
     /// For each function, how many variables it owns.
     pub owned: Vec<u32>,
     pub has_caller_accumulator: bool,
@@ -27,16 +30,23 @@ pub(super) struct Facts {
 }
 
 impl Facts {
-    pub fn gather(script: &Script, settings: Settings) -> Facts {
+    pub fn gather(script: &Script, library: &Library, settings: Settings) -> Facts {
         let mut facts = Facts {
             globals: script.globals.iter().copied().collect(),
             owned: vec![0; script.functions.len()],
+            has_plain_library: !library
+                .functions
+                .keys()
+                .any(|name| name.starts_with("rec::") || name.starts_with("vec::")),
             keep_variables: settings.keep_variables,
             ..Facts::default()
         };
         script.vars.iter().for_each(|var| facts.owned[var.owner.0 as usize] += 1);
+        let mut bound = HashSet::default();
         for expr in &script.exprs {
             match &expr.kind {
+                Kind::Bind { var, .. } if !bound.insert(*var) => _ = facts.changing.insert(*var),
+                Kind::While(spec) => _ = facts.changing.insert(spec.state),
                 Kind::Read(name) => facts.name(name),
                 Kind::CallerAccumulator => facts.has_caller_accumulator = true,
                 Kind::Capture { target, .. } => facts.target(target),
@@ -62,6 +72,7 @@ impl Facts {
         if target.again {
             self.probed.insert(target.var);
             self.recaptured.insert(target.var);
+            self.changing.insert(target.var);
         }
         if target.ty.is_some() {
             self.typed.insert(target.var);
@@ -95,20 +106,6 @@ impl Facts {
             _ => None,
         }
     }
-}
-
-/// Splits `id` into an expression and the few fields read from it, in order, that no method hides.
-pub(super) fn field_path(script: &Script, mut id: ExprId) -> (ExprId, SmallVec<[&str; 2]>) {
-    const LONGEST: usize = 8;
-    let mut path = SmallVec::new();
-    while let Kind::Field { target, name, .. } = &script[id].kind
-        && path.len() < LONGEST
-        && !hides_field(name)
-    {
-        path.insert(0, &**name);
-        id = *target;
-    }
-    (id, path)
 }
 
 pub(super) fn item_exprs(items: &[Item]) -> Vec<ExprId> {

@@ -1,14 +1,15 @@
 //! Finds each value's last use, so that a list, string or dict can grow in place.
 //!
 //! The walk goes backward through a function and keeps the set of things read later. A member is a variable with a
-//! path of fields, since `$@.items` may be moved out while `$@.count` is still to be read.
+//! path, since `$@.items` may be moved out while `$@.count` is still to be read.
 
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::facts::{CALLER_ACCUMULATOR, Facts, field_path, strict_operands};
+use super::facts::{CALLER_ACCUMULATOR, Facts, strict_operands};
+use super::places::{Read, Step};
 use crate::interp::deep;
-use crate::resolve::hir::{Body, Entry, ExprId, Item, Kind, Name, Pattern, Script, Target, VarId};
+use crate::resolve::hir::{Body, ExprId, Kind, Name, Pattern, Script, Target, VarId};
 
 /// How to compile a read of a variable or of a path of fields. The default is a copy, made on the spot.
 #[derive(Clone, Copy, Default)]
@@ -25,27 +26,6 @@ pub(super) struct Liveness {
     /// The `Returnable`s that some `return` leaves.
     pub returned_from: HashSet<ExprId>,
     pub reads_caller_accumulator: bool,
-}
-
-type Path<'a> = SmallVec<[&'a str; 2]>;
-
-/// A later read of `var.path`, apart from the fields of it in `except`.
-#[derive(Clone, PartialEq)]
-struct Read<'a> {
-    var: VarId,
-    path: Path<'a>,
-    except: Vec<&'a str>,
-}
-
-impl Read<'_> {
-    fn whole(var: VarId) -> Self {
-        Read { var, path: Path::new(), except: Vec::new() }
-    }
-
-    fn overlaps(&self, path: &[&str]) -> bool {
-        self.path.iter().zip(path).all(|(a, b)| a == b)
-            && path.get(self.path.len()).is_none_or(|field| !self.except.contains(field))
-    }
 }
 
 #[derive(Default)]
@@ -113,6 +93,11 @@ impl<'a> Walk<'a> {
     /// Notes a read, and tells whether it is the last.
     fn read(&mut self, read: Read<'a>) -> bool {
         self.found.reads_caller_accumulator |= read.var == CALLER_ACCUMULATOR;
+        for step in &read.path {
+            if let Step::Key(key) = step {
+                self.keep(*key);
+            }
+        }
         let level = self.level;
         let variable = self.variable(read.var);
         variable.mentions += 1;
@@ -156,13 +141,8 @@ impl<'a> Walk<'a> {
         self.level -= 1;
     }
 
-    fn place(&self, id: ExprId) -> Option<Read<'a>> {
-        let (root, path) = field_path(self.script, id);
-        Some(Read { var: self.facts.variable_of(self.script, root)?, path, except: Vec::new() })
-    }
-
     fn expr(&mut self, id: ExprId) {
-        if let Some(read) = self.place(id) {
+        if let Some(read) = self.facts.place(self.script, id) {
             let last = self.read(read);
             self.found.uses.insert(id, Use { last, deferred: false });
         } else {
@@ -213,7 +193,10 @@ impl<'a> Walk<'a> {
             }
             Kind::Default { value, fallback, .. } => {
                 self.expr(*fallback);
-                self.repeated(|walk| walk.expr(*value));
+                match self.facts.place(script, *value) {
+                    Some(_) => self.expr(*value),
+                    None => self.repeated(|walk| walk.expr(*value)),
+                }
             }
             Kind::Returnable(body) => {
                 self.returnables.push((id, self.trail.len(), self.guards));
@@ -304,12 +287,12 @@ impl<'a> Walk<'a> {
 
     /// Variables among the operands are read last, and so is a path that the expression would grow.
     fn operands(&mut self, kind: &'a Kind, operands: &[ExprId]) {
-        let grown = grown_operand(self.script, kind);
+        let grown = self.facts.replaced(self.script, kind);
         let mut places = Vec::new();
         let mut others = Vec::new();
         for (at, &operand) in operands.iter().enumerate().rev() {
             let except = grown.as_ref().filter(|_| at == 0);
-            match self.place(operand) {
+            match self.facts.place(self.script, operand) {
                 Some(mut read) if read.path.is_empty() || except.is_some() => {
                     read.except = except.cloned().unwrap_or_default();
                     places.push((operand, read));
@@ -334,26 +317,5 @@ impl<'a> Walk<'a> {
             let deferred = !changed && (read.path.is_empty() || variable.mentions != mentions);
             self.found.uses.insert(operand, Use { last: last && !changed, deferred });
         }
-    }
-}
-
-/// If `kind` can grow its first operand in place: the fields of that operand which it replaces unread.
-fn grown_operand<'a>(script: &'a Script, kind: &'a Kind) -> Option<Vec<&'a str>> {
-    match kind {
-        Kind::Concat(_) => Some(Vec::new()),
-        Kind::List(items) => matches!(items.first(), Some(Item::Spread(_))).then(Vec::new),
-        Kind::Dict { entries, .. } if matches!(entries.first(), Some(Entry::Spread(_))) => {
-            let name =
-                |entry: &'a Entry| if let Entry::Named(name, _) = entry { Some(&**name) } else { None };
-            Some(entries.iter().filter_map(name).take(MAX_PATHS).collect())
-        }
-        Kind::Function { name, args } => match (&**name, &args.items[..]) {
-            ("rec::set", [Item::One(_), Item::One(key), _]) => {
-                Some(if let Kind::Text(key) = &script[*key].kind { vec![&**key] } else { Vec::new() })
-            }
-            ("vec::set" | "rec::remove", _) => Some(Vec::new()),
-            _ => None,
-        },
-        _ => None,
     }
 }

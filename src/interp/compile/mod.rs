@@ -6,6 +6,7 @@ mod expr;
 mod facts;
 mod liveness;
 mod pipeline;
+mod places;
 mod variables;
 
 use std::cell::{Cell, RefCell};
@@ -34,7 +35,7 @@ pub(crate) struct Settings {
 /// Compiles a program's top level, and every function in it.
 pub(crate) fn compile(program: &Program, library: &Library, settings: Settings) -> Rc<Proto> {
     let script = program.hir();
-    let facts = Facts::gather(script, settings);
+    let facts = Facts::gather(script, library, settings);
     Unit { program, script, library, settings, facts, protos: RefCell::default() }.function(script.main)
 }
 
