@@ -384,9 +384,10 @@ impl Generator<'_> {
         (text, Number)
     }
 
-    /// A `$` among a stage's arguments would stand for the stage's input.
+    /// A `$` among a stage's arguments would stand for the stage's input, unless it is in a block.
     fn argument(&mut self, ty: Type) -> String {
-        self.with(&[("$", Opaque)], |this| this.expr(ty))
+        let text = self.with(&[("$", Opaque)], |this| this.expr(ty));
+        if text.contains("while") { format!("(0 -> {{ {text} }})") } else { text }
     }
 
     fn body(&mut self, names: &[(&str, Type)], result: Type) -> String {
