@@ -43,7 +43,8 @@ fn params(params: &[Field]) -> Result<Value> {
 /// The halt for a field that `target` lacks.
 #[cold]
 pub fn missing_field(target: &Value, name: &str) -> Halt {
-    let halt = Halt::catchable("RILL-R009", format!("{} has no field `{name}`", target.type_name()));
+    let id = if name == "params" && !matches!(target, Value::Type(_)) { "RILL-R003" } else { "RILL-R009" };
+    let halt = Halt::catchable(id, format!("{} has no field `{name}`", target.type_name()));
     match target {
         Value::Dict(dict) | Value::Ordered(dict) => {
             let shown: Vec<&str> = dict.keys().iter().take(12).map(Str::as_str).collect();

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use crate::{Halt, Result, Value};
+use crate::{Halt, Kind, Result, Value};
 
 /// An arithmetic operator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,6 +84,9 @@ fn not_a_number(value: &Value) -> Halt {
 #[inline]
 pub fn compare(op: Comparison, a: &Value, b: &Value) -> Result<bool> {
     let wanted = match op {
+        Comparison::Eq | Comparison::Ne if matches!(a.kind(), Kind::Iterator | Kind::Stream) => {
+            return Err(not_comparable(a));
+        }
         Comparison::Eq => return a.equals(b),
         Comparison::Ne => return a.equals(b).map(|equal| !equal),
         Comparison::Lt => Ordering::is_lt,
@@ -92,6 +95,12 @@ pub fn compare(op: Comparison, a: &Value, b: &Value) -> Result<bool> {
         Comparison::Ge => Ordering::is_ge,
     };
     Ok(a.compare(b).map_err(|halt| halt.blaming_stray([a, b]))?.is_some_and(wanted))
+}
+
+#[cold]
+fn not_comparable(sequence: &Value) -> Halt {
+    Halt::catchable("RILL-R002", format!("cannot compare {}s", sequence.type_name()))
+        .with_help("collect the elements first, with `-> seq({ $ })`")
 }
 
 /// `-value`.

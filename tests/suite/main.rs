@@ -10,6 +10,7 @@ mod generated;
 mod generator;
 mod host;
 mod library;
+mod library_edges;
 mod limits;
 mod manual;
 mod memory;

@@ -18,8 +18,8 @@ const fn test(name: &'static str, receivers: &'static [Kind], run: crate::builti
 }
 
 pub(super) static METHODS: &[Method] = &[
-    test("eq", DATA, |_, args| compare(Comparison::Eq, args)).doc("`==`.", "list[1] -> .eq(list[1])", "true"),
-    test("ne", DATA, |_, args| compare(Comparison::Ne, args)).doc("`!=`.", "1 -> .ne(2)", "true"),
+    test("eq", DATA, |_, args| args[0].equals(&args[1]).map(Value::Bool)).doc("`==`.", "list[1] -> .eq(list[1])", "true"),
+    test("ne", DATA, |_, args| args[0].equals(&args[1]).map(|equal| (!equal).into())).doc("`!=`.", "1 -> .ne(2)", "true"),
     test("lt", ORDERED, |_, args| order(Comparison::Lt, args)).doc(
         "`<`, except that a number and a string compare as text.",
         "1 -> .lt(2)",

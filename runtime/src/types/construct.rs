@@ -18,6 +18,9 @@ impl Type {
         let named = fields.iter().filter(|field| !field.name.is_empty()).count();
         let problem = match (kind, named, fields.len() - named) {
             (Kind::List | Kind::Dict | Kind::Ordered | Kind::Tuple, 0, 1) => {
+                if kind != Kind::List {
+                    fields[0].check_default(0)?;
+                }
                 return Type::checked(Form::Uniform(kind, fields.remove(0).ty));
             }
             (Kind::Dict | Kind::Ordered, _, 0) | (Kind::Tuple, 0, _) => {
@@ -32,17 +35,7 @@ impl Type {
     }
 
     fn with_fields(kind: Kind, mut fields: Vec<Field>) -> Result<Type> {
-        for (at, field) in fields.iter().enumerate() {
-            if let Some(default) = &field.default
-                && !field.ty.matches(&field.ty.hydrate(default.clone()))
-            {
-                let (label, found) = (field.label(at), field.ty.describe_found(default));
-                return Err(Halt::type_mismatch(format!(
-                    "the default of {label} must be {}, got {found}",
-                    field.ty
-                )));
-            }
-        }
+        fields.iter().enumerate().try_for_each(|(at, field)| field.check_default(at))?;
         if kind != Kind::Tuple {
             // Of two fields with one name, the later wins.
             let mut seen = hashbrown::HashSet::new();
@@ -68,6 +61,17 @@ impl Type {
 }
 
 impl Field {
+    fn check_default(&self, at: usize) -> Result<()> {
+        match &self.default {
+            Some(default) if !self.ty.matches(&self.ty.hydrate(default.clone())) => {
+                let (label, found) = (self.label(at), self.ty.describe_found(default));
+                let expected = Value::Type(self.ty.clone()).preview();
+                Err(Halt::type_mismatch(format!("the default of {label} must be {expected}, got {found}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// How a message names the field at position `at`.
     pub(super) fn label(&self, at: usize) -> String {
         if self.name.is_empty() { format!("position {at}") } else { format!("field `{}`", self.name) }
