@@ -3,7 +3,7 @@
 use super::keys::{Keys, check_kind};
 use super::{Items, Reduce};
 use crate::budget::{self, Charge, Ticker};
-use crate::{Dict, List, ListBuilder, Result, Shape, Value};
+use crate::{ColumnView, Dict, List, ListBuilder, Result, Shape, Value};
 
 /// The state of `tbl::fold_by`: a value for each key, in the order that the keys first appear.
 #[derive(Default)]
@@ -27,6 +27,25 @@ impl Groups {
             self.values.push(start.clone());
         }
         Ok(slot)
+    }
+
+    /// The slot of each of `keys`.
+    pub fn slots(&mut self, keys: &List, start: &Value) -> Result<Vec<usize>> {
+        let slots = self.keys.number_all(keys, true);
+        self.values.resize(self.keys.keys.len(), start.clone());
+        slots
+    }
+
+    /// Like [`Groups::slots`], with a column's cells as the keys. `None`, with nothing done, if one is absent.
+    pub fn slots_of_column(
+        &mut self,
+        column: ColumnView,
+        rows: usize,
+        start: &Value,
+    ) -> Result<Option<Vec<usize>>> {
+        let slots = self.keys.number_column(column, rows);
+        self.values.resize(self.keys.keys.len(), start.clone());
+        slots
     }
 
     /// The value in `slot`.
@@ -109,6 +128,41 @@ impl Grouping {
         }
         Ok((slot, is_new))
     }
+
+    /// Tallies `items`, whose keys have `new_slots`. Before them, there were `known` keys.
+    fn tally_all(&mut self, items: &List, mut new_slots: Vec<usize>, known: usize) -> Result<()> {
+        match &mut self.tally {
+            Tally::Rows { items: all, slots, charge } => {
+                all.push_all(items);
+                slots.append(&mut new_slots);
+                charge.resize(slots.capacity() * size_of::<usize>())?;
+            }
+            Tally::Counts(counts) => {
+                counts.resize(self.keys.keys.len(), 0);
+                new_slots.iter().for_each(|&slot| counts[slot] += 1);
+            }
+            Tally::First(kept) => {
+                // New keys are numbered in order, so each first item has the next number.
+                let mut firsts = Vec::new();
+                for (at, &slot) in new_slots.iter().enumerate() {
+                    firsts.extend((slot == known + firsts.len()).then_some(at));
+                }
+                kept.push_all(&items.gather(&firsts)?);
+            }
+            Tally::Last(last) => {
+                last.resize(self.keys.keys.len(), Value::Unset);
+                let mut ticker = Ticker::default();
+                for (block, slots) in new_slots.chunks(1 << 14).enumerate() {
+                    let lasts: hashbrown::HashMap<_, _> = slots.iter().zip(block << 14..).collect();
+                    for (&slot, at) in lasts {
+                        ticker.tick()?;
+                        last[slot] = items.view().at(at);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Reduce for Grouping {
@@ -124,23 +178,15 @@ impl Reduce for Grouping {
     }
 
     fn push_all(&mut self, items: &List, keys: Option<&List>) -> Result<()> {
-        let (mut firsts, mut lasts) = (Vec::new(), hashbrown::HashMap::new());
-        for (at, key) in keys.unwrap_or(items).iter().enumerate() {
-            let (slot, is_new) = self.note(&key, keys.is_some())?;
-            key.discard();
-            match self.tally {
-                Tally::First(_) if is_new => firsts.push(at),
-                Tally::Last(_) => _ = lasts.insert(slot, at),
-                _ => {}
-            }
-        }
-        match &mut self.tally {
-            Tally::Rows { items: all, .. } => all.push_all(items),
-            Tally::First(kept) => kept.push_all(&items.gather(&firsts)?),
-            Tally::Last(last) => lasts.into_iter().for_each(|(slot, at)| last[slot] = items.view().at(at)),
-            Tally::Counts(_) => {}
-        }
-        Ok(())
+        let known = self.keys.keys.len();
+        let slots = self.keys.number_all(keys.unwrap_or(items), keys.is_some())?;
+        self.tally_all(items, slots, known)
+    }
+
+    fn push_by_column(&mut self, items: &List, keys: ColumnView) -> Result<bool> {
+        let known = self.keys.keys.len();
+        let Some(slots) = self.keys.number_column(keys, items.len())? else { return Ok(false) };
+        self.tally_all(items, slots, known).map(|()| true)
     }
 
     fn finish(self: Box<Self>) -> Result<Value> {

@@ -8,16 +8,18 @@ use crate::{Dict, Halt, List, ListBuilder, ListView, Result, Shape, TableView, V
 /// The inner join of two lists of dicts, given a key for each row, in the order of `left`.
 pub fn join(left: &List, right: &List, left_keys: &List, right_keys: &List) -> Result<List> {
     let mut keys = Keys::default();
-    let slots = right_keys.iter().map(|key| check_kind(&key).and_then(|()| Ok(keys.number(&key)?.0)));
-    let buckets = Buckets::new(&slots.collect::<Result<Vec<_>>>()?, keys.keys.len())?;
+    let buckets = Buckets::new(&keys.number_all(right_keys, true)?, keys.keys.len())?;
 
     let (mut from_left, mut from_right, mut charge) = (Vec::new(), Vec::new(), Charge::default());
-    for (at, key) in left_keys.iter().enumerate() {
-        check_kind(&key)?;
-        let partners = keys.find(&key)?.map_or(&[][..], |slot| buckets.of(slot));
+    // Three short loops, in each of which the cache misses of many rows overlap.
+    let slots = left_keys.iter().map(|key| check_kind(&key).and_then(|()| keys.find(&key)));
+    let slots = slots.collect::<Result<Vec<_>>>()?;
+    let partners: Vec<_> =
+        slots.into_iter().map(|slot| slot.map_or(&[][..], |slot| buckets.of(slot))).collect();
+    for (at, partners) in partners.into_iter().enumerate() {
         charge.resize((from_left.len() + partners.len()) * 2 * size_of::<usize>())?;
         from_left.extend(std::iter::repeat_n(at, partners.len()));
-        from_right.extend_from_slice(partners);
+        from_right.extend(partners.iter().copied());
     }
 
     if let (ListView::Table(left), ListView::Table(right)) = (left.view(), right.view())

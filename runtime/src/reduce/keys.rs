@@ -1,13 +1,15 @@
 //! Numbering distinct keys in the order that they first appear.
 
 use std::hash::{BuildHasher, Hasher};
+use std::ops::Range;
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use super::order::check_key;
-use crate::budget::{Charge, Ticker};
-use crate::{Halt, Result, Value, recurse};
+use crate::budget::{self, Charge, Ticker};
+use crate::value::hash_text;
+use crate::{Cells, ColumnView, Halt, List, ListView, Result, Value, recurse};
 
 /// Halts unless a key closure may return `key`.
 #[inline]
@@ -22,11 +24,54 @@ pub(super) fn check_kind(key: &Value) -> Result<()> {
     }
 }
 
+/// A number, or text of at most 16 bytes. The table holds these whole, so finding one visits no other memory.
+#[derive(Clone, Copy, PartialEq)]
+struct Short {
+    words: [u64; 2],
+    /// The text's length, or `NUMBER`.
+    kind: u32,
+}
+
+impl Short {
+    const NUMBER: u32 = u32::MAX;
+
+    #[inline]
+    fn of(key: &Value) -> Option<Short> {
+        match key {
+            Value::Num(number) => Some(Short { words: [number_bits(*number), 0], kind: Short::NUMBER }),
+            Value::Str(text) => Short::of_text(text.as_bytes()),
+            _ => None,
+        }
+    }
+
+    /// The first and last bytes overlap, but with the length they tell the text.
+    #[inline]
+    fn of_text(text: &[u8]) -> Option<Short> {
+        let words = match text.len() {
+            0 => [0, 0],
+            len @ 1..4 => [text[0].into(), u64::from(text[len / 2]) << 8 | u64::from(text[len - 1])],
+            4..8 => [text.first_chunk()?, text.last_chunk()?].map(|half| u32::from_le_bytes(*half).into()),
+            8..=16 => [text.first_chunk()?, text.last_chunk()?].map(|half| u64::from_le_bytes(*half)),
+            _ => return None,
+        };
+        Some(Short { words, kind: text.len() as u32 })
+    }
+
+    #[inline]
+    fn hash(self, state: &RandomState) -> u64 {
+        state.hash_one((self.words[0], self.words[1].wrapping_add(self.kind.into())))
+    }
+}
+
+/// A `Short` and its number, in 24 bytes.
+type ShortEntry = ([u64; 2], u32, u32);
+
 /// Keys are the same if they are `==`, except that NaN is the same as NaN.
 #[derive(Default)]
 pub(super) struct Keys {
     pub(super) keys: Vec<Value>,
-    /// Each key's hash and number. Holding the hash spares a visit to the key, which may be far away.
+    short: HashTable<ShortEntry>,
+    /// Each other key's hash and number. Holding the hash spares a visit to the key, which may be far away.
     slots: HashTable<(u64, usize)>,
     state: RandomState,
     ticker: Ticker,
@@ -35,33 +80,100 @@ pub(super) struct Keys {
 
 impl Keys {
     #[inline]
-    fn locate(&mut self, key: &Value) -> Result<(u64, Option<usize>)> {
-        let hash = hash(key, &self.state, &mut self.ticker)?;
-        let is_it = |&(known, slot): &(u64, usize)| known == hash && same(&self.keys[slot], key);
-        Ok((hash, self.slots.find(hash, is_it).map(|&(_, slot)| slot)))
+    fn find_short(&self, key: Short) -> Option<usize> {
+        let entry = self.short.find(key.hash(&self.state), |&(words, kind, _)| Short { words, kind } == key);
+        entry.map(|&(_, _, slot)| slot as usize)
     }
 
     /// The number of `key`, if it was seen.
     #[inline]
     pub(super) fn find(&mut self, key: &Value) -> Result<Option<usize>> {
-        self.locate(key).map(|(_, slot)| slot)
+        if let Some(short) = Short::of(key) {
+            return self.ticker.tick().map(|()| self.find_short(short));
+        }
+        let hash = hash(key, &self.state, &mut self.ticker)?;
+        let is_it = |&(known, slot): &(u64, usize)| known == hash && same(&self.keys[slot], key);
+        Ok(self.slots.find(hash, is_it).map(|&(_, slot)| slot))
     }
 
     /// The number of `key`, and whether it is new.
     #[inline]
     pub(super) fn number(&mut self, key: &Value) -> Result<(usize, bool)> {
-        match self.locate(key)? {
-            (_, Some(slot)) => Ok((slot, false)),
-            (hash, None) => self.add(hash, key).map(|slot| (slot, true)),
+        match self.find(key)? {
+            Some(slot) => Ok((slot, false)),
+            None => self.add(key.clone()).map(|slot| (slot, true)),
         }
     }
 
-    fn add(&mut self, hash: u64, key: &Value) -> Result<usize> {
+    /// The number of each of `keys`. If they are `computed`, they must be of the kinds that a key closure may return.
+    pub(super) fn number_all(&mut self, keys: &List, computed: bool) -> Result<Vec<usize>> {
+        let mut number = |key: &Value| {
+            if computed {
+                check_kind(key)?;
+            }
+            self.number(key).map(|(slot, _)| slot)
+        };
+        match keys.view() {
+            ListView::Values(keys) => keys.iter().map(number).collect(),
+            _ => keys.iter().map(|key| number(&key)).collect(),
+        }
+    }
+
+    /// The number of each cell of a column, or `None`, with nothing done, if some cell is absent.
+    /// A string is made only for a new key.
+    pub(super) fn number_column(&mut self, column: ColumnView, rows: usize) -> Result<Option<Vec<usize>>> {
+        if column.present.is_some_and(|present| present.contains(&0))
+            || matches!(column.cells, Cells::Values(cells) if cells.iter().any(Value::is_unset))
+        {
+            return Ok(None);
+        }
+        budget::check_items::<usize>(rows)?;
+        let mut slots = vec![0; rows];
+        for (row, slot) in slots.iter_mut().enumerate() {
+            self.ticker.tick()?;
+            let known = match column.cells {
+                Cells::Text { text, offsets } => {
+                    self.find_text(text, offsets[row] as usize..offsets[row + 1] as usize)
+                }
+                _ => None,
+            };
+            *slot = match known {
+                Some(slot) => slot,
+                None => {
+                    let key = column.get(row).unwrap_or_default();
+                    check_kind(&key)?;
+                    self.number(&key)?.0
+                }
+            };
+        }
+        Ok(Some(slots))
+    }
+
+    #[inline]
+    fn find_text(&self, text: &str, cell: Range<usize>) -> Option<usize> {
+        if let Some(short) = Short::of_text(&text.as_bytes()[cell.clone()]) {
+            return self.find_short(short);
+        }
+        let (text, hash) = (&text[cell.clone()], hash_text(&text[cell]));
+        let is_it = |&(known, slot): &(u64, usize)| known == hash && self.keys[slot].as_str() == Some(text);
+        self.slots.find(hash, is_it).map(|&(_, slot)| slot)
+    }
+
+    fn add(&mut self, key: Value) -> Result<usize> {
         // A key, its slot, and the one value that its user keeps beside it.
-        self.charge.resize((self.keys.capacity() * 2 + self.slots.capacity()) * size_of::<Value>())?;
-        self.slots.insert_unique(hash, (hash, self.keys.len()), |(hash, _)| *hash);
-        self.keys.push(key.clone());
-        Ok(self.keys.len() - 1)
+        let values = (self.keys.capacity() * 2 + self.slots.capacity()) * size_of::<Value>();
+        self.charge.resize(values + self.short.capacity() * size_of::<ShortEntry>())?;
+        let (slot, state) = (self.keys.len(), &self.state);
+        if let Some(short) = Short::of(&key) {
+            let slot = slot.try_into().map_err(|_| Halt::limit("there are more than 2^32 distinct keys"))?;
+            let rehash = |&(words, kind, _): &ShortEntry| Short { words, kind }.hash(state);
+            self.short.insert_unique(short.hash(state), (short.words, short.kind, slot), rehash);
+        } else {
+            let hash = hash(&key, state, &mut self.ticker)?;
+            self.slots.insert_unique(hash, (hash, slot), |(hash, _)| *hash);
+        }
+        self.keys.push(key);
+        Ok(slot)
     }
 }
 
@@ -127,5 +239,38 @@ fn same_other(a: &Value, b: &Value) -> bool {
             a.len() == b.len() && a.iter().all(|(name, a)| b.lookup(name).is_some_and(|b| same(a, b)))
         }
         _ => a == b,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{ColumnData, Shape};
+
+    #[test]
+    fn text_of_every_length_is_told_apart_alone_and_in_a_column() {
+        let mut texts = Vec::new();
+        for len in 0..20 {
+            texts.push("\0".repeat(len));
+            texts.extend((0..len).map(|at| format!("{}a{}", "\0".repeat(at), "\0".repeat(len - at - 1))));
+        }
+        let mut keys = Keys::default();
+        for (slot, text) in texts.iter().enumerate().take(texts.len() - 30) {
+            assert_eq!(keys.number(&text.as_str().into()).unwrap(), (slot, true));
+        }
+        let offsets = (0..=texts.len()).map(|end| texts[..end].concat().len() as u64).collect();
+        let table = List::from_table(
+            Shape::intern(["k"]),
+            [ColumnData::Text { text: texts.concat(), offsets }],
+            texts.len(),
+        );
+        let ListView::Table(table) = table.view() else { panic!("expected a table") };
+        for _ in 0..2 {
+            assert_eq!(
+                keys.number_column(table.column(0), texts.len()).unwrap(),
+                Some((0..texts.len()).collect())
+            );
+        }
+        assert_eq!(keys.number(&Value::Num(0.0)).unwrap(), (texts.len(), true));
     }
 }

@@ -16,7 +16,7 @@ pub use sort::{sort_dict, sorted_entries};
 use stat::Statistic;
 use top::Top;
 
-use crate::{Halt, List, ListBuilder, Result, Value};
+use crate::{ColumnView, Halt, List, ListBuilder, Result, Value};
 
 /// One run of `sort`, a `stat::` function, or a `tbl::` function other than `fold_by` and `join`.
 pub struct Reducer(Box<dyn Reduce>);
@@ -26,6 +26,10 @@ trait Reduce {
     fn push(&mut self, item: Value, key: Option<Value>) -> Result<()>;
 
     fn push_all(&mut self, items: &List, keys: Option<&List>) -> Result<()>;
+
+    fn push_by_column(&mut self, _items: &List, _keys: ColumnView) -> Result<bool> {
+        Ok(false)
+    }
 
     fn finish(self: Box<Self>) -> Result<Value>;
 }
@@ -65,6 +69,12 @@ impl Reducer {
     /// Takes many items, with as many keys. A table's row is made only if it is kept.
     pub fn push_all(&mut self, items: &List, keys: Option<&List>) -> Result<()> {
         self.0.push_all(items, keys)
+    }
+
+    /// Like [`Reducer::push_all`], with a column's cells as the keys. Returns false, with nothing done, where that
+    /// is no faster or some cell is absent.
+    pub fn push_by_column(&mut self, items: &List, keys: ColumnView) -> Result<bool> {
+        self.0.push_by_column(items, keys)
     }
 
     /// The result.
