@@ -148,7 +148,7 @@ impl Machine {
         cursor.step();
         Ok(match cursor.clone().step() {
             Step::Call { closure, argument: Some(current) } => {
-                self.prelude("rt::resume($a, $c -> $b)", [target, Value::Closure(closure), current])
+                self.prelude("rt::resume($a, $b($c))", [target, Value::Closure(closure), current])
             }
             Step::Call { closure, argument: None } => {
                 Flow::Call(Value::Closure(closure), Arguments::default())

@@ -103,339 +103,120 @@ pub(crate) enum Asker {
 /// In the comments, a bare name stands for the register's value. Fields called `site`, `lookup`, `path`, `op` and the
 /// like index the table of that name in [`Proto`].
 #[derive(Debug)]
+#[rustfmt::skip]
 pub(crate) enum Instr {
-    Number {
-        dst: Reg,
-        value: f64,
-    },
-    Bool {
-        dst: Reg,
-        value: bool,
-    },
-    Constant {
-        dst: Reg,
-        index: u32,
-    },
-    Copy {
-        dst: Reg,
-        src: Src,
-    },
-    Clear {
-        reg: Reg,
-    },
+    Number { dst: Reg, value: f64 },
+    Bool { dst: Reg, value: bool },
+    Constant { dst: Reg, index: u32 },
+    Copy { dst: Reg, src: Src },
+    Clear { reg: Reg },
     /// Halts as `lookup` would if `reg` is unset.
-    Ensure {
-        reg: Reg,
-        lookup: u32,
-    },
+    Ensure { reg: Reg, lookup: u32 },
     /// The first of the lookup's places that is set.
-    Read {
-        dst: Reg,
-        lookup: u32,
-    },
+    Read { dst: Reg, lookup: u32 },
     /// Like `Read`, for a lookup whose first place is this cell of the frame.
-    ReadCell {
-        dst: Reg,
-        cell: u32,
-        lookup: u32,
-    },
+    ReadCell { dst: Reg, cell: u32, lookup: u32 },
     /// Like `Read`, for a lookup whose first place is this cell of the closure.
-    ReadCaptured {
-        dst: Reg,
-        cell: u32,
-        lookup: u32,
-    },
+    ReadCaptured { dst: Reg, cell: u32, lookup: u32 },
     /// Like `Read`, but gives `Unset` where that halts.
-    Probe {
-        dst: Reg,
-        lookup: u32,
-    },
+    Probe { dst: Reg, lookup: u32 },
     /// Gives the frame a fresh, unset cell.
-    NewCell {
-        cell: u32,
-    },
-    StoreCell {
-        cell: u32,
-        src: Src,
-    },
+    NewCell { cell: u32 },
+    StoreCell { cell: u32, src: Src },
     /// Halts if `reg` is an invalid value.
-    Valid {
-        reg: Reg,
-    },
+    Valid { reg: Reg },
 
-    Add {
-        dst: Reg,
-        a: Reg,
-        b: Reg,
-    },
-    Subtract {
-        dst: Reg,
-        a: Reg,
-        b: Reg,
-    },
-    Multiply {
-        dst: Reg,
-        a: Reg,
-        b: Reg,
-    },
-    Divide {
-        dst: Reg,
-        a: Reg,
-        b: Reg,
-    },
-    Remainder {
-        dst: Reg,
-        a: Reg,
-        b: Reg,
-    },
+    Add { dst: Reg, a: Reg, b: Reg },
+    Subtract { dst: Reg, a: Reg, b: Reg },
+    Multiply { dst: Reg, a: Reg, b: Reg },
+    Divide { dst: Reg, a: Reg, b: Reg },
+    Remainder { dst: Reg, a: Reg, b: Reg },
     /// `a + k`. The constant of a division or remainder is never zero.
-    AddK {
-        dst: Reg,
-        a: Reg,
-        k: f64,
-    },
-    SubtractK {
-        dst: Reg,
-        a: Reg,
-        k: f64,
-    },
-    MultiplyK {
-        dst: Reg,
-        a: Reg,
-        k: f64,
-    },
-    DivideK {
-        dst: Reg,
-        a: Reg,
-        k: f64,
-    },
-    RemainderK {
-        dst: Reg,
-        a: Reg,
-        k: f64,
-    },
+    AddK { dst: Reg, a: Reg, k: f64 },
+    SubtractK { dst: Reg, a: Reg, k: f64 },
+    MultiplyK { dst: Reg, a: Reg, k: f64 },
+    DivideK { dst: Reg, a: Reg, k: f64 },
+    RemainderK { dst: Reg, a: Reg, k: f64 },
     /// `k + b`.
-    KAdd {
-        dst: Reg,
-        k: f64,
-        b: Reg,
-    },
-    KSubtract {
-        dst: Reg,
-        k: f64,
-        b: Reg,
-    },
-    KMultiply {
-        dst: Reg,
-        k: f64,
-        b: Reg,
-    },
-    KDivide {
-        dst: Reg,
-        k: f64,
-        b: Reg,
-    },
-    Negate {
-        dst: Reg,
-        a: Reg,
-    },
-    Not {
-        dst: Reg,
-        a: Reg,
-    },
-    Compare {
-        dst: Reg,
-        test: Test,
-        a: Src,
-        b: Src,
-    },
+    KAdd { dst: Reg, k: f64, b: Reg },
+    KSubtract { dst: Reg, k: f64, b: Reg },
+    KMultiply { dst: Reg, k: f64, b: Reg },
+    KDivide { dst: Reg, k: f64, b: Reg },
+    Negate { dst: Reg, a: Reg },
+    Not { dst: Reg, a: Reg },
+    Compare { dst: Reg, test: Test, a: Src, b: Src },
     /// A builtin from one or two numbers to a number. With one, `b` is `a`.
-    Math {
-        dst: Reg,
-        native: u32,
-        a: Reg,
-        b: Reg,
-    },
+    Math { dst: Reg, native: u32, a: Reg, b: Reg },
 
-    Jump {
-        to: Pc,
-    },
-    JumpIf {
-        condition: Reg,
-        when: bool,
-        asker: Asker,
-        to: Pc,
-    },
-    JumpTest {
-        test: Test,
-        a: Src,
-        b: Src,
-        to: Pc,
-    },
-    JumpTestK {
-        test: Test,
-        a: Src,
-        k: f64,
-        to: Pc,
-    },
+    Jump { to: Pc },
+    JumpIf { condition: Reg, when: bool, asker: Asker, to: Pc },
+    JumpTest { test: Test, a: Src, b: Src, to: Pc },
+    JumpTestK { test: Test, a: Src, k: f64, to: Pc },
     /// Jumps if `reg` is unset or invalid or, with `or_empty`, an empty value.
-    JumpMissing {
-        reg: Reg,
-        or_empty: bool,
-        to: Pc,
-    },
+    JumpMissing { reg: Reg, or_empty: bool, to: Pc },
     /// Jumps unless the host gave the input named by the constant `name` piece by piece.
-    JumpUnlessStreamed {
-        name: u32,
-        to: Pc,
-    },
+    JumpUnlessStreamed { name: u32, to: Pc },
 
     /// A field that no method hides. The cache holds the shape last seen and the field's place in it.
     /// With `take`, nothing reads the field of this dict again. `op` is the general form.
-    Field {
-        dst: Reg,
-        src: Src,
-        take: bool,
-        op: u32,
-        shape: Cell<u64>,
-        at: Cell<u16>,
-    },
+    Field { dst: Reg, src: Src, take: bool, op: u32, shape: Cell<u64>, at: Cell<u16> },
     /// If the path leads through dicts and lists to something other than a closure: gives that and jumps.
-    Path {
-        dst: Reg,
-        src: Reg,
-        take: bool,
-        path: u32,
-        to: Pc,
-    },
+    Path { dst: Reg, src: Reg, take: bool, path: u32, to: Pc },
     /// `.len`. `op` is the general form.
-    Len {
-        dst: Reg,
-        src: Src,
-        op: u32,
-    },
-    Index {
-        dst: Reg,
-        target: Src,
-        index: Src,
-    },
+    Len { dst: Reg, src: Src, op: u32 },
+    Index { dst: Reg, target: Src, index: Src },
     /// A dict of the registers from `first` on.
-    Record {
-        dst: Reg,
-        shape: u32,
-        first: Reg,
-    },
+    Record { dst: Reg, shape: u32, first: Reg },
     /// Consumes `count` registers from `first` on.
-    Operate {
-        dst: Reg,
-        op: u32,
-        first: Reg,
-        count: u32,
-    },
+    Operate { dst: Reg, op: u32, first: Reg, count: u32 },
 
     /// Calls `callee` with the `count` registers after it, which become the first registers of its frame. With
     /// `loose`, the first argument is `$`: it may be unset, and a function without parameters drops it.
-    Call {
-        dst: Reg,
-        callee: Reg,
-        count: u32,
-        loose: bool,
-    },
+    Call { dst: Reg, callee: Reg, count: u32, loose: bool },
     /// A stage's call of a stored closure with one element, and the accumulator in reach. See [`StageCall`].
-    CallBody {
-        dst: Reg,
-        callee: Reg,
-        call: u32,
-    },
-    Return {
-        src: Src,
-    },
+    CallBody { dst: Reg, callee: Reg, call: u32 },
+    Return { src: Src },
 
     /// Starts a loop over `src`, and jumps to its `Next`.
-    Open {
-        site: u32,
-        src: Reg,
-    },
+    Open { site: u32, src: Reg },
     /// Puts the innermost loop's next element in `dst` and jumps to `body`, or goes on when there is none.
-    Next {
-        dst: Reg,
-        body: Pc,
-    },
+    Next { dst: Reg, body: Pc },
     /// Adds to the innermost loop's output.
-    Collect {
-        src: Src,
-    },
+    Collect { src: Src },
     /// Gives a stage of the innermost loop its element, and `key`: what its body gave. Goes on if the stage passes
     /// something to the next, and jumps to the loop's `Next` otherwise.
-    Feed {
-        stage: u32,
-        key: Reg,
-    },
+    Feed { stage: u32, key: Reg },
     /// Jumps if this `start_when` stage has matched.
-    JumpStarted {
-        stage: u32,
-        to: Pc,
-    },
+    JumpStarted { stage: u32, to: Pc },
     /// Moves the accumulator of the group `key` to this `fold_by` stage's register.
-    OpenGroup {
-        stage: u32,
-        key: Reg,
-    },
+    OpenGroup { stage: u32, key: Reg },
     /// Ends the innermost loop, and gives its result.
-    Close {
-        dst: Reg,
-    },
+    Close { dst: Reg },
     /// Offers the accelerator a pipeline's stages from one on, over `reg`. See [`Fusion`].
-    Fuse {
-        fusion: u32,
-        reg: Reg,
-    },
+    Fuse { fusion: u32, reg: Reg },
     /// Starts a `while` or `do` loop whose `$` is `state`, and whose `break` goes to `end`.
-    While {
-        state: Reg,
-        limit: Option<Reg>,
-        end: Pc,
-    },
+    While { state: Reg, limit: Option<Reg>, end: Pc },
     /// Counts a round of the innermost `while`.
-    Round {
-        site: ExprId,
-        skip: Cell<u32>,
-    },
-    Break {
-        src: Src,
-    },
+    Round { site: ExprId, skip: Cell<u32> },
+    Break { src: Src },
     /// Starts a `guard` or `retry`.
-    Guard {
-        guard: u32,
-    },
-    Timeout {
-        duration: Reg,
-        idle: bool,
-    },
+    Guard { guard: u32 },
+    Timeout { duration: Reg, idle: bool },
     /// Starts timing a loop.
-    Profile {
-        site: ExprId,
-    },
+    Profile { site: ExprId },
     /// Ends the innermost blocks.
-    Leave {
-        count: u32,
-    },
+    Leave { count: u32 },
 }
 
 /// The general, slower instructions. The comments list the operands.
+#[rustfmt::skip]
 pub(crate) enum Op {
     /// The parts.
     Concat,
     /// The items.
-    Sequence {
-        tuple: bool,
-        spreads: Box<[bool]>,
-    },
+    Sequence { tuple: bool, spreads: Box<[bool]> },
     /// What each entry needs.
-    Dict {
-        ordered: bool,
-        entries: Box<[EntryPlan]>,
-    },
+    Dict { ordered: bool, entries: Box<[EntryPlan]> },
     /// The plan's holes.
     Type(TypePlan),
     /// The signature's holes, then the annotations if there are any.
@@ -448,37 +229,20 @@ pub(crate) enum Op {
     UnpackKey(Str),
 
     /// The target.
-    Field {
-        member: Member,
-        postfix: bool,
-    },
+    Field { member: Member, postfix: bool },
     /// The target and the arguments.
-    Method {
-        member: Member,
-        args: ArgsPlan,
-    },
+    Method { member: Member, args: ArgsPlan },
     /// The target and the key. With `soft`, here and below, something missing gives `Unset`.
-    Key {
-        soft: bool,
-    },
-    FirstOf {
-        names: Box<[Str]>,
-        soft: bool,
-    },
-    Annotation {
-        name: Str,
-        soft: bool,
-    },
+    Key { soft: bool },
+    FirstOf { names: Box<[Str]>, soft: bool },
+    Annotation { name: Str, soft: bool },
     /// The target, the key and perhaps a type.
     Has,
     Status(Option<Str>),
     /// The target, and three bounds that may be unset.
     Slice,
     /// The value and the target.
-    Apply {
-        literal: bool,
-        soft: bool,
-    },
+    Apply { literal: bool, soft: bool },
     /// The value. Gives an empty dict if it is a list, and `Unset` otherwise.
     DispatchTable,
     /// The value and the matching arm's value.
@@ -489,10 +253,7 @@ pub(crate) enum Op {
     /// The callee and the arguments.
     Call(ArgsPlan),
     /// The arguments.
-    Native {
-        native: u32,
-        args: ArgsPlan,
-    },
+    Native { native: u32, args: ArgsPlan },
     UnknownFunction(Text),
     /// The resource's name.
     Use,
@@ -510,11 +271,7 @@ pub(crate) enum Op {
     /// The message, if there is one.
     FailAssertion,
     Raise,
-    Fail {
-        id: &'static str,
-        message: Text,
-        catchable: bool,
-    },
+    Fail { id: &'static str, message: Text, catchable: bool },
 
     /// The lists.
     Indices,

@@ -22,7 +22,7 @@ pub(crate) enum Stop {
 /// What the inner loop can't do, since it borrows one frame.
 enum Exit {
     Call { dst: Reg, callee: Reg, count: u32 },
-    Return(Value),
+    Return(Reg),
     Step,
 }
 
@@ -31,7 +31,15 @@ impl Machine {
         loop {
             match self.run_frame(task) {
                 Exit::Call { dst, callee, count } if self.enter_plain(task, dst, callee, count)? => {}
-                Exit::Return(value) => {
+                Exit::Return(reg) => {
+                    // A number goes by itself, since copying a whole value just after its parts were written is slow.
+                    if let (Some(number), [.., caller, _]) = (task.reg(reg).as_num(), &task.frames[..]) {
+                        let base = caller.base;
+                        let dst = task.pop_frame();
+                        put(&mut task.regs[base + dst as usize], number);
+                        continue;
+                    }
+                    let value = task.reg(reg).take();
                     let dst = task.pop_frame();
                     match task.frames.last() {
                         Some(caller) => task.regs[caller.base + dst as usize].set(value),
@@ -81,7 +89,7 @@ impl Machine {
     }
 
     /// Runs the top frame up to an instruction that needs more. That one has had no effect.
-    #[inline(always)]
+    #[inline(never)]
     fn run_frame(&mut self, task: &mut Task) -> Exit {
         let Task { regs, cells, frames, blocks, .. } = task;
         let Some(frame) = frames.last_mut() else { unreachable!("a running task has a frame") };
@@ -98,10 +106,7 @@ impl Machine {
         macro_rules! put {
             ($dst:expr, $number:expr) => {{
                 let number = $number;
-                match &mut reg!($dst) {
-                    Value::Num(slot) => *slot = number,
-                    slot => slot.set(Value::Num(number)),
-                }
+                put(&mut reg!($dst), number);
             }};
         }
         let exit = loop {
@@ -256,7 +261,7 @@ impl Machine {
                 Instr::CallBody { dst, callee, call } if proto.calls[call as usize].accumulator.is_none() => {
                     break Exit::Call { dst, callee, count: 1 };
                 }
-                Instr::Return { src } => break Exit::Return(src.fetch(regs)),
+                Instr::Return { src } => break Exit::Return(src.reg()),
 
                 Instr::Next { dst, body } => {
                     let Some(Block { kind: BlockKind::Loop(running), .. }) = blocks.last_mut() else {
@@ -315,6 +320,21 @@ impl Machine {
         };
         frame.pc = pc as Pc;
         exit
+    }
+}
+
+#[inline(always)]
+fn put(slot: &mut Value, number: f64) {
+    /// Out of line, so that the dispatch loop needn't save its registers around a drop.
+    #[cold]
+    #[inline(never)]
+    fn replace(slot: &mut Value, number: f64) {
+        *slot = Value::Num(number);
+    }
+    match slot {
+        Value::Num(old) => *old = number,
+        _ if slot.is_plain() => std::mem::forget(std::mem::replace(slot, Value::Num(number))),
+        _ => replace(slot, number),
     }
 }
 

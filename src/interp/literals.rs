@@ -9,7 +9,7 @@ use super::bytecode::EntryPlan;
 use super::call::Values;
 use crate::resolve::hir::Need;
 
-fn wrong(rule: &str, value: &Value) -> Halt {
+pub(super) fn wrong(rule: &str, value: &Value) -> Halt {
     value
         .check_valid()
         .err()

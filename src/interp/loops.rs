@@ -4,13 +4,14 @@ use std::rc::Rc;
 
 use rill_runtime::budget::Charge;
 use rill_runtime::builtins::sequence::clamp_warning;
-use rill_runtime::{Chunks, Cursor, Halt, List, ListBuilder, Step, Value};
+use rill_runtime::{Cursor, Halt, List, ListBuilder, Step, Value};
 use smallvec::SmallVec;
 
 use super::bytecode::{LoopSite, Pc, Reg};
 use super::call::{Arguments, Flow};
 use super::execute::Stop;
 use super::fault::{Cause, Fault, Outcome};
+use super::files::File;
 use super::fork::Fork;
 use super::handover::StageState;
 use super::machine::Machine;
@@ -30,7 +31,7 @@ pub(super) const LONG_LOOP: u64 = 4096;
 pub(crate) enum Supply {
     None,
     Stream(Reading),
-    File(Box<dyn Chunks>),
+    File(File),
     /// The loop stands for one element of a `fan` or `filter` in another task, and ends with it.
     Forked,
 }
@@ -51,7 +52,7 @@ pub(crate) struct Loop {
     /// The cursor's closure has been called, and its result is in the first stage's input.
     resuming: bool,
     /// No more elements come from the source.
-    ended: bool,
+    pub ended: bool,
     /// The stages before this one have passed on all that they will.
     flushed: usize,
     /// Elements that wait for a stage: its index, and a list with a position. Later stages are on top.
@@ -179,7 +180,7 @@ impl Machine {
         let mut running =
             if let Some(file) = site.streamed.as_deref().and_then(|name| self.inputs.remove(name)) {
                 self.result_was_streamed |= site.is_result && self.host.rows.is_some() && site.gives_list();
-                Loop::new(site.clone(), no_elements(), Supply::File(file))
+                Loop::new(site.clone(), no_elements(), Supply::File(File::new(file)))
             } else {
                 let input = task.reg(src).take();
                 if let Some(result) = self.at_once(task.window(), site, &input)? {
@@ -283,27 +284,13 @@ impl Machine {
             (Step::Item(item), _) => item,
             (Step::Call { closure, argument }, _) => {
                 running.resuming = true;
-                let args = Arguments { loose: true, ..Arguments::new(argument.into_iter().collect()) };
+                let args = Arguments::new(argument.into_iter().collect());
                 // The call returns to `Close`, which sends the loop back to `Next`.
                 return self.follow(task, Flow::Call(Value::Closure(closure), args), dst).map(Some);
             }
-            (Step::Done, Supply::File(file)) => {
-                running.cursor = no_elements();
-                if running.site.is_result && self.result_was_streamed {
-                    self.host.deliver(&std::mem::take(&mut running.output).finish())?;
-                }
-                match file.next_chunk()? {
-                    Some(list) => running.cursor = Cursor::List { list, at: 0 },
-                    None => running.ended = true,
-                }
-                if self.accelerator.is_some() && !running.ended {
-                    match running.site.skip.get().checked_sub(1) {
-                        Some(fewer) => running.site.skip.set(fewer),
-                        None => running.until_offer = 0,
-                    }
-                }
-                self.check_limits(task)?;
-                return Ok(None);
+            (Step::Done, Supply::File(_)) => {
+                self.read_chunk(running)?;
+                return self.check_limits(task).map(|()| None);
             }
             (Step::Done, Supply::Stream(reading)) => match reading.pull(self, &handle)? {
                 Pull::Chunk(item) => {
@@ -357,8 +344,8 @@ impl Machine {
             running.output = output;
         }
         let mut result = running.finish(regs)?;
-        if let (true, Value::List(rows)) = (running.site.is_result && self.result_was_streamed, &mut result) {
-            self.host.deliver(&std::mem::take(rows))?;
+        if let (Supply::File(_), Value::List(rows)) = (&running.supply, &mut result) {
+            *rows = self.end_file(running, std::mem::take(rows))?;
         }
         regs[dst as usize].set(result);
         self.pop_block(task);

@@ -7,6 +7,7 @@ mod compile;
 mod cycles;
 mod execute;
 mod fault;
+mod files;
 mod fork;
 pub(crate) mod handover;
 mod host;

@@ -52,6 +52,10 @@ impl Machine {
                 return property(found, *soft, || access::missing_field(target, &key.to_string()));
             }
             Op::FirstOf { names, soft } => {
+                if !matches!(args[0], Value::Dict(_) | Value::Ordered(_) | Value::Iter(_) | Value::Stream(_))
+                {
+                    return Err(literals::wrong("`.(a || b)` needs a dict", &args[0]));
+                }
                 let found = names.iter().find_map(|name| field(&args[0], name).transpose()).transpose()?;
                 let all = || names.iter().map(|name| name.as_str()).collect::<Vec<_>>().join("` or `");
                 return property(found, *soft, || access::missing_field(&args[0], &all()));

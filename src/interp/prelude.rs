@@ -47,11 +47,11 @@ impl Machine {
             args.pop();
         }
         let source = match (name, &args[..]) {
-            ("chain", [_, Value::Closure(_)]) => "$a -> $b".to_owned(),
+            ("chain", [_, Value::Closure(_)]) => "$b($a)".to_owned(),
             ("chain", [_, Value::List(steps)])
                 if steps.iter().all(|step| matches!(step, Value::Closure(_))) =>
             {
-                "$b -> fold($a, |step| ($@ -> $step))".to_owned()
+                "$b -> fold($a, |step| ($step($@)))".to_owned()
             }
             ("chain", [_, other]) => {
                 let message =

@@ -207,20 +207,23 @@ impl Task {
         if proto.cells > 0 {
             self.cells.resize(cells + proto.cells as usize, None);
         }
-        self.frames.push(Frame { closure, proto, pc: 0, dst, base, cells });
+        // Unlike `push`, this builds the frame in its place.
+        self.frames.extend(std::iter::once_with(|| Frame { closure, proto, pc: 0, dst, base, cells }));
     }
 
     /// Ends the top frame, and gives its `dst`.
     #[inline(always)]
     pub fn pop_frame(&mut self) -> Reg {
-        let Some(frame) = self.frames.pop() else { return 0 };
+        let Some(frame) = self.frames.last() else { return 0 };
         for reg in &mut self.regs[frame.base..][..frame.proto.registers as usize] {
             if !reg.is_plain() {
                 *reg = Value::Unset;
             }
         }
+        let dst = frame.dst;
         self.cells.truncate(frame.cells);
-        frame.dst
+        self.frames.truncate(self.frames.len() - 1);
+        dst
     }
 
     pub fn push_block(&mut self, kind: BlockKind) {
