@@ -26,6 +26,8 @@ mod stages;
 mod step;
 mod stream;
 mod task;
+#[cfg(test)]
+mod tests;
 mod timers;
 mod types;
 mod unwind;

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use rill_jit::{Function, Instance, Program, Value};
+use rill_jit::{Engine, Function, Instance, Program, Value};
 use rill_runtime::{Value as Raw, budget};
 
 use crate::host::{check, engines, run};
@@ -143,4 +143,46 @@ fn an_escaped_closure_outlives_searches_and_is_freed_later() {
     let held = budget::used();
     assert_eq!(run(instance.unset("f"), "1"), "1");
     assert!(budget::used() + 60_000 < held);
+}
+
+/// Compiles and runs a new program each time, on one warm instance and on fresh ones in turn.
+fn cycles(warm: &mut Instance, range: std::ops::Range<u32>) {
+    for n in range {
+        let source = format!(
+            "|k| (($k < 1) ? {n} ! $down($k - 1)) => $down\n\
+             range(0, 8) -> seq({{ dict[field{n}: $ + $down(2)] }}) -> fold(0, {{ $@ + $.field{n} }})"
+        );
+        let mut fresh = Instance::new();
+        let instance = if n % 2 == 0 { &mut *warm } else { fresh.set_engine(Engine::Jit) };
+        assert_eq!(run(instance, &source), (28 + 8 * n).to_string());
+        assert!(instance.stats().kernels > 0);
+    }
+}
+
+#[test]
+fn programs_leave_nothing_behind() {
+    let [_, mut warm] = engines();
+    cycles(&mut warm, 0..100);
+    let before = budget::used();
+    cycles(&mut warm, 100..300);
+    assert!(budget::used() < before + (64 << 10));
+}
+
+/// `cargo test --release --test suite -- --ignored --nocapture hundred_thousand`
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "it measures the whole process, so it must run alone"]
+fn a_hundred_thousand_cycles_hold_memory_flat() {
+    let resident_kib = || -> u64 {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap();
+        let line = status.lines().find(|line| line.starts_with("VmRSS:")).unwrap();
+        line.split_whitespace().nth(1).unwrap().parse().unwrap()
+    };
+    let [_, mut warm] = engines();
+    cycles(&mut warm, 0..10_000);
+    let early = resident_kib();
+    cycles(&mut warm, 10_000..100_000);
+    let late = resident_kib();
+    println!("resident after 10,000 cycles: {early} KiB; after 100,000: {late} KiB");
+    assert!(late < early + 2048);
 }

@@ -70,6 +70,10 @@ pub(super) fn analyse(script: &Script, facts: &Facts, body: ExprId) -> Liveness 
         found: Liveness::default(),
     };
     walk.expr(body);
+    #[cfg(test)]
+    if crate::interp::tests::ALWAYS_COPY.get() {
+        walk.found.uses.clear();
+    }
     walk.found
 }
 
