@@ -309,7 +309,7 @@ impl<'a> Checker<'a> {
         {
             // `-> $.name` refuses some kinds of value.
             let refused =
-                matches!(self.vars[var].kind, Some(Kind::String | Kind::Number | Kind::Bool | Kind::List));
+                matches!(self.vars[var].kind, Some(Kind::String | Kind::Number | Kind::Bool | Kind::List | Kind::Tuple));
             return self.expr(if refused { then } else { otherwise });
         }
         let saved = narrowed.map(|var| (var, std::mem::take(&mut self.vars[var])));

@@ -89,7 +89,8 @@ fn a_fallback_takes_the_rest_of_the_chain_unless_it_is_a_block() {
 #[test]
 fn some_line_breaks_end_a_statement() {
     assert_eq!(grouped("$a\n-1"), "$a; -1");
-    assert_eq!(grouped("$a\n[1]\n(2)"), "$a; [1]; (2)");
+    assert_eq!(grouped("$a\n[1, 2]\n(2)"), "$a; [1, 2]; (2)");
+    assert_eq!(grouped("$a\n[1]"), "$a [1]");
     assert_eq!(grouped("f(1)\n.upper"), "f(1); .upper");
     assert_eq!(grouped("$a\n.b\n-> f ->\ng"), "(($a .b -> f) -> g)");
     assert!(matches!(only("(1\n- 2)"), Form::Group(_)));

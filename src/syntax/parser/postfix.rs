@@ -53,7 +53,11 @@ impl Parser<'_> {
                 Tok::Dot if same_line || accessors || (leading && links.is_empty()) => {
                     self.dotted(accessors)?
                 }
-                Tok::OpenBracket if same_line && (accessors || self.touches(self.at)) => self.index()?,
+                Tok::OpenBracket
+                    if self.touches(self.at) || (accessors && (same_line || self.is_index())) =>
+                {
+                    self.index()?
+                }
                 Tok::OpenParen if same_line => LinkKind::Call(self.arguments(false)?),
                 Tok::Colon => self.type_test()?,
                 _ => return Ok(links),
@@ -61,6 +65,16 @@ impl Parser<'_> {
             accessors &= kind.is_accessor();
             links.push(Link { kind, span: self.since(token.span) });
         }
+    }
+
+    /// Whether the brackets here hold one item with no key and no `...`, as an index does.
+    fn is_index(&self) -> bool {
+        let (first, end) = (self.at + 1, self.token().link as usize);
+        let mut inside = std::iter::successors(Some(first), |&index| Some(self.skip(index)))
+            .take_while(|&index| index < end);
+        first < end
+            && inside
+                .all(|index| !matches!(self.token_at(index).kind, Tok::Comma | Tok::Colon | Tok::Ellipsis))
     }
 
     pub(super) fn index(&mut self) -> Parsed<LinkKind> {
