@@ -308,8 +308,10 @@ impl<'a> Checker<'a> {
             && let Some(var) = narrowed
         {
             // `-> $.name` refuses some kinds of value.
-            let refused =
-                matches!(self.vars[var].kind, Some(Kind::String | Kind::Number | Kind::Bool | Kind::List | Kind::Tuple));
+            let refused = matches!(
+                self.vars[var].kind,
+                Some(Kind::String | Kind::Number | Kind::Bool | Kind::List | Kind::Tuple)
+            );
             return self.expr(if refused { then } else { otherwise });
         }
         let saved = narrowed.map(|var| (var, std::mem::take(&mut self.vars[var])));

@@ -14,7 +14,10 @@ mod traps;
 mod ty;
 mod variables;
 
-use crate::syntax::{self, Diagnostic};
+use crate::syntax::{self, Diagnostic, Severity};
+
+/// Showing a finding costs a pass over the source, and nobody reads more than this many.
+const MAX_FINDINGS: usize = 200;
 
 /// The findings for a script, in the order of their positions. `inputs` names the variables that the host sets.
 pub fn check(source: &str, inputs: &[String]) -> Vec<Diagnostic> {
@@ -28,6 +31,8 @@ pub fn check(source: &str, inputs: &[String]) -> Vec<Diagnostic> {
         findings = infer::faults(&script, inputs);
         findings.extend(traps::find(&tree, source));
     }
+    findings.sort_by_key(|finding| (finding.severity == Severity::Warning, finding.span.start));
+    findings.truncate(MAX_FINDINGS);
     findings.sort_by_key(|finding| (finding.span.start, finding.span.end, finding.id));
     findings.dedup_by_key(|finding| (finding.span, finding.id));
     findings

@@ -8,6 +8,7 @@ use crate::resolve::hir::{FuncId, Text, Type};
 
 /// Known parts nest no deeper than this, so comparing and dropping them is cheap.
 const MAX_DEPTH: u8 = 6;
+const MAX_FIELDS: usize = 256;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Ty {
@@ -61,6 +62,9 @@ impl Ty {
     }
 
     pub fn dict(fields: Vec<(Text, Ty)>) -> Ty {
+        if fields.len() > MAX_FIELDS {
+            return Kind::Dict.into();
+        }
         let depth = fields.iter().map(|(_, field)| field.depth).max().unwrap_or(0);
         Ty::detailed(Kind::Dict, Detail::Fields(fields.into()), depth)
     }
