@@ -40,6 +40,9 @@ pub struct Script {
 pub struct Stream {
     pub var: VarId,
     pub pipeline: ExprId,
+    /// The script's result is the input itself, and the pipeline only passes it on. An input that doesn't come in
+    /// pieces may be any value, so it must bypass the stages.
+    pub is_copy: bool,
 }
 
 #[derive(Debug)]

@@ -1,21 +1,46 @@
 //! Finds the data files that can be read piece by piece: those whose only use is one pipeline that runs at most once.
 
-use super::hir::{Body, ExprId, Kind, Pipeline, Script, Stage, StageKind, Stream, VarId};
+use super::hir::{Body, Expr, ExprId, Kind, Pipeline, Script, Stage, StageKind, Stream, VarId};
 
 pub(super) fn find(script: &mut Script, files: &[VarId]) -> Vec<Stream> {
     let once = run_at_most_once(script);
     let mut streams = Vec::new();
     for &var in files {
         let Some(read) = only_read(script, var) else { continue };
+        if read == last_statement(script) {
+            copy(script, read);
+            streams.push(Stream { var, pipeline: read, is_copy: true });
+            continue;
+        }
         let Some(&user) = once.iter().find(|&&id| source(&script[id].kind) == Some(read)) else { continue };
         let expr = &mut script.exprs[user.0 as usize];
         if matches!(expr.kind, Kind::Field { .. }) {
             let stages = vec![Stage { kind: StageKind::Len, visible: Vec::new(), span: expr.span }];
             expr.kind = Kind::Pipeline(Pipeline { source: read, stages });
         }
-        streams.push(Stream { var, pipeline: user });
+        streams.push(Stream { var, pipeline: user, is_copy: false });
     }
     streams
+}
+
+fn last_statement(script: &Script) -> ExprId {
+    let body = script[script.main].body;
+    match &script[body].kind {
+        Kind::Scope { body: statements, .. } => statements.last().copied().unwrap_or(body),
+        _ => body,
+    }
+}
+
+/// Replaces a read with a pipeline that skips none of its elements.
+fn copy(script: &mut Script, read: ExprId) {
+    let span = script[read].span;
+    let (source, zero) = (ExprId(script.exprs.len() as u32), ExprId(script.exprs.len() as u32 + 1));
+    let stages = vec![Stage { kind: StageKind::Skip(zero), visible: Vec::new(), span }];
+    let kind = std::mem::replace(
+        &mut script.exprs[read.0 as usize].kind,
+        Kind::Pipeline(Pipeline { source, stages }),
+    );
+    script.exprs.extend([Expr { kind, span }, Expr { kind: Kind::Number(0.0), span }]);
 }
 
 /// What a pipeline passes over. Counting the rows is a pass too.

@@ -129,13 +129,17 @@ fn long_chains_of_alternatives_resolve() {
 #[test]
 fn a_file_streams_if_one_pipeline_passes_over_it_once() {
     let streams = |source| !script(source).streams.is_empty();
-    for source in
-        ["$rows -> seq({ $ })", "stat::sum($rows) + 1", "$rows.len", "true ? ($rows -> take(1)) ! 0"]
-    {
+    for source in [
+        "$rows -> seq({ $ })",
+        "stat::sum($rows) + 1",
+        "$rows.len",
+        "1\n$rows",
+        "true ? ($rows -> take(1)) ! 0",
+    ] {
         assert!(streams(source), "{source}");
     }
     let whole = [
-        "$rows",
+        "[$rows]",
         "$rows -> take($rows.len)",
         "[1, 2] -> seq({ $rows -> take(1) })",
         "|| ($rows -> take(1)) => $f",
@@ -186,6 +190,7 @@ fn a_row_that_is_seen_whole_needs_every_column() {
         "$unknown()",
         "[$]",
         "json()",
+        "dict[date: |r| ($r)] => $show\n$show.date()",
         "$ -> seq({ $.key })",
         "($ ?? 1).a",
         "dict[r: $, f: ||($.r)].f",

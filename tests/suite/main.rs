@@ -3,6 +3,7 @@
 mod bench_and_explain;
 mod cases;
 mod check_command;
+mod columns;
 mod commands;
 mod embedding;
 mod examples;

@@ -18,7 +18,7 @@ use crate::resolve::hir::{Body, ExprId, Kind, Pipeline, Stage, StageKind, Text};
 impl Compiler<'_> {
     pub(super) fn pipeline(&mut self, id: ExprId, pipeline: &Pipeline, dst: Reg) {
         let items = self.temporary();
-        let mut done = None;
+        let (mut done, mut stages) = (None, &pipeline.stages[..]);
         if let Some(stream) = self.script.streams.iter().find(|stream| stream.pipeline == id) {
             let input = &self.script[stream.var].name;
             let name = push(&mut self.proto.constants, (**input).into());
@@ -26,12 +26,15 @@ impl Compiler<'_> {
             self.profiled(id, |this| this.stages(id, &pipeline.stages, 0, Some(input.clone()), items));
             done = Some(self.emit(Instr::Jump { to: 0 }));
             self.land([in_memory]);
+            if stream.is_copy {
+                stages = &[];
+            }
         }
         self.expr(pipeline.source, items);
         self.profiled(id, |this| {
             let table = Rc::new(OnceCell::new());
             let mut ends = Vec::new();
-            for (first, stage) in pipeline.stages.iter().enumerate() {
+            for (first, stage) in stages.iter().enumerate() {
                 let fusion = Fusion { pipeline: id, first, ends: table.clone(), skip: Cell::new(0) };
                 let fusion = push(&mut this.proto.fusions, fusion);
                 this.emit(Instr::Fuse { fusion, reg: items });

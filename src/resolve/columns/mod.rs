@@ -7,7 +7,8 @@
 mod demand;
 mod stages;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
+use rill_runtime::methods;
 
 use super::hir::{Args, Entry, ExprId, FuncId, Item, Kind, Name, Pattern, Script, Text, Type, VarId};
 use crate::syntax::deeper;
@@ -32,6 +33,8 @@ enum Place {
 struct Analysis<'a> {
     script: &'a Script,
     closures: Vec<Option<FuncId>>,
+    /// The keys of dict literals, or `None` if dicts may come with any key from elsewhere.
+    keys: Option<HashSet<&'a str>>,
     demands: HashMap<Place, Demand>,
     grew: bool,
 }
@@ -42,7 +45,8 @@ pub(super) fn find(script: &Script, files: &[VarId]) -> Vec<(VarId, Vec<Text>)> 
         _ => None,
     };
     let closures = script.only_captures().into_iter().map(closure).collect();
-    let mut analysis = Analysis { script, closures, demands: HashMap::default(), grew: false };
+    let mut analysis =
+        Analysis { script, closures, keys: literal_keys(script), demands: HashMap::default(), grew: false };
     analysis.add(Place::Result(script.main), &Demand::Whole);
     if !(0..MAX_PASSES).any(|_| analysis.pass()) {
         return Vec::new();
@@ -51,6 +55,21 @@ pub(super) fn find(script: &Script, files: &[VarId]) -> Vec<(VarId, Vec<Text>)> 
         Some((var, analysis.get(Place::Var(var)).element().fields()?.keys().cloned().collect()))
     };
     files.iter().filter_map(columns).collect()
+}
+
+fn literal_keys(script: &Script) -> Option<HashSet<&str>> {
+    let mut keys = HashSet::default();
+    for expr in &script.exprs {
+        match &expr.kind {
+            Kind::Use(_) => return None,
+            Kind::Dict { entries, .. } => keys.extend(entries.iter().filter_map(|entry| match entry {
+                Entry::Named(key, _) => Some(&**key),
+                _ => None,
+            })),
+            _ => {}
+        }
+    }
+    Some(keys)
 }
 
 /// What a test against `ty` sees.
@@ -80,6 +99,11 @@ impl Analysis<'_> {
             }
         }
         !self.grew
+    }
+
+    /// Whether `.name(…)` is a builtin method, and not a closure in a field, which might take `$`.
+    fn is_method(&self, name: &str) -> bool {
+        methods::lookup(name).is_some() && self.keys.as_ref().is_some_and(|keys| !keys.contains(name))
     }
 
     fn get(&self, place: Place) -> Demand {
@@ -252,7 +276,7 @@ impl Analysis<'_> {
                 });
             }
             Kind::Field { target, name, .. } => return Some((*target, member(name, demand))),
-            Kind::Method { target, name, args } if rill_runtime::methods::lookup(name).is_some() => {
+            Kind::Method { target, name, args } if self.is_method(name) => {
                 args.items
                     .iter()
                     .for_each(|(Item::One(value) | Item::Spread(value))| self.demand(*value, &Demand::Whole));

@@ -85,7 +85,7 @@ impl Analysis<'_> {
                 self.demand(dict, &seen);
             }
             ("rec::remove" | "rec::set", &[One(dict), One(key)] | &[One(dict), One(key), _]) => {
-                self.demand(dict, result);
+                self.demand(dict, &self.get(Place::This).and(result));
                 self.demand(key, &Demand::Whole);
                 if let Some(One(value) | Item::Spread(value)) = args.items.get(2) {
                     self.demand(*value, &Demand::Whole);

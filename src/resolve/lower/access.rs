@@ -69,8 +69,9 @@ impl Lowering<'_> {
         }
         let Some(Link { kind: LinkKind::Field(name), .. }) = links.first() else { return self.expr(node) };
         let value = self.piped(span);
-        let ty =
-            Type::Union(["string", "number", "bool", "list", "tuple"].map(|name| Type::Named(name.into())).into());
+        let ty = Type::Union(
+            ["string", "number", "bool", "list", "tuple"].map(|name| Type::Named(name.into())).into(),
+        );
         let condition = self.add(Kind::Check { value, ty }, span);
         let message = format!("`-> $.{name}` reads a dict's field; to call a method, write `-> .{name}`");
         let then = self.fail("RILL-R003", message, span);
