@@ -71,7 +71,12 @@ fn projection(schema: &arrow_schema::Schema, options: &ReadOptions) -> Result<Ve
     }
     // A column that has to be renamed gets its name from the others.
     let renamed = super::csv::distinct(names.clone()) != names;
-    Ok((0..names.len()).filter(|&at| renamed || options.wants(&names[at])).collect())
+    let mut near_misses = options.near_misses(&names);
+    near_misses
+        .retain(|&at| schema.field(at).data_type().is_numeric() || schema.field(at).data_type().is_string());
+    Ok((0..names.len())
+        .filter(|at| renamed || options.wants(&names[*at]) || near_misses.contains(at))
+        .collect())
 }
 
 /// A file without rows still gives one batch, which names its columns.

@@ -156,4 +156,22 @@ impl ReadOptions {
     pub(super) fn wants(&self, column: &str) -> bool {
         self.columns.as_ref().is_none_or(|columns| columns.iter().any(|name| name == column))
     }
+
+    /// Unused columns to read all the same, because the script names one that the file lacks. If that is a
+    /// misspelling, the error can then suggest the right name.
+    pub(super) fn near_misses(&self, names: &[String]) -> Vec<usize> {
+        const SHOWN: usize = 12;
+        let has_default = |name: &str| self.schema.as_ref().is_some_and(|schema| schema.has_default(name));
+        let missing =
+            self.columns.iter().flatten().filter(|name| !names.contains(name) && !has_default(name));
+        let missing: Vec<_> = missing.map(|name| name.to_lowercase()).collect();
+        let distance = |at: usize| {
+            missing.iter().map(|name| strsim::osa_distance(name, &names[at].to_lowercase())).min()
+        };
+        let mut unused: Vec<_> =
+            (0..names.len()).filter(|&at| !missing.is_empty() && !self.wants(&names[at])).collect();
+        unused.sort_by_cached_key(|&at| distance(at));
+        unused.truncate(SHOWN);
+        unused
+    }
 }

@@ -48,6 +48,10 @@ impl Schema {
         }
     }
 
+    pub(super) fn has_default(&self, column: &str) -> bool {
+        self.fields.iter().any(|field| field.name.as_str() == column && field.default.is_some())
+    }
+
     /// A field with no default must be one of a file's columns, so that a misspelt name isn't ignored.
     pub(super) fn check_names(&self, names: &[String]) -> Result<(), Fault> {
         let missing =

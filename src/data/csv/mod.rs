@@ -77,8 +77,14 @@ pub(super) fn open(
         schema.check_names(&layout.names).map_err(|fault| fault.on_line(file.lines.max(1)))?;
     }
     let (mut wanted, mut kinds) = (Vec::new(), Vec::new());
-    for (index, name) in layout.names.iter().enumerate().filter(|(_, name)| options.wants(name)) {
-        let declared = options.schema.as_ref().and_then(|schema| schema.declared(name));
+    let near_misses = options.near_misses(&layout.names);
+    for (index, name) in layout.names.iter().enumerate() {
+        let declared = match options.wants(name) {
+            true => options.schema.as_ref().and_then(|schema| schema.declared(name)),
+            // Any cell is good as text.
+            false if near_misses.contains(&index) => Some(Declared::Text),
+            false => continue,
+        };
         wanted.push(Wanted { index, name: name.clone(), declared: declared.is_some() });
         kinds.push(match declared {
             Some(Declared::Text) => Kind::Text.into(),

@@ -66,7 +66,13 @@ pub(super) fn open(mut file: TextFile, format: Format, options: &ReadOptions) ->
                 None,
             ),
         };
-        let columns = columns::parse(&text, &records, wanted.as_deref());
+        let mut columns = columns::parse(&text, &records, wanted.as_deref());
+        // With all keys at hand, the error for a misspelt one can suggest the right one.
+        if first
+            && columns.as_ref().zip(wanted.as_ref()).is_some_and(|(found, wanted)| found.len() < wanted.len())
+        {
+            columns = columns::parse(&text, &records, None);
+        }
         Ok((Records { text, records }, columns, ending))
     };
     let (first, prompt) = (file.sizes.block, file.source.is_live());

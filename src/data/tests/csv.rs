@@ -91,6 +91,14 @@ fn an_ambiguous_mark_needs_proof_or_a_flag() {
 }
 
 #[test]
+fn a_misspelt_column_brings_in_the_others_as_text() {
+    let using = |name: &str| ReadOptions { columns: Some(vec![name.into()]), ..Default::default() };
+    assert_eq!(show("price,n\n1,2\n", Format::Csv, &using("price")), "list[dict[price: 1]]");
+    assert_eq!(show("price,n\n1,2\n", Format::Csv, &using("pirce")), r#"list[dict[price: "1", n: "2"]]"#);
+    assert_eq!(show("{\"price\":1}", Format::Jsonl, &using("pirce")), "list[dict[price: 1]]");
+}
+
+#[test]
 fn headers() {
     assert_eq!(csv(",a,a,a_2\n0,1,2,3\n"), "list[dict[c1: 0, a: 1, a_3: 2, a_2: 3]]");
     assert_eq!(csv("land,2023,2024\nfr,1,2\n"), r#"list[dict[land: "fr", 2023: 1, 2024: 2]]"#);
