@@ -43,3 +43,8 @@ pub use embed::{
     Clock, Engine, Error, FromValue, Function, HostError, HostFn, HostResult, Instance, InterruptHandle, Location,
     Program, Resource, Sender, Stats, Stream, TestClock, Value,
 };
+
+/// Runs the examples in the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct EmbeddingManual;

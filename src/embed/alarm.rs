@@ -61,16 +61,15 @@ impl Alarm {
         self.deadline.is_some_and(|deadline| deadline <= Instant::now())
     }
 
-    /// Has `waker` woken at the deadline.
-    pub(crate) fn arm(&mut self, waker: &Waker) {
-        let Some(deadline) = self.deadline else { return };
+    /// Has `waker` woken at the deadline. Gives false if no thread can be had for that, so the caller must keep looking.
+    pub(crate) fn arm(&mut self, waker: &Waker) -> bool {
+        let Some(deadline) = self.deadline else { return true };
         let mut table = alarms();
         table.issued += 1;
         let key = *self.key.get_or_insert((deadline, table.issued));
         table.pending.insert(key, waker.clone());
         let process = Some(std::process::id());
         if table.process != process {
-            // If no thread can be had, the next alarm tries again, and the interpreter still checks `is_due`.
             if std::thread::Builder::new().name("rill-alarm".into()).spawn(ring_forever).is_ok() {
                 table.process = process;
             }
@@ -78,6 +77,7 @@ impl Alarm {
             table.next_look = Some(deadline);
             CHANGED.notify_one();
         }
+        table.process == process
     }
 }
 
@@ -88,7 +88,9 @@ impl Future for Alarm {
         if self.is_due() {
             return Poll::Ready(());
         }
-        self.arm(context.waker());
+        if !self.arm(context.waker()) {
+            context.waker().wake_by_ref();
+        }
         Poll::Pending
     }
 }

@@ -414,6 +414,13 @@ pub(crate) struct Proto {
     pub skip: Cell<u32>,
 }
 
+/// Functions nest as deeply as the source does.
+impl Drop for Proto {
+    fn drop(&mut self) {
+        super::deep(|| self.ops.clear());
+    }
+}
+
 /// What a call must set up.
 #[derive(Default)]
 pub(crate) struct Entry {

@@ -45,6 +45,8 @@ pub(crate) struct LoopProfile {
 struct Watch {
     signal: Arc<Signal>,
     limit: Option<(Duration, Alarm)>,
+    /// No thread calls for attention at the limit, so the call must stand.
+    unarmed: bool,
 }
 
 impl Watch {
@@ -104,8 +106,9 @@ impl Machine {
 
     pub fn start(&mut self, program: &Program) {
         let mut limit = self.timeout.map(|limit| (limit, Alarm::after(limit)));
-        limit.iter_mut().for_each(|(_, alarm)| alarm.arm(&Waker::from(self.signal.clone())));
-        self.watch = Some(Rc::new(Watch { signal: self.signal.clone(), limit }));
+        let unarmed = limit.as_mut().is_some_and(|(_, alarm)| !alarm.arm(&Waker::from(self.signal.clone())));
+        self.signal.attention.fetch_or(u32::from(unarmed), Ordering::SeqCst);
+        self.watch = Some(Rc::new(Watch { signal: self.signal.clone(), limit, unarmed }));
         (self.interpreted, self.claimed, self.held, self.result_was_streamed) = (0, 0, 0, false);
         self.profile.clear();
         self.modules.compiled.clear();
@@ -180,7 +183,8 @@ impl Machine {
 
     /// Answers a call for attention. Halts if the run must stop.
     pub(super) fn attend(&mut self) -> Result<(), Halt> {
-        self.signal.attention.store(0, Ordering::SeqCst);
+        let unarmed = self.watch.as_ref().is_some_and(|watch| watch.unarmed);
+        self.signal.attention.store(u32::from(unarmed), Ordering::SeqCst);
         self.watch.iter().try_for_each(|watch| watch.check())?;
         self.ring_timers();
         Ok(())

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use rill_runtime::{Halt, Value, budget};
 
 use super::execute::Stop;
@@ -50,6 +50,18 @@ impl Scheduler {
         (self.detached, self.stray, self.result) = (0, None, None);
         if !keep_streams {
             self.wakes.take();
+        }
+    }
+
+    fn suspend(&mut self, task: Box<Task>) {
+        let ticket = task.handle.ticket.get();
+        if !matches!(task.wait, Some(Wait::Demand)) {
+            self.fresh.push(ticket);
+        }
+        self.waiting.insert(ticket, task);
+        if self.fresh.len() > 2 * self.waiting.len() + 256 {
+            let mut seen = HashSet::default();
+            self.fresh.retain(|ticket| self.waiting.contains_key(ticket) && seen.insert(*ticket));
         }
     }
 
@@ -149,12 +161,7 @@ impl Machine {
                     return Ok(());
                 }
                 Ok(Some(Stop::Waiting)) => {
-                    let scheduler = &mut self.scheduler;
-                    let ticket = task.handle.ticket.get();
-                    if !matches!(task.wait, Some(Wait::Demand)) && scheduler.fresh.last() != Some(&ticket) {
-                        scheduler.fresh.push(ticket);
-                    }
-                    scheduler.waiting.insert(ticket, task);
+                    self.scheduler.suspend(task);
                     return Ok(());
                 }
                 Err(fault) => match self.unwind(&mut task, fault) {

@@ -64,6 +64,18 @@ impl TypePlan {
     }
 }
 
+/// Types nest as deeply as the source does.
+impl Drop for TypePlan {
+    fn drop(&mut self) {
+        deep(|| match self {
+            TypePlan::Applied { fields, .. } => fields.clear(),
+            TypePlan::Stream { chunk, resolution } => (*chunk, *resolution) = (None, None),
+            TypePlan::Signature { params, returns } => (*params, **returns) = (Vec::new(), TypePlan::Any),
+            _ => {}
+        });
+    }
+}
+
 pub(super) fn signature(
     params: &[FieldPlan],
     returns: &TypePlan,

@@ -45,6 +45,14 @@ fn nesting_in_source() {
 }
 
 #[test]
+fn nesting_of_closures_and_types() {
+    let closures = format!("{}7", "|x| ".repeat(990));
+    let types =
+        format!("{}number{} => $t\n$t.name", "dict(a: ".repeat(990), " = 1)".to_owned() + &")".repeat(989));
+    check(|_| {}, &[(&closures, "type(closure)"), (&types, "dict")]);
+}
+
+#[test]
 fn long_flat_chains() {
     let sum = vec!["1"; 200_000].join(" + ");
     let looped = format!("range(0, 3) -> fold(0, {{ $@ + {} }})", vec!["$"; 20_000].join(" + "));
