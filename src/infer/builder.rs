@@ -55,6 +55,8 @@ pub(super) struct Builder<'a> {
     pub functions: Vec<Function>,
     pub scopes: Vec<Scope>,
     pub solved: HashMap<Place, Widening>,
+    /// The largest remainder of each `%` so far: likely bounds for a number that seems to grow.
+    pub moduli: Vec<i64>,
     /// Each loop compiled, and a description of its types.
     pub loops: Vec<(Arc<Script>, Span, String)>,
     pub code: Code,
@@ -161,6 +163,7 @@ impl<'a> Builder<'a> {
             functions: Vec::new(),
             scopes: vec![Scope::of_frame()],
             solved: HashMap::default(),
+            moduli: Vec::new(),
             loops: Vec::new(),
             code: Code::new(false),
             at: Position { script, span, scope: ScopeId::FRAME, region: 0, round: 0, nesting: 0 },

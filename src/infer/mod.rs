@@ -35,7 +35,7 @@ pub(crate) use request::{Request, Stages};
 pub(crate) use ty::{FieldTy, Keys, Store, Ty};
 
 use crate::interp::handover::Frame;
-use crate::mir::{Function, Kernel, Stmt, walk};
+use crate::mir::{Function, Kernel, Stmt, any, walk};
 use crate::resolve::hir::{Script, Span};
 
 /// How often inference may start over because a list is still needed after `vec::set`.
@@ -59,6 +59,14 @@ pub(crate) struct Plan {
     pub texts: Vec<Str>,
     /// Each loop and recursive function in the kernel, with its types.
     pub loops: Vec<(Arc<Script>, Span, String)>,
+}
+
+impl Plan {
+    /// Whether the kernel has a path that works, but only in the interpreter.
+    pub fn expects_exits(&self) -> bool {
+        let expected = |stmt: &Stmt| matches!(stmt, Stmt::Exit(exit) if matches!(self.causes[exit.0 as usize].reason, Reason::Unsupported(..) | Reason::Mixed(_)));
+        self.kernel.functions.iter().any(|function| any(&function.body, &expected))
+    }
 }
 
 /// What keeps a loop in the interpreter.

@@ -19,6 +19,7 @@ pub(super) struct Widening {
     speculate: bool,
     /// How many rounds the loop can run.
     trips: i64,
+    moduli: Vec<i64>,
     round: u32,
     rung: usize,
     /// The types from which the first bound was guessed, while other bounds are still to be tried.
@@ -35,7 +36,16 @@ pub(super) enum Verdict {
 
 impl Widening {
     pub fn new(start: Ty, speculate: bool, trips: i64) -> Widening {
-        Widening { assumed: start, speculate, trips, round: 0, rung: 0, origin: None, settled: false }
+        Widening {
+            assumed: start,
+            speculate,
+            trips,
+            moduli: Vec::new(),
+            round: 0,
+            rung: 0,
+            origin: None,
+            settled: false,
+        }
     }
 
     /// Starts from what an earlier visit to the same loop found. Without this, nested loops take exponential time.
@@ -46,7 +56,8 @@ impl Widening {
     }
 
     /// Takes the type that the body gave when it assumed `assumed`.
-    pub fn observe(&mut self, seen: &Ty) -> Verdict {
+    pub fn observe(&mut self, seen: &Ty, moduli: &[i64]) -> Verdict {
+        self.moduli = moduli.to_vec();
         self.round += 1;
         let Some(joined) = self.assumed.join(seen).filter(|_| self.round <= MOST_ROUNDS) else {
             return Verdict::Unstable;
@@ -112,6 +123,10 @@ impl Widening {
         let growth = (new.hi - old.hi).max(old.lo - new.lo);
         let fresh = old.size() < bound;
         let outgrows = fresh && (new.size() > bound || growth.saturating_mul(self.trips) > bound);
+        let modulus = self.moduli.iter().copied().filter(|most| *most >= new.size()).min();
+        if let Some(most) = modulus.filter(|most| outgrows && *most > old.size()) {
+            return Some(Range::new(if new.lo < 0 { -most } else { 0 }, most));
+        }
         if old.size() > bound || outgrows {
             return None;
         }

@@ -41,7 +41,8 @@ impl Backend {
         let mut flags = settings::builder();
         let verify = if cfg!(debug_assertions) { "true" } else { "false" };
         for (name, value) in [
-            ("opt_level", "speed"),
+            // MIR's passes have placed each operation. Cranelift's optimiser would move some back into inner loops.
+            ("opt_level", "none"),
             ("enable_verifier", verify),
             ("is_pic", "false"),
             ("use_colocated_libcalls", "false"),

@@ -86,7 +86,6 @@ impl Jit {
         elements: u64,
         skip: &mut u32,
     ) -> Option<(usize, Value)> {
-        let calls = matches!(input, Value::Iter(iter) if matches!(iter.cursor, Cursor::Iterate { .. }));
         loop {
             // Windows share their list's buffer in the interpreter, and would be copied out of a kernel.
             let all = stages.of(frame.script());
@@ -94,9 +93,7 @@ impl Jit {
                 !matches!(stage.kind, StageKind::Window { .. } | StageKind::Batch { .. })
             })? + 1;
             let has_body = all[..stages.count].iter().any(|stage| stage.kind.bodies().next().is_some());
-            // A single stage with a body is better run as a loop that can be resumed.
-            let gains = if has_body { stages.count > 1 } else { calls || matches!(input, Value::Iter(_)) };
-            if !gains {
+            if !has_body && !matches!(input, Value::Iter(_)) {
                 return None;
             }
             let site = self.site(frame.script(), Request::Whole(stages));

@@ -195,8 +195,11 @@ impl Jit {
         own.profile.restless |= own.compilations > PATIENT_COMPILATIONS;
         let inference = infer::infer(frame, &own.request, arguments, &mut own.profile);
         let is_call = matches!(own.request, Request::Call { .. });
+        let is_single = matches!(own.request, Request::Whole(stages) if stages.count == 1);
         let kernel = match inference.outcome {
             Ok(plan) if is_call && plan.kernel.functions.len() == 1 => Err(Refusal::Pointless),
+            // A single stage that is expected to exit is better run as a loop that can be resumed.
+            Ok(plan) if is_single && plan.expects_exits() => Err(Refusal::Pointless),
             Ok(plan) => self.build(site, plan, worthwhile),
             Err(obstacle) => {
                 self.record_obstacle(site, &obstacle);

@@ -8,7 +8,12 @@ use crate::{Engine, Instance, Program, Stats};
 fn run(source: &str, threads: usize) -> (String, Vec<LoopReport>, Stats) {
     let mut instance = Instance::new();
     instance.set_engine(Engine::Jit).set_max_iter(None).on_log(|_| {});
-    instance.set_accelerator(Box::new(Jit::new(Options { eager: true, record: true, threads, ..Options::default() })));
+    instance.set_accelerator(Box::new(Jit::new(Options {
+        eager: true,
+        record: true,
+        threads,
+        ..Options::default()
+    })));
     let result = instance.run(&Program::compile(source).unwrap()).unwrap().to_string();
     let jit: &dyn Any = instance.accelerator().unwrap();
     (result, jit.downcast_ref::<Jit>().unwrap().loops(), instance.stats())
@@ -66,7 +71,8 @@ fn a_whole_number_that_outgrows_its_register_becomes_a_float() {
 
 #[test]
 fn a_heavy_fan_runs_on_threads_with_the_same_bits() {
-    let source = "range(1, 20000) -> fan(|k| { range(0, 50) -> fold(0, { $@ + math::sin($ / $k) }) }) -> stat::sum";
+    let source =
+        "range(1, 20000) -> fan(|k| { range(0, 50) -> fold(0, { $@ + math::sin($ / $k) }) }) -> stat::sum";
     let ((alone, single, _), (together, split, _)) = (run(source, 1), run(source, 3));
     assert_eq!(alone, together);
     assert!(!single[0].parallel && split[0].parallel);

@@ -1,6 +1,6 @@
 //! A rough count of the machine cycles that MIR takes, for passes and policies that weigh alternatives.
 
-use super::{Binary, Op, Stmt, Unary};
+use super::{Op, Stmt, Unary};
 
 /// What a loop of unknown length, or a recursive call, is taken to repeat.
 const UNKNOWN_ROUNDS: u64 = 64;
@@ -32,7 +32,8 @@ fn of_op(op: &Op) -> u64 {
         Op::Lane(_, 0) => 0,
         Op::Pair(a, b) if a == b => 0,
         Op::Math1(..) | Op::Math2(..) => 40,
-        Op::Binary(Binary::Div | Binary::Rem, ..) | Op::Unary(Unary::Sqrt, _) => 8,
+        Op::Binary(op, ..) if op.divides() => 8,
+        Op::Unary(Unary::Sqrt, _) => 8,
         _ => 1,
     }
 }

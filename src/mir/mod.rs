@@ -185,6 +185,9 @@ pub(crate) enum Binary {
     Div,
     /// With the dividend's sign. The divisor is known not to be zero.
     Rem,
+    /// `Div` and `Rem` on ints from 0 to 2^32 - 1, which is quicker.
+    SmallDiv,
+    SmallRem,
     /// On floats, as in JavaScript: NaN wins, and -0 is below 0.
     Min,
     Max,
@@ -206,6 +209,12 @@ pub(crate) enum Cond {
     LessOrEqual,
     /// `Less` on ints read as unsigned, so one test checks both ends of a range.
     Below,
+}
+
+impl Binary {
+    pub fn divides(self) -> bool {
+        matches!(self, Binary::Div | Binary::Rem | Binary::SmallDiv | Binary::SmallRem)
+    }
 }
 
 impl Function {

@@ -64,6 +64,11 @@ impl Stmt {
         }
     }
 
+    /// Whether a block that holds this statement is seldom run.
+    pub fn is_rare(&self) -> bool {
+        matches!(self, Stmt::Helper { cold: true, .. } | Stmt::Exit(_))
+    }
+
     /// The registers that the statement itself assigns.
     pub fn defined(&self) -> &[Reg] {
         match self {

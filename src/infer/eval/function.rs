@@ -97,6 +97,7 @@ impl Builder<'_> {
         let (zero, infinity) = (self.constant(0.0), self.d().float(f64::INFINITY));
         let moves = self.compare_numbers(Cond::NotEqual, step, zero);
         self.guard(moves, Reason::Halt)?;
+        self.assume(moves, true);
         for number in [args[0], args[1], step] {
             if number.int.is_none() && !self.known(number).is_some_and(f64::is_finite) {
                 let size = self.d().unary(Unary::Abs, number.float);

@@ -206,8 +206,10 @@ impl Builder<'_> {
             this.data_type(&value).map(|ty| (value, shared(&ty)))
         })?;
         let seen = self.natives[index].seen.clone().unwrap_or(params);
-        let verdict =
-            widening.observe(&Ty::Tuple(vec![seen, end.as_ref().map_or(Ty::Never, |(_, ty)| ty.clone())]));
+        let verdict = widening.observe(
+            &Ty::Tuple(vec![seen, end.as_ref().map_or(Ty::Never, |(_, ty)| ty.clone())]),
+            &self.moduli,
+        );
         if let (Verdict::Stable, Some((value, _))) = (&verdict, end) {
             self.within(block, |this| {
                 this.words(&value, &result).map(|words| this.d().push(Stmt::Return(words)))

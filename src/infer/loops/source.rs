@@ -196,13 +196,26 @@ impl Builder<'_> {
 
     /// A range whose start and step are whole numbers, as a count and arithmetic on the index.
     fn whole_range(&mut self, next: Number, end: Number, step: Number) -> Flow<Option<(Reg, Kind)>> {
-        let Some(step) = step.int.filter(|step| !self.range(*step).contains(0)) else { return Ok(None) };
-        let up = self.range(step).lo > 0;
         let trusted = !self.profile.outgrown.contains(&self.place());
+        if [next, step].iter().any(|number| number.exact().is_none() && self.known(*number).is_some()) {
+            return Ok(None);
+        }
+        let step = match step.int.filter(|step| !self.range(*step).contains(0)) {
+            Some(step) => step,
+            None if trusted => {
+                let (step, zero) = (self.to_int(step, Reason::Outgrown)?, self.d().int(0));
+                let up = self.compare_ints(Cond::Less, zero, step);
+                self.guard(up, Reason::Outgrown)?;
+                self.assume(up, true);
+                step
+            }
+            None => return Ok(None),
+        };
+        let up = self.range(step).lo > 0;
         let start = match next.exact() {
             Some(start) => start,
             // Most likely a whole number that was kept in a list, or came from `floor`.
-            None if trusted && self.known(next).is_none() => self.to_exact_int(next)?,
+            None if trusted => self.to_exact_int(next)?,
             None => return Ok(None),
         };
         let end = match end.int {

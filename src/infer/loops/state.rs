@@ -76,7 +76,8 @@ impl Builder<'_> {
                 Ty::join_all([ty].into_iter().chain(updates.filter_map(|(_, update)| update.ty.as_ref())))
             };
             let seen: Option<Vec<_>> = carried.slots.iter().enumerate().map(seen).collect();
-            let verdict = seen.map_or(Verdict::Unstable, |seen| widening.observe(&Ty::Tuple(seen)));
+            let verdict =
+                seen.map_or(Verdict::Unstable, |seen| widening.observe(&Ty::Tuple(seen), &self.moduli));
             if matches!(verdict, Verdict::Stable) {
                 self.solved.insert(place, widening);
                 self.complete(carried)?;

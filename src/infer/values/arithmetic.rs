@@ -157,7 +157,8 @@ impl Builder<'_> {
         let (least, most) = (q.lo.max(1), q.hi.max(1));
         let range = Range::new((p.lo / least).min(p.lo / most), (p.hi / least).max(p.hi / most));
         let Some(divisor) = q.constant().filter(|divisor| *divisor > 0 && p.lo >= 0) else {
-            return self.int_op(Binary::Div, x, y, range);
+            let (op, y) = self.narrowed(Binary::Div, Binary::SmallDiv, x, y);
+            return self.int_op(op, x, y, range);
         };
         let (scaled, shift) = if divisor.count_ones() == 1 {
             (x, divisor.trailing_zeros())
@@ -168,6 +169,27 @@ impl Builder<'_> {
         };
         let shift = self.d().int(shift.into());
         self.int_op(Binary::Shift, scaled, shift, range)
+    }
+
+    /// The operation for 32 bits and its divisor, if `x` is that small. A larger divisor acts like the largest.
+    fn narrowed(&mut self, wide: Binary, small: Binary, x: Reg, y: Reg) -> (Binary, Reg) {
+        let largest = i64::from(u32::MAX);
+        if !Range::new(0, largest - 1).covers(self.range(x)) || self.range(y).lo < 0 {
+            return (wide, y);
+        }
+        let largest = self.d().int(largest);
+        (small, self.int_extreme(Binary::Min, y, largest))
+    }
+
+    /// `x % divisor`, where neither is negative.
+    fn left_over(&mut self, x: Reg, divisor: i64) -> Reg {
+        if divisor.count_ones() == 1 {
+            return self.d().binary_with(Binary::And, x, divisor - 1);
+        }
+        let divisor = self.d().int(divisor);
+        let quotient = self.quotient(x, divisor);
+        let taken = self.d().binary(Binary::Mul, quotient, divisor);
+        self.d().binary(Binary::Sub, x, taken)
     }
 
     fn remainder(&mut self, a: Number, b: Number) -> Number {
@@ -181,17 +203,23 @@ impl Builder<'_> {
         let most = (q.size() - 1).max(0);
         let range = Range::new(if p.lo < 0 { -most } else { 0 }, if p.hi > 0 { most } else { 0 });
         let divisor = q.constant().map(i64::abs);
-        let left = match divisor.filter(|divisor| *divisor > 0 && p.lo >= 0) {
-            Some(divisor) if divisor.count_ones() == 1 => self.d().binary_with(Binary::And, x, divisor - 1),
+        let left = match divisor.filter(|divisor| *divisor > 0) {
+            Some(divisor) if p.lo >= 0 => self.left_over(x, divisor),
             Some(divisor) => {
-                let divisor = self.d().int(divisor);
-                let quotient = self.quotient(x, divisor);
-                let taken = self.d().binary(Binary::Mul, quotient, divisor);
-                self.d().binary(Binary::Sub, x, taken)
+                let (size, zero) = (self.d().unary(Unary::Abs, x), self.d().int(0));
+                let size = self.bounded(size, Range::new(0, p.size()));
+                let left = self.left_over(size, divisor);
+                let (negative, negated) =
+                    (self.d().compare(Cond::Less, x, zero), self.d().binary(Binary::Sub, zero, left));
+                self.d().select(negative, negated, left)
             }
-            None => self.d().binary(Binary::Rem, x, y),
+            None => {
+                let (op, y) = self.narrowed(Binary::Rem, Binary::SmallRem, x, y);
+                self.d().binary(op, x, y)
+            }
         };
         let left = self.bounded(left, range);
+        self.moduli.push(most);
         self.code.facts.remainders.extend(divisor.map(|divisor| (x, divisor, left)));
         let whole = self.whole(left);
         if p.lo >= 0 && !a.signed_zero {

@@ -68,13 +68,14 @@ impl Lowering<'_> {
             .collect()
     }
 
-    pub(super) fn call_math(&mut self, address: usize, args: &[Value]) -> Value {
+    pub(super) fn call_math(&mut self, address: usize, args: &[Reg]) -> Value {
+        let args: Vec<_> = args.iter().map(|reg| self.value(*reg)).collect();
         let float = AbiParam::new(types::F64);
         let convention = self.target.isa.default_call_conv();
         let signature =
             Signature { params: vec![float; args.len()], returns: vec![float], ..Signature::new(convention) };
         let (signature, function) = (self.b.import_signature(signature), self.int(address as i64));
-        let call = self.b.ins().call_indirect(signature, function, args);
+        let call = self.b.ins().call_indirect(signature, function, &args);
         self.b.inst_results(call)[0]
     }
 
@@ -91,7 +92,7 @@ impl Lowering<'_> {
 
     /// At the start of a recursive function: there must be stack left, and no wish for attention.
     pub(super) fn check_stack(&mut self) {
-        let limit = self.constant_word(types::I64, self.context, offsets::STACK_LIMIT);
+        let limit = self.word(types::I64, self.context, offsets::STACK_LIMIT);
         let pointer = self.b.ins().get_stack_pointer(types::I64);
         let low = self.b.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
         let (exit, enough, start) =

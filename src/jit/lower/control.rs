@@ -2,7 +2,6 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, SourceLoc, Value, types};
-use rill_runtime::kernel::offsets;
 
 use super::Lowering;
 use crate::mir::{Binary, Exit, For, Op, Reg, Stmt, Unary, cost, ends, has_loop};
@@ -20,11 +19,18 @@ impl Lowering<'_> {
 
     fn stmt(&mut self, stmt: &Stmt) -> bool {
         match stmt {
+            Stmt::Let(_, Op::Int(_) | Op::Bool(_)) => {}
             Stmt::Let(reg, op) => {
                 let value = self.op(*op, self.function.type_of(*reg));
                 self.define(*reg, value);
             }
-            Stmt::Set(var, reg) => self.b.def_var(self.vars[var.0 as usize], self.value(*reg)),
+            Stmt::Set(var, reg) => {
+                let value = match self.definitions[reg.0 as usize] {
+                    Some(Op::Float(constant)) => self.b.ins().f64const(constant),
+                    _ => self.value(*reg),
+                };
+                self.b.def_var(self.vars[var.0 as usize], value);
+            }
             Stmt::Store(address, reg) | Stmt::Overwrite(address, reg) => {
                 let (value, base) = (self.value(*reg), self.address(*address, 3));
                 self.b.ins().store(MemFlagsData::new().with_notrap(), value, base, address.offset);
@@ -89,6 +95,7 @@ impl Lowering<'_> {
     /// Branches on each part of a compound condition in turn, which spares computing it as a value.
     fn branch(&mut self, condition: Reg, then: ir::Block, otherwise: ir::Block) {
         match self.definitions[condition.0 as usize] {
+            Some(Op::Bool(known)) => _ = self.b.ins().jump(if known { then } else { otherwise }, &[]),
             Some(Op::Unary(Unary::Not, inner)) => self.branch(inner, otherwise, then),
             Some(Op::Binary(op @ (Binary::And | Binary::Or), a, b)) => {
                 let second = self.b.create_block();
@@ -110,8 +117,7 @@ impl Lowering<'_> {
         self.branch(condition, sides[0].0, sides[1].0);
         let mut continues = false;
         for (block, side) in sides {
-            let is_cold = |stmt: &Stmt| matches!(stmt, Stmt::Helper { cold: true, .. } | Stmt::Exit(_));
-            if side.iter().any(is_cold) && !has_loop(side) {
+            if side.iter().any(Stmt::is_rare) && !has_loop(side) {
                 self.b.set_cold_block(block);
             }
             self.b.switch_to_block(block);
@@ -128,8 +134,7 @@ impl Lowering<'_> {
 
     /// Continues at `next`, unless the host wants attention.
     pub(super) fn poll_then(&mut self, next: ir::Block) {
-        let address = self.constant_word(types::I64, self.context, offsets::ATTENTION);
-        let attention = self.b.ins().atomic_load(types::I32, MemFlagsData::trusted(), address);
+        let attention = self.b.ins().atomic_load(types::I32, MemFlagsData::trusted(), self.attention);
         let exit = self.exit_block(Exit::ATTENTION);
         self.b.ins().brif(attention, exit, &[], next, &[]);
     }
@@ -138,8 +143,12 @@ impl Lowering<'_> {
         let (start, end) = (self.value(each.start), self.value(each.end));
         let (top, after) = (self.b.create_block(), self.b.create_block());
         let first = self.b.append_block_param(top, types::I64);
-        let entered = self.b.ins().icmp(IntCC::SignedLessThan, start, end);
-        self.b.ins().brif(entered, top, &[start.into()], after, &[]);
+        if self.constant(each.start).zip(self.constant(each.end)).is_some_and(|(start, end)| start < end) {
+            self.b.ins().jump(top, &[start.into()]);
+        } else {
+            let entered = self.b.ins().icmp(IntCC::SignedLessThan, start, end);
+            self.b.ins().brif(entered, top, &[start.into()], after, &[]);
+        }
         self.b.switch_to_block(top);
         let round = cost(&each.body).saturating_add(1);
         let polls = each.bound.saturating_mul(round) > BRIEF;

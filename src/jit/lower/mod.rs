@@ -34,6 +34,8 @@ struct Lowering<'a> {
     callees: &'a [ir::FuncRef],
     context: Value,
     inputs: Value,
+    /// The address of the flag to poll.
+    attention: Value,
     /// Where the entry writes its results.
     results: Option<Value>,
     /// Takes the status, and returns.
@@ -84,6 +86,7 @@ pub(super) fn lower(
         values[reg.0 as usize] = Some(*value);
     }
     let vars = function.vars.iter().map(|ty| b.declare_var(machine_type(*ty))).collect();
+    let attention = b.ins().load(types::I64, MemFlagsData::trusted(), params[0], offsets::ATTENTION as i32);
     let exit = b.create_block();
     b.append_block_param(exit, types::I64);
     b.set_cold_block(exit);
@@ -98,6 +101,7 @@ pub(super) fn lower(
         callees,
         context: params[0],
         inputs: params[1],
+        attention,
         results: is_entry.then(|| params[2]),
         exit,
         exits: Vec::new(),
@@ -114,8 +118,17 @@ pub(super) fn lower(
 
 impl Lowering<'_> {
     /// The value of a register. The verifier has shown that it is assigned before it is used.
-    fn value(&self, reg: Reg) -> Value {
-        self.values[reg.0 as usize].expect("verified MIR")
+    fn value(&mut self, reg: Reg) -> Value {
+        // A constant is made where it is used, so that it holds no register meanwhile.
+        match self.definitions[reg.0 as usize] {
+            Some(Op::Int(value)) => self.int(value),
+            Some(Op::Bool(value)) => self.b.ins().iconst(types::I8, i64::from(value)),
+            _ => self.values[reg.0 as usize].expect("verified MIR"),
+        }
+    }
+
+    fn constant(&self, reg: Reg) -> Option<i64> {
+        if let Some(Op::Int(value)) = self.definitions[reg.0 as usize] { Some(value) } else { None }
     }
 
     fn define(&mut self, reg: Reg, value: Value) {
@@ -126,9 +139,8 @@ impl Lowering<'_> {
         self.b.ins().iconst(types::I64, value)
     }
 
-    /// Reads a word that stays the same during the run, so Cranelift may move or repeat the load.
-    fn constant_word(&mut self, ty: ir::Type, base: Value, offset: usize) -> Value {
-        self.b.ins().load(ty, MemFlagsData::trusted().with_readonly().with_can_move(), base, offset as i32)
+    fn word(&mut self, ty: ir::Type, base: Value, offset: usize) -> Value {
+        self.b.ins().load(ty, MemFlagsData::trusted(), base, offset as i32)
     }
 
     fn finish(mut self) {

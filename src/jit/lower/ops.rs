@@ -37,12 +37,19 @@ impl Lowering<'_> {
             Op::Int(value) => self.int(value),
             Op::Float(value) => self.b.ins().f64const(value),
             Op::Bool(value) => self.b.ins().iconst(types::I8, i64::from(value)),
-            Op::Input(position) => self.constant_word(machine_type(ty), self.inputs, 8 * position as usize),
+            Op::Input(position) => self.word(machine_type(ty), self.inputs, 8 * position as usize),
             Op::Context => self.context,
             Op::Get(var) => self.b.use_var(self.vars[var.0 as usize]),
-            Op::Unary(op, a) => self.unary(op, self.value(a), ty),
-            Op::Binary(Binary::Rem, a, b) if ty == Scalar::Float => self.remainder(self.value(a), b),
-            Op::Binary(op, a, b) => self.binary(op, self.value(a), self.value(b), ty),
+            Op::Unary(op, a) => self.unary(op, a, ty),
+            Op::Binary(Binary::Rem, a, b) if ty == Scalar::Float => self.remainder(a, b),
+            Op::Binary(Binary::Mul, a, b) if let Some(factor) = self.constant(b) => self.times(a, factor),
+            Op::Binary(Binary::Mul, a, b) if let Some(factor) = self.constant(a) => self.times(b, factor),
+            Op::Binary(op @ (Binary::Min | Binary::Max), a, b)
+                if matches!(ty, Scalar::Float | Scalar::Floats) =>
+            {
+                self.extreme(op, a, b, ty)
+            }
+            Op::Binary(op, a, b) => self.binary(op, a, b, ty),
             Op::Compare(cond, a, b) => {
                 let (x, y) = (self.value(a), self.value(b));
                 match self.function.type_of(a) {
@@ -59,8 +66,8 @@ impl Lowering<'_> {
                 let base = self.address(address, 0);
                 self.b.ins().uload8(types::I64, data, base, address.offset)
             }
-            Op::Math1(function, a) => self.call_math(function as usize, &[self.value(a)]),
-            Op::Math2(function, a, b) => self.call_math(function as usize, &[self.value(a), self.value(b)]),
+            Op::Math1(function, a) => self.call_math(function as usize, &[a]),
+            Op::Math2(function, a, b) => self.call_math(function as usize, &[a, b]),
             Op::Pair(a, b) => {
                 let (low, high) = (self.value(a), self.value(b));
                 if a == b {
@@ -88,7 +95,8 @@ impl Lowering<'_> {
         self.b.ins().bitcast(ty, MemFlagsData::new().with_endianness(Endianness::Little), value)
     }
 
-    fn unary(&mut self, op: Unary, a: Value, ty: Scalar) -> Value {
+    fn unary(&mut self, op: Unary, a: Reg, ty: Scalar) -> Value {
+        let a = self.value(a);
         if op == Unary::ToInt {
             let rounder = self.b.ins().f64const(ROUNDER);
             let rounded = self.b.ins().fadd(a, rounder);
@@ -113,7 +121,48 @@ impl Lowering<'_> {
         }
     }
 
-    fn binary(&mut self, op: Binary, a: Value, b: Value, ty: Scalar) -> Value {
+    /// Multiplies an int, with a shift or an address calculation where one will do.
+    fn times(&mut self, a: Reg, factor: i64) -> Value {
+        let a = self.value(a);
+        match factor {
+            1.. if factor.count_ones() == 1 => self.b.ins().ishl_imm_u(a, i64::from(factor.trailing_zeros())),
+            3 | 5 | 9 => {
+                let shifted = self.b.ins().ishl_imm_u(a, i64::from((factor - 1).trailing_zeros()));
+                self.b.ins().iadd(a, shifted)
+            }
+            _ => self.b.ins().imul_imm_s(a, factor),
+        }
+    }
+
+    /// JavaScript's `min` or `max`, without the branches of Cranelift's. The plain instruction gives its second
+    /// operand for a tie or a NaN, so the two orders together hold both zeros, or the NaN.
+    fn extreme(&mut self, op: Binary, a: Reg, b: Reg, ty: Scalar) -> Value {
+        let (x, y) = (self.value(a), self.value(b));
+        let [first, second] = [(x, y), (y, x)].map(|(x, y)| {
+            let (left, right) = if op == Binary::Min { (x, y) } else { (y, x) };
+            let wins = self.b.ins().fcmp(FloatCC::LessThan, left, right);
+            if ty == Scalar::Float {
+                return self.b.ins().select(wins, x, y);
+            }
+            let mask = self.cast(types::F64X2, wins);
+            self.b.ins().bitselect(mask, x, y)
+        });
+        let either = self.b.ins().bor(first, second);
+        if op == Binary::Min {
+            return either;
+        }
+        let (size, both) = (self.b.ins().fabs(either), self.b.ins().band(first, second));
+        self.b.ins().bor(size, both)
+    }
+
+    fn binary(&mut self, op: Binary, a: Reg, b: Reg, ty: Scalar) -> Value {
+        let (mut a, mut b) = (self.value(a), self.value(b));
+        if matches!(op, Binary::SmallDiv | Binary::SmallRem) {
+            (a, b) = (self.b.ins().ireduce(types::I32, a), self.b.ins().ireduce(types::I32, b));
+            let small =
+                if op == Binary::SmallDiv { self.b.ins().udiv(a, b) } else { self.b.ins().urem(a, b) };
+            return self.b.ins().uextend(types::I64, small);
+        }
         let float = matches!(ty, Scalar::Float | Scalar::Floats);
         let ins = self.b.ins();
         match op {
@@ -121,13 +170,11 @@ impl Lowering<'_> {
             Binary::Sub if float => ins.fsub(a, b),
             Binary::Mul if float => ins.fmul(a, b),
             Binary::Div if float => ins.fdiv(a, b),
-            Binary::Min if float => ins.fmin(a, b),
-            Binary::Max if float => ins.fmax(a, b),
             Binary::Add => ins.iadd(a, b),
             Binary::Sub => ins.isub(a, b),
             Binary::Mul => ins.imul(a, b),
-            Binary::Div => ins.sdiv(a, b),
-            Binary::Rem => ins.srem(a, b),
+            Binary::Div | Binary::SmallDiv => ins.sdiv(a, b),
+            Binary::Rem | Binary::SmallRem => ins.srem(a, b),
             Binary::Min => ins.smin(a, b),
             Binary::Max => ins.smax(a, b),
             Binary::And => ins.band(a, b),
@@ -157,38 +204,40 @@ impl Lowering<'_> {
             Scalar::Float if !extreme => {
                 let mask = match compared {
                     Some((cond, left, right)) => {
-                        let [left, right] = [left, right].map(|reg| self.low_lane(self.value(reg)));
-                        self.b.ins().fcmp(float_cond(cond), left, right)
+                        let [left, right] = [left, right].map(|reg| self.low_lane(reg));
+                        let masks = self.b.ins().fcmp(float_cond(cond), left, right);
+                        let masks = self.cast(types::F64X2, masks);
+                        self.b.ins().extractlane(masks, 0)
                     }
                     None => {
-                        let bits = self.b.ins().bmask(types::I64, holds);
-                        self.b.ins().scalar_to_vector(types::I64X2, bits)
+                        let bit = self.b.ins().uextend(types::I64, holds);
+                        let bits = self.b.ins().ineg(bit);
+                        self.cast(types::F64, bits)
                     }
                 };
-                let (mask, x, y) = (self.cast(types::F64X2, mask), self.low_lane(x), self.low_lane(y));
-                let chosen = self.b.ins().bitselect(mask, x, y);
-                self.b.ins().extractlane(chosen, 0)
+                let (kept, other) = (self.b.ins().band(x, mask), self.b.ins().band_not(y, mask));
+                self.b.ins().bor(kept, other)
             }
             _ => self.b.ins().select(holds, x, y),
         }
     }
 
-    fn low_lane(&mut self, float: Value) -> Value {
+    fn low_lane(&mut self, float: Reg) -> Value {
+        let float = self.value(float);
         self.b.ins().scalar_to_vector(types::F64X2, float)
     }
 
     /// `x - trunc(x / m) * m` is exact if `m` is a power of two, or if it is whole and `|x| < 2^53`. Otherwise `fmod`.
-    fn remainder(&mut self, x: Value, divisor: Reg) -> Value {
-        let m = self.value(divisor);
+    fn remainder(&mut self, x: Reg, divisor: Reg) -> Value {
+        let (x, m) = (self.value(x), self.value(divisor));
         let known = match self.definitions[divisor.0 as usize] {
-            Some(Op::Float(m)) if m.is_finite() && m.fract() == 0.0 => Some(m.abs()),
+            Some(Op::Float(m)) if m.is_finite() && m.fract() == 0.0 => Some(m),
             _ => None,
         };
-        let power_of_two = known.filter(|m| m.to_bits() << 12 == 0);
+        let power_of_two = known.filter(|m| m.to_bits() << 12 == 0 && m.recip().is_normal());
         let quotient = match power_of_two {
-            Some(_) => {
-                let one = self.b.ins().f64const(1.0);
-                let inverse = self.b.ins().fdiv(one, m);
+            Some(power) => {
+                let inverse = self.b.ins().f64const(power.recip());
                 self.b.ins().fmul(x, inverse)
             }
             None => self.b.ins().fdiv(x, m),

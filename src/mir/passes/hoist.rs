@@ -1,10 +1,10 @@
-//! Moves work that is the same in every round out of a counted loop: operations, loads and their guards.
+//! Moves work that is the same in every round out of a loop: operations, loads and their guards.
 //!
 //! A guard may fail sooner than it would have, which is fine: an exit changes nothing that the script can see.
 
 use foldhash::HashSet;
 
-use crate::mir::{Block, Cond, For, Function, Op, Reg, Scalar, Stmt, any, overwrites, walk};
+use crate::mir::{Block, Cond, Function, Op, Reg, Scalar, Stmt, Var, any, has_loop, overwrites, walk};
 
 pub(super) fn run(function: &mut Function) {
     let mut body = std::mem::take(&mut function.body);
@@ -14,65 +14,91 @@ pub(super) fn run(function: &mut Function) {
 }
 
 fn rewrite(function: &mut Function, definitions: &[Option<Op>], block: &mut Block) {
+    let constant = |reg: Reg| match definitions.get(reg.0 as usize) {
+        Some(Some(Op::Int(value))) => Some(*value),
+        _ => None,
+    };
     for mut stmt in std::mem::take(block) {
         stmt.blocks_mut().for_each(|inner| rewrite(function, definitions, inner));
-        let Stmt::For(mut each) = stmt else {
-            block.push(stmt);
-            continue;
+        let (mut before, bounds) = match &mut stmt {
+            Stmt::For(each) => {
+                (invariants(function, &mut each.body, Some(each.index)), Some((each.start, each.end)))
+            }
+            Stmt::Loop(body) => (invariants(function, body, None), None),
+            _ => (Vec::new(), None),
         };
-        let mut before = invariants(&mut each);
-        let constant = |reg: Reg| match definitions.get(reg.0 as usize) {
-            Some(Some(Op::Int(value))) => Some(*value),
-            _ => None,
+        let may_skip = |(start, end): &(Reg, Reg)| {
+            constant(*start).zip(constant(*end)).is_none_or(|(start, end)| start >= end)
         };
-        let runs = constant(each.start).zip(constant(each.end)).is_some_and(|(start, end)| start < end);
-        let (start, end) = (each.start, each.end);
-        let safe = runs || before.iter().all(|stmt| !needs_a_round(stmt));
-        before.push(Stmt::For(each));
-        if safe {
-            block.append(&mut before);
-        } else {
-            let entered = function.emit(block, Scalar::Bool, Op::Compare(Cond::Less, start, end));
-            block.push(Stmt::If(entered, before, Vec::new()));
+        let bounds =
+            bounds.filter(may_skip).filter(|_| before.iter().any(|stmt| needs_a_round(function, stmt)));
+        before.push(stmt);
+        match bounds {
+            Some((start, end)) => {
+                let entered = function.emit(block, Scalar::Bool, Op::Compare(Cond::Less, start, end));
+                block.push(Stmt::If(entered, before, Vec::new()));
+            }
+            None => block.append(&mut before),
         }
     }
 }
 
 /// Whether the statement may run only if the loop would have reached it.
-fn needs_a_round(stmt: &Stmt) -> bool {
-    use crate::mir::Binary::{Div, Rem};
-    matches!(stmt, Stmt::Guard(..) | Stmt::Let(_, Op::Load(_) | Op::LoadByte(_) | Op::Binary(Div | Rem, ..)))
+fn needs_a_round(function: &Function, stmt: &Stmt) -> bool {
+    match stmt {
+        Stmt::Let(reg, Op::Binary(op, ..)) => op.divides() && function.type_of(*reg) == Scalar::Int,
+        other => matches!(other, Stmt::Guard(..) | Stmt::Let(_, Op::Load(_) | Op::LoadByte(_))),
+    }
 }
 
-/// Takes the invariant statements out of the loop's body.
-fn invariants(each: &mut For) -> Block {
-    let mut varying: HashSet<Reg> = [each.index].into_iter().collect();
-    let mut assigned = HashSet::default();
-    walk(&each.body, &mut |stmt| {
+/// Takes the invariant statements out of a loop's body.
+fn invariants(function: &Function, body: &mut Block, index: Option<Reg>) -> Block {
+    let (mut varying, mut assigned): (HashSet<Reg>, _) = (index.into_iter().collect(), HashSet::default());
+    walk(body, &mut |stmt| {
+        varying.extend(stmt.defined());
         if let Stmt::Set(var, _) = stmt {
             assigned.insert(*var);
         }
     });
-    let memory_changes = overwrites(&each.body);
-    // A statement after a branch that can leave may rely on that branch's condition.
-    let mut always_reached = true;
-    let mut hoisted = Vec::new();
-    for stmt in std::mem::take(&mut each.body) {
-        let mut invariant = match &stmt {
-            Stmt::Let(_, Op::Get(var)) => !assigned.contains(var),
-            Stmt::Let(_, Op::Load(_)) => !memory_changes,
-            Stmt::Let(_, op) => !matches!(op, Op::Peek(_)),
-            other => matches!(other, Stmt::Guard(..)),
-        };
-        stmt.operands(&mut |reg| invariant &= !varying.contains(&reg));
-        if invariant && (always_reached || !needs_a_round(&stmt)) {
-            hoisted.push(stmt);
-        } else {
-            varying.extend(stmt.defined());
+    let mut hoister =
+        Hoister { function, varying, assigned, memory_changes: overwrites(body), hoisted: Vec::new() };
+    hoister.block(body, true);
+    hoister.hoisted
+}
+
+struct Hoister<'a> {
+    function: &'a Function,
+    /// The registers that are still defined inside the loop.
+    varying: HashSet<Reg>,
+    assigned: HashSet<Var>,
+    memory_changes: bool,
+    hoisted: Block,
+}
+
+impl Hoister<'_> {
+    /// A statement that isn't `always_reached` may rely on the condition of a branch before it.
+    fn block(&mut self, block: &mut Block, mut always_reached: bool) {
+        for mut stmt in std::mem::take(block) {
+            let mut invariant = match &stmt {
+                Stmt::Let(_, Op::Get(var)) => !self.assigned.contains(var),
+                Stmt::Let(_, Op::Load(_)) => !self.memory_changes,
+                Stmt::Let(_, op) => !matches!(op, Op::Peek(_)),
+                other => matches!(other, Stmt::Guard(..)),
+            };
+            stmt.operands(&mut |reg| invariant &= !self.varying.contains(&reg));
+            if invariant && (always_reached || !needs_a_round(self.function, &stmt)) {
+                stmt.defined().iter().for_each(|reg| _ = self.varying.remove(reg));
+                self.hoisted.push(stmt);
+                continue;
+            }
+            if matches!(stmt, Stmt::If(..) | Stmt::Labelled(..)) {
+                // What only a rare path uses isn't worth a register.
+                let common = |inner: &&mut Block| has_loop(inner) || !inner.iter().any(Stmt::is_rare);
+                stmt.blocks_mut().filter(common).for_each(|inner| self.block(inner, false));
+            }
             let leaves = |stmt: &Stmt| matches!(stmt, Stmt::Leave(_) | Stmt::Exit(_) | Stmt::Return(_));
             always_reached &= !any(std::slice::from_ref(&stmt), &leaves);
-            each.body.push(stmt);
+            block.push(stmt);
         }
     }
-    hoisted
 }

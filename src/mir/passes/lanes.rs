@@ -33,6 +33,8 @@ pub(super) struct Lanes<'a> {
     /// Variables that differ between lanes, with a variable for each pair.
     vars: HashMap<Var, Vec<Var>>,
     active: Option<Active>,
+    /// Whether this is inside an inner loop, where giving up would waste much work.
+    nested: bool,
 }
 
 /// The `while` loop being written.
@@ -61,7 +63,16 @@ impl<'a> Lanes<'a> {
         first: Reg,
     ) -> Self {
         let forms = [(index, Form::Affine { first, stride: 1 })].into_iter().collect();
-        Lanes { function, definitions, width, give_up, forms, vars: HashMap::default(), active: None }
+        Lanes {
+            function,
+            definitions,
+            width,
+            give_up,
+            forms,
+            vars: HashMap::default(),
+            active: None,
+            nested: false,
+        }
     }
 
     /// Writes the items that go `together`, and then the others for each lane in turn. Fails on control flow that
@@ -234,7 +245,7 @@ impl<'a> Lanes<'a> {
             return Some(Form::Same(self.function.emit(out, ty, op)));
         }
         let risky = matches!(op, Op::Load(_) | Op::LoadByte(_))
-            || (ty == Scalar::Int && matches!(op, Op::Binary(Binary::Div | Binary::Rem, ..)));
+            || (ty == Scalar::Int && matches!(op, Op::Binary(op, ..) if op.divides()));
         if risky && self.active.is_some() {
             return None;
         }
@@ -292,6 +303,7 @@ impl<'a> Lanes<'a> {
                 };
                 Some(Form::Affine { first: self.function.emit(out, ty, Op::Binary(op, x, y)), stride })
             }
+            Op::Compare(cond, a, b) if !self.nested => self.agreed(cond, a, b, out),
             // Every lane is a whole number that a float holds, so these sums are exact.
             Op::Unary(Unary::ToFloat, a) => {
                 let (first, stride) = self.affine(a).filter(|(_, stride)| stride.unsigned_abs() < 1 << 40)?;
@@ -318,6 +330,57 @@ impl<'a> Lanes<'a> {
             }
             _ => None,
         }
+    }
+
+    /// A comparison with the index is the same for nearly every group, so the others can give up.
+    fn agreed(&mut self, cond: Cond, a: Reg, b: Reg, out: &mut Block) -> Option<Form> {
+        let ((x, p), (y, q)) = (self.affine(a)?, self.affine(b)?);
+        let first = self.function.emit(out, Scalar::Bool, Op::Compare(cond, x, y));
+        let (differs, same) = match (cond, p, q) {
+            (Cond::Equal | Cond::NotEqual, 1, 0) | (Cond::Equal | Cond::NotEqual, 0, 1) => {
+                let (moving, fixed) = if p == 1 { (x, y) } else { (y, x) };
+                let ahead = self.function.emit(out, Scalar::Int, Op::Binary(Binary::Sub, fixed, moving));
+                let width = self.function.emit(out, Scalar::Int, Op::Int(self.width as i64));
+                let meets = self.function.emit(out, Scalar::Bool, Op::Compare(Cond::Below, ahead, width));
+                (meets, self.function.emit(out, Scalar::Bool, Op::Bool(cond == Cond::NotEqual)))
+            }
+            (Cond::Less | Cond::LessOrEqual, ..) => {
+                let [x, y] = [a, b].map(|reg| self.lane(reg, self.width - 1, out));
+                let last = self.function.emit(out, Scalar::Bool, Op::Compare(cond, x, y));
+                // The sides move apart or together, so only one order of first and last can differ.
+                let (early, late) = if p > q { (first, last) } else { (last, first) };
+                let fails = self.function.emit(out, Scalar::Bool, Op::Unary(Unary::Not, late));
+                (self.function.emit(out, Scalar::Bool, Op::Binary(Binary::And, fails, early)), first)
+            }
+            // A bounds check: if both ends pass, so do the lanes between them.
+            (Cond::Below, _, 0) => {
+                let end = self.lane(a, self.width - 1, out);
+                let last = self.function.emit(out, Scalar::Bool, Op::Compare(cond, end, y));
+                let both = self.function.emit(out, Scalar::Bool, Op::Binary(Binary::And, first, last));
+                (
+                    self.function.emit(out, Scalar::Bool, Op::Unary(Unary::Not, both)),
+                    self.function.emit(out, Scalar::Bool, Op::Bool(true)),
+                )
+            }
+            _ => return None,
+        };
+        out.push(Stmt::If(differs, vec![Stmt::Leave(self.give_up)], Vec::new()));
+        Some(Form::Same(same))
+    }
+
+    /// The bound of an inner loop. Lists that the lanes loop over are expected to be equally long.
+    fn bound(&mut self, reg: Reg, out: &mut Block) -> Option<Reg> {
+        if let Some(same) = self.same(reg) {
+            return Some(same);
+        }
+        matches!(self.definitions.get(reg.0 as usize)?, Some(Op::Load(_))).then_some(())?;
+        let first = self.lane(reg, 0, out);
+        for lane in 1..self.width {
+            let other = self.lane(reg, lane, out);
+            let differs = self.function.emit(out, Scalar::Bool, Op::Compare(Cond::NotEqual, first, other));
+            out.push(Stmt::If(differs, vec![Stmt::Leave(self.give_up)], Vec::new()));
+        }
+        Some(first)
     }
 
     /// Masks of the lanes that are running, and in which `condition` is `holds`.
@@ -366,6 +429,13 @@ impl<'a> Lanes<'a> {
         block.iter().try_for_each(|stmt| self.stmt(stmt, &mut out)).map(|()| out)
     }
 
+    fn inner(&mut self, body: &[Stmt]) -> Option<Block> {
+        let outer = std::mem::replace(&mut self.nested, true);
+        let body = self.block(body);
+        self.nested = outer;
+        body
+    }
+
     fn stmt(&mut self, stmt: &Stmt, out: &mut Block) -> Option<()> {
         match stmt {
             Stmt::Let(reg, op) => {
@@ -385,9 +455,9 @@ impl<'a> Lanes<'a> {
             Stmt::If(condition, then, otherwise) => return self.branch(*condition, then, otherwise, out),
             Stmt::For(each) => {
                 let (start, end, index) =
-                    (self.same(each.start)?, self.same(each.end)?, self.function.reg(Scalar::Int));
+                    (self.same(each.start)?, self.bound(each.end, out)?, self.function.reg(Scalar::Int));
                 self.forms.insert(each.index, Form::Same(index));
-                let body = self.block(&each.body).filter(|_| self.active.is_none())?;
+                let body = self.inner(&each.body).filter(|_| self.active.is_none())?;
                 out.push(Stmt::For(For { index, start, end, body, ..*each }));
             }
             Stmt::Labelled(label, body) if self.active.is_none() => return self.uneven(*label, body, out),
@@ -405,6 +475,15 @@ impl<'a> Lanes<'a> {
             }
             return other.iter().try_for_each(|stmt| self.stmt(stmt, out));
         }
+        // A loop's own test of whether it runs at all.
+        if self.same(condition).is_none()
+            && otherwise.is_empty()
+            && matches!(then.last(), Some(Stmt::For(_)))
+            && !self.nested
+        {
+            self.require(condition, true, out);
+            return then.iter().try_for_each(|stmt| self.stmt(stmt, out));
+        }
         let condition = self.same(condition).filter(|_| self.active.is_none())?;
         let (then, otherwise) = (self.block(then)?, self.block(otherwise)?);
         out.push(Stmt::If(condition, then, otherwise));
@@ -421,7 +500,7 @@ impl<'a> Lanes<'a> {
         let active: Vec<_> = (0..self.width / 2).map(|_| self.function.var(Scalar::Ints)).collect();
         inside.extend(active.iter().map(|var| Stmt::Set(*var, all)));
         self.active = Some(Active { label, end, masks: active });
-        inside.push(Stmt::Loop(self.block(round)?));
+        inside.push(Stmt::Loop(self.inner(round)?));
         self.active = None;
         out.push(Stmt::Labelled(end, inside));
         Some(())

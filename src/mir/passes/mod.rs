@@ -1,6 +1,7 @@
 //! Rewrites on MIR, and the order in which they run.
 
 mod dead;
+mod fold;
 mod hoist;
 mod labels;
 mod lanes;
@@ -26,8 +27,15 @@ const SIMPLIFY: &[(&str, Pass)] = &[
 ];
 
 /// These trade size for speed.
-const EXPAND: &[(&str, Pass)] =
-    &[("vectorise", vectorise::run), ("unroll", unroll::run), ("dead", dead::run)];
+const EXPAND: &[(&str, Pass)] = &[
+    ("vectorise", vectorise::run),
+    ("unroll", unroll::run),
+    ("share", share::run),
+    ("fold", fold::run),
+    ("hoist", hoist::run),
+    ("share", share::run),
+    ("dead", dead::run),
+];
 
 /// Runs every pass, unless the simplified kernel isn't `wanted`. Says whether it was.
 pub(crate) fn optimise(kernel: &mut Kernel, wanted: impl FnOnce(&Kernel) -> bool) -> Result<bool, String> {

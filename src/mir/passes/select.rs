@@ -47,8 +47,10 @@ impl Selector<'_> {
 
     fn harmless(&self, stmt: &Stmt) -> bool {
         match stmt {
-            Stmt::Let(reg, Op::Binary(Binary::Div, ..)) => self.function.type_of(*reg) == Scalar::Float,
-            Stmt::Let(_, Op::Load(_) | Op::LoadByte(_) | Op::Peek(_) | Op::Binary(Binary::Rem, ..)) => false,
+            Stmt::Let(reg, Op::Binary(op, ..)) if op.divides() => {
+                *op == Binary::Div && self.function.type_of(*reg) == Scalar::Float
+            }
+            Stmt::Let(_, Op::Load(_) | Op::LoadByte(_) | Op::Peek(_)) => false,
             Stmt::Let(..) | Stmt::Set(..) | Stmt::Source(_) => true,
             _ => false,
         }

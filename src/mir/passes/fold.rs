@@ -1,0 +1,69 @@
+//! Works out what unrolling and vectorising have made constant, and moves constant indices into addresses.
+
+use crate::mir::{Address, Binary, Block, Function, Op, Reg, Stmt, Unary};
+
+pub(super) fn run(function: &mut Function) {
+    let mut definitions = vec![None; function.regs.len()];
+    fold(&mut function.body, &mut definitions);
+}
+
+fn fold(block: &mut Block, definitions: &mut [Option<Op>]) {
+    for mut stmt in std::mem::take(block) {
+        let of = |reg: Reg| definitions[reg.0 as usize];
+        match &mut stmt {
+            Stmt::Let(reg, op) => {
+                if let Op::Load(address) = op {
+                    fold_address(address, &of);
+                }
+                *op = folded(*op, &of).unwrap_or(*op);
+                definitions[reg.0 as usize] = Some(*op);
+            }
+            Stmt::Store(address, _) | Stmt::Overwrite(address, _) => fold_address(address, &of),
+            Stmt::Guard(condition, _) if matches!(of(*condition), Some(Op::Bool(true))) => continue,
+            Stmt::If(condition, then, otherwise) if let Some(Op::Bool(holds)) = of(*condition) => {
+                let taken = if holds { then } else { otherwise };
+                fold(taken, definitions);
+                block.append(taken);
+                continue;
+            }
+            other => other.blocks_mut().for_each(|inner| fold(inner, definitions)),
+        }
+        block.push(stmt);
+    }
+}
+
+fn folded(op: Op, of: &impl Fn(Reg) -> Option<Op>) -> Option<Op> {
+    Some(match op {
+        Op::Unary(op, a) => match (op, of(a)?) {
+            (Unary::ToFloat, Op::Int(x)) => Op::Float(x as f64),
+            (Unary::Not, Op::Bool(x)) => Op::Bool(!x),
+            _ => return None,
+        },
+        Op::Binary(op, a, b) => match (op, of(a)?, of(b)?) {
+            (Binary::Add, Op::Int(x), Op::Int(y)) => Op::Int(x.wrapping_add(y)),
+            (Binary::Sub, Op::Int(x), Op::Int(y)) => Op::Int(x.wrapping_sub(y)),
+            (Binary::Mul, Op::Int(x), Op::Int(y)) => Op::Int(x.wrapping_mul(y)),
+            (Binary::And, Op::Bool(x), Op::Bool(y)) => Op::Bool(x && y),
+            (Binary::Or, Op::Bool(x), Op::Bool(y)) => Op::Bool(x || y),
+            _ => return None,
+        },
+        _ => return None,
+    })
+}
+
+fn fold_address(address: &mut Address, of: &impl Fn(Reg) -> Option<Op>) {
+    let constant = |reg| if let Some(Op::Int(value)) = of(reg) { Some(value) } else { None };
+    let (index, words) = match address.index.and_then(of) {
+        Some(Op::Int(words)) => (None, Some(words)),
+        Some(Op::Binary(Binary::Add, index, words)) => (Some(index), constant(words)),
+        Some(Op::Binary(Binary::Sub, index, words)) => {
+            (Some(index), constant(words).and_then(i64::checked_neg))
+        }
+        _ => return,
+    };
+    let offset =
+        words.and_then(|words| i32::try_from(words).ok()?.checked_mul(8)?.checked_add(address.offset));
+    if let Some(offset) = offset {
+        *address = Address { index, offset, ..*address };
+    }
+}
