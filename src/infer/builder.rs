@@ -8,11 +8,10 @@ use rill_runtime::{Str, Value};
 
 use super::cause::{Cause, Place, Profile, Reason};
 use super::eval::Native;
-use super::facts::Facts;
+use super::facts::{Fact, Facts};
 use super::inputs::Input;
 use super::merge::{Merge, Target};
 use super::ownership::Mark;
-use super::range::Range;
 use super::scope::{Scope, ScopeId};
 use super::sym::{Closure, Sym};
 use super::widen::Widening;
@@ -99,7 +98,7 @@ pub(super) struct Code {
 /// What holds on the path being compiled.
 #[derive(Clone, Default)]
 pub(super) struct Path {
-    pub ranges: Vec<(Reg, Range)>,
+    pub facts: Vec<Fact>,
     pub marks: Vec<Mark>,
 }
 

@@ -29,7 +29,7 @@ pub(crate) enum Reason {
     Unexpected,
     /// The branches here give different types, and this one was taken to be the rare one.
     Mixed(String),
-    /// A whole number outgrew the bound assumed for it.
+    /// A number broke an assumption made for speed: that it is whole, bounded or not negative.
     Outgrown,
     /// Memory, stack or call depth ran out, or the host wants attention.
     Resource,

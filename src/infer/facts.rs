@@ -7,6 +7,14 @@ use super::range::{EXACT, Range};
 use super::sym::{Number, Sym};
 use crate::mir::{Binary, Cond, Op, Reg, Scalar, Unary};
 
+/// What a branch's condition says about ints.
+#[derive(Clone, Copy)]
+pub(super) enum Fact {
+    Within(Reg, Range),
+    /// The second exceeds the first by at least this much.
+    Ordered(Reg, Reg, i64),
+}
+
 /// What holds for a register wherever it is in scope.
 #[derive(Default)]
 pub(super) struct Facts {
@@ -29,8 +37,19 @@ impl Builder<'_> {
             return Range::only(value);
         }
         let declared = self.code.facts.ranges.get(&int).copied().unwrap_or(Range::new(-EXACT, EXACT));
-        let learned = self.code.path.ranges.iter().filter(|(reg, _)| *reg == int);
-        learned.fold(declared, |range, (_, fact)| range.meet(*fact))
+        self.code.path.facts.iter().fold(declared, |range, fact| match fact {
+            Fact::Within(reg, narrower) if *reg == int => range.meet(*narrower),
+            _ => range,
+        })
+    }
+
+    /// The least that `high - low` is known to be, from a comparison of the two.
+    pub fn gap(&self, low: Reg, high: Reg) -> Option<i64> {
+        let compared = self.code.path.facts.iter().filter_map(|fact| match fact {
+            Fact::Ordered(a, b, gap) if (*a, *b) == (low, high) => Some(*gap),
+            _ => None,
+        });
+        compared.chain((self.code.facts.below.get(&low) == Some(&high)).then_some(1)).max()
     }
 
     /// Says that a register just read lies in `range`, and gives a constant in its place if that leaves one value.
@@ -45,7 +64,7 @@ impl Builder<'_> {
         if self.code.draft.is_newest(int) && !self.code.facts.ranges.contains_key(&int) {
             return self.declare_range(int, range);
         }
-        self.code.path.ranges.push((int, range));
+        self.code.path.facts.push(Fact::Within(int, range));
         self.sharpened(int)
     }
 
@@ -86,9 +105,7 @@ impl Builder<'_> {
             Cond::NotEqual => equal.map(|equal| !equal),
             Cond::Less => (x.hi < y.lo).then_some(true).or((x.lo >= y.hi).then_some(false)),
             Cond::LessOrEqual => (x.hi <= y.lo).then_some(true).or((x.lo > y.hi).then_some(false)),
-            Cond::Below => {
-                (x.lo >= 0 && (x.hi < y.lo || self.code.facts.below.get(&a) == Some(&b))).then_some(true)
-            }
+            Cond::Below => (x.lo >= 0 && (x.hi < y.lo || self.gap(a, b) >= Some(1))).then_some(true),
         };
         match known {
             Some(known) => self.d().bool(known),
@@ -129,18 +146,19 @@ impl Builder<'_> {
     /// `low + gap <= high`.
     fn assume_ordered(&mut self, low: Reg, high: Reg, gap: i64) {
         let (x, y) = (self.range(low), self.range(high));
-        self.code.path.ranges.push((low, Range::new(x.lo, y.hi.saturating_sub(gap))));
-        self.code.path.ranges.push((high, Range::new(x.lo.saturating_add(gap), y.hi)));
+        self.code.path.facts.push(Fact::Ordered(low, high, gap));
+        self.code.path.facts.push(Fact::Within(low, Range::new(x.lo, y.hi.saturating_sub(gap))));
+        self.code.path.facts.push(Fact::Within(high, Range::new(x.lo.saturating_add(gap), y.hi)));
     }
 
     fn assume_unequal(&mut self, int: Reg, other: Reg) {
         let range = self.range(int);
         match self.range(other).constant() {
             Some(value) if value == range.lo => {
-                self.code.path.ranges.push((int, Range::new(value + 1, range.hi)))
+                self.code.path.facts.push(Fact::Within(int, Range::new(value + 1, range.hi)))
             }
             Some(value) if value == range.hi => {
-                self.code.path.ranges.push((int, Range::new(range.lo, value - 1)))
+                self.code.path.facts.push(Fact::Within(int, Range::new(range.lo, value - 1)))
             }
             _ => {}
         }

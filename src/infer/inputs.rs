@@ -19,6 +19,7 @@ use crate::resolve::hir::{FuncId, Script, VarId};
 
 /// Past this many inputs, collections stay boxed: each input is checked at every entry.
 const MOST_INPUTS: usize = 200;
+const MOST_DEPTH: u32 = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Origin {
@@ -234,7 +235,9 @@ impl Builder<'_> {
     }
 
     fn expectation(&mut self, value: &Value, id: u64, varies: bool) -> Option<Expect> {
-        let fits = |parts: usize| parts <= MOST_PARTS && self.inputs.len() + parts <= MOST_INPUTS;
+        // Parts become inputs only once they are read, so a value's depth has to be bounded too.
+        let shallow = value.depth() <= MOST_DEPTH;
+        let fits = |parts: usize| shallow && parts <= MOST_PARTS && self.inputs.len() + parts <= MOST_INPUTS;
         Some(match value {
             Value::Unset => Expect::Unset,
             Value::Num(number) => match self.profile.number(id, *number, varies) {

@@ -86,7 +86,7 @@ impl Builder<'_> {
     /// Runs `body`, which may end by giving a value or by arriving at the merge.
     pub fn merging(&mut self, body: impl FnOnce(&mut Self, MergeId) -> Flow<Sym>) -> Flow<Sym> {
         let (id, block, known) =
-            (MergeId(self.code.merges.len()), self.d().block(), self.code.path.ranges.len());
+            (MergeId(self.code.merges.len()), self.d().block(), self.code.path.facts.len());
         self.code.merges.push(Merge::default());
         let (outer, position) = (self.d().switch(block), self.at.clone());
         let mut result = body(self, id);
@@ -149,7 +149,7 @@ impl Builder<'_> {
         let (survivor, side) = match (first, second) {
             (Some(first), Some(second)) => {
                 self.d().node(Node::If(condition, blocks[0], blocks[1]));
-                return self.meet(vec![first, second], before.ranges.len(), None);
+                return self.meet(vec![first, second], before.facts.len(), None);
             }
             (Some(first), None) => (Some(first), 0),
             (None, second) => (second, 1),
@@ -206,7 +206,7 @@ impl Builder<'_> {
             }
         }
         let (Some(mut after), Some(common)) = (after, common) else { return self.exit_again() };
-        after.ranges.truncate(known);
+        after.facts.truncate(known);
         self.code.path = after;
         Ok(self.read(&vars, &common))
     }

@@ -109,6 +109,18 @@ impl Sym {
         Sym::Record(Rc::new(Record { keys, fields, origin: None }))
     }
 
+    /// Whether it is within `budget` parts and columns. A value that holds another twice doubles at each step.
+    pub fn fits(&self, budget: &mut usize) -> bool {
+        let own = if let Sym::List(list) = self { 1 + list.columns.len() } else { 1 };
+        let Some(left) = budget.checked_sub(own) else { return false };
+        *budget = left;
+        match self {
+            Sym::Record(record) => record.fields.iter().all(|field| field.value.fits(budget)),
+            Sym::Tuple(parts) | Sym::Array(parts) => parts.iter().all(|part| part.fits(budget)),
+            _ => true,
+        }
+    }
+
     /// For a boxed value, the kind that it is expected to have.
     pub fn kind(&self) -> Kind {
         match self {

@@ -100,7 +100,7 @@ fn obstacle(cause: &Cause, script: &Arc<Script>, fallback: Span) -> Obstacle {
         Reason::Mixed(types) => {
             (format!("the branches give different types: {types}"), "make both branches give the same type")
         }
-        Reason::Outgrown => ("a whole number outgrew its register".into(), ""),
+        Reason::Outgrown => ("a number left the range assumed for it".into(), ""),
         Reason::Resource => ("the kernel reached a limit on memory or depth".into(), ""),
     };
     let span = if Arc::ptr_eq(&cause.script, script) { cause.span } else { fallback };

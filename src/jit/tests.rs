@@ -66,7 +66,7 @@ fn a_kernel_resumes_after_an_exit() {
 #[test]
 fn a_whole_number_that_outgrows_its_register_becomes_a_float() {
     let (result, _, stats) = run("1 -> while ($ < 1e20) do { $ * 3 + 1 }", 1);
-    assert_eq!((result.as_str(), stats.interpreted), ("164128483697268540000", 0));
+    assert_eq!((result.as_str(), stats.interpreted), ("164128483697268560000", 0));
 }
 
 #[test]

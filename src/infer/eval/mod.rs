@@ -24,6 +24,8 @@ use crate::syntax::deeper;
 const MOST_WORK: u32 = 60_000;
 /// The deepest nesting of expressions. Passes recurse over blocks on the native stack.
 const MOST_NESTING: u32 = 200;
+/// The most parts of a value that the kernel builds.
+const MOST_LEAVES: usize = 300;
 
 impl Builder<'_> {
     pub fn eval(&mut self, id: ExprId) -> Flow<Sym> {
@@ -32,7 +34,21 @@ impl Builder<'_> {
 
     /// Where the value isn't `used`, the branches of a conditional needn't agree on a type.
     fn eval_for(&mut self, id: ExprId, used: bool) -> Flow<Sym> {
-        self.located(id, |this, kind| this.eval_kind(id, kind, used))
+        self.located(id, |this, kind| {
+            let value = this.eval_kind(id, kind, used)?;
+            let builds = matches!(
+                kind,
+                Kind::List(_)
+                    | Kind::Tuple(_)
+                    | Kind::Dict { .. }
+                    | Kind::Function { .. }
+                    | Kind::Call { .. }
+            );
+            if builds && !value.fits(&mut { MOST_LEAVES }) {
+                return this.unsupported("a value with this many parts", "keep repeated parts in a list");
+            }
+            Ok(value)
+        })
     }
 
     /// Runs `body` at the position of expression `id`.

@@ -114,7 +114,7 @@ impl Builder<'_> {
         }
         let (marks, block, index) =
             (self.d().reserve(), self.d().block(), self.d().function.reg(Scalar::Int));
-        let (allocations, known) = (self.allocations, self.code.path.ranges.len());
+        let (allocations, known) = (self.allocations, self.code.path.facts.len());
         let body = self.within(block, |this| {
             this.at.round = this.fresh_id();
             let (narrowed, top) = (this.declare_range(index, Range::new(0, bound - 1)), this.d().reserve());
@@ -133,7 +133,7 @@ impl Builder<'_> {
             }
             Ok(body)
         })?;
-        self.code.path.ranges.truncate(known);
+        self.code.path.facts.truncate(known);
         let Some(body) = body else { return self.exit_again() };
         let (outer, start) = (self.d().block(), self.d().int(0));
         self.d().node(Node::Labelled(skeleton.done, outer));

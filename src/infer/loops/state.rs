@@ -82,7 +82,7 @@ impl Builder<'_> {
                 self.solved.insert(place, widening);
                 self.complete(carried)?;
                 self.d().node(Node::Splice(block));
-                self.code.path.ranges.truncate(before.ranges.len());
+                self.code.path.facts.truncate(before.facts.len());
                 return result.ok_or(Stop::Ended);
             }
             self.code.path = before.clone();

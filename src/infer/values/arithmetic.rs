@@ -3,7 +3,7 @@
 use crate::infer::builder::{Builder, Flow};
 use crate::infer::cause::Reason;
 use crate::infer::merge::Target;
-use crate::infer::range::{CONVERTIBLE, Range};
+use crate::infer::range::{CONVERTIBLE, EXACT, Range};
 use crate::infer::sym::{Number, Sym};
 use crate::mir::{Binary, Cond, Reg, Unary};
 
@@ -104,7 +104,10 @@ impl Builder<'_> {
         let (a_minus_zero, b_minus_zero) = (a.signed_zero && p.contains(0), b.signed_zero && q.contains(0));
         let (range, signed_zero) = match op {
             Binary::Add => (p.plus(q), a_minus_zero && b_minus_zero),
-            Binary::Sub => (p.minus(q), a_minus_zero && q.contains(0)),
+            Binary::Sub => {
+                let least = Range::new(self.gap(y, x).unwrap_or(-EXACT), EXACT);
+                (p.minus(q).map(|range| range.meet(least)), a_minus_zero && q.contains(0))
+            }
             _ if x == y => (p.times(q).map(|range| Range::new(range.lo.max(0), range.hi)), false),
             _ => {
                 let mixed_signs = (p.contains(0) && q.lo < 0) || (q.contains(0) && p.lo < 0);

@@ -4,10 +4,11 @@ use rill_runtime::kernel::{Helper, offsets};
 
 use crate::infer::builder::{Builder, Flow, NO_ADVICE};
 use crate::infer::cause::Reason;
+use crate::infer::facts::Fact;
 use crate::infer::range::{MAX_LEN, Range};
 use crate::infer::sym::{List, Sym};
 use crate::infer::ty::{Store, Ty};
-use crate::mir::{Address, Binary, Cond, For, Node, Op, Reg, Scalar, Stmt};
+use crate::mir::{Address, Binary, Cond, For, Node, Op, Reg, Scalar, Stmt, Var};
 
 /// A list literal up to this long lives in registers.
 pub(in crate::infer) const SHORT: usize = 16;
@@ -79,13 +80,13 @@ impl Builder<'_> {
             return Ok(());
         }
         let (block, index, known) =
-            (self.d().block(), self.d().function.reg(Scalar::Int), self.code.path.ranges.len());
+            (self.d().block(), self.d().function.reg(Scalar::Int), self.code.path.facts.len());
         let narrowed = self.declare_range(index, Range::new(0, bound - 1));
         self.within(block, |this| {
             this.at.round = this.fresh_id();
             body(this, narrowed)
         })?;
-        self.code.path.ranges.truncate(known);
+        self.code.path.facts.truncate(known);
         let start = self.d().int(0);
         self.d().node(Node::For(
             For { index, start, end: count, step: 1, bound: bound as u64, body: Vec::new() },
@@ -142,6 +143,7 @@ impl Builder<'_> {
         let range = self.range(list.len).plus(self.range(more)).unwrap_or(Range::LENGTH).meet(Range::LENGTH);
         let len = self.int_op(Binary::Add, list.len, more, range);
         let Some(first) = list.columns.first() else { return Ok(List { len, ..list.clone() }) };
+        self.touch(list)?;
         self.allocations += 1;
         let (end, new_end) = (self.advanced(*first, list.len, 8), self.advanced(*first, len, 8));
         let [used, limit] = [0, 8].map(|offset| self.d().peek(list.header, offset));
@@ -161,12 +163,40 @@ impl Builder<'_> {
                 .for_each(|(var, word)| this.d().set(*var, *word));
             Ok(Sym::unit())
         };
-        self.branch(fits, |_| Ok(Sym::unit()), regrow)?;
+        let elsewhere = |this: &mut Self| {
+            // A search extends one short list in many ways, and each needs a copy.
+            let most = this.d().int(if list.columns.len() <= 2 { SHORT as i64 } else { -1 });
+            let short = this.compare_ints(Cond::LessOrEqual, len, most);
+            this.branch(short, |this| this.regrow_short(list, &vars), regrow)
+        };
+        self.branch(fits, |_| Ok(Sym::unit()), elsewhere)?;
         let mut columns: Vec<_> = vars.into_iter().map(|var| self.d().get(var)).collect();
         let header = columns.remove(0);
         let new_end = self.advanced(columns[0], len, 8);
         self.d().store(header, 0, new_end);
         Ok(List { len, header, columns, ..list.clone() })
+    }
+
+    /// Copies a list to a buffer for `SHORT` elements, with no call. `vars` get the header and the columns.
+    fn regrow_short(&mut self, list: &List, vars: &[Var]) -> Flow<Sym> {
+        let words = self.d().int((2 + SHORT * list.columns.len()) as i64);
+        let header = self.bump(words)?;
+        let column = |at: usize| self.d().binary_with(Binary::Add, header, 8 * (2 + SHORT * at) as i64);
+        let columns: Vec<_> = (0..list.columns.len()).map(column).collect();
+        let limit = self.d().binary_with(Binary::Add, columns[0], 8 * SHORT as i64);
+        self.d().store(header, 8, limit);
+        self.code.path.facts.push(Fact::Within(list.len, Range::new(0, SHORT as i64)));
+        self.each_index(list.len, |this, index| {
+            for (to, from) in columns.iter().zip(&list.columns) {
+                let word = this
+                    .d()
+                    .emit(Scalar::Int, Op::Load(Address { base: *from, index: Some(index), offset: 0 }));
+                this.d().push(Stmt::Store(Address { base: *to, index: Some(index), offset: 0 }, word));
+            }
+            Ok(())
+        })?;
+        vars.iter().zip([header].into_iter().chain(columns)).for_each(|(var, word)| self.d().set(*var, word));
+        Ok(Sym::unit())
     }
 
     /// The element type of a list literal, whose elements must be known to share a kind.

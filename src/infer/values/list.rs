@@ -198,6 +198,15 @@ impl Builder<'_> {
     pub fn position(&mut self, index: Sym, len: Reg, from_end: bool) -> Flow<(Reg, Reg)> {
         let number = self.number(index, "an index")?;
         let int = self.to_int(number, Reason::Halt)?;
+        // An index that could be either is taken not to count from the end, until one does.
+        let range = self.range(int);
+        if from_end && range.lo < 0 && range.hi >= 0 && !self.profile.outgrown.contains(&self.place()) {
+            let inside = self.compare_ints(Cond::Below, int, len);
+            return self.guard(inside, Reason::Outgrown).map(|()| {
+                self.fallible += 1;
+                (int, self.d().bool(true))
+            });
+        }
         let position = if from_end { self.wrapped(int, len) } else { int };
         Ok((position, self.compare_ints(Cond::Below, position, len)))
     }

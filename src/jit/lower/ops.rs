@@ -130,6 +130,10 @@ impl Lowering<'_> {
                 let shifted = self.b.ins().ishl_imm_u(a, i64::from((factor - 1).trailing_zeros()));
                 self.b.ins().iadd(a, shifted)
             }
+            7..i64::MAX if (factor + 1).count_ones() == 1 => {
+                let shifted = self.b.ins().ishl_imm_u(a, i64::from(factor.trailing_ones()));
+                self.b.ins().isub(shifted, a)
+            }
             _ => self.b.ins().imul_imm_s(a, factor),
         }
     }

@@ -8,6 +8,7 @@ mod lanes;
 mod rename;
 mod select;
 mod share;
+mod thread;
 mod unroll;
 mod vectorise;
 
@@ -35,6 +36,7 @@ const EXPAND: &[(&str, Pass)] = &[
     ("hoist", hoist::run),
     ("share", share::run),
     ("dead", dead::run),
+    ("thread", thread::run),
 ];
 
 /// Runs every pass, unless the simplified kernel isn't `wanted`. Says whether it was.
