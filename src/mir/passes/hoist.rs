@@ -44,7 +44,7 @@ fn rewrite(function: &mut Function, definitions: &[Option<Op>], block: &mut Bloc
 }
 
 /// Whether the statement may run only if the loop would have reached it.
-fn needs_a_round(function: &Function, stmt: &Stmt) -> bool {
+pub(super) fn needs_a_round(function: &Function, stmt: &Stmt) -> bool {
     match stmt {
         Stmt::Let(reg, Op::Binary(op, ..)) => op.divides() && function.type_of(*reg) == Scalar::Int,
         other => matches!(other, Stmt::Guard(..) | Stmt::Let(_, Op::Load(_) | Op::LoadByte(_))),

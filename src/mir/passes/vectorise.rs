@@ -154,7 +154,8 @@ impl Vectoriser<'_> {
                     || leaves(stmt)
                     || any(stmt, &|stmt| is_ordered(stmt, &ordered_vars, &ordered_regs));
                 if ordered {
-                    may_have_left |= leaves(stmt);
+                    // What follows may rely on the branch not having been taken.
+                    may_have_left |= leaves(stmt) || any(stmt, &|stmt| matches!(stmt, Stmt::Exit(_)));
                     ordered_regs.extend(stmt[0].defined());
                     let assigned =
                         |var: &Var| any(&each.body, &|stmt| matches!(stmt, Stmt::Set(own, _) if own == var));

@@ -1,6 +1,7 @@
 //! Branches and inner loops for a group of elements.
 
 use super::{Active, Form, Lanes, paired};
+use crate::mir::passes::hoist::needs_a_round;
 use crate::mir::{Binary, Block, Cond, For, Label, Op, Reg, Scalar, Stmt, Unary};
 
 impl Lanes<'_> {
@@ -163,7 +164,10 @@ impl Lanes<'_> {
                         out.push(Stmt::Set(var, chosen));
                     }
                 }
-                Stmt::Let(..) | Stmt::Source(_) => self.stmt(stmt, out)?,
+                // These run in every round, so they must be harmless.
+                Stmt::Let(..) | Stmt::Source(_) if !needs_a_round(self.function, stmt) => {
+                    self.stmt(stmt, out)?
+                }
                 _ => return None,
             }
         }
