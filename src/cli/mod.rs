@@ -67,7 +67,9 @@ fn dispatch(command: Command) -> Result<u8, Failure> {
 /// `#!/usr/bin/env rill` puts the script where the command's name belongs.
 fn with_implied_run(mut words: Vec<OsString>) -> Vec<OsString> {
     let is_script = |word: &OsString| {
-        word != "help" && Path::new(word).is_file() && Cli::command().find_subcommand(word).is_none()
+        let path = Path::new(word);
+        let could_be = path.extension().is_some_and(|extension| extension == "rill") || path.is_file();
+        could_be && word != "help" && Cli::command().find_subcommand(word).is_none()
     };
     if words.get(1).is_some_and(is_script) {
         words.insert(1, "run".into());

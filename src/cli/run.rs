@@ -14,7 +14,7 @@ use super::report::Report;
 use super::source::is_stdin;
 use super::terminal;
 use super::watch::Watch;
-use crate::data::Writer;
+use crate::data::{OutFormat, Writer};
 use crate::{HostError, Value};
 
 pub fn run(args: &RunArgs) -> Result<u8, Failure> {
@@ -116,10 +116,14 @@ struct Output {
 
 impl Output {
     fn create(args: &RunArgs, progress: &Progress) -> Result<Self, Failure> {
+        let is_on_screen = file(args).is_none() && io::stdout().is_terminal();
+        if is_on_screen && matches!(args.out, Some(OutFormat::Parquet | OutFormat::Arrow)) {
+            return Err(Failure::usage("this format is binary, and stdout is a terminal").help("name a file with -o"));
+        }
         let output = Self {
             writer: Rc::default(),
             name: file(args).map_or("the output".into(), |path| path.display().to_string()),
-            in_the_way: (file(args).is_none() && io::stdout().is_terminal()).then(|| progress.clone()),
+            in_the_way: is_on_screen.then(|| progress.clone()),
         };
         let writer = Writer::create(args.out, file(args), args.raw).map_err(|error| output.failure(error))?;
         output.writer.replace(Some(Ok(writer)));

@@ -88,11 +88,7 @@ fn exec_formats_errors_for_programs() {
 
 #[test]
 fn exec_explains_an_error_id() {
-    let outcome = rill(&["exec", "--explain", "RILL-R010"]);
+    let outcome = rill(&["exec", "--explain", "RILL-R016"]);
     assert_eq!(outcome.code, 0);
-    assert!(
-        outcome.stdout.starts_with("RILL-R010: ") && outcome.stdout.contains("ceiling"),
-        "{}",
-        outcome.stdout
-    );
+    assert!(outcome.stdout.starts_with("RILL-R016: ") && outcome.stdout.contains("`error`"), "{outcome:?}");
 }

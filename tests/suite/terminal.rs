@@ -118,3 +118,9 @@ fn a_long_read_shows_progress_and_leaves_no_trace() {
     terminal.wait_for("a rate", |screen| screen.contains("iB/s"));
     assert!(terminal.press(&["C-d"], "exit 0").trim() == "1\nexit 0");
 }
+
+#[test]
+fn a_binary_format_stays_off_the_screen() {
+    let Some(terminal) = Terminal::open("\"$rill\" run -e 1 --out parquet") else { return };
+    terminal.press(&[], "name a file with -o\nexit 2");
+}

@@ -93,7 +93,7 @@ fn manual_entry(id: &str) -> Option<String> {
     let row = |line: &str| {
         let (ids, rest) = line.strip_prefix("| ")?.strip_suffix(" |")?.split_once(" | ")?;
         let is_listed = id.starts_with(['R', '#']) && ids.split(", ").any(|own| own.trim_matches('`') == id);
-        is_listed.then(|| format!("{id}: {}", rest.rsplit(" | ").next().unwrap_or(rest).replace("\\|", "|")))
+        is_listed.then(|| format!("{id}: {}", rest.split(" | ").next().unwrap_or(rest).replace("\\|", "|")))
     };
     let rows: Vec<String> = ERROR_MANUAL.lines().filter_map(row).collect();
     (!rows.is_empty()).then(|| rows.join("\n"))
