@@ -408,8 +408,12 @@ fn limit<T>(text: &str, parse: fn(&str) -> Result<T, String>) -> Result<Limit<T>
 pub fn named(text: &str) -> Option<(&str, &str)> {
     let (name, rest) = text.split_once('=')?;
     let name = name.strip_prefix('$').unwrap_or(name);
-    let starts_well = name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_');
-    (starts_well && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')).then_some((name, rest))
+    is_name(name).then_some((name, rest))
+}
+
+pub fn is_name(text: &str) -> bool {
+    let starts_well = text.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_');
+    starts_well && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
 }
 
 fn variable(text: &str) -> Result<(String, String), String> {

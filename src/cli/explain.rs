@@ -25,7 +25,7 @@ pub fn explain(args: &ExplainArgs) -> Result<u8, Failure> {
 
     let progress = Progress::start();
     let connected = job.connect(&mut instance, &watch, &progress);
-    let result = connected.map(|()| watch.run(&mut instance, &job.program));
+    let result = connected.map(|()| job.run(&mut instance, &watch));
     progress.end();
     watch.reset();
     let result = result?;

@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 
 use rill_runtime::budget;
 
-use super::args::{EngineName, JobArgs, Setting};
+use super::args::{EngineName, JobArgs, Setting, is_name};
 use super::failure::{Failure, first_words};
 use super::progress::Progress;
 use super::source::{Source, is_stdin};
@@ -67,6 +67,20 @@ impl<'a> Job<'a> {
             };
         }
         Ok(())
+    }
+
+    /// An unset variable may be an input that the command line lacks, which only this layer can suggest.
+    pub fn run(&self, instance: &mut Instance, watch: &Watch) -> Result<Value, Failure> {
+        watch.run(instance, &self.program).map_err(|failure| {
+            let unset = failure.location.as_ref().filter(|_| failure.id.as_deref() == Some("RILL-R005"));
+            let flag = match unset.and_then(|at| at.source()[at.range()].strip_prefix('$')) {
+                Some("rows") => "--in rows=FILE".into(),
+                Some(name) if is_name(name) => format!("--var {name}=… or --in {name}=FILE"),
+                _ => return failure,
+            };
+            let own = failure.help.as_ref().map(|help| format!("{help}\n")).unwrap_or_default();
+            failure.help(format!("{own}if it is an input, pass {flag}"))
+        })
     }
 
     /// Reads the data files whole, for many runs.

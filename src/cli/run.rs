@@ -50,8 +50,7 @@ fn printed(args: &RunArgs, watch: &Watch, progress: &Progress) -> Result<(), Fai
         written.map_err(|message| rill_runtime::Halt::fatal(super::failure::INTERRUPTED, message))
     });
 
-    let result =
-        job.connect(&mut instance, watch, progress).and_then(|()| watch.run(&mut instance, &job.program));
+    let result = job.connect(&mut instance, watch, progress).and_then(|()| job.run(&mut instance, watch));
     progress.end();
     let value = ManuallyDrop::new(output.finish(result, instance.result_was_streamed())?);
     Failure::invalid(&value).map_or(Ok(()), Err)
@@ -75,9 +74,8 @@ pub fn reported(args: &RunArgs, watch: &Watch) -> Result<(Report, u8), Failure> 
                 Ok(())
             }
         });
-        let result = job
-            .connect(&mut instance, watch, &progress)
-            .and_then(|()| watch.run(&mut instance, &job.program));
+        let result =
+            job.connect(&mut instance, watch, &progress).and_then(|()| job.run(&mut instance, watch));
         stats = Some(instance.stats());
         match output {
             Some(output) => output.finish(result, false),
@@ -118,7 +116,9 @@ impl Output {
     fn create(args: &RunArgs, progress: &Progress) -> Result<Self, Failure> {
         let is_on_screen = file(args).is_none() && io::stdout().is_terminal();
         if is_on_screen && matches!(args.out, Some(OutFormat::Parquet | OutFormat::Arrow)) {
-            return Err(Failure::usage("this format is binary, and stdout is a terminal").help("name a file with -o"));
+            return Err(
+                Failure::usage("this format is binary, and stdout is a terminal").help("name a file with -o")
+            );
         }
         let output = Self {
             writer: Rc::default(),

@@ -85,9 +85,11 @@ fn a_file_is_replaced_only_on_success() {
 
 #[test]
 fn exit_codes_tell_failures_apart() {
-    let cases: [(&[&str], i32, &str); 12] = [
+    let cases: [(&[&str], i32, &str); 14] = [
         (&["-e", "1 / 0"], 1, "RILL-R002"),
         (&["-e", "guard { \"a\":number }"], 1, "#TYPE_MISMATCH"),
+        (&["-e", "$rows.len"], 1, "pass --in rows=FILE"),
+        (&["-e", "$limit + 1"], 1, "pass --var limit=…"),
         (&[], 2, "FILE"),
         (&["missing.rill"], 2, "can't read missing.rill: No such file or directory"),
         (&["-e", "1", "--in", "missing.csv"], 2, "missing.csv"),

@@ -177,7 +177,7 @@ impl Bench<'_> {
 
         budget::reset_peak();
         let (before, start) = (budget::peak(), Instant::now());
-        let result = self.watch.run(&mut instance, &self.job.program);
+        let result = self.job.run(&mut instance, self.watch);
         let (time, peak_memory) = (start.elapsed(), budget::peak().saturating_sub(before));
         let result = match result {
             Ok(value) => value.raw().to_text()?.to_string(),

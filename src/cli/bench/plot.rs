@@ -16,7 +16,7 @@ type Series = (&'static str, &'static str, &'static str, fn(&Comparison) -> f64)
 const SERIES: [Series; 3] = [
     ("interpreter", "#0072b2", "none", |it| it.interp.median_seconds),
     ("JIT", "#d55e00", "none", |it| it.jit.median_seconds),
-    ("of it, compiling", "#777777", "4 4", |it| it.jit.compile_seconds),
+    ("JIT, compiling", "#777777", "4 4", |it| it.jit.compile_seconds),
 ];
 
 /// Whole powers of ten, spread between two pixels.
