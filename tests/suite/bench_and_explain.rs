@@ -134,9 +134,12 @@ fn explain_marks_each_loop_and_the_expression_at_fault() {
 
 #[test]
 fn explain_emits_each_stage_of_compilation() {
-    for (stage, expected) in
-        [("types", "integer -> integer"), ("mir", "loop"), ("clif", "    ; 1: range(0, $n)"), ("asm", "ret")]
-    {
+    for (stage, expected) in [
+        ("types", "integer -> integer"),
+        ("mir", "for r0 in 0..50"),
+        ("clif", "    ; 1: range(0, $n)"),
+        ("asm", "ret"),
+    ] {
         let printed = rill(&["explain", "-e", SUM, "--var", "n=50", "--emit", stage]).stdout;
         assert!(
             printed.starts_with(&format!("; {stage} of <script>:1:")) && printed.contains(expected),
