@@ -9,8 +9,8 @@ use crate::resolve::hir::StageKind;
 
 pub(crate) struct File {
     chunks: Box<dyn Chunks>,
-    /// The output so far of a loop that only cuts, as slices of the chunks.
-    slices: Vec<List>,
+    /// The output before the loop's own: slices of the chunks if it only cuts, or tables from compiled code.
+    pub slices: Vec<List>,
 }
 
 impl File {
@@ -28,7 +28,8 @@ impl Machine {
     pub(super) fn read_chunk(&mut self, running: &mut Loop) -> Result<(), Halt> {
         running.cursor = no_elements();
         if self.delivers(running) {
-            self.host.deliver(&std::mem::take(&mut running.output).finish())?;
+            let rows = std::mem::take(&mut running.output).finish();
+            self.end_file(running, rows)?;
         }
         let Supply::File(file) = &mut running.supply else { return Ok(()) };
         match file.chunks.next_chunk()? {
@@ -52,12 +53,14 @@ impl Machine {
     }
 
     /// The loop's result, given the rows that it has collected since it last delivered any.
-    pub(super) fn end_file(&mut self, running: &Loop, rows: List) -> Result<List, Halt> {
-        match &running.supply {
-            _ if self.delivers(running) => self.host.deliver(&rows).map(|()| List::new()),
-            Supply::File(file) if !file.slices.is_empty() => List::concat(&file.slices),
-            _ => Ok(rows),
+    pub(super) fn end_file(&mut self, running: &mut Loop, rows: List) -> Result<List, Halt> {
+        let Supply::File(file) = &mut running.supply else { return Ok(rows) };
+        let mut parts = std::mem::take(&mut file.slices);
+        parts.push(rows);
+        if !self.delivers(running) {
+            return List::concat(&parts);
         }
+        parts.iter().try_for_each(|part| self.host.deliver(part)).map(|()| List::new())
     }
 }
 

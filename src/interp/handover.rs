@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
 use rill_runtime::reduce::{Groups, Reducer};
-use rill_runtime::{Closure, Cursor, Halt, List, ListBuilder, Value};
+use rill_runtime::{Closure, Cursor, Halt, List, ListBuilder, ListView, Value};
 
 use crate::Stats;
 use crate::resolve::hir::{ExprId, FuncId, Script, VarId};
@@ -107,6 +107,19 @@ pub(crate) struct Progress<'a> {
     pub stages: &'a mut [StageState],
     /// What leaves the last stage, if that gives a list.
     pub output: &'a mut ListBuilder,
+    /// What left it before `output`, in a loop over a file. A table stays one here.
+    pub parts: Option<&'a mut Vec<List>>,
+}
+
+impl Progress<'_> {
+    pub fn add_output(&mut self, rows: List) -> Result<(), Halt> {
+        let (Some(parts), ListView::Table(_)) = (&mut self.parts, rows.view()) else {
+            return self.output.extend_from(&rows);
+        };
+        parts
+            .extend([std::mem::take(self.output).finish(), rows].into_iter().filter(|part| !part.is_empty()));
+        Ok(())
+    }
 }
 
 /// A stage's evaluated arguments, and what it remembers. A closure is `Value::Unset` where the body is inline.

@@ -12,7 +12,7 @@ use super::call::Arguments;
 use super::compile::CALLER_ACCUMULATOR;
 use super::handover::{Accelerator, Frame, HostFunction, Next, Progress, StageState};
 use super::library::Library;
-use super::loops::Loop;
+use super::loops::{Loop, Supply};
 use super::machine::Machine;
 use super::task::{Block, BlockKind, Task};
 use crate::resolve::hir::{ExprId, FuncId, Script, StageKind, VarId};
@@ -100,9 +100,15 @@ impl Machine {
             unreachable!("a loop's instructions run inside its block");
         };
         swap_accumulators(&mut running, task.window());
-        let Loop { site, cursor, allowance, stages, output, .. } = &mut *running;
+        let Loop { site, cursor, allowance, stages, output, supply, .. } = &mut *running;
+        // A repetition checks its whole list at the end.
+        let parts = match (supply, site.kind(stages.len() - 1)) {
+            (_, StageKind::Repeat { .. }) => None,
+            (Supply::File(file), _) => Some(&mut file.slices),
+            _ => None,
+        };
         let progress =
-            Progress { pipeline: site.pipeline, first: site.first, cursor, allowance, stages, output };
+            Progress { pipeline: site.pipeline, first: site.first, cursor, allowance, stages, output, parts };
         let next = self.offer(task, &site.skip, |jit, frame, skip| jit.advance(frame, progress, skip));
         swap_accumulators(&mut running, task.window());
         let mut outcome = Ok(());

@@ -208,6 +208,14 @@ impl Jit {
     }
 
     fn block(&mut self, site: usize, frame: &dyn Frame, progress: &mut Progress<'_>, most: u64) -> Block {
+        match self.group_by_column(frame, progress, most.min(MOST) as usize) {
+            Ok(None) => {}
+            Ok(Some(elements)) => {
+                self.ran(site, elements, 1, 0);
+                return Block::Ran { elements, stopped: false, state_words: 0 };
+            }
+            Err(halt) => return Block::Halted(halt),
+        }
         let source = match &*progress.cursor {
             Cursor::List { list, at: 0 } => list.clone().into(),
             Cursor::List { list, at } => list.slice(*at, list.len()).into(),
@@ -255,14 +263,16 @@ impl Jit {
         let delivered = match progress.stages.last_mut() {
             _ if first.is_empty() => Ok(()),
             Some(StageState::FoldBy { start, closure, groups, .. }) => {
-                match self.fold_groups(frame, last, [items(), first], start, closure, groups) {
-                    Ok(false) => return Block::Declined(elements),
-                    other => other.map(drop),
+                // A bad key is left to the interpreter, since an earlier element's body may halt first.
+                let slots = groups.slots(&first, start);
+                if !slots.is_ok_and(|slots| self.fold_groups(frame, last, items(), slots, closure, groups)) {
+                    return Block::Declined(elements);
                 }
+                Ok(())
             }
             Some(StageState::Reduce { reducer, .. }) if keyed => reducer.push_all(&items(), Some(&first)),
             Some(StageState::Reduce { reducer, .. }) => reducer.push_all(&first, None),
-            _ => progress.output.extend_from(&first),
+            _ => progress.add_output(first),
         };
         if let Err(halt) = delivered {
             return Block::Halted(halt);

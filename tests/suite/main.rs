@@ -6,6 +6,7 @@ mod check_command;
 mod columns;
 mod commands;
 mod embedding;
+mod data;
 mod examples;
 mod generated;
 mod generator;

@@ -10,6 +10,8 @@ use crate::{ColumnView, Dict, List, ListBuilder, Result, Shape, Value};
 pub struct Groups {
     keys: Keys,
     values: Vec<Value>,
+    /// The first values as compiled code left them. Until they are unpacked, those in `values` are stale.
+    packed: Option<List>,
 }
 
 impl Groups {
@@ -51,7 +53,7 @@ impl Groups {
     /// The value in `slot`.
     #[inline]
     pub fn value_mut(&mut self, slot: usize) -> &mut Value {
-        &mut self.values[slot]
+        &mut self.values_mut()[slot]
     }
 
     /// The keys, by slot.
@@ -60,12 +62,36 @@ impl Groups {
     }
 
     /// The values, by slot.
+    #[inline]
     pub fn values_mut(&mut self) -> &mut [Value] {
+        if self.packed.is_some() {
+            self.unpack();
+        }
         &mut self.values
     }
 
+    #[cold]
+    fn unpack(&mut self) {
+        let packed = self.packed.take().unwrap_or_default();
+        self.values.iter_mut().zip(&packed).for_each(|(slot, value)| *slot = value);
+    }
+
+    /// The values as a list, by slot.
+    pub fn to_list(&mut self) -> List {
+        match &self.packed {
+            Some(packed) if packed.len() == self.values.len() => packed.clone(),
+            _ => self.values_mut().iter().cloned().collect(),
+        }
+    }
+
+    /// Replaces all values. While no key is added, a table of them goes back and forth with no row being made.
+    pub fn set_list(&mut self, values: List) {
+        self.packed = Some(values);
+    }
+
     /// A `dict[key: …, value: …]` for each group.
-    pub fn finish(self) -> Result<List> {
+    pub fn finish(mut self) -> Result<List> {
+        self.unpack();
         labelled(self.keys, "value", self.values)
     }
 }

@@ -1,0 +1,63 @@
+//! Files of many blocks, through the command: every engine must agree with the interpreter.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use crate::support::{Outcome, rill};
+
+/// About 5 MB, so that it outlasts the sample. New keys keep coming, and `gap` is empty in one late row.
+fn write_trades(path: &Path, last_qty: &str) {
+    let (mut text, note) = (String::from("key,qty,gap,note\n"), "n".repeat(150));
+    for n in 0..32_000 {
+        let gap = if n == 31_000 { "" } else { "g" };
+        writeln!(text, "k{},{},{gap},\"{note}\n\"", n % 7 + n / 15_000 * 7, n % 100).unwrap();
+    }
+    std::fs::write(path, text + &format!("k0,{last_qty},g,end\n")).unwrap();
+}
+
+fn run(source: &str, path: &Path, flags: &[&str]) -> Outcome {
+    rill(&[&["run", "-e", source, "--in", path.to_str().unwrap(), "--out", "csv"], flags].concat())
+}
+
+#[test]
+fn engines_agree_on_a_streamed_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("trades.csv");
+    write_trades(&path, "1000");
+    let jobs = [
+        ("$rows -> tbl::fold_by({ $.key }, dict[n: 0, s: 0], { dict[n: $@.n + 1, s: $@.s + $.qty / 4] })", 0),
+        (
+            "$rows -> tbl::fold_by({ $.qty }, dict[n: 0], { ($.key == \"k20\") ? log(1)\ndict[n: $@.n + 1] })",
+            0,
+        ),
+        ("$rows -> filter({ $.qty > 5 }) -> tbl::fold_by({ $.key }, 0, { $@ + $.qty })", 0),
+        ("$rows -> tbl::fold_by({ $.key }, 0, { $@ + 1 / (1000 - $.qty) })", 1),
+        ("$rows -> tbl::count_by({ $.key })", 0),
+        ("$rows -> tbl::count_by({ $.gap })", 1),
+        ("$rows -> tbl::unique({ $.key }) -> seq({ $.qty })", 0),
+        ("$rows -> tbl::index_by({ $.key }) -> .values -> seq({ $.qty })", 0),
+        ("$rows -> filter({ $.qty > 90 }) -> seq({ ($.qty > 999) ? log(1)\ndict[k: $.key, q: $.qty] })", 0),
+        ("$rows -> filter({ $.qty > 90 }) => $large\n$large -> seq({ $.key })", 0),
+    ];
+    for (source, code) in jobs {
+        let expected = run(source, &path, &["--engine", "interp", "--threads", "1"]);
+        assert_eq!(expected.code, code, "{source}: {}", expected.stderr);
+        for flags in [&["--engine", "jit"][..], &["--engine", "jit", "--force-exits", "3"]] {
+            let found = run(source, &path, flags);
+            assert!(found.stdout == expected.stdout && found.stderr == expected.stderr, "{source} {flags:?}");
+        }
+    }
+}
+
+#[test]
+fn a_stray_cell_past_the_sample_fails_the_run_and_keeps_the_old_output() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, output) = (folder.path().join("trades.csv"), folder.path().join("out.csv"));
+    write_trades(&path, "pending");
+    std::fs::write(&output, "old").unwrap();
+    let outcome = run("$rows -> seq({ $.qty })", &path, &["-o", output.to_str().unwrap()]);
+    assert_eq!(outcome.code, 2);
+    assert!(outcome.stderr.contains("line 64002, column `qty`"), "{}", outcome.stderr);
+    assert_eq!(std::fs::read_to_string(output).unwrap(), "old");
+    assert_eq!(run("$rows -> filter({ $.key == \"k0\" }) -> .len", &path, &[]).stdout, "value\n2144\n");
+}
