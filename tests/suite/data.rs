@@ -50,6 +50,14 @@ fn engines_agree_on_a_streamed_file() {
 }
 
 #[test]
+fn a_loop_that_reads_text_columns_is_compiled() {
+    let source =
+        r#"$rows -> filter({ $.status == "shipped" && $.zip != "02139" }) -> fold(0, { $@ + $.qty })"#;
+    let outcome = rill(&["run", "-e", source, "--in", "examples/orders.csv", "--engine", "jit", "--report"]);
+    assert!(outcome.stdout.contains(r#""compiled":240,"interpreted":0"#), "{}", outcome.stdout);
+}
+
+#[test]
 fn a_stray_cell_past_the_sample_fails_the_run_and_keeps_the_old_output() {
     let folder = tempfile::tempdir().unwrap();
     let (path, output) = (folder.path().join("trades.csv"), folder.path().join("out.csv"));

@@ -110,7 +110,7 @@ impl<'a> Inference<'a> {
         Inference { grid, layout, asked, proofs: OnceCell::new() }
     }
 
-    /// The column's kind, and if that is text, the cell that shows it. A column that the schema
+    /// The column's kind, and the cell that kept it from being numbers. A column that the schema
     /// has `declared` to be numbers has only its style left to find.
     pub fn kind(&self, column: usize, declared: bool) -> (Kind, Option<usize>) {
         let profile = Profile::of(self.grid, column, declared);
@@ -126,7 +126,22 @@ impl<'a> Inference<'a> {
         if filled.all(|cell| read_bool(self.grid.cell(cell).trim()).is_some()) {
             return (Kind::Bool, None);
         }
-        (Kind::Text, profile.stray.or(first))
+        (Kind::Text, profile.stray.or(first).filter(|_| self.was_meant_as_numbers(column)))
+    }
+
+    /// Whether the column's first cells are mostly numbers, with or without a unit, and hardly ever ids.
+    /// Only such a column remembers its stray cell, which keeps loops over it from being compiled.
+    fn was_meant_as_numbers(&self, column: usize) -> bool {
+        let cells = self.grid.column(column).map(|cell| self.grid.cell(cell));
+        let (mut filled, mut numbers, mut ids) = (0, 0, 0);
+        for cell in cells.filter(|cell| !cell.is_empty() && !number::is_missing(cell)).take(256) {
+            let bare = cell.trim_matches(['$', '€', '£', '¥', '%', ' ', '\u{A0}']);
+            let number = Style::Point.read(bare).or_else(|| Style::Comma.read(bare));
+            filled += 1;
+            numbers += usize::from(number.is_some());
+            ids += usize::from(number.is_some_and(|number| number.is_id));
+        }
+        numbers * 2 >= filled && ids <= 1
     }
 
     fn style(&self, profile: &Profile) -> Option<Style> {

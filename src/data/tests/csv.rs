@@ -99,6 +99,17 @@ fn a_misspelt_column_brings_in_the_others_as_text() {
 }
 
 #[test]
+fn only_a_column_meant_as_numbers_remembers_its_stray_cell() {
+    let text = b"name,zip,n,cost\nAl,02139,1,$5\nBo,00901,x,$6\nCy,60614,3,$7\n";
+    let rows = load_with(text, Some(Format::Csv), Sizes::default(), &Default::default());
+    let Ok(Value::List(rows)) = rows else { panic!("expected rows") };
+    let Some(Value::Dict(row)) = rows.get(0) else { panic!("expected a row") };
+    let line =
+        |cell: &Value| if let Value::Str(text) = cell { text.stray().map(|stray| stray.line) } else { None };
+    assert_eq!(row.values().iter().map(line).collect::<Vec<_>>(), [None, None, Some(3), Some(2)]);
+}
+
+#[test]
 fn headers() {
     assert_eq!(csv(",a,a,a_2\n0,1,2,3\n"), "list[dict[c1: 0, a: 1, a_3: 2, a_2: 3]]");
     assert_eq!(csv("land,2023,2024\nfr,1,2\n"), r#"list[dict[land: "fr", 2023: 1, 2024: 2]]"#);
