@@ -16,8 +16,8 @@ from pyspark.sql import DataFrame, SparkSession
 import rill_jit
 from rill_jit.spark import by_key
 
-ROWS = 20_000_000
-SYMBOLS = 40
+ROWS = 10_000_000
+SYMBOLS = 20
 DRAWDOWN = """$rows -> fold(dict[peak: 0, worst: 0], {
   math::max($@.peak, $.price) => $peak
   dict[peak: $peak, worst: math::max($@.worst, 1 - $.price / $peak)]

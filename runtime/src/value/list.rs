@@ -69,8 +69,17 @@ impl ListBlock {
         ListBlock { kind: layout::LIST_NUMS, ptr: std::ptr::null(), len, start, store, depth, kinds, charge }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn view(&self) -> ListView<'_> {
+        match &self.store {
+            Store::Nums(numbers) => ListView::Nums(&numbers[self.start..]),
+            Store::Values(values) => ListView::Values(&values[self.start..]),
+            _ => self.view_elsewhere(),
+        }
+    }
+
+    #[inline(never)]
+    fn view_elsewhere(&self) -> ListView<'_> {
         let (start, len) = (self.start, self.len);
         let store = if let Store::Shared(owner) = &self.store { &owner.0.store } else { &self.store };
         match store {
@@ -188,13 +197,13 @@ impl List {
     }
 
     /// The elements, as stored. A list built only of numbers is `Nums`; what is left of a mixed one may not be.
-    #[inline]
+    #[inline(always)]
     pub fn view(&self) -> ListView<'_> {
         self.0.view()
     }
 
     /// The elements, if they are stored as flat numbers.
-    #[inline]
+    #[inline(always)]
     pub fn as_nums(&self) -> Option<&[f64]> {
         if let ListView::Nums(numbers) = self.view() { Some(numbers) } else { None }
     }
@@ -240,7 +249,7 @@ impl List {
     }
 
     /// Element `at`.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, at: usize) -> Option<Value> {
         let block = &*self.0;
         if at >= block.len {

@@ -65,7 +65,7 @@ impl ListBlock {
         self.depth = self.depth.max(value.depth() + 1);
     }
 
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, value: Value) -> Result<()> {
         if let (Store::Nums(numbers), Value::Num(number)) = (&mut self.store, &value)
             && numbers.len() < numbers.capacity()
@@ -78,6 +78,7 @@ impl ListBlock {
         self.push_other(value)
     }
 
+    #[inline(never)]
     fn push_other(&mut self, value: Value) -> Result<()> {
         if !matches!(value, Value::Num(_)) {
             self.widen()?;
@@ -256,7 +257,7 @@ impl ListBuilder {
     }
 
     /// Appends `value`.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, value: Value) -> Result<()> {
         self.0.push(value)
     }
