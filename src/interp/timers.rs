@@ -89,7 +89,9 @@ impl Machine {
     ) -> Result<Rc<Timer>, Halt> {
         let wrong =
             || Halt::invalid_input(format!("`timeout` needs a duration, got {}", duration.type_name()));
-        Ok(self.add_timer(owner, duration_of(duration).ok_or_else(wrong)?, idle, site))
+        // A block that ends at once succeeds, even with no time allowed.
+        let length = duration_of(duration).ok_or_else(wrong)?.max(Duration::from_millis(1));
+        Ok(self.add_timer(owner, length, idle, site))
     }
 
     pub(super) fn add_timer(

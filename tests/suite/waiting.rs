@@ -100,6 +100,7 @@ fn the_lowest_index_that_halts_wins() {
 #[test]
 fn a_timeout_ends_its_block_and_what_waits_in_it() {
     check(&[
+        ("timeout<total: $ms(0)> { 1 }", "1", 0),
         ("timeout<total: $ms(100)> { after(99, 1) }", "1", 99),
         ("timeout<total: $ms(100)> { after(101, 1) }", "error RILL-R082", 100),
         ("guard { timeout<total: $ms(10)> { after(50, 1) } } ?? after(5, 2)", "2", 15),
