@@ -126,8 +126,8 @@ macro_rules! value_from {
 }
 
 value_from! {
-    f64, f32, i32, u32 => |number| Raw::Num(number.into());
-    bool, usize, &str, String => |plain| plain.into();
+    f32, i32, u32 => |number| Raw::Num(number.into());
+    f64, bool, usize, &str, String => |plain| plain.into();
     Vec<f64> => |numbers| List::from_nums(numbers).into();
     &[f64] => |numbers| List::from_slice(numbers).into();
     Vec<Value>, Vec<String>, Vec<&str> => |items| Value::list(items).0;

@@ -40,7 +40,7 @@ pub(crate) enum HostFunction {
     /// Takes `arity` numbers, gives a number, has no effects. May panic, and may be called from any thread.
     Pure {
         arity: usize,
-        call: Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>,
+        call: super::PureCall,
     },
     Other,
 }

@@ -14,6 +14,7 @@ use super::task::{BlockKind, Handle, Task};
 use crate::Location;
 
 type Key = (Duration, u64);
+type Sleep = Pin<Box<dyn Future<Output = ()>>>;
 type Queue = Rc<RefCell<BTreeMap<Key, Weak<Timer>>>>;
 
 #[derive(Default)]
@@ -21,7 +22,7 @@ pub(crate) struct Timers {
     queue: Queue,
     issued: u64,
     /// Calls for attention at this time, which is no later than the earliest deadline.
-    alarm: Option<(Duration, Pin<Box<dyn Future<Output = ()>>>)>,
+    alarm: Option<(Duration, Sleep)>,
 }
 
 impl Timers {
