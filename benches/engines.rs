@@ -13,9 +13,11 @@ fn kernels() -> Vec<(String, Program, f64)> {
     for folder in ["kernels", "shapes", "repetitions"] {
         let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("benches").join(folder);
         let sizes = fs::read_to_string(folder.join("kernels.json")).expect("kernels.json is readable");
-        let sizes: serde_json::Map<String, serde_json::Value> = serde_json::from_str(&sizes).expect("it is JSON");
+        let sizes: serde_json::Map<String, serde_json::Value> =
+            serde_json::from_str(&sizes).expect("it is JSON");
         for (name, size) in sizes {
-            let source = fs::read_to_string(folder.join(&name).join("kernel.rill")).expect("the kernel is readable");
+            let source =
+                fs::read_to_string(folder.join(&name).join("kernel.rill")).expect("the kernel is readable");
             let program = Program::compile(&source).expect("the kernel compiles");
             kernels.push((name, program, size["tiny_n"].as_f64().expect("it has a tiny size")));
         }
@@ -34,7 +36,9 @@ fn engines(criterion: &mut Criterion) {
         let mut group = criterion.benchmark_group(name);
         for (label, engine) in [("interp", Engine::Interp), ("jit, warm", Engine::Jit)] {
             let mut warm = instance(engine, n);
-            group.bench_function(label, |bencher| bencher.iter(|| black_box(warm.run(&program).expect("it runs"))));
+            group.bench_function(label, |bencher| {
+                bencher.iter(|| black_box(warm.run(&program).expect("it runs")))
+            });
         }
         group.bench_function("jit, compiling", |bencher| {
             bencher.iter(|| black_box(instance(Engine::Jit, n).run(&program).expect("it runs")));

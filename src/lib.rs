@@ -24,10 +24,10 @@
 #[cfg(feature = "arrow")]
 #[doc(hidden)]
 pub mod bridge;
+mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod check;
 mod data;
 mod embed;
 #[doc(hidden)]
@@ -40,8 +40,8 @@ mod resolve;
 mod syntax;
 
 pub use embed::{
-    Clock, Engine, Error, FromValue, Function, HostError, HostFn, HostResult, Instance, InterruptHandle, Location,
-    Program, Resource, Sender, Stats, Stream, TestClock, Value,
+    Clock, Engine, Error, FromValue, Function, HostError, HostFn, HostResult, Instance, InterruptHandle,
+    Location, Program, Resource, Sender, Stats, Stream, TestClock, Value,
 };
 
 /// Runs the examples in the manual.

@@ -1,14 +1,16 @@
 //! Turns MIR into machine code with Cranelift, and owns that code.
 
+use std::borrow::Cow;
 use std::io::Write as _;
 
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{Module, default_libcall_names};
+use cranelift_module::{FuncId, Module, ModuleReloc, default_libcall_names};
 use rill_runtime::kernel::Context;
 
 use super::lower;
+use super::processor::is_skylake;
 use crate::mir::Kernel;
 
 /// Takes the context, the inputs and room for the results, and gives zero or an exit.
@@ -73,7 +75,11 @@ impl Backend {
     pub fn compile(&mut self, kernel: &Kernel, listed: bool) -> Result<(Code, Listing), String> {
         let mut code = Code::new(&self.isa);
         let module = code.module();
-        let target = lower::Target { isa: &*self.isa, cold_caller: self.cold_caller.functions[0].0 as usize };
+        let target = lower::Target {
+            isa: &*self.isa,
+            cold_caller: self.cold_caller.functions[0].0 as usize,
+            divides_slowly: is_skylake(),
+        };
         let signatures = kernel
             .functions
             .iter()
@@ -95,15 +101,47 @@ impl Backend {
             if listed {
                 listing.clif += &self.context.func.display().to_string();
             }
-            module.define_function(ids[at], &mut self.context).map_err(|error| format!("{error:?}"))?;
-            let compiled = self.context.compiled_code();
-            sizes.push(compiled.map_or(0, |compiled| compiled.code_buffer().len()));
-            listing.asm.extend(compiled.and_then(|compiled| compiled.vcode.as_deref()));
+            sizes.push(define(module, ids[at], &mut self.context)?);
+            listing.asm.extend(self.context.compiled_code().and_then(|compiled| compiled.vcode.as_deref()));
         }
         module.finalize_definitions().map_err(|error| error.to_string())?;
         code.functions = ids.iter().map(|id| module.get_finalized_function(*id)).zip(sizes).collect();
         Ok((code, listing))
     }
+}
+
+/// Compiles the function in `context` into the module, and gives its size.
+fn define(
+    module: &mut JITModule,
+    id: FuncId,
+    context: &mut cranelift_codegen::Context,
+) -> Result<usize, String> {
+    context.compile(module.isa(), &mut Default::default()).map_err(|error| format!("{:?}", error.inner))?;
+    let buffer = &context.compiled_code().ok_or("Cranelift gave no code")?.buffer;
+    let relocations =
+        buffer.relocs().iter().map(|each| ModuleReloc::from_mach_reloc(each, &context.func, id));
+    let mut relocations: Vec<_> = relocations.collect();
+    let (code, alignment) = match rearranged(buffer.data(), &mut relocations) {
+        Some((code, alignment)) => (Cow::Owned(code), alignment.max(buffer.alignment.into())),
+        None => (Cow::Borrowed(buffer.data()), buffer.alignment.into()),
+    };
+    module.define_function_bytes(id, alignment, &code, &relocations).map_err(|error| error.to_string())?;
+    Ok(code.len())
+}
+
+/// The code in a faster layout, and the alignment that this needs.
+#[cfg(target_arch = "x86_64")]
+fn rearranged(code: &[u8], relocations: &mut [ModuleReloc]) -> Option<(Vec<u8>, u64)> {
+    let mut offsets: Vec<_> = relocations.iter().map(|each| each.offset).collect();
+    let code = super::layout::rearrange(code, &mut offsets, is_skylake());
+    debug_assert!(code.is_some(), "Cranelift wrote code that the layout doesn't understand");
+    relocations.iter_mut().zip(offsets).for_each(|(each, offset)| each.offset = offset);
+    code.map(|code| (code, super::layout::ALIGNMENT as u64))
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn rearranged(_: &[u8], _: &mut [ModuleReloc]) -> Option<(Vec<u8>, u64)> {
+    None
 }
 
 impl Code {

@@ -3,10 +3,13 @@
 mod backend;
 mod export;
 mod groups;
+#[cfg(target_arch = "x86_64")]
+mod layout;
 mod lower;
 mod offers;
 mod parallel;
 mod policy;
+mod processor;
 mod report;
 mod resume;
 mod run;

@@ -21,6 +21,8 @@ pub(super) struct Target<'a> {
     pub isa: &'a dyn TargetIsa,
     /// The address of the function that [`cold_caller`] builds.
     pub cold_caller: usize,
+    /// Dividing floats is much quicker than dividing 64-bit integers.
+    pub divides_slowly: bool,
 }
 
 struct Lowering<'a> {

@@ -42,6 +42,14 @@ impl Lowering<'_> {
             Op::Get(var) => self.b.use_var(self.vars[var.0 as usize]),
             Op::Unary(op, a) => self.unary(op, a, ty),
             Op::Binary(Binary::Rem, a, b) if ty == Scalar::Float => self.remainder(a, b),
+            Op::Binary(Binary::Rem, a, b) if self.target.divides_slowly => self.remainder_by_floats(a, b),
+            Op::Binary(Binary::And, a, b) | Op::Binary(Binary::And, b, a)
+                if let (Scalar::Ints, Some(Op::Unary(Unary::Not, inner))) =
+                    (ty, self.definitions[b.0 as usize]) =>
+            {
+                let (kept, cleared) = (self.value(a), self.value(inner));
+                self.b.ins().band_not(kept, cleared)
+            }
             Op::Binary(Binary::Mul, a, b) if let Some(factor) = self.constant(b) => self.times(a, factor),
             Op::Binary(Binary::Mul, a, b) if let Some(factor) = self.constant(a) => self.times(b, factor),
             Op::Binary(op @ (Binary::Min | Binary::Max), a, b)
@@ -229,6 +237,16 @@ impl Lowering<'_> {
     fn low_lane(&mut self, float: Reg) -> Value {
         let float = self.value(float);
         self.b.ins().scalar_to_vector(types::F64X2, float)
+    }
+
+    /// The remainder of ints up to 2^53 in size. There, a quotient that isn't whole never rounds to a whole number.
+    fn remainder_by_floats(&mut self, x: Reg, divisor: Reg) -> Value {
+        let (x, m) = (self.value(x), self.value(divisor));
+        let [above, below] = [x, m].map(|int| self.b.ins().fcvt_from_sint(types::F64, int));
+        let quotient = self.b.ins().fdiv(above, below);
+        let whole = self.b.ins().fcvt_to_sint_sat(types::I64, quotient);
+        let taken = self.b.ins().imul(whole, m);
+        self.b.ins().isub(x, taken)
     }
 
     /// `x - trunc(x / m) * m` is exact if `m` is a power of two, or if it is whole and `|x| < 2^53`. Otherwise `fmod`.
