@@ -106,10 +106,14 @@ impl Arena {
             }
         };
         let range = segment.range.clone();
-        self.bytes += range.len();
+        self.attach(segment);
+        Some(range)
+    }
+
+    pub(super) fn attach(&mut self, segment: Segment) {
+        self.bytes += segment.range.len();
         self.segments.push(segment);
         self.mark = self.segments.len();
-        Some(range)
     }
 
     /// Takes the segments above `mark` out of the arena. Their memory stays valid until they are recycled.
