@@ -64,6 +64,8 @@ pub(super) struct Builder<'a> {
     pub fallible: u32,
     /// Counts the places that allocate, to tell whether a loop needs to collect.
     pub allocations: u32,
+    /// Counts those that are no calls, to tell whether a recursive function needs to.
+    pub bumps: u32,
     /// The stage of the outermost pipeline that is being compiled.
     pub stage: usize,
     /// How many loops enclose the code being compiled.
@@ -168,6 +170,7 @@ impl<'a> Builder<'a> {
             at: Position { script, span, scope: ScopeId::FRAME, region: 0, round: 0, nesting: 0 },
             fallible: 0,
             allocations: 0,
+            bumps: 0,
             stage: 0,
             depth: 0,
             pulled: Vec::new(),

@@ -21,7 +21,7 @@ pub(super) struct Facts {
     ranges: HashMap<Reg, Range>,
     /// A float that is known to equal an int, and spares its conversion.
     pub floats: HashMap<Reg, Reg>,
-    /// A bool that is `&&` or `||` of two others, but was computed by a branch.
+    /// A bool that is `&&` or `||` of two others, but was computed by a branch or in a quicker way.
     pub compounds: HashMap<Reg, (Binary, Reg, Reg)>,
     /// Each remainder taken: the dividend, the divisor and the result.
     pub remainders: Vec<(Reg, i64, Reg)>,
@@ -41,6 +41,25 @@ impl Builder<'_> {
             Fact::Within(reg, narrower) if *reg == int => range.meet(*narrower),
             _ => range,
         })
+    }
+
+    /// A number that the float is never below, though it may be NaN. Rounding keeps order, so bounds can be computed with.
+    pub fn least(&self, float: Reg, depth: u32) -> Option<f64> {
+        let least = |reg| depth.checked_sub(1).and_then(|depth| self.least(reg, depth));
+        let size = |reg| least(reg).filter(|least| *least >= 0.0);
+        let bound = match self.code.draft.definition(float)? {
+            Op::Float(value) => value,
+            Op::Unary(Unary::ToFloat, int) => self.range(int).lo as f64,
+            Op::Unary(Unary::Abs, _) => 0.0,
+            Op::Unary(Unary::Sqrt, a) => size(a).unwrap_or(0.0).sqrt(),
+            Op::Binary(Binary::Add, a, b) => least(a)? + least(b)?,
+            Op::Binary(Binary::Mul, a, b) if a == b => size(a).map_or(0.0, |size| size * size),
+            Op::Binary(Binary::Mul, a, b) => size(a)? * size(b)?,
+            Op::Binary(Binary::Div, a, b) => size(a).and(size(b)).map(|_| 0.0)?,
+            Op::Binary(Binary::Max, a, b) => least(a).into_iter().chain(least(b)).reduce(f64::max)?,
+            _ => return None,
+        };
+        Some(bound).filter(|bound| !bound.is_nan())
     }
 
     /// The least that `high - low` is known to be, from a comparison of the two.
@@ -109,8 +128,40 @@ impl Builder<'_> {
         };
         match known {
             Some(known) => self.d().bool(known),
-            None => self.d().compare(cond, a, b),
+            None => {
+                let plain = self.d().compare(cond, a, b);
+                let Some(quick) = self.divisibility(plain).or_else(|| self.fullness(plain)) else {
+                    return plain;
+                };
+                self.code.facts.compounds.insert(quick, (Binary::And, plain, plain));
+                quick
+            }
         }
+    }
+
+    /// `min(size, x) == size`, which tests for a full window, as `size <= x`. Vector code can share that between lanes.
+    fn fullness(&mut self, test: Reg) -> Option<Reg> {
+        let Op::Compare(Cond::Equal, len, size) = self.code.draft.definition(test)? else { return None };
+        let Op::Binary(Binary::Min, own, x) = self.code.draft.definition(len)? else { return None };
+        (own == size).then(|| self.d().compare(Cond::LessOrEqual, size, x))
+    }
+
+    /// A quicker way to compute `test`, if it is `x % d == 0` for an odd `d`. Multiplying by `d`'s inverse modulo 2^64
+    /// maps its multiples to the smallest numbers.
+    fn divisibility(&mut self, test: Reg) -> Option<Reg> {
+        let Op::Compare(Cond::Equal, left, zero) = self.code.draft.definition(test)? else { return None };
+        let (x, divisor, _) = *self.code.facts.remainders.iter().find(|(.., own)| *own == left)?;
+        if self.code.draft.known_int(zero) != Some(0)
+            || self.range(x).lo < 0
+            || divisor % 2 == 0
+            || divisor < 3
+        {
+            return None;
+        }
+        // Each of Newton's steps doubles the bits that are right.
+        let step = |inverse: i64, _| inverse.wrapping_mul(2i64.wrapping_sub(divisor.wrapping_mul(inverse)));
+        let scaled = self.d().binary_with(Binary::Mul, x, (0..5).fold(divisor, step));
+        Some(self.d().compare_with(Cond::Below, scaled, (u64::MAX / divisor as u64 + 1) as i64))
     }
 
     /// Learns from `condition` having the value `holds`.

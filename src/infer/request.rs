@@ -44,6 +44,16 @@ impl Stages {
 }
 
 impl Request {
+    pub fn stages(&self) -> Option<Stages> {
+        match *self {
+            Request::Whole(stages)
+            | Request::Part(stages)
+            | Request::Resume(stages)
+            | Request::Grouped(stages) => Some(stages),
+            Request::While(_) | Request::Call { .. } => None,
+        }
+    }
+
     pub fn span(&self, frame: &dyn Frame) -> Span {
         match self {
             Request::Whole(stages)

@@ -124,7 +124,7 @@ impl Widening {
         let fresh = old.size() < bound;
         let outgrows = fresh && (new.size() > bound || growth.saturating_mul(self.trips) > bound);
         let modulus = self.moduli.iter().copied().filter(|most| *most >= new.size()).min();
-        if let Some(most) = modulus.filter(|most| outgrows && *most > old.size()) {
+        if let Some(most) = modulus.filter(|most| (outgrows || old.size() > bound) && *most > old.size()) {
             return Some(Range::new(if new.lo < 0 { -most } else { 0 }, most));
         }
         if old.size() > bound || outgrows {

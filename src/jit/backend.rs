@@ -78,7 +78,7 @@ impl Backend {
         let target = lower::Target {
             isa: &*self.isa,
             cold_caller: self.cold_caller.functions[0].0 as usize,
-            divides_slowly: is_skylake(),
+            is_skylake: is_skylake(),
         };
         let signatures = kernel
             .functions

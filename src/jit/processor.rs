@@ -1,6 +1,7 @@
 //! What the back end needs to know about the processor, beyond its instruction set.
 
-/// Intel's cores from Skylake to Comet Lake. They divide 64-bit integers slowly, and dislike some placements of jumps.
+/// Intel's cores from Skylake to Comet Lake. They are slow at 64-bit division, at `lea` with three parts, and at
+/// jumps across a 32-byte boundary.
 #[cfg(target_arch = "x86_64")]
 pub(super) fn is_skylake() -> bool {
     use std::arch::x86_64::__cpuid;

@@ -13,6 +13,9 @@ fn of_stmt(stmt: &Stmt) -> u64 {
     match stmt {
         Stmt::Let(_, op) => of_op(op),
         Stmt::Store(..) | Stmt::Overwrite(..) | Stmt::Guard(..) => 1,
+        Stmt::If(_, then, otherwise) if matches!(then.first(), Some(Stmt::Rare)) => {
+            cost(otherwise).saturating_add(1)
+        }
         Stmt::If(_, then, otherwise) => cost(then).max(cost(otherwise)).saturating_add(1),
         Stmt::Labelled(_, body) => cost(body),
         Stmt::For(each) => {

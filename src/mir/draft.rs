@@ -184,7 +184,7 @@ impl Draft {
             (Unary::Count, Some(Op::Bool(value))) => self.int(value.into()),
             (Unary::ToFloat, Some(Op::Int(value))) => self.float(value as f64),
             (Unary::ToFloat, _) => self.emit(Scalar::Float, Op::Unary(op, a)),
-            (Unary::ToInt | Unary::Count, _) => self.emit(Scalar::Int, Op::Unary(op, a)),
+            (Unary::ToInt | Unary::Bits | Unary::Count, _) => self.emit(Scalar::Int, Op::Unary(op, a)),
             _ => self.emit(self.function.type_of(a), Op::Unary(op, a)),
         }
     }
@@ -197,12 +197,14 @@ impl Draft {
             (Binary::Mul, Some(Int(x)), Some(Int(y))) => self.int(x.wrapping_mul(y)),
             (Binary::Add | Binary::Sub | Binary::Shift, _, Some(Int(0)))
             | (Binary::Mul | Binary::Div, _, Some(Int(1)))
+            | (Binary::Mul, Some(Int(0)), _)
             | (Binary::And, _, Some(Bool(true)))
             | (Binary::And, Some(Bool(false)), _)
             | (Binary::Or, _, Some(Bool(false)))
             | (Binary::Or, Some(Bool(true)), _) => a,
             (Binary::Add, Some(Int(0)), _)
             | (Binary::Mul, Some(Int(1)), _)
+            | (Binary::Mul, _, Some(Int(0)))
             | (Binary::And | Binary::Or, Some(Bool(_)), _)
             | (Binary::And | Binary::Or, _, Some(Bool(_))) => b,
             _ => self.emit(self.function.type_of(a), Op::Binary(op, a, b)),
@@ -216,21 +218,10 @@ impl Draft {
     }
 
     pub fn compare(&mut self, cond: Cond, a: Reg, b: Reg) -> Reg {
-        fn holds<T: PartialOrd>(cond: Cond, x: T, y: T) -> bool {
-            match cond {
-                Cond::Equal => x == y,
-                Cond::NotEqual => x != y,
-                Cond::Less | Cond::Below => x < y,
-                Cond::LessOrEqual => x <= y,
-            }
+        match self.definition(a).zip(self.definition(b)).and_then(|(x, y)| cond.decide(x, y)) {
+            Some(known) => self.bool(known),
+            None => self.emit(Scalar::Bool, Op::Compare(cond, a, b)),
         }
-        let known = match (self.definition(a), self.definition(b)) {
-            (Some(Op::Int(x)), Some(Op::Int(y))) if cond == Cond::Below => (x as u64) < y as u64,
-            (Some(Op::Int(x)), Some(Op::Int(y))) => holds(cond, x, y),
-            (Some(Op::Float(x)), Some(Op::Float(y))) => holds(cond, x, y),
-            _ => return self.emit(Scalar::Bool, Op::Compare(cond, a, b)),
-        };
-        self.bool(known)
     }
 
     /// `a cond value`, on ints.

@@ -11,6 +11,8 @@ mod print;
 mod verify;
 mod visit;
 
+use std::cmp::Ordering;
+
 pub(crate) use cost::cost;
 pub(crate) use draft::{BlockId, Draft, Node};
 use rill_runtime::kernel::Helper;
@@ -101,6 +103,8 @@ pub(crate) enum Stmt {
         results: Vec<Reg>,
     },
     Return(Vec<Reg>),
+    /// Says that its block is seldom run.
+    Rare,
     /// The source offset that the following statements came from.
     Source(u32),
 }
@@ -170,6 +174,8 @@ pub(crate) enum Unary {
     ToFloat,
     /// The int nearest to a float below 2^51 in size. For any other float, an int that is at least 2^51 in size.
     ToInt,
+    /// A float's bits, as an int.
+    Bits,
     /// A bool as 0 or 1.
     Count,
     /// Whether either lane of a mask is set.
@@ -214,6 +220,24 @@ pub(crate) enum Cond {
 impl Binary {
     pub fn divides(self) -> bool {
         matches!(self, Binary::Div | Binary::Rem | Binary::SmallDiv | Binary::SmallRem)
+    }
+}
+
+impl Cond {
+    /// The comparison's result, if both sides are constants.
+    pub fn decide(self, a: Op, b: Op) -> Option<bool> {
+        let order = match (a, b) {
+            (Op::Int(x), Op::Int(y)) if self == Cond::Below => (x as u64).partial_cmp(&(y as u64)),
+            (Op::Int(x), Op::Int(y)) => x.partial_cmp(&y),
+            (Op::Float(x), Op::Float(y)) => x.partial_cmp(&y),
+            _ => return None,
+        };
+        Some(match self {
+            Cond::Equal => order.is_some_and(Ordering::is_eq),
+            Cond::NotEqual => order.is_none_or(Ordering::is_ne),
+            Cond::Less | Cond::Below => order.is_some_and(Ordering::is_lt),
+            Cond::LessOrEqual => order.is_some_and(Ordering::is_le),
+        })
     }
 }
 

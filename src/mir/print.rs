@@ -120,6 +120,7 @@ impl Printer<'_> {
             }
             Stmt::Guard(condition, _) => format!("guard {}", self.reg(*condition)),
             Stmt::Exit(_) => "exit".into(),
+            Stmt::Rare => "rare".into(),
             Stmt::If(condition, ..) => format!("if {} {{", self.reg(*condition)),
             Stmt::Labelled(label, _) => format!("{}: {{", self.name(2, label.0)),
             Stmt::Leave(label) => format!("leave {}", self.name(2, label.0)),

@@ -101,7 +101,7 @@ impl Verifier<'_> {
             Op::Input(_) | Op::Load(_) | Op::Peek(_) => result != Bool,
             Op::Get(var) => self.function.vars[var.0 as usize] == result,
             Op::Unary(Unary::ToFloat, a) => (ty(a), result) == (Int, Float),
-            Op::Unary(Unary::ToInt, a) => (ty(a), result) == (Float, Int),
+            Op::Unary(Unary::ToInt | Unary::Bits, a) => (ty(a), result) == (Float, Int),
             Op::Unary(Unary::Count, a) => (ty(a), result) == (Bool, Int),
             Op::Unary(Unary::Any, a) => (ty(a), result) == (Ints, Bool),
             Op::Unary(Unary::Not, a) => ty(a) == result && matches!(result, Bool | Ints),

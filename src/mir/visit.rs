@@ -44,7 +44,12 @@ impl Stmt {
             Stmt::Helper { args, .. } | Stmt::Call { args, .. } | Stmt::Return(args) => {
                 args.iter_mut().for_each(visit);
             }
-            Stmt::Exit(_) | Stmt::Labelled(..) | Stmt::Leave(_) | Stmt::Loop(_) | Stmt::Source(_) => {}
+            Stmt::Exit(_)
+            | Stmt::Labelled(..)
+            | Stmt::Leave(_)
+            | Stmt::Loop(_)
+            | Stmt::Rare
+            | Stmt::Source(_) => {}
         }
     }
 
@@ -60,13 +65,18 @@ impl Stmt {
             Stmt::Helper { args, .. } | Stmt::Call { args, .. } | Stmt::Return(args) => {
                 args.iter().copied().for_each(visit);
             }
-            Stmt::Exit(_) | Stmt::Labelled(..) | Stmt::Leave(_) | Stmt::Loop(_) | Stmt::Source(_) => {}
+            Stmt::Exit(_)
+            | Stmt::Labelled(..)
+            | Stmt::Leave(_)
+            | Stmt::Loop(_)
+            | Stmt::Rare
+            | Stmt::Source(_) => {}
         }
     }
 
     /// Whether a block that holds this statement is seldom run.
     pub fn is_rare(&self) -> bool {
-        matches!(self, Stmt::Helper { cold: true, .. } | Stmt::Exit(_))
+        matches!(self, Stmt::Helper { cold: true, .. } | Stmt::Exit(_) | Stmt::Rare)
     }
 
     /// The registers that the statement itself assigns.

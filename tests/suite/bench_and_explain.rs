@@ -170,3 +170,9 @@ fn perf_map_names_compiled_code() {
     let fields: Vec<&str> = map.lines().next().unwrap().splitn(3, ' ').collect();
     assert!(u64::from_str_radix(fields[1], 16).unwrap() > 0 && fields[2].contains("rill"), "{map}");
 }
+
+#[test]
+fn explain_counts_a_statistic_inside_a_kernel_as_compiled() {
+    let outcome = rill(&["explain", "-e", "range(0, 50) -> batch(5) -> seq({ $ -> stat::stdev })"]);
+    assert!(outcome.stdout.contains("2 of 2 loops compiled"), "{}", outcome.stdout);
+}

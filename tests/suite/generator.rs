@@ -292,6 +292,8 @@ impl Generator<'_> {
                 "(«R» -> { $.«a b c» ?? 9 })",
                 "(«T» -> .len)",
                 "(«N» -> :number)",
+                "(«L» -> tbl::«min_by max_by»({ $ % «2 3 7» }))",
+                "(«N» / (math::sqrt(«N») * «0 0.5 1e-200» + «0 1e-200 1»))",
             ],
             Bool => &[
                 "(«N» «< > <= >= == !=» «N»)",
@@ -336,7 +338,7 @@ impl Generator<'_> {
     fn call(&mut self, result: Type) -> Option<String> {
         let (callee, arguments) = match (result, self.below(4)) {
             (Bool, _) => (self.variable(Predicate)?, "(«N»)"),
-            (Number, 0) => (self.variable(Binary)?, self.pick(&["(«N», «N»)", "(«N»)"])),
+            (Number, 0) => (self.variable(Binary)?, self.pick(&["(«N», «N»)", "(«N»)", "(...«P»)"])),
             (Number, 1) => (self.variable(Numbers)?, "[«index»]"),
             (Number, _) => (self.variable(Unary)?, "(«N»)"),
             _ => return None,
@@ -456,6 +458,16 @@ impl Generator<'_> {
         parts.push(match (result, self.below(4)) {
             (Numbers, 0..=2) => format!("seq({})", self.body(&names, Number)),
             (Records, 0..=2) => format!("fan({})", self.body(&names, Record)),
+            // Captured, a list is read by a loop of its own.
+            (Number, 2) if self.one_in(4) => {
+                let (name, body) = (self.fresh(), self.body(&names, Number));
+                let offset = self.pick(&["0", "0", "1"]);
+                let reader = match self.one_in(2) {
+                    true => format!("{name} -> fold(0, {{ $@ + $ }})"),
+                    false => format!("range(0, {name}.len) -> fold(0, {{ $@ + {name}[$ - {offset}] }})"),
+                };
+                format!("seq({body}) -> {{\n$ => {name}\n{reader}\n}}")
+            }
             (Number, 3) => {
                 let end = self.fill("«.len stat::sum stat::max stat::mean stat::variance .tail»");
                 format!("seq({}) -> {end}", self.body(&names, Number))

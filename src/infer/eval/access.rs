@@ -83,6 +83,10 @@ impl Builder<'_> {
                 let index = Sym::Number(self.constant(if name == "head" { 0.0 } else { -1.0 }));
                 self.element_at(target, index, true)
             }
+            ("values", Sym::Record(record)) if record.fields.iter().all(|field| field.present.is_none()) => {
+                let values = record.fields.iter().map(|field| self.plain(field.value.clone()));
+                values.collect::<Flow<_>>().map(Sym::Array)
+            }
             ("reverse", _) if is_list => self.reversed(target),
             _ => self.unsupported(format!("`.{name}` on a value of type {}", target.kind()), MOVE_OUT),
         }

@@ -67,8 +67,28 @@ impl Builder<'_> {
         if function.params.is_empty() && function.rest.is_some() && args.items.is_empty() {
             return self.unsupported("a call with no arguments for a rest parameter", NO_ADVICE);
         }
+        if let ([Item::Spread(id)], None, false) =
+            (&args.items[..], &function.rest, function.params.is_empty())
+        {
+            let values = self.eval(*id).and_then(|spread| self.spread_over(spread, &function.params))?;
+            return self.call(&closure, values, None);
+        }
         let values = self.arguments_for(args, !function.params.is_empty() || function.rest.is_some())?;
         self.call(&closure, values, None)
+    }
+
+    /// The arguments in a tuple, or in a dict whose keys name the first parameters.
+    fn spread_over(&mut self, spread: Sym, params: &[Param]) -> Flow<Vec<Sym>> {
+        match self.open(spread)? {
+            Sym::Tuple(parts) => Ok(parts.to_vec()),
+            Sym::Record(record)
+                if let Some(named) = params.get(..record.fields.len())
+                    && named.iter().all(|param| record.field(&param.name).is_some()) =>
+            {
+                named.iter().map(|param| self.key(&Sym::Record(record.clone()), &param.name, None)).collect()
+            }
+            other => self.wrong_kind("spreading these arguments", &other),
+        }
     }
 
     pub(super) fn apply(&mut self, value: ExprId, target: ExprId, fallback: Option<ExprId>) -> Flow<Sym> {

@@ -70,7 +70,7 @@ impl Builder<'_> {
             }
             ("vec::set", [list, index, value], _) => {
                 let (list, value) = (self.list(list.clone(), name)?, self.valid(value.clone())?);
-                let (position, inside) = self.position(index.clone(), list.len, false)?;
+                let (position, inside) = self.position(index.clone(), list.len, true)?;
                 self.guard(inside, Reason::Halt)?;
                 self.replace(&list, position, &value).map(Sym::from)
             }

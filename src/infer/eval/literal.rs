@@ -92,10 +92,11 @@ impl Builder<'_> {
             if first != len {
                 let same = self.compare_ints(Cond::Equal, first, len);
                 self.guard(same, Reason::Halt)?;
+                self.assume(same, true);
             }
         }
         match common {
-            Some(count) => Ok(Sym::Iterator(Rc::new(Source::Indices(count)))),
+            Some(count) => Ok(Sym::Iterator(Rc::new(Source::Indices(self.sharpened(count))))),
             None => self.unsupported("an empty repetition", NO_ADVICE),
         }
     }

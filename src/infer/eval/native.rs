@@ -193,7 +193,7 @@ impl Builder<'_> {
         self.d().function.results = result.words().into_iter().map(Word::in_register).collect();
         let regs: Vec<_> =
             params.words().into_iter().map(|word| self.d().param(word.in_register())).collect();
-        let block = self.d().reserve();
+        let (entry, block, bumps) = (self.d().reserve(), self.d().reserve(), self.bumps);
         let end = self.within(block, |this| {
             this.at.round = this.fresh_id();
             let Sym::Tuple(parts) = this.assemble(&params, &mut regs.into_iter()) else {
@@ -212,7 +212,14 @@ impl Builder<'_> {
         );
         if let (Verdict::Stable, Some((value, _))) = (&verdict, end) {
             self.within(block, |this| {
-                this.words(&value, &result).map(|words| this.d().push(Stmt::Return(words)))
+                let vars = this.vars_for(&result);
+                this.assign(&vars, &value, &result)?;
+                if this.bumps > bumps {
+                    this.collect_garbage(entry, vec![(vars.clone(), result)])?;
+                }
+                let words = vars.into_iter().map(|var| this.d().get(var)).collect();
+                this.d().push(Stmt::Return(words));
+                Ok(())
             })?;
         }
         Ok(verdict)

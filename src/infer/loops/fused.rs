@@ -16,7 +16,7 @@ use crate::infer::sym::{Number, Sym};
 use crate::mir::{Binary, BlockId, Cond, For, Label, Node, Reg, Scalar, Stmt, Var};
 
 /// With up to this many elements, a filter's result gets room for all of them.
-const FEW: i64 = 1 << 16;
+pub(super) const FEW: i64 = 1 << 16;
 
 /// A loop that goes on where the interpreter left off. Its stages end as soon as one of them does.
 #[derive(Clone, Copy, PartialEq)]
@@ -200,7 +200,9 @@ impl Builder<'_> {
                 self.stage = step.position;
             }
             self.at.span = step.span;
-            let drains = position > 0 && self.fallible > fallible && skeleton.resumed == Resumed::No;
+            let drains = (position > 0 || feed.has_stages())
+                && self.fallible > fallible
+                && skeleton.resumed == Resumed::No;
             let gate = self.d().reserve();
             body.types += &self.type_of(&element).map_or("any -> ".into(), |ty| format!("{ty} -> "));
             match self.stage(&step.action, *memory, element.clone(), round) {
@@ -229,7 +231,8 @@ impl Builder<'_> {
         outcome?;
         body.full = round.dense && body.stoppers.is_empty() && feed.is_counted();
         if skeleton.steps.last().is_none_or(|step| step.action.gives_list()) {
-            let roomy = body.full || round.most <= FEW || matches!(feed.kind, Kind::List(_));
+            let roomy =
+                body.full || round.most <= FEW || matches!(feed.kind, Kind::List(_) | Kind::Windows { .. });
             let index = round.dense.then_some(round.index).filter(|_| roomy);
             let collector = self.collect(&element, skeleton.entry, roomy.then_some(feed.count), index)?;
             body.types += &collector.ty.to_string();

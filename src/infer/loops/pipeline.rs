@@ -1,9 +1,9 @@
-//! Cuts a pipeline into loops. Only a stage that needs its whole input ends one: `window`, `batch`, `sort`,
-//! `vec::flatten` and the order statistics.
+//! Cuts a pipeline into loops. Only a stage that needs its whole input ends one: `sort`, `vec::flatten`, the order
+//! statistics, and `window` or `batch` unless each list can be made by itself.
 
 use rill_runtime::kernel::Helper;
 
-use super::fused::{Ran, Resumed};
+use super::fused::{FEW, Ran, Resumed};
 use super::source::{Feed, Kind};
 use super::stage::{Action, Callee, Step};
 use crate::infer::builder::{Builder, Flow, NO_ADVICE};
@@ -39,9 +39,12 @@ impl Builder<'_> {
                 self.stage = position;
             }
             // An argument is evaluated before the stages fused ahead of it, so nothing may jump out of it.
+            // Nor is a pipeline in it the outermost.
+            self.depth += 1;
             let added =
-                self.with_target(Target::Barrier, |this| this.add_stage(&mut pending, stage, position))?;
-            match added.map(|finish| self.finish(&mut pending, finish)).transpose()?.flatten() {
+                self.with_target(Target::Barrier, |this| this.add_stage(&mut pending, stage, position));
+            self.depth -= 1;
+            match added?.map(|finish| self.finish(&mut pending, finish)).transpose()?.flatten() {
                 Some(result) if position + 1 == stages.len() => return Ok(result),
                 Some(result) => pending.feed = self.feed(result)?,
                 None => {}
@@ -127,7 +130,8 @@ impl Builder<'_> {
         stage: &'s Stage,
         position: usize,
     ) -> Flow<Option<Finish<'s>>> {
-        let (zero, no, leads) = (self.d().int(0), self.d().bool(false), pending.steps.is_empty());
+        let (zero, no) = (self.d().int(0), self.d().bool(false));
+        let leads = pending.steps.is_empty() && !pending.feed.has_stages();
         let mut add = |action| pending.steps.push(Step { action, span: stage.span, position });
         if let Some(action) = self.stateless(&stage.kind)? {
             add(action);
@@ -214,6 +218,9 @@ impl Builder<'_> {
             ("stat::quantile", [q], None) => {
                 Finish::Statistic(name, self.eval(*q).and_then(|q| self.number(q, "a quantile"))?.float)
             }
+            ("tbl::min_by" | "tbl::max_by", [], Some(key)) => {
+                Finish::Best { key: self.callee(key)?, largest: name == "tbl::max_by" }
+            }
             ("sort", [], key) => {
                 if let Some(key) = key {
                     add(Action::Keyed { key: self.callee(key)?, items: true });
@@ -243,8 +250,35 @@ impl Builder<'_> {
         }
     }
 
+    /// Makes batches the pending loop's source without building the long list that they are cut from, if it can.
+    fn batch_lazily(&mut self, pending: &mut Pending, size: Reg) -> Flow<bool> {
+        let maps = pending.steps.iter().all(|step| matches!(step.action, Action::Map { uniform: false, .. }));
+        let built = pending.steps.is_empty() && matches!(pending.feed.kind, Kind::List(_));
+        let zero = self.d().int(0);
+        let long = maps && !built && self.range(pending.feed.count).hi > FEW;
+        let Some(source) = (if long { self.skipping(&pending.feed, zero)? } else { None }) else {
+            return Ok(false);
+        };
+        // A `break` would have to end the later batches too, so it is left to the interpreter.
+        for step in &mut pending.steps {
+            if let Action::Map { breaks, .. } = &mut step.action {
+                *breaks = false;
+            }
+        }
+        if self.is_outermost() {
+            self.pulled.push(source.count);
+        }
+        let (count, steps) = (self.steps(source.count, size), std::mem::take(&mut pending.steps).into());
+        pending.feed =
+            Feed { count, limited: false, kind: Kind::Batches { source: source.into(), steps, size } };
+        Ok(true)
+    }
+
     /// Gives the stage's result, unless it leaves that as the pending loop's source.
     fn finish(&mut self, pending: &mut Pending, finish: Finish<'_>) -> Flow<Option<Sym>> {
+        // These may need no loop of their own, which would describe itself.
+        let plain = matches!(finish, Finish::Flatten | Finish::Statistic(..) | Finish::Sort { .. })
+            && pending.steps.is_empty();
         let result = match finish {
             Finish::State => {
                 self.run_pending(pending).map(|mut ran| ran.states.pop().unwrap_or_else(Sym::unit))
@@ -268,6 +302,9 @@ impl Builder<'_> {
                 }
             }
             Finish::Windows { size, step, full } => {
+                if step == size && !full && self.batch_lazily(pending, size)? {
+                    return Ok(None);
+                }
                 let list = self.flush(pending)?;
                 let count = if full { self.quotient(list.len, step) } else { self.steps(list.len, step) };
                 pending.feed = Feed { count, limited: false, kind: Kind::Windows { list, size, step, full } };
@@ -282,13 +319,33 @@ impl Builder<'_> {
                     self.helper_typed(Helper::Statistic, args, &[Scalar::Int, Scalar::Float], false);
                 self.guard_nonzero(results[0], Reason::Halt).map(|()| Sym::Number(Number::float(results[1])))
             }
+            Finish::Best { key, largest } => {
+                self.flush(pending).and_then(|list| self.best(list, key, largest))
+            }
             Finish::Sort { keyed } => {
                 let list = self.flush(pending)?;
                 let parts = if keyed { self.unzip(&list) } else { vec![list.clone(), list] };
                 self.sort(&parts[0], &parts[parts.len() - 1]).map(Sym::from)
             }
-        };
-        result.map(Some)
+        }?;
+        if let Some(ty) = self.type_of(&result).filter(|_| plain) {
+            self.describe(self.at.script.clone(), self.at.span, format!("list -> {ty}"));
+        }
+        Ok(Some(result))
+    }
+
+    /// The first element with the best key.
+    fn best(&mut self, list: List, key: Callee, largest: bool) -> Flow<Sym> {
+        let start = [if largest { f64::NEG_INFINITY } else { f64::INFINITY }, 0.0];
+        let start = Sym::Tuple(start.map(|number| Sym::Number(self.constant(number))).into());
+        let step =
+            Step { action: Action::Best { start, key, largest }, span: self.at.span, position: self.stage };
+        let mut pending = Pending { feed: self.list_feed(list.clone()), steps: vec![step] };
+        let state = self.run_pending(&mut pending)?.states.pop().unwrap_or_else(Sym::unit);
+        let index = self.exactly(state, 2)?.swap_remove(1);
+        let (position, inside) = self.position(index, list.len, false)?;
+        self.guard(inside, Reason::Halt)?;
+        self.element(&list, position)
     }
 
     /// A list of tuples as one list for each part. Any other list stands for all its parts.
@@ -345,6 +402,10 @@ enum Finish<'s> {
     Flatten,
     /// A `stat::` function, and its argument.
     Statistic(&'s str, Reg),
+    Best {
+        key: Callee,
+        largest: bool,
+    },
     Sort {
         keyed: bool,
     },

@@ -5,6 +5,8 @@ use std::rc::Rc;
 use rill_runtime::Cursor;
 use rill_runtime::kernel::Helper;
 
+use super::fused::Resumed;
+use super::stage::Step;
 use crate::infer::builder::{Builder, Flow};
 use crate::infer::cause::Reason;
 use crate::infer::merge::Target;
@@ -115,6 +117,12 @@ pub(in crate::infer) enum Kind {
         step: Reg,
         full: bool,
     },
+    /// Lists of `size` elements of `source`, each sent through `steps` only when its list is pulled.
+    Batches {
+        source: Rc<Feed>,
+        steps: Rc<[Step]>,
+        size: Reg,
+    },
     Random {
         generator: Reg,
         at: Reg,
@@ -123,6 +131,11 @@ pub(in crate::infer) enum Kind {
 }
 
 impl Feed {
+    /// Whether pulling an element runs stages, which must all run even if a later stage wants no more.
+    pub fn has_stages(&self) -> bool {
+        matches!(self.kind, Kind::Batches { .. })
+    }
+
     /// Whether it gives all of its `count` elements.
     pub fn is_counted(&self) -> bool {
         !matches!(self.kind, Kind::Floats { .. })
@@ -346,6 +359,16 @@ impl Builder<'_> {
                 let left = self.int_op(Binary::Sub, list.len, start, Range::new(1, most));
                 let len = if *full { *size } else { self.int_extreme(Binary::Min, *size, left) };
                 self.sublist(list, start, len).map(Sym::from)
+            }
+            (Kind::Batches { source, steps, size }, ..) => {
+                let start =
+                    self.int_op(Binary::Mul, index, *size, Range::new(0, self.range(source.count).hi));
+                let Some(mut part) = self.skipping(source, start)? else {
+                    return self.exit(Reason::Unexpected);
+                };
+                part.count = self.int_extreme(Binary::Min, *size, part.count);
+                self.with_target(Target::Barrier, |this| this.fused(&part, steps, Resumed::No))
+                    .map(|ran| ran.output)
             }
             (Kind::Random { generator, at, normal }, ..) => {
                 let draw = self.d().binary(Binary::Add, *at, index);

@@ -35,6 +35,12 @@ pub(in crate::infer) enum Action {
     Acc(Sym, Callee),
     /// A fold with `+`, `min` or `max`.
     Total(Sym, Binary),
+    /// `tbl::min_by` and `tbl::max_by` over a whole list. It carries the best key so far, and its position.
+    Best {
+        start: Sym,
+        key: Callee,
+        largest: bool,
+    },
     /// `tbl::fold_by`, after the keys were numbered: the groups' values, and each element's group.
     Grouped {
         values: Sym,
@@ -89,7 +95,7 @@ impl Action {
     pub(super) fn carries(&self) -> Option<&Sym> {
         match self {
             Action::Fold(start, _) | Action::Acc(start, _) | Action::Total(start, _) => Some(start),
-            Action::Grouped { values, .. } => Some(values),
+            Action::Grouped { values: start, .. } | Action::Best { start, .. } => Some(start),
             _ => None,
         }
     }
@@ -114,7 +120,14 @@ impl Action {
 
     /// Whether, as the last stage, it gives a list.
     pub(super) fn gives_list(&self) -> bool {
-        !matches!(self, Action::Fold(..) | Action::Total(..) | Action::Grouped { .. } | Action::Count(_))
+        !matches!(
+            self,
+            Action::Fold(..)
+                | Action::Total(..)
+                | Action::Best { .. }
+                | Action::Grouped { .. }
+                | Action::Count(_)
+        )
     }
 }
 
@@ -197,6 +210,9 @@ impl Builder<'_> {
                 };
                 self.carry(round.carried, memory.slot, Sym::Number(total))?;
             }
+            (Action::Best { key, largest, .. }, _) => {
+                self.keep_best(key, *largest, element.clone(), memory, round)?
+            }
             (Action::Grouped { groups, body, .. }, _) => {
                 let (group, values) =
                     (self.element(groups, round.index)?, self.carried(round.carried, memory.slot));
@@ -261,6 +277,27 @@ impl Builder<'_> {
             (_, None) => unreachable!("a stage that keeps a count has a variable"),
         }
         Ok(element)
+    }
+
+    fn keep_best(
+        &mut self,
+        key: &Callee,
+        largest: bool,
+        element: Sym,
+        memory: Memory,
+        round: &mut Round<'_>,
+    ) -> Flow<()> {
+        let key =
+            self.run_enclosed(key, element).and_then(|key| self.number(key, "ranking inside a kernel"))?;
+        let is_number = self.compare_numbers(Cond::Equal, key, key);
+        self.guard(is_number, Reason::Unexpected)?;
+        let held = self.carried(round.carried, memory.slot);
+        let best = self.exactly(held.clone(), 2).and_then(|parts| self.number(parts[0].clone(), "a key"))?;
+        let (low, high) = if largest { (best, key) } else { (key, best) };
+        let better = self.compare_numbers(Cond::Less, low, high);
+        let new = Sym::Tuple([Sym::Number(key), self.whole_sym(round.index)].into());
+        let next = self.branch(better, |_| Ok(new), |_| Ok(held))?;
+        self.carry(round.carried, memory.slot, next)
     }
 
     /// A key that no `tbl::` function or `sort` can refuse for its type.

@@ -111,9 +111,9 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// Ends a round by freeing the arena above the loop's start, once enough has piled up there. `entry` is a block
-    /// just before the loop.
-    pub(super) fn collect_garbage(&mut self, entry: BlockId, roots: Vec<(Vec<Var>, Ty)>) -> Flow<()> {
+    /// Ends a round, or a call, by freeing the arena above where the loop or the call started, once enough has piled up
+    /// there. `entry` is a block at that start.
+    pub fn collect_garbage(&mut self, entry: BlockId, roots: Vec<(Vec<Var>, Ty)>) -> Flow<()> {
         let body = self.d().switch(entry);
         let context = self.d().emit(Scalar::Int, Op::Context);
         let [mark, bytes] =

@@ -74,7 +74,7 @@ impl Builder<'_> {
     }
 
     pub fn arithmetic(&mut self, op: Binary, a: Number, b: Number) -> Flow<Number> {
-        if matches!(op, Binary::Div | Binary::Rem) {
+        if matches!(op, Binary::Div | Binary::Rem) && self.least(b.float, 8) <= Some(0.0) {
             let zero = self.constant(0.0);
             let nonzero = self.compare_numbers(Cond::NotEqual, b, zero);
             self.require(nonzero)?;
@@ -91,7 +91,11 @@ impl Builder<'_> {
         }
         Ok(match op {
             Binary::Div => self.divide(a, b),
-            Binary::Rem => self.remainder(a, b),
+            // Floats are as quick for a power of two.
+            Binary::Rem if b.int.is_none() || self.known(b).is_some_and(|it| it.to_bits() << 12 == 0) => {
+                self.remainder(a, b)
+            }
+            Binary::Rem => self.guess_whole(a).map(|a| self.remainder(a, b))?,
             _ => self.ring(op, a, b),
         })
     }

@@ -33,7 +33,7 @@ impl Builder<'_> {
     }
 
     fn bump(&mut self, words: Reg) -> Flow<Reg> {
-        self.allocations += 1;
+        (self.allocations, self.bumps) = (self.allocations + 1, self.bumps + 1);
         let context = self.d().emit(Scalar::Int, Op::Context);
         let [next, end] =
             [offsets::ARENA_NEXT, offsets::ARENA_END].map(|offset| self.d().peek(context, offset));

@@ -8,6 +8,7 @@ mod list;
 mod math;
 mod record;
 mod text;
+mod whole;
 mod words;
 
 pub(super) use grow::{Piece, SHORT};

@@ -105,11 +105,16 @@ impl Builder<'_> {
     }
 
     fn keep_within(&mut self, int: Reg, bounds: Range) -> Flow<()> {
-        if bounds.covers(self.range(int)) {
+        let range = self.range(int);
+        if bounds.covers(range) {
             return Ok(());
         }
-        let offset = self.d().binary_with(Binary::Sub, int, bounds.lo);
-        let inside = self.d().compare_with(Cond::Below, offset, bounds.hi - bounds.lo + 1);
+        let inside = if range.lo >= bounds.lo {
+            self.d().compare_with(Cond::LessOrEqual, int, bounds.hi)
+        } else {
+            let offset = self.d().binary_with(Binary::Sub, int, bounds.lo);
+            self.d().compare_with(Cond::Below, offset, bounds.hi - bounds.lo + 1)
+        };
         self.guard(inside, Reason::Outgrown)
     }
 

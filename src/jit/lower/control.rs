@@ -4,12 +4,14 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, SourceLoc, Value, types};
 
 use super::Lowering;
-use crate::mir::{Binary, Exit, For, Op, Reg, Stmt, Unary, cost, ends, has_loop};
+use crate::mir::{Binary, Exit, For, Op, Reg, Stmt, Unary, cost, ends, has_loop, size};
 
 /// An innermost loop polls for attention once in this many elements, which costs nothing measurable.
 const POLL_INTERVAL: i64 = 4096;
 /// A loop that is sure to end within about this many cycles doesn't poll.
 const BRIEF: u64 = 1 << 20;
+/// A `while` of up to this many statements is written twice, to share a poll and a jump.
+const SMALL_ROUND: usize = 32;
 
 impl Lowering<'_> {
     /// Says whether control can reach the block's end.
@@ -19,7 +21,7 @@ impl Lowering<'_> {
 
     fn stmt(&mut self, stmt: &Stmt) -> bool {
         match stmt {
-            Stmt::Let(_, Op::Int(_) | Op::Bool(_)) => {}
+            Stmt::Let(_, Op::Int(_) | Op::Bool(_)) | Stmt::Rare => {}
             Stmt::Let(reg, op) => {
                 let value = self.op(*op, self.function.type_of(*reg));
                 self.define(*reg, value);
@@ -64,7 +66,8 @@ impl Lowering<'_> {
                 let top = self.b.create_block();
                 self.b.ins().jump(top, &[]);
                 self.b.switch_to_block(top);
-                if self.block(body) {
+                let copies = if size(body) <= SMALL_ROUND && !has_loop(body) { 2 } else { 1 };
+                if (0..copies).all(|_| self.block(body)) {
                     self.poll_then(top);
                 }
                 return false;

@@ -21,8 +21,7 @@ pub(super) struct Target<'a> {
     pub isa: &'a dyn TargetIsa,
     /// The address of the function that [`cold_caller`] builds.
     pub cold_caller: usize,
-    /// Dividing floats is much quicker than dividing 64-bit integers.
-    pub divides_slowly: bool,
+    pub is_skylake: bool,
 }
 
 struct Lowering<'a> {
@@ -108,7 +107,9 @@ pub(super) fn lower(
         exit,
         exits: Vec::new(),
     };
-    if !is_entry {
+    if is_entry {
+        lowering.hold_bounds();
+    } else {
         lowering.check_stack();
     }
     if lowering.block(&function.body) {
@@ -126,6 +127,22 @@ impl Lowering<'_> {
             Some(Op::Int(value)) => self.int(value),
             Some(Op::Bool(value)) => self.b.ins().iconst(types::I8, i64::from(value)),
             _ => self.values[reg.0 as usize].expect("verified MIR"),
+        }
+    }
+
+    /// Keeps the large constants that are compared with in registers. Read from memory, they would keep the processor
+    /// from fusing the comparison with its jump.
+    fn hold_bounds(&mut self) {
+        for at in 0..self.definitions.len() {
+            if let Some(Op::Compare(_, _, bound)) = self.definitions[at]
+                && let Some(value) = self.constant(bound).filter(|value| i32::try_from(*value).is_err())
+                && self.values[bound.0 as usize].is_none()
+            {
+                // Cranelift would make a plain constant again at each use.
+                let inverted = self.int(!value);
+                let held = self.b.ins().bnot(inverted);
+                self.define(bound, held);
+            }
         }
     }
 

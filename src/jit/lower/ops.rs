@@ -42,7 +42,16 @@ impl Lowering<'_> {
             Op::Get(var) => self.b.use_var(self.vars[var.0 as usize]),
             Op::Unary(op, a) => self.unary(op, a, ty),
             Op::Binary(Binary::Rem, a, b) if ty == Scalar::Float => self.remainder(a, b),
-            Op::Binary(Binary::Rem, a, b) if self.target.divides_slowly => self.remainder_by_floats(a, b),
+            Op::Binary(Binary::Rem, a, b) if self.target.is_skylake => self.remainder_by_floats(a, b),
+            // Cranelift would make the sum and the product one `lea`, which takes three cycles there.
+            Op::Binary(Binary::Add, a, b)
+                if self.target.is_skylake
+                    && let (Some(Op::Binary(Binary::Mul, ..)), Some(step)) =
+                        (self.definitions[a.0 as usize], self.constant(b)) =>
+            {
+                let (product, negated) = (self.value(a), self.int(step.wrapping_neg()));
+                self.b.ins().isub(product, negated)
+            }
             Op::Binary(Binary::And, a, b) | Op::Binary(Binary::And, b, a)
                 if let (Scalar::Ints, Some(Op::Unary(Unary::Not, inner))) =
                     (ty, self.definitions[b.0 as usize]) =>
@@ -57,9 +66,18 @@ impl Lowering<'_> {
             {
                 self.extreme(op, a, b, ty)
             }
+            Op::Binary(Binary::Mul, a, b) | Op::Binary(Binary::Mul, b, a)
+                if self.known_float(b) == Some(2.0) =>
+            {
+                self.binary(Binary::Add, a, a, ty)
+            }
+            // A second operand can be read from memory, so that the constant needs no register.
+            Op::Binary(op @ (Binary::Add | Binary::Mul), a, b) if self.known_float(a).is_some() => {
+                self.binary(op, b, a, ty)
+            }
             Op::Binary(op, a, b) => self.binary(op, a, b, ty),
             Op::Compare(cond, a, b) => {
-                let (x, y) = (self.value(a), self.value(b));
+                let (x, y) = (self.value(a), self.values[b.0 as usize].unwrap_or_else(|| self.value(b)));
                 match self.function.type_of(a) {
                     Scalar::Float | Scalar::Floats => self.b.ins().fcmp(float_cond(cond), x, y),
                     _ => self.b.ins().icmp(int_cond(cond), x, y),
@@ -111,6 +129,9 @@ impl Lowering<'_> {
             let bits = self.cast(types::I64, rounded);
             return self.b.ins().iadd_imm_s(bits, -(ROUNDER.to_bits() as i64));
         }
+        if op == Unary::Bits {
+            return self.cast(types::I64, a);
+        }
         let ins = self.b.ins();
         match (op, ty) {
             (Unary::Negate, Scalar::Int | Scalar::Ints) => ins.ineg(a),
@@ -124,7 +145,7 @@ impl Lowering<'_> {
             (Unary::Not, Scalar::Bool) => ins.icmp_imm_u(IntCC::Equal, a, 0),
             (Unary::Not, _) => ins.bnot(a),
             (Unary::ToFloat, _) => ins.fcvt_from_sint(types::F64, a),
-            (Unary::Count | Unary::ToInt, _) => ins.uextend(types::I64, a),
+            (Unary::Count | Unary::ToInt | Unary::Bits, _) => ins.uextend(types::I64, a),
             (Unary::Any, _) => ins.vany_true(a),
         }
     }
@@ -150,7 +171,9 @@ impl Lowering<'_> {
     /// operand for a tie or a NaN, so the two orders together hold both zeros, or the NaN.
     fn extreme(&mut self, op: Binary, a: Reg, b: Reg, ty: Scalar) -> Value {
         let (x, y) = (self.value(a), self.value(b));
-        let [first, second] = [(x, y), (y, x)].map(|(x, y)| {
+        let [a_is_plain, b_is_plain] =
+            [a, b].map(|reg| self.known_float(reg).is_some_and(|it| it.abs() > 0.0));
+        let mut plain = |x, y| {
             let (left, right) = if op == Binary::Min { (x, y) } else { (y, x) };
             let wins = self.b.ins().fcmp(FloatCC::LessThan, left, right);
             if ty == Scalar::Float {
@@ -158,7 +181,13 @@ impl Lowering<'_> {
             }
             let mask = self.cast(types::F64X2, wins);
             self.b.ins().bitselect(mask, x, y)
-        });
+        };
+        // Beside a constant that is neither zero nor NaN, one order will do.
+        let (first, second) = match (a_is_plain, b_is_plain) {
+            (true, _) => return plain(x, y),
+            (_, true) => return plain(y, x),
+            _ => (plain(x, y), plain(y, x)),
+        };
         let either = self.b.ins().bor(first, second);
         if op == Binary::Min {
             return either;
@@ -211,7 +240,7 @@ impl Lowering<'_> {
             Scalar::Ints => self.b.ins().bitselect(holds, x, y),
             Scalar::Floats => {
                 let mask = self.cast(types::F64X2, holds);
-                self.b.ins().bitselect(mask, x, y)
+                self.masked(mask, a, b).unwrap_or_else(|| self.b.ins().bitselect(mask, x, y))
             }
             Scalar::Float if !extreme => {
                 let mask = match compared {
@@ -227,10 +256,31 @@ impl Lowering<'_> {
                         self.cast(types::F64, bits)
                     }
                 };
-                let (kept, other) = (self.b.ins().band(x, mask), self.b.ins().band_not(y, mask));
-                self.b.ins().bor(kept, other)
+                self.masked(mask, a, b).unwrap_or_else(|| {
+                    let (kept, other) = (self.b.ins().band(x, mask), self.b.ins().band_not(y, mask));
+                    self.b.ins().bor(kept, other)
+                })
             }
             _ => self.b.ins().select(holds, x, y),
+        }
+    }
+
+    /// The float, or both of the pair, if that is a constant.
+    fn known_float(&self, reg: Reg) -> Option<f64> {
+        match self.definitions[reg.0 as usize]? {
+            Op::Float(value) => Some(value),
+            Op::Pair(low, high) if low == high => self.known_float(low),
+            _ => None,
+        }
+    }
+
+    /// A choice between floats in one instruction, if one of them is zero.
+    fn masked(&mut self, mask: Value, a: Reg, b: Reg) -> Option<Value> {
+        let (x, y) = (self.value(a), self.value(b));
+        match [a, b].map(|reg| self.known_float(reg).map(f64::to_bits)) {
+            [_, Some(0)] => Some(self.b.ins().band(x, mask)),
+            [Some(0), _] => Some(self.b.ins().band_not(y, mask)),
+            _ => None,
         }
     }
 

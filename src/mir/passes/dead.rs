@@ -1,10 +1,29 @@
 //! Removes operations and variables whose values are never used.
 
+use foldhash::HashSet;
+
 use crate::mir::{Block, Function, Op, Reg, Stmt, walk};
 
 pub(super) fn run(function: &mut Function) {
     // A branch or a loop that has become empty frees its condition for the next round.
     while sweep_once(function) {}
+}
+
+/// Removes the operations of one block that nothing in it uses.
+pub(super) fn drop_unused(block: &mut Block) {
+    fn backwards(block: &mut Block, used: &mut HashSet<Reg>) {
+        block.reverse();
+        block.retain_mut(|stmt| {
+            let keep = !matches!(stmt, Stmt::Let(reg, _) if !used.contains(reg));
+            if keep {
+                stmt.blocks_mut().for_each(|inner| backwards(inner, used));
+                stmt.operands(&mut |reg| _ = used.insert(reg));
+            }
+            keep
+        });
+        block.reverse();
+    }
+    backwards(block, &mut HashSet::default());
 }
 
 fn sweep_once(function: &mut Function) -> bool {

@@ -1,19 +1,41 @@
 //! Works out what unrolling and vectorising have made constant, and moves constant indices into addresses.
 
+use foldhash::HashMap;
+
 use crate::mir::{Address, Binary, Block, Function, Op, Reg, Stmt, Unary};
 
 pub(super) fn run(function: &mut Function) {
     let mut definitions = vec![None; function.regs.len()];
-    fold(&mut function.body, &mut definitions);
+    fold(&mut function.body, &mut definitions, &mut HashMap::default());
 }
 
-fn fold(block: &mut Block, definitions: &mut [Option<Op>]) {
+/// `low_bits` holds the ints that are known modulo a power of two, each with that power and a value that it equals.
+fn fold(block: &mut Block, definitions: &mut [Option<Op>], low_bits: &mut HashMap<Reg, (i64, i64)>) {
     for mut stmt in std::mem::take(block) {
         let of = |reg: Reg| definitions[reg.0 as usize];
+        if let Stmt::For(each) = &stmt
+            && let (Some(Op::Int(start)), 2 | 4 | 8) = (of(each.start), each.step)
+        {
+            low_bits.insert(each.index, (each.step.into(), start));
+        }
         match &mut stmt {
             Stmt::Let(reg, op) => {
-                if let Op::Load(address) = op {
-                    fold_address(address, &of);
+                match op {
+                    Op::Load(address) => fold_address(address, &of),
+                    Op::Binary(own, a, b) => {
+                        match (own, low_bits.get(a).zip(of(*b)).or(low_bits.get(b).zip(of(*a)))) {
+                            (Binary::Add, Some((&(power, value), Op::Int(step)))) => {
+                                low_bits.insert(*reg, (power, value.wrapping_add(step)));
+                            }
+                            (Binary::And, Some((&(power, value), Op::Int(mask))))
+                                if (0..power).contains(&mask) =>
+                            {
+                                *op = Op::Int(value & mask)
+                            }
+                            _ => {}
+                        }
+                    }
+                    _ => {}
                 }
                 *op = folded(*op, &of).unwrap_or(*op);
                 definitions[reg.0 as usize] = Some(*op);
@@ -22,11 +44,11 @@ fn fold(block: &mut Block, definitions: &mut [Option<Op>]) {
             Stmt::Guard(condition, _) if matches!(of(*condition), Some(Op::Bool(true))) => continue,
             Stmt::If(condition, then, otherwise) if let Some(Op::Bool(holds)) = of(*condition) => {
                 let taken = if holds { then } else { otherwise };
-                fold(taken, definitions);
+                fold(taken, definitions, low_bits);
                 block.append(taken);
                 continue;
             }
-            other => other.blocks_mut().for_each(|inner| fold(inner, definitions)),
+            other => other.blocks_mut().for_each(|inner| fold(inner, definitions, low_bits)),
         }
         block.push(stmt);
     }
@@ -45,6 +67,13 @@ fn folded(op: Op, of: &impl Fn(Reg) -> Option<Op>) -> Option<Op> {
             (Binary::Mul, Op::Int(x), Op::Int(y)) => Op::Int(x.wrapping_mul(y)),
             (Binary::And, Op::Bool(x), Op::Bool(y)) => Op::Bool(x && y),
             (Binary::Or, Op::Bool(x), Op::Bool(y)) => Op::Bool(x || y),
+            _ => return None,
+        },
+        Op::Compare(cond, a, b) => Op::Bool(cond.decide(of(a)?, of(b)?)?),
+        Op::Select(condition, a, b) => match of(condition)? {
+            Op::Bool(holds) => {
+                of(if holds { a } else { b }).filter(|op| matches!(op, Op::Int(_) | Op::Float(_)))?
+            }
             _ => return None,
         },
         _ => return None,

@@ -1,10 +1,13 @@
 //! Rewrites on MIR, and the order in which they run.
 
+mod bounds;
 mod dead;
 mod fold;
+mod gate;
 mod hoist;
 mod labels;
 mod lanes;
+mod merge;
 mod rename;
 mod select;
 mod share;
@@ -23,8 +26,13 @@ const SIMPLIFY: &[(&str, Pass)] = &[
     ("dead", dead::run),
     ("select", select::run),
     ("share", share::run),
+    ("gate", gate::run),
     ("dead", dead::run),
     ("hoist", hoist::run),
+    ("bounds", bounds::run),
+    ("fold", fold::run),
+    ("merge", merge::run),
+    ("dead", dead::run),
 ];
 
 /// These trade size for speed.

@@ -1,5 +1,6 @@
 //! Replaces a branch between cheap, harmless computations by computing both and selecting.
 
+use foldhash::HashMap;
 use indexmap::IndexMap;
 
 use crate::mir::{Binary, Block, Function, Op, Reg, Scalar, Stmt, Var, cost};
@@ -10,13 +11,15 @@ const MOST_WASTE: u64 = 8;
 pub(super) fn run(function: &mut Function) {
     let definitions = function.definitions();
     let mut body = std::mem::take(&mut function.body);
-    Selector { function, definitions }.block(&mut body);
+    Selector { function, definitions, flags: HashMap::default() }.block(&mut body);
     function.body = body;
 }
 
 struct Selector<'a> {
     function: &'a mut Function,
     definitions: Vec<Option<Op>>,
+    /// What each variable that a branch used to set is computed from.
+    flags: HashMap<Var, [Reg; 3]>,
 }
 
 impl Selector<'_> {
@@ -58,7 +61,12 @@ impl Selector<'_> {
 
     fn reads_data(&self, reg: Reg, depth: u32) -> bool {
         match self.definitions.get(reg.0 as usize).copied().flatten() {
+            Some(Op::Get(var)) if let Some(sources) = self.flags.get(&var).filter(|_| depth > 0) => {
+                sources.iter().any(|source| self.reads_data(*source, depth - 1))
+            }
             Some(Op::Load(_) | Op::LoadByte(_) | Op::Get(_) | Op::Math1(..) | Op::Math2(..)) => true,
+            // A quotient, which most likely makes a hash of the index.
+            Some(Op::Binary(Binary::Shift, ..)) => true,
             Some(op) if depth > 0 => {
                 let mut found = false;
                 op.operands(&mut |operand| found = found || self.reads_data(operand, depth - 1));
@@ -95,6 +103,9 @@ impl Selector<'_> {
                 (Some(Op::Bool(true)), _) => Op::Binary(Binary::Or, condition, b),
                 _ => Op::Select(condition, a, b),
             };
+            if ty == Scalar::Bool && !sides.contains(&None) {
+                self.flags.insert(var, [condition, a, b]);
+            }
             let value = if a == b { a } else { self.function.emit(out, ty, op) };
             out.push(Stmt::Set(var, value));
         }

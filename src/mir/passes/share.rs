@@ -7,10 +7,17 @@ use crate::mir::{
 };
 
 pub(super) fn run(function: &mut Function) {
+    let mut body = std::mem::take(&mut function.body);
+    within(function, &mut body);
+    function.body = body;
+}
+
+/// Shares values within one block of the function.
+pub(super) fn within(function: &Function, block: &mut Block) {
     let alias = (0..function.regs.len() as u32).map(Reg).collect();
     let mut sharer =
         Sharer { types: &function.regs, alias, known: HashMap::default(), trail: Vec::new(), epoch: 0 };
-    sharer.block(&mut function.body, &mut HashMap::default());
+    sharer.block(block, &mut HashMap::default());
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

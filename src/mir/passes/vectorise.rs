@@ -8,9 +8,10 @@ use foldhash::{HashMap, HashSet};
 
 use super::lanes::Lanes;
 use super::rename::Renaming;
+use super::{dead, share};
 use crate::mir::{
-    Binary, Block, Cond, For, Function, Op, Reg, Scalar, Stmt, Var, any, cost, has_loop, overwrites, size,
-    walk,
+    Binary, Block, Cond, For, Function, Op, Reg, Scalar, Stmt, Unary, Var, any, cost, has_loop, overwrites,
+    size, walk,
 };
 
 /// Larger bodies take too long to compile several times over.
@@ -71,7 +72,7 @@ impl Vectoriser<'_> {
         if each.bound < 4 || overwrites(&each.body) {
             return None;
         }
-        let items = flatten(&each.body);
+        let items = flatten(&each.body, &|condition| self.tests_the_index(condition, each.index));
         let together = self.independent(each, &items)?;
         let mut inner = items.iter().zip(&together).filter_map(|(item, together)| match item {
             Item::Stmt(stmt) if has_loop(std::slice::from_ref(stmt)) => Some(*together),
@@ -91,6 +92,8 @@ impl Vectoriser<'_> {
         wide.push(Stmt::If(short, vec![Stmt::Leave(scalar)], Vec::new()));
         let mut lanes = Lanes::new(self.function, &self.definitions, width, scalar, each.index, index);
         lanes.emit(&items, &together, &mut wide)?;
+        dead::drop_unused(&mut wide);
+        share::within(self.function, &mut wide);
         if !pays(each, &wide, width) {
             return None;
         }
@@ -102,6 +105,20 @@ impl Vectoriser<'_> {
         renaming.copy(self.function, &[one_by_one], &mut both);
         group.push(Stmt::Labelled(next, both));
         Some(For { index, step: width as u32, body: group, ..*each })
+    }
+
+    /// Whether the condition compares the index with a bound, so that it changes only once.
+    fn tests_the_index(&self, reg: Reg, index: Reg) -> bool {
+        match self.definitions.get(reg.0 as usize).copied().flatten() {
+            Some(Op::Unary(Unary::Not, inner)) => self.tests_the_index(inner, index),
+            Some(Op::Compare(Cond::Less | Cond::LessOrEqual, a, b)) => [a, b].into_iter().any(|side| {
+                match self.definitions.get(side.0 as usize).copied().flatten() {
+                    Some(Op::Binary(Binary::Add | Binary::Sub, x, y)) => [x, y].contains(&index),
+                    _ => side == index,
+                }
+            }),
+            _ => false,
+        }
     }
 
     /// More lanes hide more of an inner loop's latency, until they run out of registers.
@@ -188,16 +205,21 @@ fn leaves(block: &[Stmt]) -> bool {
     })
 }
 
-/// A filter in front of a loop is expected to pass, so what stands under it counts as part of the body.
-fn flatten(mut body: &[Stmt]) -> Vec<Item<'_>> {
+/// A filter that is `steady`, or in front of a loop, is expected to pass, so what stands under it counts as part of the
+/// body.
+fn flatten<'a>(mut body: &'a [Stmt], steady: &dyn Fn(Reg) -> bool) -> Vec<Item<'a>> {
     let mut items = Vec::new();
     while let Some((last, before)) = body.split_last() {
         items.extend(before.iter().map(Item::Stmt));
         let (condition, holds, rest) = match last {
-            Stmt::If(condition, then, otherwise) if size(otherwise) == 0 && has_loop(then) => {
+            Stmt::If(condition, then, otherwise)
+                if size(otherwise) == 0 && (has_loop(then) || steady(*condition)) =>
+            {
                 (condition, true, then)
             }
-            Stmt::If(condition, then, otherwise) if size(then) == 0 && has_loop(otherwise) => {
+            Stmt::If(condition, then, otherwise)
+                if size(then) == 0 && (has_loop(otherwise) || steady(*condition)) =>
+            {
                 (condition, false, otherwise)
             }
             _ => {

@@ -2,7 +2,7 @@
 
 use super::{Active, Form, Lanes, paired};
 use crate::mir::passes::hoist::needs_a_round;
-use crate::mir::{Binary, Block, Cond, For, Label, Op, Reg, Scalar, Stmt, Unary};
+use crate::mir::{Binary, Block, Cond, For, Label, Op, Reg, Scalar, Stmt, Unary, Var};
 
 impl Lanes<'_> {
     /// The bound of an inner loop. Lists that the lanes loop over are expected to be equally long.
@@ -113,11 +113,7 @@ impl Lanes<'_> {
             return other.iter().try_for_each(|stmt| self.stmt(stmt, out));
         }
         // A loop's own test of whether it runs at all.
-        if self.same(condition).is_none()
-            && otherwise.is_empty()
-            && matches!(then.last(), Some(Stmt::For(_)))
-            && !self.nested
-        {
+        if self.same(condition).is_none() && otherwise.is_empty() && ends_in_loop(then) && !self.nested {
             self.require(condition, true, out);
             return then.iter().try_for_each(|stmt| self.stmt(stmt, out));
         }
@@ -153,27 +149,69 @@ impl Lanes<'_> {
         out: &mut Block,
     ) -> Option<()> {
         let active = self.active.clone().filter(|active| active.label == label)?;
-        let (leaving, staying) = (self.masks(condition, holds, out), self.masks(condition, !holds, out));
+        // A part that is the same in every lane needs no mask.
+        if let Some(Some(Op::Binary(op, a, b))) = self.definitions.get(condition.0 as usize).copied()
+            && op == if holds { Binary::Or } else { Binary::And }
+            && (self.same(a).is_some() || self.same(b).is_some())
+        {
+            return [a, b].into_iter().try_for_each(|part| self.retire(label, part, holds, results, out));
+        }
+        let mut rare = Vec::new();
+        let (leaves, leaving) = match self.same(condition) {
+            Some(same) => {
+                let leaves = if holds {
+                    same
+                } else {
+                    self.function.emit(out, Scalar::Bool, Op::Unary(Unary::Not, same))
+                };
+                let all = |var: &Var| self.function.emit(&mut rare, Scalar::Ints, Op::Get(*var));
+                (leaves, active.masks.iter().map(all).collect())
+            }
+            None => {
+                let leaving = self.masks(condition, holds, out);
+                (self.any_lane(leaving.clone(), out)?, leaving)
+            }
+        };
+        self.hand_over(results, &leaving, &mut rare)?;
+        if self.same(condition).is_some() {
+            rare.push(Stmt::Leave(active.end));
+        } else {
+            let staying = self.masks(condition, !holds, &mut rare);
+            rare.extend(active.masks.iter().zip(&staying).map(|(var, mask)| Stmt::Set(*var, *mask)));
+            let goes_on = self.any_lane(staying, &mut rare)?;
+            rare.push(Stmt::If(goes_on, Vec::new(), vec![Stmt::Leave(active.end)]));
+        }
+        rare.insert(0, Stmt::Rare);
+        out.push(Stmt::If(leaves, rare, Vec::new()));
+        Some(())
+    }
+
+    /// Runs `results` for the lanes in the masks `leaving`.
+    fn hand_over(&mut self, results: &[Stmt], leaving: &[Reg], out: &mut Block) -> Option<()> {
         for stmt in results {
             match stmt {
                 Stmt::Set(var, reg) => {
                     let (vars, ty) = (self.vars.get(var)?.clone(), paired(self.function.type_of(*reg)));
-                    for ((var, new), mask) in vars.into_iter().zip(self.pairs(*reg, out)).zip(&leaving) {
+                    for ((var, new), mask) in vars.into_iter().zip(self.pairs(*reg, out)).zip(leaving) {
                         let old = self.function.emit(out, ty, Op::Get(var));
                         let chosen = self.function.emit(out, ty, Op::Select(*mask, new, old));
                         out.push(Stmt::Set(var, chosen));
                     }
                 }
-                // These run in every round, so they must be harmless.
+                // These run in every lane, so they must be harmless.
                 Stmt::Let(..) | Stmt::Source(_) if !needs_a_round(self.function, stmt) => {
                     self.stmt(stmt, out)?
                 }
                 _ => return None,
             }
         }
-        out.extend(active.masks.iter().zip(&staying).map(|(var, mask)| Stmt::Set(*var, *mask)));
-        let goes_on = self.any_lane(staying, out)?;
-        out.push(Stmt::If(goes_on, Vec::new(), vec![Stmt::Leave(active.end)]));
         Some(())
+    }
+}
+
+fn ends_in_loop(block: &[Stmt]) -> bool {
+    match block.last() {
+        Some(Stmt::If(_, then, otherwise)) => otherwise.is_empty() && ends_in_loop(then),
+        last => matches!(last, Some(Stmt::For(_))),
     }
 }

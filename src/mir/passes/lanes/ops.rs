@@ -3,6 +3,8 @@
 use super::{Form, Lanes, paired};
 use crate::mir::{Address, Binary, Block, Cond, Op, Reg, Scalar, Stmt, Unary};
 
+const MOST_TERMS: u32 = 32;
+
 impl Lanes<'_> {
     pub(super) fn value(&mut self, ty: Scalar, op: Op, out: &mut Block) -> Option<Form> {
         let mut operands = Vec::new();
@@ -79,18 +81,8 @@ impl Lanes<'_> {
                 Some(Form::Affine { first: self.function.emit(out, ty, Op::Binary(op, x, y)), stride })
             }
             Op::Compare(cond, a, b) if !self.nested => self.agreed(cond, a, b, out),
-            // Every lane is a whole number that a float holds, so these sums are exact.
             Op::Unary(Unary::ToFloat, a) => {
-                let (first, stride) = self.affine(a).filter(|(_, stride)| stride.unsigned_abs() < 1 << 40)?;
-                let first = self.function.emit(out, ty, Op::Unary(Unary::ToFloat, first));
-                let first = self.function.emit(out, Scalar::Floats, Op::Pair(first, first));
-                let pair = |lane: i64| {
-                    let [low, high] = [lane, lane + 1]
-                        .map(|lane| self.function.emit(out, ty, Op::Float((lane * stride) as f64)));
-                    let offsets = self.function.emit(out, Scalar::Floats, Op::Pair(low, high));
-                    self.function.emit(out, Scalar::Floats, Op::Binary(Binary::Add, first, offsets))
-                };
-                Some(Form::Pairs((0..self.width as i64).step_by(2).map(pair).collect()))
+                self.stepping_floats(a, out).or_else(|| self.in_floats(a, out)).map(Form::Pairs)
             }
             Op::Load(address) if ty == Scalar::Float => {
                 let first = self.contiguous(address)?;
@@ -107,9 +99,55 @@ impl Lanes<'_> {
         }
     }
 
+    /// Like `affine`, where the steps are too small to wrap around from one lane to the next.
+    fn gentle(&self, int: Reg) -> Option<(Reg, i64)> {
+        self.affine(int).filter(|(_, stride)| stride.unsigned_abs() < 1 << 40)
+    }
+
+    /// Ints that step evenly, as floats. Every lane is a whole number that a float holds, so the sums are exact.
+    fn stepping_floats(&mut self, int: Reg, out: &mut Block) -> Option<Vec<Reg>> {
+        let (first, stride) = self.gentle(int)?;
+        let first = self.function.emit(out, Scalar::Float, Op::Unary(Unary::ToFloat, first));
+        let first = self.function.emit(out, Scalar::Floats, Op::Pair(first, first));
+        if stride == 0 {
+            return Some(vec![first; self.width / 2]);
+        }
+        let pair = |lane: i64| {
+            let [low, high] = [lane, lane + 1]
+                .map(|lane| self.function.emit(out, Scalar::Float, Op::Float((lane * stride) as f64)));
+            let offsets = self.function.emit(out, Scalar::Floats, Op::Pair(low, high));
+            self.function.emit(out, Scalar::Floats, Op::Binary(Binary::Add, first, offsets))
+        };
+        Some((0..self.width as i64).step_by(2).map(pair).collect())
+    }
+
+    /// A polynomial in such ints, worked out in floats, since pairs of ints neither multiply nor convert quickly.
+    /// Each part of a script's whole number is exact as a float.
+    fn in_floats(&mut self, int: Reg, out: &mut Block) -> Option<Vec<Reg>> {
+        let pairs = self.polynomial(int, MOST_TERMS, out)?;
+        // A product may have given -0.
+        let zero = self.function.emit(out, Scalar::Float, Op::Float(0.0));
+        let zero = self.function.emit(out, Scalar::Floats, Op::Pair(zero, zero));
+        let fixed = |pair| self.function.emit(out, Scalar::Floats, Op::Binary(Binary::Add, pair, zero));
+        Some(pairs.into_iter().map(fixed).collect())
+    }
+
+    fn polynomial(&mut self, int: Reg, terms: u32, out: &mut Block) -> Option<Vec<Reg>> {
+        match self.definitions.get(int.0 as usize).copied().flatten() {
+            Some(Op::Binary(op @ (Binary::Add | Binary::Sub | Binary::Mul), a, b))
+                if terms > 1 && self.same(int).is_none() =>
+            {
+                let (a, b) = (self.polynomial(a, terms / 2, out)?, self.polynomial(b, terms / 2, out)?);
+                let pair = |(a, b)| self.function.emit(out, Scalar::Floats, Op::Binary(op, a, b));
+                Some(a.into_iter().zip(b).map(pair).collect())
+            }
+            _ => self.stepping_floats(int, out),
+        }
+    }
+
     /// A comparison with the index is the same for nearly every group, so the others can give up.
     fn agreed(&mut self, cond: Cond, a: Reg, b: Reg, out: &mut Block) -> Option<Form> {
-        let ((x, p), (y, q)) = (self.affine(a)?, self.affine(b)?);
+        let ((x, p), (y, q)) = (self.gentle(a)?, self.gentle(b)?);
         let first = self.function.emit(out, Scalar::Bool, Op::Compare(cond, x, y));
         let (differs, same) = match (cond, p, q) {
             (Cond::Equal | Cond::NotEqual, 1, 0) | (Cond::Equal | Cond::NotEqual, 0, 1) => {

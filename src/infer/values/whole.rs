@@ -1,0 +1,89 @@
+//! Guesses that a float is a whole number, where `%` would gain by it. Lists hold every number as a float, and a product
+//! whose bounds are unknown is one too.
+
+use crate::infer::builder::{Builder, Flow};
+use crate::infer::cause::Reason;
+use crate::infer::range::Range;
+use crate::infer::sym::Number;
+use crate::mir::{Binary, Cond, Op, Reg, Unary};
+
+/// The bounds to try on each operand: enough for most sums, and then small enough for a product.
+const BOUNDS: [i64; 2] = [1 << 37, 1 << 26];
+/// Each wrong guess costs a compilation, so a site stops guessing after this many.
+const MOST_MISTAKES: usize = 2;
+const MOST_DEPTH: u32 = 5;
+
+/// How a float was computed from numbers that may well be whole.
+enum Term {
+    Constant(f64),
+    Int(Reg),
+    Guessed(Reg),
+    Ring(Binary, Box<[Term; 2]>),
+}
+
+impl Builder<'_> {
+    /// The number as an int, under guards on what it was computed from; or else as it is.
+    pub fn guess_whole(&mut self, number: Number) -> Flow<Number> {
+        let outgrown = &self.profile.outgrown;
+        let trusted = outgrown.len() < MOST_MISTAKES && !outgrown.contains(&self.place());
+        let term = self.term(number.float, MOST_DEPTH).filter(|_| trusted && number.int.is_none());
+        let fitting = term.and_then(|term| {
+            BOUNDS.into_iter().find(|bound| self.range_of(&term, *bound).is_some()).map(|bound| (term, bound))
+        });
+        fitting.map_or(Ok(number), |(term, bound)| self.compute(&term, bound))
+    }
+
+    fn term(&self, float: Reg, depth: u32) -> Option<Term> {
+        Some(match self.code.draft.definition(float)? {
+            Op::Float(value) => Range::whole(value).map(|_| Term::Constant(value))?,
+            Op::Unary(Unary::ToFloat, int) => Term::Int(int),
+            Op::Load(_) | Op::Unary(Unary::Floor | Unary::Ceil | Unary::Trunc, _) => Term::Guessed(float),
+            Op::Binary(op @ (Binary::Add | Binary::Sub | Binary::Mul), a, b) if depth > 0 => {
+                Term::Ring(op, Box::new([self.term(a, depth - 1)?, self.term(b, depth - 1)?]))
+            }
+            _ => return None,
+        })
+    }
+
+    /// `None` if the term might be inexact.
+    fn range_of(&self, term: &Term, bound: i64) -> Option<Range> {
+        match term {
+            Term::Constant(value) => Range::whole(*value).map(Range::only),
+            Term::Int(int) if self.range(*int).size() <= bound => Some(self.range(*int)),
+            Term::Int(_) | Term::Guessed(_) => Some(Range::new(0, bound)),
+            Term::Ring(op, operands) => {
+                let (a, b) = (self.range_of(&operands[0], bound)?, self.range_of(&operands[1], bound)?);
+                match op {
+                    Binary::Add => a.plus(b),
+                    Binary::Sub => a.minus(b),
+                    _ => a.times(b),
+                }
+            }
+        }
+    }
+
+    fn compute(&mut self, term: &Term, bound: i64) -> Flow<Number> {
+        let int = match *term {
+            Term::Constant(value) => return Ok(self.constant(value)),
+            Term::Int(int) if self.range(int).size() <= bound => return Ok(self.whole(int)),
+            Term::Int(int) => int,
+            Term::Guessed(float) => {
+                let int = self.d().unary(Unary::ToInt, float);
+                let back = self.d().unary(Unary::ToFloat, int);
+                // Comparing bits tells -0 from 0.
+                let [a, b] = [float, back].map(|float| self.d().unary(Unary::Bits, float));
+                let same = self.d().compare(Cond::Equal, a, b);
+                self.guard(same, Reason::Outgrown)?;
+                int
+            }
+            Term::Ring(op, ref operands) => {
+                let (a, b) = (self.compute(&operands[0], bound)?, self.compute(&operands[1], bound)?);
+                return self.arithmetic(op, a, b);
+            }
+        };
+        let inside = self.d().compare_with(Cond::Below, int, bound + 1);
+        self.guard(inside, Reason::Outgrown)?;
+        let int = self.bounded(int, Range::new(0, bound));
+        Ok(self.whole(int))
+    }
+}
