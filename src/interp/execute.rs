@@ -6,6 +6,7 @@ use rill_runtime::{Cursor, Dict, ListView, Value, budget, ops};
 
 use super::bytecode::{Instr, Pc, Proto, Reg};
 use super::fault::Outcome;
+use super::loops::LONG_LOOP;
 use super::machine::Machine;
 use super::paths::{field_at, follow};
 use super::task::{Block, BlockKind, Task};
@@ -302,10 +303,16 @@ impl Machine {
                     let Some(fewer) = skip.get().checked_sub(1) else { break Exit::Step };
                     skip.set(fewer);
                 }
-                Instr::Round { .. } => {
+                Instr::Round { ref skip, .. } => {
                     let Some(Block { kind: BlockKind::While(running), .. }) = blocks.last_mut() else {
                         break Exit::Step;
                     };
+                    if running.next_offer == 0
+                        && let Some(fewer) = skip.get().checked_sub(1)
+                    {
+                        skip.set(fewer);
+                        running.next_offer = LONG_LOOP;
+                    }
                     if running.rounds >= running.limit.min(running.next_offer)
                         || running.rounds % 1024 == 1023
                         || self.signal.needs_attention()

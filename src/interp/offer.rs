@@ -146,17 +146,11 @@ impl Machine {
         if rounds < running.next_offer {
             return Ok(true);
         }
-        let next = if let Some(fewer) = skip.get().checked_sub(1).filter(|_| rounds == 0) {
-            skip.set(fewer);
-            None
-        } else {
-            let mut state = task.reg(reg).take();
-            let next = self.offer(task, skip, |jit, frame, skip| {
-                jit.advance_while(frame, site, &mut state, &mut rounds, limit, skip)
-            });
-            task.reg(reg).set(state);
-            next
-        };
+        let mut state = task.reg(reg).take();
+        let next = self.offer(task, skip, |jit, frame, skip| {
+            jit.advance_while(frame, site, &mut state, &mut rounds, limit, skip)
+        });
+        task.reg(reg).set(state);
         let count = match next {
             Some(Next::Stop) => {
                 task.jump(end);
@@ -164,7 +158,7 @@ impl Machine {
             }
             Some(Next::Halt(halt)) => return Err(halt),
             Some(Next::Interpret(count)) => count.max(1),
-            None => super::loops::LONG_LOOP,
+            None => u64::MAX,
         };
         if let Some(Block { kind: BlockKind::While(running), .. }) = task.blocks.last_mut() {
             (running.rounds, running.next_offer) = (rounds, rounds.saturating_add(count));

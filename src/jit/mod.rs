@@ -2,6 +2,7 @@
 
 mod backend;
 mod export;
+mod forecast;
 mod groups;
 #[cfg(target_arch = "x86_64")]
 mod layout;

@@ -205,10 +205,9 @@ impl Accelerator for Jit {
             return None;
         }
         match self.run(site, frame, &arguments, 0) {
-            Outcome::Done { mut parts, .. } => {
+            Outcome::Done { mut parts, element_cost } => {
                 let (result, words) = parts.pop()?;
-                // How much work the call did isn't known; it is taken to pay for its entry.
-                self.ran(site, 1, 100, words);
+                self.ran(site, 1, element_cost.max(100), words);
                 *skip = self.sites[site].ledger.rest().map_or(0, as_skip);
                 return Some(result);
             }

@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use super::Jit;
 use super::site::Refusal;
+use super::{Jit, forecast};
 use crate::infer::Request;
+use crate::interp::handover::Frame;
 use crate::resolve::hir::{Body, ExprId, Kind, Script};
 use crate::syntax::deeper;
 
@@ -40,6 +41,8 @@ pub(super) struct Ledger {
     tries: u32,
     /// Whether its bodies hold loops or calls, once that is known.
     heavy: Option<bool>,
+    /// How many elements of inner loops one of its own is expected to be, once that is known.
+    weight: Option<u64>,
 }
 
 impl Ledger {
@@ -119,10 +122,15 @@ impl Jit {
     }
 
     /// `elements` is how many are sure to come.
-    pub(super) fn may_compile(&mut self, site: usize, elements: u64) -> bool {
+    pub(super) fn may_compile(&mut self, site: usize, frame: &dyn Frame, elements: u64) -> bool {
         if self.options.eager {
             return true;
         }
+        let own = &mut self.sites[site];
+        let weight = *own.ledger.weight.get_or_insert_with(|| {
+            own.request.stages().map_or(1, |stages| forecast::weight(frame, stages.of(&own.script)))
+        });
+        let elements = elements.saturating_mul(weight);
         let elapsed = self.started.elapsed();
         let hot = self.sites[site].ledger.heat.saturating_add(elements) >= HOT_ELEMENTS;
         let coming = Duration::from_nanos(elements.saturating_mul(INTERPRETED_ELEMENT));

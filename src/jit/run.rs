@@ -9,6 +9,7 @@ use rill_runtime::{Value, budget};
 use super::export::Exporter;
 use super::site::{Entry, Kernel, Refusal};
 use super::{Jit, backend};
+use crate::infer::Request;
 use crate::interp::handover::Frame;
 use crate::mir::Exit;
 
@@ -105,16 +106,20 @@ impl Jit {
             };
             let Ok(kernel) = &entry.variant.kernel else { return Outcome::Refused(Refusal::Never) };
             let started = Instant::now();
-            let ran =
-                Call::new(kernel, &entry, frame).run(&mut self.arena, memory_left()).and_then(|words| {
-                    // SAFETY: these are the words that the kernel just gave, and its arena and inputs are untouched.
-                    unsafe { Exporter::new(&mut self.arena, &entry.values).parts(&kernel.result, &words) }
-                        .map_err(|_| (Exit::STACK, 0))
-                });
+            let ran = Call::new(kernel, &entry, frame).run(&mut self.arena, memory_left());
+            // A call is a single element, and only the clock can tell what it cost.
+            let is_call = matches!(self.sites[site].request, Request::Call { .. });
+            let element_cost =
+                if is_call { started.elapsed().as_nanos() as u64 } else { kernel.element_cost };
+            let ran = ran.and_then(|words| {
+                // SAFETY: these are the words that the kernel just gave, and its arena and inputs are untouched.
+                unsafe { Exporter::new(&mut self.arena, &entry.values).parts(&kernel.result, &words) }
+                    .map_err(|_| (Exit::STACK, 0))
+            });
             self.arena.reset(0);
             self.record(site, |report| report.run_time += started.elapsed());
             let (exit, progress) = match ran {
-                Ok(parts) => return Outcome::Done { parts, element_cost: kernel.element_cost },
+                Ok(parts) => return Outcome::Done { parts, element_cost },
                 Err(exit) => exit,
             };
             if exit == Exit::ATTENTION {

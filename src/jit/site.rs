@@ -187,7 +187,7 @@ impl Jit {
         elements: u64,
         worthwhile: &dyn Fn(u64) -> bool,
     ) -> Result<Variant, Refusal> {
-        if !self.may_compile(site, elements) {
+        if !self.may_compile(site, frame, elements) {
             return Err(Refusal::NotYet);
         }
         let own = &mut self.sites[site];

@@ -5,6 +5,7 @@ mod cases;
 mod check_command;
 mod columns;
 mod commands;
+mod compiled;
 mod data;
 mod embedding;
 mod examples;
