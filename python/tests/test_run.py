@@ -189,8 +189,9 @@ def test_threads_share_a_program() -> None:
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_program_survives_pickling_and_forking() -> None:
-    source = "range(0, $n) -> fan({ $ * 2 }) -> fold(0, { $@ + $ })"
-    program = pickle.loads(pickle.dumps(rill_jit.compile(source, max_iter=None)))
+    # Enough work for the threads of `fan`, which the child doesn't inherit.
+    source = "range(0, $n) -> fan({ $ * 2 + math::floor(math::exp(-1 - $)) }) -> fold(0, { $@ + $ })"
+    program = pickle.loads(pickle.dumps(rill_jit.compile(source, max_iter=None, threads=2)))
     assert program.run(n=1_000_000) == 999_999_000_000
     context = multiprocessing.get_context("fork")
     results = context.Queue()

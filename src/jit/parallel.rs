@@ -26,17 +26,20 @@ const MOST_STORED: u64 = 1 << 22;
 /// More parts than threads even out elements of unequal cost.
 const PARTS_PER_THREAD: u64 = 16;
 
-/// Pools are shared by the instances that want the same number of threads.
+/// Pools are shared by the instances that want the same number of threads. A forked child inherits them without their
+/// threads, so each is kept with its process.
 fn pool(threads: usize) -> Option<Arc<ThreadPool>> {
-    static POOLS: Mutex<Vec<Arc<ThreadPool>>> = Mutex::new(Vec::new());
-    let mut pools = POOLS.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some(pool) = pools.iter().find(|pool| pool.current_num_threads() == threads) {
+    static POOLS: Mutex<Vec<(u32, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
+    let (mut pools, process) = (POOLS.lock().unwrap_or_else(PoisonError::into_inner), std::process::id());
+    if let Some((_, pool)) =
+        pools.iter().find(|(own, pool)| (*own, pool.current_num_threads()) == (process, threads))
+    {
         return Some(pool.clone());
     }
     let pool = Arc::new(
         ThreadPoolBuilder::new().num_threads(threads).thread_name(|at| format!("rill-{at}")).build().ok()?,
     );
-    pools.push(pool.clone());
+    pools.push((process, pool.clone()));
     Some(pool)
 }
 
