@@ -20,20 +20,26 @@ mod watch;
 
 use std::ffi::OsString;
 use std::path::Path;
-use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
 use args::{Cli, Command};
 use failure::{Failure, exit};
 
-pub fn main() -> ExitCode {
+/// Gives the exit code.
+pub fn main() -> u8 {
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !crate::data::DECODING.get() {
+            report_panic(panic);
+        }
+    }));
     let words = with_implied_run(std::env::args_os().collect());
     let outcome = match Cli::try_parse_from(&words) {
         Ok(cli) => dispatch(cli.command),
         Err(error) => Ok(refuse(&error, &words)),
     };
-    ExitCode::from(outcome.unwrap_or_else(|failure| failure.print()))
+    outcome.unwrap_or_else(|failure| failure.print())
 }
 
 /// What `rill run --report` prints for these arguments, without starting a process.

@@ -34,8 +34,10 @@ fn damaged(error: impl std::fmt::Display) -> Fault {
 
 /// The decoders check most of what they read, but panic on some damaged files.
 fn guarded<T>(decode: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
-    catch_unwind(AssertUnwindSafe(decode))
-        .unwrap_or_else(|_| Err(damaged("its contents contradict each other")))
+    let outer = super::DECODING.replace(true);
+    let outcome = catch_unwind(AssertUnwindSafe(decode));
+    super::DECODING.set(outer);
+    outcome.unwrap_or_else(|_| Err(damaged("its contents contradict each other")))
 }
 
 pub(super) fn open(

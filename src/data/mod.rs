@@ -37,6 +37,11 @@ pub use self::schema::Schema;
 use self::source::Source;
 pub use self::write::Writer;
 
+thread_local! {
+    /// Set while a library decodes a file. A panic there becomes an error, so the command doesn't print it.
+    pub static DECODING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
 /// An opened data file.
 pub enum Input {
     /// A JSON document that isn't an array of objects.
