@@ -10,7 +10,8 @@ export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$package/../target}
 command -v java || { apt-get update -q && apt-get install -qy default-jre-headless; }
 python3 -m venv "$scratch/venv"
 export PATH=$scratch/venv/bin:$PATH
-pip wheel -q --no-deps --wheel-dir "$scratch" "$package"
+# The debug profile shares the Rust tests' build of the dependencies.
+MATURIN_PEP517_ARGS="--profile dev" pip wheel -q --no-deps --wheel-dir "$scratch" "$package"
 pip install -q "$(echo "$scratch"/rill_jit-*.whl)[test]"
 
 cd "$package"
