@@ -146,6 +146,9 @@ impl Builder<'_> {
             StageKind::Take(count) if leads => {
                 let count = self.counted(*count, 0)?;
                 pending.feed.count = self.int_extreme(Binary::Min, pending.feed.count, count);
+                if let Kind::Iterate { taken, .. } = &mut pending.feed.kind {
+                    *taken = true;
+                }
             }
             StageKind::Take(count) => add(Action::Take(self.counted(*count, 0)?)),
             StageKind::Skip(count) => {

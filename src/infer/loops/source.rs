@@ -110,6 +110,8 @@ pub(in crate::infer) enum Kind {
         current: Sym,
         step: Rc<Closure>,
         started: Reg,
+        /// A `take` is part of the count.
+        taken: bool,
     },
     Windows {
         list: List,
@@ -133,7 +135,7 @@ pub(in crate::infer) enum Kind {
 impl Feed {
     /// Whether pulling an element runs stages, which must all run even if a later stage wants no more.
     pub fn has_stages(&self) -> bool {
-        matches!(self.kind, Kind::Batches { .. })
+        matches!(self.kind, Kind::Batches { .. } | Kind::Iterate { taken: true, .. })
     }
 
     /// Whether it gives all of its `count` elements.
@@ -179,6 +181,7 @@ impl Builder<'_> {
                         current: current.clone(),
                         step: self.closure(step.clone())?,
                         started: self.truth(started.clone())?,
+                        taken: false,
                     },
                 )
             }
