@@ -164,6 +164,10 @@ impl Builder<'_> {
     pub(super) fn has(&mut self, target: ExprId, key: ExprId, ty: Option<&Type>) -> Flow<Sym> {
         let (target, key) = (self.eval(target)?, self.eval(key)?);
         let key = self.text_operand(key, "`.?`")?;
+        // Building such a type may halt, even where the key is absent.
+        if !ty.is_none_or(super::types::is_static) {
+            return self.unsupported("a check against a type with defaults or variables", NO_ADVICE);
+        }
         let Some(field) = self.find_field(&target, &key, false)? else {
             return Ok(Sym::Bool(self.d().bool(false)));
         };
