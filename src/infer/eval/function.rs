@@ -29,7 +29,9 @@ impl Builder<'_> {
                     "a host can mark a numeric function as pure",
                 );
             }
-            None => builtins::lookup(name).is_some_and(|builtin| !builtin.params.is_empty()),
+            None if let Some(builtin) = builtins::lookup(name) => !builtin.params.is_empty(),
+            // The script halts before any argument is evaluated.
+            None => return self.exit(Reason::Halt),
         };
         let values = self.arguments_for(args, takes_arguments)?;
         let iterator = |source| Ok(Sym::Iterator(Rc::new(source)));
