@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.feather as feather
 import pyarrow.parquet as pq
+from pyarrow import feather
 
 RILL = sys.argv.pop(1) if len(sys.argv) > 1 else "target/debug/rill"
-UTC = dt.timezone.utc
+UTC = dt.UTC
 NOON = dt.datetime(2024, 2, 29, 12, 0, 0, 250_000, UTC)
 
 # For each type: a value, and that value as rill prints it in JSON.

@@ -98,7 +98,7 @@ impl Site {
             Reason::Outgrown => self.profile.outgrown.insert(place),
             // Every so often, the sample itself was the odd one out.
             Reason::Unexpected if whole || self.exits > 2 => {
-                self.profile.irregular.insert(place) || (early && self.exits % 16 == 0)
+                self.profile.irregular.insert(place) || (early && self.exits.is_multiple_of(16))
             }
             Reason::Mixed(_) if !whole && early && self.exits > 8 => self.profile.flipped.insert(place),
             _ => false,

@@ -219,7 +219,7 @@ impl Builder<'_> {
         let step = match step.int.filter(|step| !self.range(*step).contains(0)) {
             Some(step) => step,
             None if trusted => {
-                let (step, zero) = (self.to_int(step, Reason::Outgrown)?, self.d().int(0));
+                let (step, zero) = (self.expect_int(step, Reason::Outgrown)?, self.d().int(0));
                 let up = self.compare_ints(Cond::Less, zero, step);
                 self.guard(up, Reason::Outgrown)?;
                 self.assume(up, true);
@@ -231,14 +231,14 @@ impl Builder<'_> {
         let start = match next.exact() {
             Some(start) => start,
             // Most likely a whole number that was kept in a list, or came from `floor`.
-            None if trusted => self.to_exact_int(next)?,
+            None if trusted => self.expect_exact_int(next)?,
             None => return Ok(None),
         };
         let end = match end.int {
             Some(end) => end,
             None if trusted => {
                 let rounded = self.math(if up { "math::ceil" } else { "math::floor" }, &[end])?;
-                self.number(rounded, "`range`").and_then(|end| self.to_int(end, Reason::Outgrown))?
+                self.number(rounded, "`range`").and_then(|end| self.expect_int(end, Reason::Outgrown))?
             }
             None => return Ok(None),
         };
@@ -260,8 +260,8 @@ impl Builder<'_> {
     }
 
     /// The int for a number that is expected to be whole, and not -0.
-    fn to_exact_int(&mut self, number: Number) -> Flow<Reg> {
-        let int = self.to_int(number, Reason::Outgrown)?;
+    fn expect_exact_int(&mut self, number: Number) -> Flow<Reg> {
+        let int = self.expect_int(number, Reason::Outgrown)?;
         let (one, back) = (self.d().float(1.0), self.d().unary(Unary::ToFloat, int));
         let [sign, expected] =
             [number.float, back].map(|float| self.d().binary(Binary::CopySign, one, float));

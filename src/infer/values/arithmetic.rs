@@ -35,7 +35,7 @@ impl Builder<'_> {
     }
 
     /// The int that equals `number`. The path exits if there is none below 2^51 in size.
-    pub fn to_int(&mut self, number: Number, reason: Reason) -> Flow<Reg> {
+    pub fn expect_int(&mut self, number: Number, reason: Reason) -> Flow<Reg> {
         if let Some(int) = number.int {
             return Ok(int);
         }
@@ -52,7 +52,7 @@ impl Builder<'_> {
     /// An argument that must be a whole number, and at least `least`.
     pub fn count(&mut self, value: Sym, least: i64) -> Flow<Reg> {
         let number = self.number(value, "a count")?;
-        let (int, least) = (self.to_int(number, Reason::Halt)?, self.d().int(least));
+        let (int, least) = (self.expect_int(number, Reason::Halt)?, self.d().int(least));
         let enough = self.compare_ints(Cond::LessOrEqual, least, int);
         self.guard(enough, Reason::Halt)?;
         self.assume(enough, true);

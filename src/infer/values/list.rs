@@ -197,7 +197,7 @@ impl Builder<'_> {
     /// The position that `index` means in a list of `len`, and whether it is within the list.
     pub fn position(&mut self, index: Sym, len: Reg, from_end: bool) -> Flow<(Reg, Reg)> {
         let number = self.number(index, "an index")?;
-        let int = self.to_int(number, Reason::Halt)?;
+        let int = self.expect_int(number, Reason::Halt)?;
         // An index that could be either is taken not to count from the end, until one does.
         let range = self.range(int);
         if from_end && range.lo < 0 && range.hi >= 0 && !self.profile.outgrown.contains(&self.place()) {
@@ -252,7 +252,7 @@ impl Builder<'_> {
     /// A bound of `slice<…>` with a step of 1, as a position from 0 to `len`.
     fn slice_bound(&mut self, bound: Sym, len: Reg) -> Flow<Reg> {
         let number = self.number(bound, "a slice's bound")?;
-        let int = self.to_int(number, Reason::Unexpected)?;
+        let int = self.expect_int(number, Reason::Unexpected)?;
         let (wrapped, zero) = (self.wrapped(int, len), self.d().int(0));
         let raised = self.int_extreme(Binary::Max, wrapped, zero);
         Ok(self.int_extreme(Binary::Min, raised, len))
