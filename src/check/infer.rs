@@ -140,7 +140,16 @@ impl<'a> Checker<'a> {
     }
 
     pub fn expr(&mut self, id: ExprId) -> Ty {
-        deeper(|| self.infer(id))
+        use hir::Kind::{Binary, Dict, List, Pipeline};
+        let (before, jumps) = (self.findings.len(), self.returns + self.breaks);
+        let ty = deeper(|| self.infer(id));
+        // These evaluate their operands before they look at any, so a jump in one spares the others.
+        if self.returns + self.breaks > jumps
+            && matches!(self.script[id].kind, Binary(..) | List(_) | Dict { .. } | Pipeline(_))
+        {
+            self.findings[before..].iter_mut().for_each(|finding| finding.severity = Severity::Warning);
+        }
+        ty
     }
 
     pub fn children(&mut self, id: ExprId) {

@@ -40,6 +40,15 @@ fn a_fault_that_is_sure_to_be_reached_is_an_error() {
 }
 
 #[test]
+fn an_operand_before_a_jump_is_never_looked_at() {
+    let sources =
+        ["[20, 40] -> seq({ ($ > 0) * break })", "[1, \"a\", (0 -> return)]", "5 -> take((0 -> return))"];
+    for source in sources {
+        assert_eq!(findings(source), ["warning RILL-R002"], "{source}");
+    }
+}
+
+#[test]
 fn a_fault_that_may_be_skipped_or_caught_is_a_warning() {
     let places = [
         "$rows.empty ? (@) ! 0",
