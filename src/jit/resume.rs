@@ -96,8 +96,8 @@ impl Jit {
         }
         let site = self.site(frame.script(), Request::Resume(stages));
         let known = remaining(progress.cursor).map(|elements| elements.min(*progress.allowance));
-        let allowance = *progress.allowance;
-        self.in_blocks(site, known, allowance, skip, &mut |this, most| {
+        let (allowance, first) = (*progress.allowance, *skip == 0);
+        self.in_blocks(site, known, allowance, first, skip, &mut |this, most| {
             this.block(site, frame, &mut progress, most)
         })
     }
@@ -113,7 +113,7 @@ impl Jit {
     ) -> Next {
         let site = self.site(frame.script(), Request::While(id));
         let (first, allowance) = (*rounds == 0, limit.saturating_sub(*rounds));
-        let next = self.in_blocks(site, None, allowance, skip, &mut |this, most| {
+        let next = self.in_blocks(site, None, allowance, first, skip, &mut |this, most| {
             let (made, element_cost) =
                 match this.run_block(site, frame, &[state.clone(), Value::Num(most as f64)], 0, most) {
                     Ok(ran) => ran,
@@ -137,12 +137,14 @@ impl Jit {
         next
     }
 
-    /// Runs blocks until the loop ends or the interpreter is needed. `known` is the number of elements left.
+    /// Runs blocks until the loop ends or the interpreter is needed. `known` is the number of elements left, and
+    /// `first` says that this run of the loop hasn't been refused before.
     fn in_blocks(
         &mut self,
         site: usize,
         known: Option<u64>,
         mut allowance: u64,
+        first: bool,
         skip: &mut u32,
         run: &mut dyn FnMut(&mut Self, u64) -> Block,
     ) -> Next {
@@ -174,7 +176,14 @@ impl Jit {
                 Block::Halted(halt) => return Next::Halt(halt),
                 Block::Refused(refusal) => {
                     let wait = self.sites[site].ledger.wait_in_loop(refusal);
-                    *skip = self.skip_after(site, refusal, known.unwrap_or(wait).min(wait.max(256)));
+                    let elements = known.unwrap_or(wait).min(wait.max(256));
+                    if first || !matches!(refusal, Refusal::NotYet) {
+                        *skip = self.skip_after(site, refusal, elements);
+                    } else {
+                        // No further entries have come, so only this one's elements count.
+                        let ledger = &mut self.sites[site].ledger;
+                        ledger.heat = ledger.heat.saturating_add(elements.min(wait));
+                    }
                     return Next::Interpret(wait);
                 }
             }

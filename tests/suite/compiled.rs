@@ -164,3 +164,16 @@ fn a_pipeline_may_stand_in_a_branch_of_a_stage_s_argument() {
     agree(&["list[true, false] -> .head => $all
         range(0, 9) -> seq({ $ * 2 }) -> fold($all ? (range(0, 9) -> skip(2) -> batch(2) -> filter({ $all }) -> .len) ! 0, { $@ + $ })"]);
 }
+
+#[test]
+fn auto_compiles_long_loops_and_leaves_short_ones_alone() {
+    for source in
+        ["range(0, $n) -> seq({ $ * 2 }) -> fold(0, { $@ + $ })", "0 -> while ($ < $n) do { $ + 1 }"]
+    {
+        for (n, compiled) in [(100, false), (300, false), (9000, true)] {
+            let mut instance = Instance::new();
+            instance.set("n", n).run(&Program::compile(source).unwrap()).unwrap();
+            assert_eq!(instance.stats().kernels > 0, compiled, "{source} with {n}");
+        }
+    }
+}
