@@ -177,3 +177,13 @@ fn auto_compiles_long_loops_and_leaves_short_ones_alone() {
         }
     }
 }
+
+/// If each collection cost the list its room to grow, this would copy terabytes and meet the time limit.
+#[test]
+fn a_list_keeps_growing_in_place_across_collections() {
+    let mut instance = Instance::new();
+    instance.set_engine(Engine::Jit).set_max_iter(None);
+    let program =
+        Program::compile("range(0, 1000000) -> fold(list[], { list[...$@, $] }) -> stat::sum").unwrap();
+    assert_eq!(instance.run(&program).unwrap().as_f64(), Some(499_999_500_000.0));
+}

@@ -158,7 +158,8 @@ struct Mover<'a> {
 impl Walk for Mover<'_> {
     unsafe fn list(&mut self, element: &[Layout], words: &mut [u64]) -> Option<()> {
         let (len, nested) = (words[0] as usize, holds_lists(element));
-        let moves = len > 0 && words[2..].iter().any(|column| find(&self.freed, *column).is_some());
+        // A list that lost only its header would be copied to grow, and so set off the next collection at once.
+        let moves = len > 0 && words[1..].iter().any(|column| find(&self.freed, *column).is_some());
         let growing = words[1] != NO_HEADER.as_ptr() as u64;
         if find(&self.freed, words[1]).is_some() {
             words[1] = NO_HEADER.as_ptr() as u64;
