@@ -172,7 +172,7 @@ fn auto_compiles_long_loops_and_leaves_short_ones_alone() {
     {
         for (n, compiled) in [(100, false), (300, false), (9000, true)] {
             let mut instance = Instance::new();
-            instance.set("n", n).run(&Program::compile(source).unwrap()).unwrap();
+            instance.set("n", n).set_threads(1).run(&Program::compile(source).unwrap()).unwrap();
             assert_eq!(instance.stats().kernels > 0, compiled, "{source} with {n}");
         }
     }
