@@ -6,7 +6,7 @@ use super::loops::{Action, Feed, Resumed, Step};
 use super::sym::Sym;
 use crate::interp::handover::Frame;
 use crate::mir::{Binary, Reg};
-use crate::resolve::hir::{Body, ExprId, Kind, Span, Stage, StageKind};
+use crate::resolve::hir::{Body, ExprId, Kind, Script, Span, Stage, StageKind};
 
 /// Some of a pipeline's stages.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -35,7 +35,7 @@ pub(crate) enum Request {
 }
 
 impl Stages {
-    pub fn of<'s>(&self, script: &'s crate::resolve::hir::Script) -> &'s [Stage] {
+    pub fn of<'s>(&self, script: &'s Script) -> &'s [Stage] {
         match &script[self.pipeline].kind {
             Kind::Pipeline(pipeline) => &pipeline.stages[self.first..self.first + self.count],
             _ => &[],
@@ -54,16 +54,16 @@ impl Request {
         }
     }
 
+    /// Empty for `While` and `Call`.
+    pub fn stages_in<'s>(&self, script: &'s Script) -> &'s [Stage] {
+        self.stages().map_or(&[], |stages| stages.of(script))
+    }
+
     pub fn span(&self, frame: &dyn Frame) -> Span {
         match self {
-            Request::Whole(stages)
-            | Request::Part(stages)
-            | Request::Resume(stages)
-            | Request::Grouped(stages) => {
-                stages.of(frame.script()).first().map_or_else(Span::default, |stage| stage.span)
-            }
             Request::While(site) => frame.script()[*site].span,
             Request::Call { span, .. } => *span,
+            _ => self.stages_in(frame.script()).first().map_or_else(Span::default, |stage| stage.span),
         }
     }
 

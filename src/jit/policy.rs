@@ -110,12 +110,8 @@ impl Jit {
             Request::While(id) => {
                 matches!(&script[*id].kind, Kind::While(each) if is_heavy(script, each.body))
             }
-            Request::Call { .. } => false,
-            Request::Whole(stages)
-            | Request::Part(stages)
-            | Request::Resume(stages)
-            | Request::Grouped(stages) => {
-                let mut bodies = stages.of(script).iter().flat_map(|stage| stage.kind.bodies());
+            request => {
+                let mut bodies = request.stages_in(script).iter().flat_map(|stage| stage.kind.bodies());
                 bodies.any(|body| matches!(body, Body::Callable(_)) || is_heavy(script, body.expr()))
             }
         })
@@ -127,9 +123,8 @@ impl Jit {
             return true;
         }
         let own = &mut self.sites[site];
-        let weight = *own.ledger.weight.get_or_insert_with(|| {
-            own.request.stages().map_or(1, |stages| forecast::weight(frame, stages.of(&own.script)))
-        });
+        let stages = own.request.stages_in(&own.script);
+        let weight = *own.ledger.weight.get_or_insert_with(|| forecast::weight(frame, stages));
         let elements = elements.saturating_mul(weight);
         let elapsed = self.started.elapsed();
         let hot = self.sites[site].ledger.heat.saturating_add(elements) >= HOT_ELEMENTS;

@@ -115,12 +115,9 @@ impl Jit {
         }
         let site = &self.sites[site];
         let id = match site.request {
-            Request::Whole(stages)
-            | Request::Part(stages)
-            | Request::Resume(stages)
-            | Request::Grouped(stages) => Some(stages.pipeline),
             Request::While(id) => Some(id),
             Request::Call { span, .. } => site_at(&site.script, span),
+            request => request.stages().map(|stages| stages.pipeline),
         };
         if let Some(id) = id {
             change(self.reports.of(&site.script, id));

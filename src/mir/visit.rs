@@ -1,6 +1,8 @@
 //! Ways to walk over MIR, shared by the passes.
 
-use super::{Address, Block, Helper, Op, Reg, Stmt};
+use foldhash::HashMap;
+
+use super::{Address, Block, Helper, Op, Reg, Stmt, Var};
 
 impl Address {
     fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
@@ -132,6 +134,17 @@ pub(crate) fn size(block: &[Stmt]) -> usize {
     let mut size = 0;
     walk(block, &mut |stmt| size += usize::from(!matches!(stmt, Stmt::Source(_))));
     size
+}
+
+/// How often each variable is read or set, at any depth.
+pub(crate) fn var_uses(block: &[Stmt]) -> HashMap<Var, usize> {
+    let mut uses = HashMap::default();
+    walk(block, &mut |stmt| {
+        if let Stmt::Set(var, _) | Stmt::Let(_, Op::Get(var)) = stmt {
+            *uses.entry(*var).or_default() += 1;
+        }
+    });
+    uses
 }
 
 /// Whether a statement at any depth passes `test`.

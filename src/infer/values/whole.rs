@@ -26,7 +26,7 @@ impl Builder<'_> {
     pub fn guess_whole(&mut self, number: Number) -> Flow<Number> {
         let outgrown = &self.profile.outgrown;
         let trusted = outgrown.len() < MOST_MISTAKES && !outgrown.contains(&self.place());
-        let term = self.term(number.float, MOST_DEPTH).filter(|_| trusted && number.int.is_none());
+        let term = (trusted && number.int.is_none()).then(|| self.term(number.float, MOST_DEPTH)).flatten();
         let fitting = term.and_then(|term| {
             BOUNDS.into_iter().find(|bound| self.range_of(&term, *bound).is_some()).map(|bound| (term, bound))
         });

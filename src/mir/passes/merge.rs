@@ -1,8 +1,8 @@
 //! Merges a loop that fills a list with the next loop, if that reads the list in step. It saves a pass over memory.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
-use crate::mir::{Address, Block, For, Function, Op, Stmt, Var, any, walk};
+use crate::mir::{Address, Block, For, Function, Op, Stmt, any, var_uses};
 
 pub(super) fn run(function: &mut Function) {
     let definitions = function.definitions();
@@ -34,16 +34,6 @@ fn is_simple(stmt: &Stmt) -> bool {
     }
 }
 
-fn variables(block: &[Stmt]) -> HashSet<Var> {
-    let mut vars = HashSet::default();
-    walk(block, &mut |stmt| {
-        if let Stmt::Set(var, _) | Stmt::Let(_, Op::Get(var)) = stmt {
-            vars.insert(*var);
-        }
-    });
-    vars
-}
-
 /// One loop for both, to run after the statements `between` them.
 fn merged(
     function: &Function,
@@ -52,9 +42,9 @@ fn merged(
     between: &[Stmt],
     second: &For,
 ) -> Option<For> {
-    let (own, later) = (variables(&first.body), [variables(between), variables(&second.body)]);
-    let apart = later.iter().all(|vars| own.is_disjoint(vars))
-        && function.progress.is_none_or(|var| !own.contains(&var) && !later[1].contains(&var));
+    let [own, passed, later] = [&first.body, between, &second.body].map(var_uses);
+    let apart = own.keys().all(|var| !passed.contains_key(var) && !later.contains_key(var))
+        && function.progress.is_none_or(|var| !own.contains_key(&var) && !later.contains_key(&var));
     let fills = |stmt: &Stmt| is_simple(stmt) || matches!(stmt, Stmt::Store(..) | Stmt::Let(_, Op::Load(_)));
     if (first.start, first.end, first.step) != (second.start, second.end, second.step)
         || !apart

@@ -11,7 +11,7 @@ use super::rename::Renaming;
 use super::{dead, share};
 use crate::mir::{
     Binary, Block, Cond, For, Function, Op, Reg, Scalar, Stmt, Unary, Var, any, cost, has_loop, overwrites,
-    size, walk,
+    size, var_uses, walk,
 };
 
 /// Larger bodies take too long to compile several times over.
@@ -22,17 +22,6 @@ pub(super) fn run(function: &mut Function) {
     let (uses, definitions) = (var_uses(&body), function.definitions_in(&body));
     Vectoriser { function, uses, definitions }.block(&mut body);
     function.body = body;
-}
-
-/// How often each variable is read or set.
-fn var_uses(block: &[Stmt]) -> HashMap<Var, usize> {
-    let mut uses = HashMap::default();
-    walk(block, &mut |stmt| {
-        if let Stmt::Set(var, _) | Stmt::Let(_, Op::Get(var)) = stmt {
-            *uses.entry(*var).or_default() += 1;
-        }
-    });
-    uses
 }
 
 /// A statement at the top of the body, or a condition that the rest of the body stands under.
