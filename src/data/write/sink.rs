@@ -106,7 +106,12 @@ impl Sink {
             _ => {}
         }
         if let Sink::File { draft, target } = std::mem::replace(self, Sink::stream(io::sink())) {
-            draft.into_inner()?.persist(target)?;
+            let draft = draft.into_inner()?;
+            // The rename may reach the disk before the contents do, and then a power cut would lose the old file too.
+            if target.exists() {
+                draft.as_file().sync_data()?;
+            }
+            draft.persist(target)?;
         }
         Ok(())
     }
