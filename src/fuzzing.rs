@@ -6,6 +6,10 @@ use std::time::Duration;
 
 use rill_runtime::Value as Raw;
 
+#[cfg(feature = "parquet")]
+pub use crate::data::fuzz::columnar;
+pub use crate::data::fuzz::text as data;
+pub use crate::data::hide_decoder_panics;
 use crate::jit::{self, Jit};
 use crate::syntax::{Diagnostic, Severity};
 use crate::{Engine, Instance, Program, Stats};
@@ -20,11 +24,6 @@ pub fn parser(source: &str) {
     for range in findings.iter().map(|it| it.span.range()).chain(error) {
         assert!(source.get(range.clone()).is_some(), "{range:?} isn't a part of the source");
     }
-}
-
-/// Panics only if a reader does.
-pub fn data(bytes: &[u8]) {
-    crate::data::fuzz(bytes);
 }
 
 /// Runs a script interpreted, compiled, and compiled with forced exits, and says how they differ if they do.

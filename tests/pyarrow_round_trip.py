@@ -11,6 +11,7 @@ import sys
 import tempfile
 import unittest
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -101,6 +102,25 @@ class RoundTrip(unittest.TestCase):
                 WRITERS[name](table, self.folder / name)
                 read = rill("$rows -> seq({ $.n ?? -1 })", "--in", self.folder / name, "--out", "json")
                 self.assertEqual(json.loads(read), [n or -1 for n in numbers])
+
+    def test_every_encoding_of_text_is_read(self) -> None:
+        words = [None if n % 11 == 0 else f"{n * n % 977:x}" * (n % 5) for n in range(3_000)]
+        table = pa.table({"word": words, "words": [words[n : n + n % 4] for n in range(len(words))]})
+        expected = [{key: cell for key, cell in row.items() if cell is not None} for row in table.to_pylist()]
+        path = self.folder / "text.parquet"
+        for encoding, version in product(["PLAIN", "DELTA_LENGTH_BYTE_ARRAY", "DELTA_BYTE_ARRAY"], ["1.0", "2.0"]):
+            with self.subTest(encoding=encoding, version=version):
+                layout = {"column_encoding": encoding, "data_page_version": version, "data_page_size": 2_000}
+                pq.write_table(table, path, use_dictionary=False, **layout)
+                self.assertEqual(json.loads(rill("$rows", "--in", path, "--out", "json")), expected)
+
+    def test_a_page_that_fails_its_checksum_is_refused(self) -> None:
+        path = self.folder / "sums.parquet"
+        pq.write_table(pa.table({"w": ["before"]}), path, compression="none", write_page_checksum=True)
+        self.assertEqual(rill("$rows[0].w", "--in", path), b"before\n")
+        path.write_bytes(path.read_bytes().replace(b"before", b"beside"))
+        with self.assertRaisesRegex(AssertionError, "checksum"):
+            rill("$rows[0].w", "--in", path)
 
     def test_what_rill_writes_opens_in_pyarrow(self) -> None:
         source = """list[

@@ -28,12 +28,7 @@ use failure::{Failure, exit};
 
 /// Gives the exit code.
 pub fn main() -> u8 {
-    let report_panic = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if !crate::data::DECODING.get() {
-            report_panic(panic);
-        }
-    }));
+    crate::data::hide_decoder_panics();
     let words = with_implied_run(std::env::args_os().collect());
     let outcome = match Cli::try_parse_from(&words) {
         Ok(cli) => dispatch(cli.command),

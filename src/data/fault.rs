@@ -18,13 +18,22 @@ struct Details {
     line: Option<u64>,
     /// Stands in for the line in formats that have none.
     row: Option<usize>,
+    good_rows: usize,
     column: Option<String>,
 }
 
 impl Fault {
     pub fn new(message: impl Into<String>) -> Fault {
         let (id, message) = ("RILL-X005".into(), message.into());
-        Fault(Box::new(Details { id, message, help: None, line: None, row: None, column: None }))
+        Fault(Box::new(Details {
+            id,
+            message,
+            help: None,
+            line: None,
+            row: None,
+            good_rows: 0,
+            column: None,
+        }))
     }
 
     fn with(mut self, change: impl FnOnce(&mut Details)) -> Fault {
@@ -51,6 +60,12 @@ impl Fault {
 
     pub fn in_row(self, row: usize) -> Fault {
         self.with(|fault| fault.row = Some(row))
+    }
+
+    /// Places a fault that is somewhere in the batch after `rows` good ones.
+    #[cfg(feature = "parquet")]
+    pub fn after_rows(self, rows: usize) -> Fault {
+        self.with(|fault| fault.good_rows = rows)
     }
 
     pub fn on_line(self, line: u64) -> Fault {
@@ -86,6 +101,9 @@ impl Fault {
         }
         if let Some(row) = self.0.row {
             let _ = write!(place, ", row {row}");
+        }
+        if self.0.good_rows > 0 {
+            let _ = write!(place, ", after row {}", self.0.good_rows);
         }
         if let Some(column) = self.0.column {
             let _ = write!(place, ", column {column}");

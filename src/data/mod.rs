@@ -12,6 +12,7 @@ mod columnar;
 mod csv;
 mod encoding;
 mod fault;
+pub mod fuzz;
 mod json;
 mod keys;
 mod lines;
@@ -38,8 +39,18 @@ use self::source::Source;
 pub use self::write::Writer;
 
 thread_local! {
-    /// Set while a library decodes a file. A panic there becomes an error, so the command doesn't print it.
-    pub static DECODING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+    /// Set while a library decodes a file.
+    static DECODING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Keeps the panic hook from reporting a decoder's panics, which become errors.
+pub fn hide_decoder_panics() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !DECODING.get() {
+            report(panic);
+        }
+    }));
 }
 
 /// An opened data file.
@@ -178,23 +189,5 @@ impl Chunks for Rows {
             self.reader = None;
         }
         chunk.map_err(|fault| fault.into_halt(&self.name))
-    }
-}
-
-/// Reads arbitrary bytes in every text format, and writes what they hold in every text format.
-/// Any outcome but a panic or a hang is right.
-pub fn fuzz(bytes: &[u8]) {
-    for format in [None, Some(Format::Csv), Some(Format::Json), Some(Format::Jsonl), Some(Format::Lines)] {
-        for sizes in [Sizes::default(), Sizes { sample: 48, block: 16 }] {
-            let source = Source::new(Box::new(io::Cursor::new(bytes.to_vec())));
-            let options = ReadOptions { threads: 1, ragged: sizes.block == 16, ..ReadOptions::default() };
-            if let Ok(Ok(value)) = read(source, None, "fuzz", format, sizes, &options).map(Input::into_value)
-            {
-                for format in [OutFormat::Csv, OutFormat::Jsonl, OutFormat::Table] {
-                    let _ = Writer::to_stream(format, io::sink())
-                        .and_then(|mut out| out.value(&value).and(out.finish()));
-                }
-            }
-        }
     }
 }

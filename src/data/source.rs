@@ -74,6 +74,12 @@ impl Source {
         &self.head
     }
 
+    /// Gives the failure that cut `peek` short, if one did.
+    #[cfg(feature = "parquet")]
+    pub fn check(&mut self) -> Result<(), Fault> {
+        self.failure.take().map_or(Ok(()), |error| Err(error.into()))
+    }
+
     /// Removes bytes that `peek` has shown.
     pub fn consume(&mut self, count: usize) -> Vec<u8> {
         self.head.drain(..count).collect()

@@ -40,6 +40,8 @@ impl Importer {
     }
 
     pub fn import(&mut self, batch: &RecordBatch) -> Result<List, Fault> {
+        // A batch without columns has no buffer to bound its length.
+        budget::check(batch.num_rows())?;
         if self.rows == 0 {
             self.survey(batch);
         }
@@ -162,7 +164,10 @@ fn import(array: &dyn Array, as_text: bool) -> Result<TableColumn, Fault> {
         DataType::Binary => bytes(array.as_binary::<i32>().iter()),
         DataType::LargeBinary => bytes(array.as_binary::<i64>().iter()),
         DataType::BinaryView => bytes(array.as_binary_view().iter()),
-        DataType::FixedSizeBinary(_) => bytes(array.as_fixed_size_binary().iter()),
+        DataType::FixedSizeBinary(_) => {
+            budget::check_items::<u64>(array.len())?;
+            bytes(array.as_fixed_size_binary().iter())
+        }
         DataType::Timestamp(unit, _) => datetimes(array, millis(array, *unit))?,
         DataType::Date64 => datetimes(array, millis(array, TimeUnit::Millisecond))?,
         DataType::Date32 => {
@@ -218,13 +223,12 @@ fn list(array: &dyn Array) -> Result<Value, Fault> {
 }
 
 fn nested(array: &dyn Array) -> Result<Vec<Value>, Fault> {
+    budget::check_items::<Value>(array.len())?;
     let rows = |cell: &dyn Fn(usize) -> Result<Value, Fault>| {
         (0..array.len()).map(|row| if array.is_valid(row) { cell(row) } else { Ok(Value::Unset) }).collect()
     };
     match array.data_type() {
-        DataType::Null => budget::check_items::<Value>(array.len())
-            .map_err(Fault::from)
-            .and_then(|()| rows(&|_| Ok(Value::Unset))),
+        DataType::Null => rows(&|_| Ok(Value::Unset)),
         DataType::List(_) => rows(&|row| list(&array.as_list::<i32>().value(row))),
         DataType::LargeList(_) => rows(&|row| list(&array.as_list::<i64>().value(row))),
         DataType::ListView(_) => rows(&|row| list(&array.as_list_view::<i32>().value(row))),

@@ -3,6 +3,8 @@
 #[cfg(feature = "parquet")]
 mod columnar;
 mod csv;
+#[cfg(feature = "parquet")]
+mod damage;
 mod json;
 mod properties;
 mod write;

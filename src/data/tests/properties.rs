@@ -63,8 +63,8 @@ proptest! {
 
     #[test]
     fn no_bytes_make_a_reader_panic(text in r#"(\[\{|[\[\]{}",;:\\\r\n\t 0-9.eaé-]|"a":|null|sep=|Total){0,60}"#, noise in any::<[u8; 6]>()) {
-        crate::data::fuzz(text.as_bytes());
-        crate::data::fuzz(&[text.as_bytes(), &noise].concat());
-        crate::data::fuzz(&[&noise, text.as_bytes()].concat());
+        crate::data::fuzz::text(text.as_bytes());
+        crate::data::fuzz::text(&[text.as_bytes(), &noise].concat());
+        crate::data::fuzz::text(&[&noise, text.as_bytes()].concat());
     }
 }

@@ -1,0 +1,117 @@
+//! Reads Parquet and Arrow files. Batches are decoded ahead of the script, on another thread.
+//!
+//! The decoders trust some of a file's sizes and counts. A wrong one can end the rows early, or ask for more memory than
+//! there is, which aborts the process. So `ipc` and `parquet` check those first.
+
+mod ipc;
+mod parquet;
+
+use std::fs::File;
+use std::io::{self, Seek};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+
+use arrow_array::RecordBatch;
+use arrow_schema::{Schema, SchemaRef};
+use rill_runtime::List;
+
+use super::Reader;
+use super::arrow::Importer;
+use super::fault::Fault;
+use super::options::{Format, ReadOptions};
+use super::parallel::Parallel;
+use super::source::Source;
+
+/// The decoders recurse over a schema, whose depth is limited. Unoptimised, they take half of this at the limit.
+const STACK: usize = 4 << 20;
+
+/// A file's batches, with the columns that the script uses.
+struct Decoder {
+    schema: SchemaRef,
+    batches: Box<dyn Iterator<Item = Result<RecordBatch, Fault>> + Send>,
+}
+
+struct Table {
+    batches: Parallel<RecordBatch, RecordBatch>,
+    importer: Importer,
+}
+
+fn damaged(error: impl std::fmt::Display) -> Fault {
+    Fault::new(format!("can't be read: {error}"))
+        .help("the file may be cut short or damaged, or `--from` may be wrong")
+}
+
+/// The decoders panic on some damaged files.
+fn guarded<T>(decode: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+    let outer = super::DECODING.replace(true);
+    let outcome = catch_unwind(AssertUnwindSafe(|| stacker::maybe_grow(STACK, 2 * STACK, decode)));
+    super::DECODING.set(outer);
+    outcome.unwrap_or_else(|_| Err(damaged("its contents contradict each other")))
+}
+
+pub(super) fn open(
+    mut source: Source,
+    seekable: Option<&Path>,
+    format: Format,
+    options: &ReadOptions,
+) -> Result<Box<dyn Reader>, Fault> {
+    let Decoder { schema, mut batches } = guarded(|| match format {
+        Format::Parquet => parquet::open(random_access(source, seekable)?, options),
+        _ if source.peek(6).starts_with(b"ARROW1") => ipc::file(random_access(source, seekable)?, options),
+        _ => ipc::stream(source, options),
+    })?;
+    // A file without rows still gives one batch, which names its columns.
+    let (mut unnamed, mut rows) = (Some(schema), 0usize);
+    let batches = std::iter::from_fn(move || {
+        let schema = unnamed.take();
+        let batch =
+            guarded(|| Ok(batches.next().transpose()?.or_else(|| schema.map(RecordBatch::new_empty))));
+        let batch = batch.map_err(|fault| fault.after_rows(rows)).transpose()?;
+        rows = rows.saturating_add(batch.as_ref().map_or(0, RecordBatch::num_rows));
+        Some(batch)
+    });
+    Ok(Box::new(Table { batches: Parallel::new(batches, Ok, options), importer: Importer::new(options) }))
+}
+
+/// Both formats keep their index at the end, so a pipe or a packed file is first copied to disk.
+fn random_access(mut source: Source, seekable: Option<&Path>) -> io::Result<File> {
+    if let Some(path) = seekable {
+        return File::open(path);
+    }
+    let mut file = tempfile::tempfile()?;
+    io::copy(&mut source, &mut file)?;
+    file.rewind()?;
+    Ok(file)
+}
+
+/// The positions of the columns that the script uses.
+fn projection(schema: &Schema, options: &ReadOptions) -> Result<Vec<usize>, Fault> {
+    let names: Vec<_> = schema.fields().iter().map(|field| field.name().clone()).collect();
+    if let Some(declared) = &options.schema {
+        declared.check_names(&names)?;
+    }
+    // A column that has to be renamed gets its name from the others.
+    let renamed = super::csv::distinct(names.clone()) != names;
+    let mut near_misses = options.near_misses(&names);
+    near_misses
+        .retain(|&at| schema.field(at).data_type().is_numeric() || schema.field(at).data_type().is_string());
+    Ok((0..names.len())
+        .filter(|at| renamed || options.wants(&names[*at]) || near_misses.contains(at))
+        .collect())
+}
+
+/// Gives a function to call with the share of a file of `size` bytes that has been read.
+fn progress(size: u64, options: &ReadOptions) -> impl Fn(f64) + Send + use<> {
+    let progress = options.progress.clone();
+    move |share| {
+        if let Some(progress) = &progress {
+            progress(((share * size as f64) as u64).min(size), Some(size));
+        }
+    }
+}
+
+impl Reader for Table {
+    fn read(&mut self) -> Result<Option<List>, Fault> {
+        self.batches.next()?.map(|batch| guarded(|| self.importer.import(&batch))).transpose()
+    }
+}

@@ -1,0 +1,87 @@
+//! Parquet files.
+
+mod bytes;
+mod footer;
+mod pages;
+
+use std::fs::File;
+use std::sync::Arc;
+
+use arrow_array::RecordBatchReader;
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader};
+use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
+use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMetaData};
+
+use super::{Decoder, damaged, progress, projection};
+use crate::data::blocks::MAX_RECORD;
+use crate::data::fault::Fault;
+use crate::data::options::ReadOptions;
+
+const BATCH_BYTES: usize = 4 << 20;
+const BATCH_ROWS: usize = 1 << 15;
+/// The first batch decides which columns of integers are text, so it shouldn't be short.
+const FEWEST_ROWS: usize = 1 << 10;
+
+pub(super) fn open(mut file: File, options: &ReadOptions) -> Result<Decoder, Fault> {
+    footer::check_nesting(&mut file)?;
+    let report = progress(file.metadata()?.len(), options);
+    let loaded = ArrowReaderMetadata::load(&file, Default::default()).map_err(damaged)?;
+    let (metadata, stored) = (loaded.metadata(), loaded.parquet_schema());
+    let mask = ProjectionMask::roots(stored, projection(loaded.schema(), options)?);
+    let (rows, batch_rows) = (count_rows(metadata)?, batch_rows(metadata, &mask)?);
+    let levels =
+        parquet_to_arrow_field_levels(stored, mask, Some(loaded.schema().fields())).map_err(damaged)?;
+    let groups = pages::Groups { file: Arc::new(file), metadata: metadata.clone(), rows };
+    let mut reader = ParquetRecordBatchReader::try_new_with_row_groups(
+        &levels,
+        &groups,
+        batch_rows.min(rows.max(1)),
+        None,
+    )
+    .map_err(damaged)?;
+    let (schema, mut read) = (reader.schema(), 0);
+    let mut next = move || {
+        let batch = reader.next().transpose().map_err(damaged)?;
+        read += batch.as_ref().map_or(0, |batch| batch.num_rows());
+        report(read as f64 / rows as f64);
+        match batch {
+            Some(_) if read > rows => {
+                Err(damaged(format!("it has more than the {rows} rows that its index counts")))
+            }
+            None if read < rows => {
+                Err(damaged(format!("it has only {read} of the {rows} rows that its index counts")))
+            }
+            batch => Ok(batch),
+        }
+    };
+    Ok(Decoder { schema, batches: Box::new(std::iter::from_fn(move || next().transpose())) })
+}
+
+/// The row groups' counts decide, since some writers leave the file's total at zero.
+fn count_rows(metadata: &ParquetMetaData) -> Result<usize, Fault> {
+    let total = metadata.row_groups().iter().try_fold(0i64, |total, group| {
+        let rows = group.num_rows();
+        total
+            .checked_add(rows)
+            .filter(|_| rows >= 0 && group.columns().iter().all(|it| it.num_values() >= rows))
+    });
+    let total = total.filter(|&total| [0, total].contains(&metadata.file_metadata().num_rows()));
+    total.and_then(|total| total.try_into().ok()).ok_or_else(|| damaged("its counts of rows disagree"))
+}
+
+/// Sizes a batch by the widest rows, since the decoder reserves room for a whole one.
+fn batch_rows(metadata: &ParquetMetaData, mask: &ProjectionMask) -> Result<usize, Fault> {
+    let row_bytes = |group: &RowGroupMetaData| {
+        let bytes = |column: &ColumnChunkMetaData| {
+            let values = (column.num_values() / group.num_rows().max(1)).max(1);
+            values as f64 * f64::from(column.column_descr().type_length().max(8))
+        };
+        let used = group.columns().iter().enumerate().filter(|(at, _)| mask.leaf_included(*at));
+        used.map(|(_, column)| bytes(column)).sum::<f64>() as usize
+    };
+    let widest = metadata.row_groups().iter().map(row_bytes).max().unwrap_or(0).max(1);
+    if widest > MAX_RECORD {
+        return Err(Fault::limit("a row is longer than the limit of 256 MiB").help("this limit is fixed"));
+    }
+    Ok((BATCH_BYTES / widest).clamp(FEWEST_ROWS, BATCH_ROWS).min(MAX_RECORD / widest))
+}
