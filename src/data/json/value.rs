@@ -116,14 +116,14 @@ pub(super) fn describe(error: &serde_json::Error, text: &str) -> (usize, Fault) 
     let offset = (line_start.map_or(0, |end| end + 1) + error.column()).saturating_sub(1);
     let message = error.to_string();
     let message = message.rsplit_once(" at line ").map_or(&*message, |(message, _)| message);
-    let what = match text.get(offset..).unwrap_or("").as_bytes() {
-        [b'/', b'/' | b'*', ..] | [b'#', ..] => "JSON has no comments",
-        [b'`', ..] => "a Markdown code fence isn't JSON",
-        [b'N', b'a', b'N', ..] | [b'I', b'n', b'f', ..] => "JSON has no NaN or Infinity; write null",
-        [b'\'', ..] => "JSON's strings take double quotes",
-        _ => message,
+    let (what, help) = match text.get(offset..).unwrap_or("").as_bytes() {
+        [b'/', b'/' | b'*', ..] | [b'#', ..] => ("JSON has no comments", "remove them"),
+        [b'`', ..] => ("a Markdown code fence isn't JSON", "remove the lines with ```"),
+        [b'N', b'a', b'N', ..] | [b'I', b'n', b'f', ..] => ("JSON has no NaN or Infinity", "write null"),
+        [b'\'', ..] => ("JSON's strings take double quotes", "write \" in place of '"),
+        _ => return (offset, Fault::new(format!("invalid JSON: {message}"))),
     };
-    (offset, Fault::new(format!("invalid JSON: {what}")))
+    (offset, Fault::new(format!("invalid JSON: {what}")).help(help))
 }
 
 /// Puts quotes around the long integers of valid JSON, if there are any.
