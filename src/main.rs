@@ -1,9 +1,18 @@
 //! The `rill` command.
 
+#[cfg(target_os = "linux")]
+mod allocator;
+
 use std::io::Write;
 
+#[cfg(not(target_os = "linux"))]
+use mimalloc::MiMalloc as Allocator;
+
+#[cfg(target_os = "linux")]
+use self::allocator::Allocator;
+
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: Allocator = Allocator;
 
 fn main() {
     let code = rill_jit::cli::main();
