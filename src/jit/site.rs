@@ -19,6 +19,8 @@ use crate::resolve::hir::Script;
 const MOST_COMPILATIONS: u32 = 12;
 /// After this many, it stops guessing that changing numbers are whole.
 const PATIENT_COMPILATIONS: u32 = 4;
+/// The passes recurse over blocks, whose depth inference and `labels` limit.
+const STACK: usize = 4 << 20;
 
 pub(super) struct Site {
     pub script: Arc<Script>,
@@ -190,6 +192,16 @@ impl Jit {
         if !self.may_compile(site, frame, elements) {
             return Err(Refusal::NotYet);
         }
+        Ok(stacker::maybe_grow(STACK, 2 * STACK, || self.variant(site, frame, arguments, worthwhile)))
+    }
+
+    fn variant(
+        &mut self,
+        site: usize,
+        frame: &dyn Frame,
+        arguments: &[Value],
+        worthwhile: &dyn Fn(u64) -> bool,
+    ) -> Variant {
         let own = &mut self.sites[site];
         own.compilations += 1;
         own.profile.restless |= own.compilations > PATIENT_COMPILATIONS;
@@ -207,7 +219,7 @@ impl Jit {
                 Err(Refusal::Obstacle(stage))
             }
         };
-        Ok(Variant { inputs: inference.inputs, kernel })
+        Variant { inputs: inference.inputs, kernel }
     }
 
     fn build(

@@ -17,7 +17,7 @@ pub(crate) use cost::cost;
 pub(crate) use draft::{BlockId, Draft, Node};
 use rill_runtime::kernel::Helper;
 pub(crate) use verify::verify;
-pub(crate) use visit::{any, ends, has_loop, overwrites, size, var_uses, walk};
+pub(crate) use visit::{any, depth, ends, has_loop, overwrites, size, var_uses, walk};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Reg(pub u32);

@@ -136,6 +136,11 @@ pub(crate) fn size(block: &[Stmt]) -> usize {
     size
 }
 
+/// How deep blocks nest inside this one.
+pub(crate) fn depth(block: &[Stmt]) -> usize {
+    block.iter().flat_map(Stmt::blocks).map(|inner| 1 + depth(inner)).max().unwrap_or(0)
+}
+
 /// How often each variable is read or set, at any depth.
 pub(crate) fn var_uses(block: &[Stmt]) -> HashMap<Var, usize> {
     let mut uses = HashMap::default();

@@ -23,7 +23,7 @@ fn check(prepare: fn(&mut Instance), cases: &[(&str, &str)]) {
         }
     };
     std::thread::scope(|scope| {
-        drop(std::thread::Builder::new().stack_size(512 << 10).spawn_scoped(scope, all))
+        std::thread::Builder::new().stack_size(512 << 10).spawn_scoped(scope, all).unwrap();
     });
 }
 
@@ -72,6 +72,27 @@ fn long_flat_chains() {
             (&format!("{captures}$v7"), "7"),
         ],
     );
+}
+
+#[test]
+fn long_bodies_of_loops() {
+    let parts = |count: usize, part: fn(usize) -> String| (0..count).map(part).collect::<String>();
+    let looped =
+        |body: String| format!("range(0, 40) -> seq({{ $ / 2 }}) => $xs\n$xs -> fold(0, {{ {body} }})");
+    let returns = |count| looped(parts(count, |n| format!("($ == {n}) ? ($@ -> return)\n")) + "$@ + 1");
+    let choices = |count| looped(parts(count, |n| format!("($ == {n}) ? $@ ! ")) + "($@ + 1)");
+    let sums = |count| {
+        looped(parts(count, |n| format!("(($ == {n}) ? math::abs(-1 / ($ - {n} + 1)) ! 0) + ")) + "$@")
+    };
+    let filters = parts(1500, |n| format!(" -> filter({{ $ != {n} }})"));
+    let filtered = format!("range(0, 40) -> seq({{ $ / 2 }}) => $xs\n$xs{filters} -> .len");
+    for source in [returns(30), returns(1500), choices(180), sums(300), filtered] {
+        check(|_| {}, &[(&source, "20")]);
+        let [_, mut compiled] = engines();
+        run(&mut compiled, &source);
+        assert_eq!(compiled.stats().interpreted, 0, "{source:.200}");
+    }
+    check(|_| {}, &[(&returns(20_000), "20"), (&choices(20_000), "20"), (&sums(3_500), "20")]);
 }
 
 #[test]
@@ -250,4 +271,26 @@ fn the_ceiling_comes_from_the_host_then_the_frontmatter() {
     assert_eq!(run(&mut instance, source), "20000");
     assert_eq!(run(&mut instance, "range(0, 10001) -> fold(0, { $@ + 1 })"), "error RILL-R010");
     assert_eq!(run(instance.set_max_iter(Some(19_999)), source), "error RILL-R010");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_growing_list_takes_the_command_little_past_its_memory_limit() {
+    let script =
+        "range(0, 131072) -> seq({ $ }) => $part\nrange(0, 2000) -> fold(list[], { list[...$@, ...$part] })";
+    let flags = ["--max-iter", "none", "--max-memory", "1100M", "--engine", "interp"];
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_rill"));
+    command.args(["run", "-e", script]).args(flags);
+    let mut child = command.stderr(std::process::Stdio::null()).spawn().unwrap();
+    let (status, mut peak_kib) = (format!("/proc/{}/status", child.id()), 0);
+    while child.try_wait().unwrap().is_none() {
+        let status = std::fs::read_to_string(&status).unwrap_or_default();
+        let peak = status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse().ok());
+        peak_kib = peak.unwrap_or(peak_kib);
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    assert_eq!(child.wait().unwrap().code(), Some(1));
+    assert!((1..1300 << 10).contains(&peak_kib), "{peak_kib} KiB");
 }

@@ -22,6 +22,8 @@ use crate::syntax::deeper;
 
 /// The most expressions that one kernel's inference may evaluate, over all its attempts.
 const MOST_WORK: u32 = 60_000;
+/// The facts on a path are searched and copied, so an expression counts once more for this many.
+const FACTS_PER_WORK: usize = 512;
 /// The deepest nesting of expressions. Passes recurse over blocks on the native stack.
 const MOST_NESTING: u32 = 200;
 /// The most parts of a value that the kernel builds.
@@ -53,7 +55,7 @@ impl Builder<'_> {
 
     /// Runs `body` at the position of expression `id`.
     fn located<T>(&mut self, id: ExprId, body: impl FnOnce(&mut Self, &Kind) -> Flow<T>) -> Flow<T> {
-        self.work += 1;
+        self.work += 1 + (self.code.path.facts.len() / FACTS_PER_WORK) as u32;
         if self.work > MOST_WORK || self.at.nesting > MOST_NESTING {
             return Err(Stop::TooLarge);
         }

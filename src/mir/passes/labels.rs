@@ -1,6 +1,9 @@
 //! Turns early exits into plain branches where that is possible, and drops labels that nothing leaves.
 
-use crate::mir::{Block, Function, Label, Stmt, any, ends};
+use crate::mir::{Block, Function, Label, Stmt, any, depth, ends};
+
+/// Each early exit nests the rest of its block one deeper, and passes recurse over blocks.
+const MOST_DEPTH: usize = 64;
 
 pub(super) fn run(function: &mut Function) {
     simplify(&mut function.body);
@@ -11,7 +14,8 @@ fn simplify(block: &mut Block) {
         stmt.blocks_mut().for_each(simplify);
         match stmt {
             Stmt::Labelled(label, mut body) => {
-                untangle(&mut body, label);
+                let room = MOST_DEPTH.saturating_sub(depth(&body));
+                untangle(&mut body, label, room);
                 if any(&body, &|stmt| matches!(stmt, Stmt::Leave(left) if *left == label)) {
                     block.push(Stmt::Labelled(label, body));
                 } else {
@@ -31,7 +35,8 @@ fn leaves(block: &[Stmt], label: Label) -> bool {
 }
 
 /// `block` ends where `label` does. So `if c { a; leave }; b` is `if c { a } else { b }`.
-fn untangle(block: &mut Block, label: Label) {
+/// `room` is how much deeper it may become.
+fn untangle(block: &mut Block, label: Label, room: usize) {
     if leaves(block, label) {
         block.pop();
     }
@@ -39,13 +44,13 @@ fn untangle(block: &mut Block, label: Label) {
         Stmt::If(_, then, otherwise) => leaves(then, label) || leaves(otherwise, label),
         _ => false,
     });
-    let mut rest = split.map(|at| block.split_off(at + 1)).unwrap_or_default();
+    let mut rest = split.filter(|_| room > 0).map(|at| block.split_off(at + 1)).unwrap_or_default();
     if let Some(Stmt::If(_, then, otherwise)) = block.last_mut() {
         let open = if leaves(then, label) { &mut *otherwise } else { &mut *then };
         if !ends(open) {
             open.append(&mut rest);
         }
-        untangle(then, label);
-        untangle(otherwise, label);
+        untangle(then, label, room.saturating_sub(1));
+        untangle(otherwise, label, room.saturating_sub(1));
     }
 }

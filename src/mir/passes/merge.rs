@@ -14,8 +14,8 @@ pub(super) fn run(function: &mut Function) {
 fn rewrite(function: &Function, definitions: &[Option<Op>], block: &mut Block) {
     for mut stmt in std::mem::take(block) {
         stmt.blocks_mut().for_each(|inner| rewrite(function, definitions, inner));
-        let before = block.iter().rposition(|stmt| !is_simple(stmt));
-        if let (Stmt::For(second), Some(at)) = (&stmt, before)
+        if let Stmt::For(second) = &stmt
+            && let Some(at) = block.iter().rposition(|stmt| !is_simple(stmt))
             && let [Stmt::For(first), between @ ..] = &block[at..]
             && let Some(merged) = merged(function, definitions, first, between, second)
         {

@@ -15,9 +15,16 @@ pub(super) fn run(function: &mut Function) {
 /// Shares values within one block of the function.
 pub(super) fn within(function: &Function, block: &mut Block) {
     let alias = (0..function.regs.len() as u32).map(Reg).collect();
-    let mut sharer =
-        Sharer { types: &function.regs, alias, known: HashMap::default(), trail: Vec::new(), epoch: 0 };
-    sharer.block(block, &mut HashMap::default());
+    let mut sharer = Sharer {
+        types: &function.regs,
+        alias,
+        known: HashMap::default(),
+        trail: Vec::new(),
+        held: vec![None; function.vars.len()],
+        replaced: Vec::new(),
+        epoch: 0,
+    };
+    sharer.block(block);
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -41,6 +48,10 @@ struct Sharer<'a> {
     known: HashMap<Key, Reg>,
     /// The keys of `known` in order, to forget those of a block at its end.
     trail: Vec<Key>,
+    /// For each variable, the register that is known to have its value.
+    held: Vec<Option<Reg>>,
+    /// The earlier entries of `held`, to put back at a block's end.
+    replaced: Vec<(Var, Option<Reg>)>,
     /// Counts the points where memory may have changed.
     epoch: u32,
 }
@@ -74,38 +85,48 @@ impl Sharer<'_> {
         earlier
     }
 
-    fn block(&mut self, block: &mut Block, vars: &mut HashMap<Var, Reg>) {
-        let outer = self.trail.len();
-        block.retain_mut(|stmt| self.keep(stmt, vars));
-        for key in self.trail.drain(outer..) {
+    fn hold(&mut self, var: Var, reg: Option<Reg>) {
+        self.replaced.push((var, std::mem::replace(&mut self.held[var.0 as usize], reg)));
+    }
+
+    fn block(&mut self, block: &mut Block) {
+        let (keys, changes) = (self.trail.len(), self.replaced.len());
+        block.retain_mut(|stmt| self.keep(stmt));
+        for key in self.trail.drain(keys..) {
             self.known.remove(&key);
+        }
+        for (var, reg) in self.replaced.drain(changes..).rev() {
+            self.held[var.0 as usize] = reg;
         }
     }
 
-    fn keep(&mut self, stmt: &mut Stmt, vars: &mut HashMap<Var, Reg>) -> bool {
+    fn keep(&mut self, stmt: &mut Stmt) -> bool {
         stmt.operands_mut(&mut |reg| *reg = self.alias[reg.0 as usize]);
         match stmt {
             Stmt::Let(reg, op) => {
                 let same = match *op {
-                    Op::Get(var) => Some(*vars.entry(var).or_insert(*reg)),
+                    Op::Get(var) => self.held[var.0 as usize].or_else(|| {
+                        self.hold(var, Some(*reg));
+                        None
+                    }),
                     op => self.key(*reg, op).and_then(|key| self.remember(key, *reg)),
                 };
                 self.alias[reg.0 as usize] = same.unwrap_or(*reg);
-                same.is_none_or(|same| same == *reg)
+                same.is_none()
             }
             Stmt::Set(var, reg) => {
-                vars.insert(*var, *reg);
+                self.hold(*var, Some(*reg));
                 true
             }
             Stmt::Guard(condition, _) => self.remember(Key::Guard(*condition), *condition).is_none(),
             _ => {
-                self.compound(stmt, vars);
+                self.compound(stmt);
                 true
             }
         }
     }
 
-    fn compound(&mut self, stmt: &mut Stmt, vars: &mut HashMap<Var, Reg>) {
+    fn compound(&mut self, stmt: &mut Stmt) {
         let mut assigned = HashSet::default();
         walk(std::slice::from_ref(stmt), &mut |stmt| {
             if let Stmt::Set(var, _) = stmt {
@@ -114,13 +135,11 @@ impl Sharer<'_> {
         });
         let changes_memory = u32::from(overwrites(std::slice::from_ref(stmt)));
         if matches!(stmt, Stmt::For(_) | Stmt::Loop(_)) {
-            vars.retain(|var, _| !assigned.contains(var));
+            assigned.iter().for_each(|var| self.hold(*var, None));
             self.epoch += changes_memory;
         }
-        for inner in stmt.blocks_mut() {
-            self.block(inner, &mut vars.clone());
-        }
-        vars.retain(|var, _| !assigned.contains(var));
+        stmt.blocks_mut().for_each(|inner| self.block(inner));
+        assigned.iter().for_each(|var| self.hold(*var, None));
         self.epoch += changes_memory;
     }
 }
