@@ -7,6 +7,9 @@ use super::range::{EXACT, Range};
 use super::sym::{Number, Sym};
 use crate::mir::{Binary, Cond, Op, Reg, Scalar, Unary};
 
+/// How much of a condition is learnt from. Its parts may share theirs, which doubles them at each step.
+const MOST_PARTS: u32 = 48;
+
 /// What a branch's condition says about ints.
 #[derive(Clone, Copy)]
 pub(super) enum Fact {
@@ -166,12 +169,18 @@ impl Builder<'_> {
 
     /// Learns from `condition` having the value `holds`.
     pub fn assume(&mut self, condition: Reg, holds: bool) {
+        self.assume_parts(condition, holds, &mut { MOST_PARTS });
+    }
+
+    fn assume_parts(&mut self, condition: Reg, holds: bool, left: &mut u32) {
+        let Some(fewer) = left.checked_sub(1) else { return };
+        *left = fewer;
         let compound = self.code.facts.compounds.get(&condition).map(|(op, a, b)| Op::Binary(*op, *a, *b));
         match compound.or(self.code.draft.definition(condition)) {
-            Some(Op::Unary(Unary::Not, inner)) => self.assume(inner, !holds),
+            Some(Op::Unary(Unary::Not, inner)) => self.assume_parts(inner, !holds, left),
             Some(Op::Binary(op, a, b)) if (op == Binary::And) == holds => {
-                self.assume(a, holds);
-                self.assume(b, holds);
+                self.assume_parts(a, holds, left);
+                self.assume_parts(b, holds, left);
             }
             Some(Op::Compare(cond, a, b)) if self.code.draft.function.type_of(a) == Scalar::Int => {
                 match (cond, holds) {

@@ -8,7 +8,7 @@
 
 use std::any::Any;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use rill_runtime::reduce::{Groups, Reducer};
 use rill_runtime::{Closure, Cursor, Halt, List, ListBuilder, ListView, Value};
@@ -34,6 +34,10 @@ pub(crate) trait Frame {
     /// Non-zero once the run must stop or look at a timer (interrupt, time limit, `timeout<>`). Compiled code polls it and never
     /// reads a clock, so another thread must set it when a deadline passes.
     fn attention(&self) -> &AtomicU32;
+
+    fn needs_attention(&self) -> bool {
+        self.attention().load(Ordering::Relaxed) != 0
+    }
 }
 
 pub(crate) enum HostFunction {

@@ -192,7 +192,7 @@ impl Jit {
         if !self.may_compile(site, frame, elements) {
             return Err(Refusal::NotYet);
         }
-        Ok(stacker::maybe_grow(STACK, 2 * STACK, || self.variant(site, frame, arguments, worthwhile)))
+        stacker::maybe_grow(STACK, 2 * STACK, || self.variant(site, frame, arguments, worthwhile))
     }
 
     fn variant(
@@ -201,11 +201,15 @@ impl Jit {
         frame: &dyn Frame,
         arguments: &[Value],
         worthwhile: &dyn Fn(u64) -> bool,
-    ) -> Variant {
+    ) -> Result<Variant, Refusal> {
         let own = &mut self.sites[site];
-        own.compilations += 1;
-        own.profile.restless |= own.compilations > PATIENT_COMPILATIONS;
+        own.profile.restless |= own.compilations >= PATIENT_COMPILATIONS;
         let inference = infer::infer(frame, &own.request, arguments, &mut own.profile);
+        // Inference gives up at an interrupt, and that says nothing about the loop.
+        if frame.needs_attention() {
+            return Err(Refusal::NotYet);
+        }
+        own.compilations += 1;
         let is_call = matches!(own.request, Request::Call { .. });
         let is_single = matches!(own.request, Request::Whole(stages) if stages.count == 1);
         let kernel = match inference.outcome {
@@ -219,7 +223,7 @@ impl Jit {
                 Err(Refusal::Obstacle(stage))
             }
         };
-        Variant { inputs: inference.inputs, kernel }
+        Ok(Variant { inputs: inference.inputs, kernel })
     }
 
     fn build(

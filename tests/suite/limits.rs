@@ -27,6 +27,14 @@ fn check(prepare: fn(&mut Instance), cases: &[(&str, &str)]) {
     });
 }
 
+/// As `check`, and that `jit` leaves nothing to the interpreter.
+fn check_compiled(source: &str, expected: &str) {
+    check(|_| {}, &[(source, expected)]);
+    let [_, mut compiled] = engines();
+    run(&mut compiled, source);
+    assert_eq!(compiled.stats().interpreted, 0, "{source:.200}");
+}
+
 #[test]
 fn nesting_in_source() {
     let forms = [
@@ -87,12 +95,36 @@ fn long_bodies_of_loops() {
     let filters = parts(1500, |n| format!(" -> filter({{ $ != {n} }})"));
     let filtered = format!("range(0, 40) -> seq({{ $ / 2 }}) => $xs\n$xs{filters} -> .len");
     for source in [returns(30), returns(1500), choices(180), sums(300), filtered] {
-        check(|_| {}, &[(&source, "20")]);
-        let [_, mut compiled] = engines();
-        run(&mut compiled, &source);
-        assert_eq!(compiled.stats().interpreted, 0, "{source:.200}");
+        check_compiled(&source, "20");
     }
     check(|_| {}, &[(&returns(20_000), "20"), (&choices(20_000), "20"), (&sums(3_500), "20")]);
+}
+
+#[test]
+fn long_conditions_and_ones_that_share_their_parts() {
+    let counted = |body: String| format!("range(0, 40) -> filter({{ {body} }}) -> .len");
+    let joined = |op: &str, test: fn(usize) -> String| (0..600).map(test).collect::<Vec<_>>().join(op);
+    let shared = |op: &str, not: &str| {
+        let step = |n: usize| {
+            format!(
+                "({not}$a{n} {op} {not}$b{n}) => $a{m}\n({not}$b{n} {op} {not}$a{n}) => $b{m}\n",
+                m = n + 1
+            )
+        };
+        format!(
+            "($ < 20) => $a0\n($ * 2 < 40) => $b0\n{}$a80 ? (math::sin($) < 2) ! false",
+            (0..80).map(step).collect::<String>()
+        )
+    };
+    let bodies = [
+        joined(" && ", |n| format!("$ != {}", 2 * n)),
+        joined(" || ", |n| format!("math::cbrt($ - {}) == 0", 2 * n)),
+        shared("&&", ""),
+        shared("||", ""),
+        shared("&&", "!"),
+        shared("||", "!"),
+    ];
+    bodies.map(counted).iter().for_each(|source| check_compiled(source, "20"));
 }
 
 #[test]
@@ -293,4 +325,15 @@ fn a_growing_list_takes_the_command_little_past_its_memory_limit() {
     }
     assert_eq!(child.wait().unwrap().code(), Some(1));
     assert!((1..1300 << 10).contains(&peak_kib), "{peak_kib} KiB");
+}
+
+#[test]
+fn a_loop_whose_compiling_was_interrupted_compiles_in_the_next_run() {
+    let [_, mut instance] = engines();
+    let (handle, first) = (instance.interrupt_handle(), std::cell::Cell::new(true));
+    instance.on_log(move |_| _ = first.take().then(|| handle.interrupt()));
+    let program = Program::compile("range(0, 9) => $r\nlog(1)\n$r -> fold(0, { $@ + $ })").unwrap();
+    assert_eq!(instance.run(&program).unwrap_err().id(), "RILL-X004");
+    assert_eq!(instance.run(&program).unwrap().as_f64(), Some(36.0));
+    assert_eq!((instance.stats().kernels, instance.stats().interpreted), (1, 0));
 }

@@ -56,7 +56,7 @@ impl Builder<'_> {
     /// Runs `body` at the position of expression `id`.
     fn located<T>(&mut self, id: ExprId, body: impl FnOnce(&mut Self, &Kind) -> Flow<T>) -> Flow<T> {
         self.work += 1 + (self.code.path.facts.len() / FACTS_PER_WORK) as u32;
-        if self.work > MOST_WORK || self.at.nesting > MOST_NESTING {
+        if self.work > MOST_WORK || self.at.nesting > MOST_NESTING || self.frame.needs_attention() {
             return Err(Stop::TooLarge);
         }
         let script = self.at.script.clone();

@@ -12,6 +12,8 @@ const POLL_INTERVAL: i64 = 4096;
 const BRIEF: u64 = 1 << 20;
 /// A `while` of up to this many statements is written twice, to share a poll and a jump.
 const SMALL_ROUND: usize = 32;
+/// How many parts of a condition get a branch of their own. They may share theirs, which doubles them at each step.
+const MOST_PARTS: u32 = 48;
 
 impl Lowering<'_> {
     /// Says whether control can reach the block's end.
@@ -97,15 +99,20 @@ impl Lowering<'_> {
 
     /// Branches on each part of a compound condition in turn, which spares computing it as a value.
     fn branch(&mut self, condition: Reg, then: ir::Block, otherwise: ir::Block) {
-        match self.definitions[condition.0 as usize] {
+        self.branch_on_parts(condition, then, otherwise, &mut { MOST_PARTS });
+    }
+
+    fn branch_on_parts(&mut self, condition: Reg, then: ir::Block, otherwise: ir::Block, left: &mut u32) {
+        *left = left.saturating_sub(1);
+        match self.definitions[condition.0 as usize].filter(|op| *left > 0 || matches!(op, Op::Bool(_))) {
             Some(Op::Bool(known)) => _ = self.b.ins().jump(if known { then } else { otherwise }, &[]),
-            Some(Op::Unary(Unary::Not, inner)) => self.branch(inner, otherwise, then),
+            Some(Op::Unary(Unary::Not, inner)) => self.branch_on_parts(inner, otherwise, then, left),
             Some(Op::Binary(op @ (Binary::And | Binary::Or), a, b)) => {
                 let second = self.b.create_block();
                 let (if_a, if_not_a) = if op == Binary::And { (second, otherwise) } else { (then, second) };
-                self.branch(a, if_a, if_not_a);
+                self.branch_on_parts(a, if_a, if_not_a, left);
                 self.b.switch_to_block(second);
-                self.branch(b, then, otherwise);
+                self.branch_on_parts(b, then, otherwise, left);
             }
             _ => {
                 let condition = self.value(condition);

@@ -4,6 +4,9 @@ use foldhash::HashMap;
 
 use crate::mir::{Block, Function, Label, Op, Reg, Stmt, Unary, Var, walk};
 
+/// Each link of a chain nests the earlier ones deeper, and passes recurse over blocks.
+const MOST_LINKS: usize = 16;
+
 pub(super) fn run(function: &mut Function) {
     let mut body = std::mem::take(&mut function.body);
     let (mut reads, mut uses) = (HashMap::default(), HashMap::default());
@@ -83,9 +86,10 @@ impl Threader<'_> {
         (fits && ends_by_setting(std::slice::from_ref(first), *var)).then(|| (rest.len() - 2, negated))
     }
 
-    /// In `a && b && c`, the branch at `at` itself tests the flag of an earlier one. Gives the earliest.
+    /// In `a && b && c`, the branch at `at` itself tests the flag of an earlier one. Gives the earliest that is threaded with it.
     fn chain_start(&self, block: &[Stmt], at: usize) -> usize {
-        self.pattern(&block[..=at]).map_or(at, |(earlier, _)| self.chain_start(block, earlier))
+        let earlier = |at: &usize| self.pattern(&block[..=*at]).map(|(earlier, _)| earlier);
+        std::iter::successors(Some(at), earlier).take(MOST_LINKS).last().unwrap_or(at)
     }
 
     /// The `chain` of earlier branches goes inside, where it is threaded in its turn.
