@@ -42,6 +42,11 @@ impl Place {
 }
 
 impl Cause {
+    pub fn too_large(script: &Arc<Script>, span: Span) -> Cause {
+        let reason = Reason::Unsupported("a loop this large".into(), "split it into several pipelines");
+        Cause { script: script.clone(), span, reason }
+    }
+
     pub fn place(&self) -> Place {
         Place::new(&self.script, self.span)
     }

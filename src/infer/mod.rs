@@ -27,7 +27,7 @@ use foldhash::HashSet;
 use rill_runtime::kernel::Tables;
 use rill_runtime::{Str, Value};
 
-use builder::{Builder, Code, Flow, Stop};
+use builder::{Builder, Code, Stop};
 pub(crate) use cause::{Cause, Profile, Reason};
 pub(crate) use eval::MOST_INLINED;
 pub(crate) use inputs::Input;
@@ -35,13 +35,11 @@ pub(crate) use request::{Request, Stages};
 pub(crate) use ty::{FieldTy, Keys, Store, Ty};
 
 use crate::interp::handover::Frame;
-use crate::mir::{Function, Kernel, Stmt, any, var_uses, walk};
+use crate::mir::{Function, Kernel, Stmt, any, walk};
 use crate::resolve::hir::{Script, Span};
 
 /// How often inference may start over because a list is still needed after `vec::set`.
 const MOST_RESTARTS: usize = 8;
-/// Cranelift's time and memory grow with the square of a function's variables, and it can't be interrupted.
-const MOST_VARS: usize = 3_000;
 
 pub(crate) struct Inference {
     /// What the outcome depends on.
@@ -96,18 +94,14 @@ pub(crate) fn infer(
             builder.d().push(Stmt::Return(words));
             Ok(ty.bare())
         });
-        let cause = match result.and_then(|ty| Ok((builder.kernel()?, ty))) {
-            Ok((kernel, result)) => return builder.into_plan(kernel, result),
+        let cause = match result {
+            Ok(result) => return builder.into_plan(result),
             Err(Stop::Restart) if restarts < MOST_RESTARTS => {
                 restarts += 1;
                 continue;
             }
             Err(Stop::Ended) => builder.causes[builder.causes.len() - 1].clone(),
-            Err(_) => {
-                let reason =
-                    Reason::Unsupported("a loop this large".into(), "split it into several pipelines");
-                Cause { script: frame.script().clone(), span, reason }
-            }
+            Err(_) => Cause::too_large(frame.script(), span),
         };
         return Inference { inputs: builder.inputs, outcome: Err(Obstacle { cause, stage: builder.stage }) };
     }
@@ -125,19 +119,9 @@ fn exported(ty: Ty) -> Ty {
 }
 
 impl Builder<'_> {
-    fn kernel(&mut self) -> Flow<Kernel> {
+    fn into_plan(mut self, result: Ty) -> Inference {
         let entry = std::mem::replace(&mut self.code, Code::new(false)).draft.finish();
-        let kernel = reachable([entry].into_iter().chain(std::mem::take(&mut self.functions)).collect());
-        let vars: usize = kernel.functions.iter().map(|function| var_uses(&function.body).len()).sum();
-        if vars > MOST_VARS {
-            // No one stage is at fault, so the next request is for half of them.
-            self.stage /= 2;
-            return Err(Stop::TooLarge);
-        }
-        Ok(kernel)
-    }
-
-    fn into_plan(self, kernel: Kernel, result: Ty) -> Inference {
+        let kernel = reachable([entry].into_iter().chain(self.functions).collect());
         let plan = Plan {
             kernel,
             result,

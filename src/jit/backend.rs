@@ -28,6 +28,8 @@ pub(super) struct Code {
     module: Option<JITModule>,
     /// The address and size of each function.
     functions: Vec<(*const u8, usize)>,
+    /// In bytes of stack.
+    pub largest_frame: usize,
 }
 
 /// The code as text.
@@ -90,7 +92,7 @@ impl Backend {
             .iter()
             .map(|signature| module.declare_anonymous_function(signature).map_err(|error| error.to_string()));
         let ids = ids.collect::<Result<Vec<_>, _>>()?;
-        let (mut listing, mut sizes) = (Listing::default(), Vec::new());
+        let (mut listing, mut sizes, mut largest_frame) = (Listing::default(), Vec::new(), 0);
         for (at, signature) in signatures.into_iter().enumerate() {
             self.context.clear();
             self.context.func.signature = signature;
@@ -102,10 +104,14 @@ impl Backend {
                 listing.clif += &self.context.func.display().to_string();
             }
             sizes.push(define(module, ids[at], &mut self.context)?);
-            listing.asm.extend(self.context.compiled_code().and_then(|compiled| compiled.vcode.as_deref()));
+            let compiled = self.context.compiled_code().ok_or("Cranelift gave no code")?;
+            let frame = compiled.buffer.frame_layout().ok_or("Cranelift gave no frame layout")?;
+            largest_frame = largest_frame.max(frame.frame_to_fp_offset as usize);
+            listing.asm.extend(compiled.vcode.as_deref());
         }
         module.finalize_definitions().map_err(|error| error.to_string())?;
         code.functions = ids.iter().map(|id| module.get_finalized_function(*id)).zip(sizes).collect();
+        code.largest_frame = largest_frame;
         Ok((code, listing))
     }
 }
@@ -147,7 +153,7 @@ fn rearranged(_: &[u8], _: &mut [ModuleReloc]) -> Option<(Vec<u8>, u64)> {
 impl Code {
     fn new(isa: &OwnedTargetIsa) -> Code {
         let module = JITModule::new(JITBuilder::with_isa(isa.clone(), default_libcall_names()));
-        Code { module: Some(module), functions: Vec::new() }
+        Code { module: Some(module), functions: Vec::new(), largest_frame: 0 }
     }
 
     fn module(&mut self) -> &mut JITModule {

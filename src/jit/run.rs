@@ -15,6 +15,8 @@ use crate::mir::Exit;
 
 /// Stack that compiled code leaves for its own frame and for the helpers.
 const STACK_MARGIN: usize = 96 << 10;
+/// A function checks the stack only once it has its frame, which must therefore fit the margin.
+pub(super) const MOST_FRAME_BYTES: usize = STACK_MARGIN / 2;
 /// Stack for each call that the depth limit allows, once the thread's own has run out. It is only reserved.
 const STACK_PER_CALL: usize = 2 << 10;
 

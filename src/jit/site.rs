@@ -10,6 +10,7 @@ use rill_runtime::{Str, Value};
 use super::Jit;
 use super::backend::{Backend, Code, Listing};
 use super::policy::Ledger;
+use super::run::MOST_FRAME_BYTES;
 use crate::infer::{self, Cause, Input, Obstacle, Plan, Profile, Reason, Request, Ty};
 use crate::interp::handover::Frame;
 use crate::mir::{self, Stmt};
@@ -19,6 +20,8 @@ use crate::resolve::hir::Script;
 const MOST_COMPILATIONS: u32 = 12;
 /// After this many, it stops guessing that changing numbers are whole.
 const PATIENT_COMPILATIONS: u32 = 4;
+/// Cranelift takes about half a second for the worst kernels of this effort.
+const MOST_EFFORT: u64 = 500_000;
 /// The passes recurse over blocks, whose depth inference and `labels` limit.
 const STACK: usize = 4 << 20;
 
@@ -216,7 +219,7 @@ impl Jit {
             Ok(plan) if is_call && plan.kernel.functions.len() == 1 => Err(Refusal::Pointless),
             // A single stage that is expected to exit is better run as a loop that can be resumed.
             Ok(plan) if is_single && plan.expects_exits() => Err(Refusal::Pointless),
-            Ok(plan) => self.build(site, plan, worthwhile),
+            Ok(plan) => self.build(site, frame, plan, worthwhile),
             Err(obstacle) => {
                 self.record_obstacle(site, &obstacle);
                 let Obstacle { stage, .. } = obstacle;
@@ -226,9 +229,19 @@ impl Jit {
         Ok(Variant { inputs: inference.inputs, kernel })
     }
 
+    /// No one stage is at fault, so the next request is for half of them.
+    fn too_large(&mut self, site: usize, frame: &dyn Frame) -> Refusal {
+        let request = self.sites[site].request;
+        let stage = request.stages().map_or(0, |stages| stages.count / 2);
+        let cause = Cause::too_large(frame.script(), request.span(frame));
+        self.record_obstacle(site, &Obstacle { cause, stage });
+        Refusal::Obstacle(stage)
+    }
+
     fn build(
         &mut self,
         site: usize,
+        frame: &dyn Frame,
         mut plan: Plan,
         worthwhile: &dyn Fn(u64) -> bool,
     ) -> Result<Kernel, Refusal> {
@@ -239,6 +252,9 @@ impl Jit {
         });
         if optimised == Ok(false) {
             return Err(Refusal::Pointless);
+        }
+        if mir::effort(&plan.kernel) > MOST_EFFORT {
+            return Err(self.too_large(site, frame));
         }
         let backend = self.backend.get_or_insert_with(|| {
             Backend::new().inspect_err(|why| {
@@ -258,6 +274,9 @@ impl Jit {
                     return Err(Refusal::Never);
                 }
             };
+        if code.largest_frame > MOST_FRAME_BYTES {
+            return Err(self.too_large(site, frame));
+        }
         self.stats.kernels += 1;
         if self.options.perf_map {
             let name = format!("rill kernel {} at byte {}", self.stats.kernels, plan.causes[0].span.start);

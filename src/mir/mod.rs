@@ -6,6 +6,7 @@
 
 mod cost;
 mod draft;
+mod effort;
 pub(crate) mod passes;
 mod print;
 mod verify;
@@ -15,6 +16,7 @@ use std::cmp::Ordering;
 
 pub(crate) use cost::cost;
 pub(crate) use draft::{BlockId, Draft, Node};
+pub(crate) use effort::effort;
 use rill_runtime::kernel::Helper;
 pub(crate) use verify::verify;
 pub(crate) use visit::{any, depth, ends, has_loop, overwrites, size, var_uses, walk};

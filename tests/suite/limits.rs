@@ -328,12 +328,46 @@ fn a_growing_list_takes_the_command_little_past_its_memory_limit() {
 }
 
 #[test]
-fn a_loop_whose_compiling_was_interrupted_compiles_in_the_next_run() {
+fn a_loop_whose_compiling_was_stopped_compiles_in_a_later_run() {
     let [_, mut instance] = engines();
-    let (handle, first) = (instance.interrupt_handle(), std::cell::Cell::new(true));
-    instance.on_log(move |_| _ = first.take().then(|| handle.interrupt()));
-    let program = Program::compile("range(0, 9) => $r\nlog(1)\n$r -> fold(0, { $@ + $ })").unwrap();
-    assert_eq!(instance.run(&program).unwrap_err().id(), "RILL-X004");
-    assert_eq!(instance.run(&program).unwrap().as_f64(), Some(36.0));
-    assert_eq!((instance.stats().kernels, instance.stats().interpreted), (1, 0));
+    let tests: Vec<_> = (0..600).map(|n| format!("$ != {}", 2 * n)).collect();
+    let program =
+        Program::compile(&format!("range(0, 40) -> filter({{ {} }}) -> .len", tests.join(" && "))).unwrap();
+    // Some of these end inside the compiler, however fast the machine.
+    for micros in (5..16).map(|power| 1 << power) {
+        let outcome = instance.set_timeout(Some(Duration::from_micros(micros))).run(&program);
+        assert!(outcome.map_or_else(|error| error.id() == "RILL-X004", |value| value.as_f64() == Some(20.0)));
+    }
+    assert_eq!(instance.set_timeout(None).run(&program).unwrap().as_f64(), Some(20.0));
+    assert_eq!(instance.stats().interpreted, 0);
+}
+
+#[test]
+fn loops_over_deep_shared_and_wide_values() {
+    let unused = |wrap: &str, depth: u32, test: &str| {
+        format!(
+            "range(0, {depth}) -> fold(0, {{ {wrap} }}) => $v\n\
+             range(0, 40) -> seq({{ $ / 2 }}) => $xs\n$xs -> filter({{ $ >= 10 || ($ < 0 && {test}) }}) -> .len"
+        )
+    };
+    let typed = format!("$v:?{}number{}", "dict(".repeat(60), ")".repeat(60));
+    let fields: Vec<_> = (0..40).map(|n| format!("k{n}: $ / {}", n + 2)).collect();
+    let reads: String = (0..100).map(|n| format!("$rows[($ + {n}) % 9] => $r{n}\n")).collect();
+    let tests: Vec<_> = (0..100).map(|n| format!("(($r{n} == $r{}) ? 1 ! 0)", 99 - n)).collect();
+    let wide = format!(
+        "range(0, 9) -> seq({{ dict[{}] }}) => $rows\nrange(0, 2) -> seq({{ {reads}{} }}) -> stat::sum",
+        fields.join(", "),
+        tests.join(" + ")
+    );
+    check(
+        |_| {},
+        &[
+            (&unused("dict[a: $@, b: $@]", 90, "$v == $v"), "20"),
+            (&unused("dict[a: $@, b: $@]", 90, &typed), "20"),
+            (&unused("tuple[$@, $@]", 90, "$v < $v"), "20"),
+            (&unused("dict[a: $@]", 10_000, "$v == $v"), "20"),
+            (&unused("tuple[$@]", 10_000, "$v < $v"), "20"),
+            (&wide, "24"),
+        ],
+    );
 }

@@ -22,6 +22,8 @@ use crate::syntax::deeper;
 
 /// The most expressions that one kernel's inference may evaluate, over all its attempts.
 const MOST_WORK: u32 = 60_000;
+/// Likewise the most registers in a function. One expression may read hundreds of fields.
+const MOST_REGS: usize = 150_000;
 /// The facts on a path are searched and copied, so an expression counts once more for this many.
 const FACTS_PER_WORK: usize = 512;
 /// The deepest nesting of expressions. Passes recurse over blocks on the native stack.
@@ -55,16 +57,26 @@ impl Builder<'_> {
 
     /// Runs `body` at the position of expression `id`.
     fn located<T>(&mut self, id: ExprId, body: impl FnOnce(&mut Self, &Kind) -> Flow<T>) -> Flow<T> {
-        self.work += 1 + (self.code.path.facts.len() / FACTS_PER_WORK) as u32;
-        if self.work > MOST_WORK || self.at.nesting > MOST_NESTING || self.frame.needs_attention() {
-            return Err(Stop::TooLarge);
-        }
         let script = self.at.script.clone();
         let outer = std::mem::replace(&mut self.at.span, script[id].span);
-        self.at.nesting += 1;
-        let result = deeper(|| body(self, &script[id].kind));
-        self.at.nesting -= 1;
+        let result = self.nested(|this| body(this, &script[id].kind));
         self.at.span = outer;
+        result
+    }
+
+    /// Runs `body` a level deeper in an expression or a value, within the limits on a kernel's size.
+    pub fn nested<T>(&mut self, body: impl FnOnce(&mut Self) -> Flow<T>) -> Flow<T> {
+        self.work += 1 + (self.code.path.facts.len() / FACTS_PER_WORK) as u32;
+        if self.work > MOST_WORK
+            || self.at.nesting > MOST_NESTING
+            || self.code.draft.function.regs.len() > MOST_REGS
+            || self.frame.needs_attention()
+        {
+            return Err(Stop::TooLarge);
+        }
+        self.at.nesting += 1;
+        let result = deeper(|| body(self));
+        self.at.nesting -= 1;
         result
     }
 

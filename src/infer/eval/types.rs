@@ -100,13 +100,14 @@ impl Builder<'_> {
                         .find(|wanted| wanted.name.as_deref().is_none_or(|name| name == key.as_str()));
                     if let Some(wanted) = wanted {
                         own.present.map_or(Ok(()), |present| self.guard(present, Reason::Unexpected))?;
-                        *field = FieldTy { ty: self.type_for(&own.value, &wanted.ty)?, optional: false };
+                        let ty = self.nested(|this| this.type_for(&own.value, &wanted.ty))?;
+                        *field = FieldTy { ty, optional: false };
                     }
                 }
             }
             (Sym::Tuple(parts), Ty::Tuple(types)) => {
                 for ((ty, part), wanted) in types.iter_mut().zip(parts.iter()).zip(wanted.iter().cycle()) {
-                    *ty = self.type_for(part, &wanted.ty)?;
+                    *ty = self.nested(|this| this.type_for(part, &wanted.ty))?;
                 }
             }
             _ => {}

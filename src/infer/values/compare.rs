@@ -34,7 +34,7 @@ impl Builder<'_> {
     fn all_equal(&mut self, pairs: impl Iterator<Item = (Sym, Sym)>) -> Flow<Reg> {
         let mut all = self.d().bool(true);
         for (a, b) in pairs {
-            let equal = self.equal(a, b)?;
+            let equal = self.nested(|this| this.equal(a, b))?;
             all = self.d().binary(Binary::And, all, equal);
         }
         Ok(all)
@@ -77,8 +77,8 @@ impl Builder<'_> {
             (Sym::Tuple(a), Sym::Tuple(b)) if a.len() == b.len() => {
                 let mut rest = self.d().bool(cond == Cond::LessOrEqual);
                 for (a, b) in a.iter().zip(b.iter()).rev() {
-                    let (less, equal) =
-                        (self.ordered(Cond::Less, a.clone(), b.clone())?, self.equal(a.clone(), b.clone())?);
+                    let less = self.nested(|this| this.ordered(Cond::Less, a.clone(), b.clone()))?;
+                    let equal = self.equal(a.clone(), b.clone())?;
                     let tied = self.d().binary(Binary::And, equal, rest);
                     rest = self.d().binary(Binary::Or, less, tied);
                 }
