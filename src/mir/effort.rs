@@ -27,6 +27,7 @@ fn of_function(function: &Function) -> u64 {
         match stmt {
             Stmt::Let(_, Op::Int(_) | Op::Float(_) | Op::Bool(_)) => return,
             Stmt::Set(var, _) | Stmt::Let(_, Op::Get(var)) => vars[var.0 as usize] = position,
+            Stmt::Helper { helper, .. } if !helper.is_brief() => position += 1,
             Stmt::Guard(..) | Stmt::If(..) | Stmt::For(_) | Stmt::Loop(_) | Stmt::Labelled(..) => {
                 position += 1
             }

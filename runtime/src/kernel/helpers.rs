@@ -1,12 +1,12 @@
 //! The functions that compiled code calls. Each takes its arguments in an array of words, and leaves its results there.
 
-use std::cmp::Ordering;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::slice;
 
 use super::Context;
 use super::arena::pointer;
 use super::collect::{Layout, collect};
+use super::sort::sort_positions;
 use crate::reduce::Reducer;
 use crate::{List, ListView, Value, random};
 
@@ -37,7 +37,8 @@ pub enum Helper {
     Field,
     /// (list value, table layout) → (whether it fits, the table's words…)
     OpenTable,
-    /// (keys, length, target) → (whether no key is NaN): writes the positions of the keys in sorted order.
+    /// (keys, length, target) → (whether it sorted): writes the positions of the keys in sorted order.
+    /// It gives up if a key is NaN, or the host wants attention.
     SortOrder,
     /// (host function, floats…) → (whether it returned, float)
     Host,
@@ -48,6 +49,11 @@ pub enum Helper {
 }
 
 impl Helper {
+    /// Whether its time has a bound. That of the others grows with a list or a text, or is up to the host.
+    pub fn is_brief(self) -> bool {
+        matches!(self, Helper::Allocate | Helper::Remainder | Helper::Random)
+    }
+
     pub fn function(self) -> HelperFn {
         match self {
             Helper::Allocate => allocate,
@@ -187,17 +193,16 @@ unsafe extern "C" fn open_table(context: &mut Context<'_>, words: *mut u64) {
     }
 }
 
-unsafe extern "C" fn sort_order(_: &mut Context<'_>, words: *mut u64) {
+unsafe extern "C" fn sort_order(context: &mut Context<'_>, words: *mut u64) {
     // SAFETY: the keys are a column of `len` numbers, and the target is `len` fresh words.
     unsafe {
         let [keys, len, target] = *fixed(words);
         let keys = numbers(keys, len);
-        let ordered = !keys.iter().any(|key| key.is_nan());
+        let mut ordered = !keys.iter().any(|key| key.is_nan());
         if ordered && len > 0 {
             (0..len).for_each(|position| pointer(target).add(position as usize).write(position));
             let order = slice::from_raw_parts_mut(pointer(target), keys.len());
-            order
-                .sort_by(|a, b| keys[*a as usize].partial_cmp(&keys[*b as usize]).unwrap_or(Ordering::Equal));
+            ordered = sort_positions(order, keys, context.attention).is_some();
         }
         words.write(ordered.into());
     }

@@ -6,6 +6,7 @@
 mod arena;
 mod collect;
 mod helpers;
+mod sort;
 mod table;
 
 use std::mem::offset_of;

@@ -38,6 +38,15 @@ impl Lowering<'_> {
         let types: Vec<_> = results.iter().map(|reg| machine_type(self.function.type_of(*reg))).collect();
         let values = self.call_helper(helper, &args, &types, cold);
         results.iter().zip(values).for_each(|(reg, value)| self.define(*reg, value));
+        // A loop spaces its polls by its statements' costs, and this one's is unknown.
+        if !helper.is_brief() {
+            let next = self.b.create_block();
+            if self.b.current_block().is_some_and(|block| self.b.func.layout.is_cold(block)) {
+                self.b.set_cold_block(next);
+            }
+            self.poll_then(next);
+            self.b.switch_to_block(next);
+        }
     }
 
     pub(super) fn call_helper(
