@@ -69,8 +69,8 @@ unsafe impl GlobalAlloc for Allocator {
         match (is_mapped(layout.size(), layout), is_mapped(size, layout)) {
             // SAFETY: the block is mimalloc's, with this layout.
             (false, false) => unsafe { MiMalloc.realloc(block, layout, size) },
-            // SAFETY: the block is a whole mapping of this size, and a failure leaves it as it was.
             (true, true) => {
+                // SAFETY: the block is a whole mapping of this size, and a failure leaves it as it was.
                 checked(unsafe { libc::mremap(block.cast(), layout.size(), size, libc::MREMAP_MAYMOVE) })
             }
             // SAFETY: the caller says that `size` suits the alignment. Both blocks hold the bytes that are copied.

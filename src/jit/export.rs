@@ -1,5 +1,6 @@
 //! Turns the words that a kernel gives into values.
 
+use std::borrow::Cow;
 use std::slice;
 
 use foldhash::HashMap;
@@ -26,6 +27,7 @@ pub(super) struct Exporter<'a> {
     texts: HashMap<&'a str, Str>,
     /// Words read so far.
     work: usize,
+    ticker: budget::Ticker,
 }
 
 fn count_lists(ty: &Ty) -> usize {
@@ -38,15 +40,22 @@ fn count_lists(ty: &Ty) -> usize {
     }
 }
 
+fn holds_lists(ty: &Ty) -> bool {
+    match ty {
+        Ty::Record(_, fields) => fields.iter().any(|field| holds_lists(&field.ty)),
+        Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().any(holds_lists),
+        other => matches!(other, Ty::List(_)),
+    }
+}
+
 /// # Safety
 /// `address` is that of `len` live items, unless `len` is zero.
 unsafe fn items<'a, T>(address: u64, len: usize) -> &'a [T] {
-    // SAFETY: by the contract.
     if len == 0 {
-        &[]
-    } else {
-        unsafe { slice::from_raw_parts(std::ptr::with_exposed_provenance(address as usize), len) }
+        return &[];
     }
+    // SAFETY: by the contract.
+    unsafe { slice::from_raw_parts(std::ptr::with_exposed_provenance(address as usize), len) }
 }
 
 /// # Safety
@@ -70,6 +79,7 @@ impl<'a> Exporter<'a> {
             lists: HashMap::default(),
             texts: HashMap::default(),
             work: 0,
+            ticker: Default::default(),
         }
     }
 
@@ -182,7 +192,9 @@ impl<'a> Exporter<'a> {
         if let Some(list) = columns.first().filter(|_| plain).and_then(|start| self.borrowed(*start, len)) {
             return Ok(list);
         }
-        let key = (len > FEW_ROWS)
+        // Copying a short list costs less than remembering it, unless lists within it would multiply the copies.
+        let nested = matches!(store, Store::Flat(element) if holds_lists(element));
+        let key = (len > FEW_ROWS || nested)
             .then(|| words.iter().copied().chain([std::ptr::from_ref(store) as u64]).collect());
         if let Some(known) = key.as_ref().and_then(|key| self.lists.get(key)) {
             return Ok(known.clone());
@@ -204,8 +216,14 @@ impl<'a> Exporter<'a> {
                     self.table(keys, fields, columns, len)?
                 }
                 other => {
+                    // A store's address is in the key, so it must be the kernel's own, and no copy.
+                    let element = if let Store::Flat(own) = other {
+                        Cow::Borrowed(own)
+                    } else {
+                        Cow::Owned(other.element())
+                    };
                     let mut list = ListBuilder::with_capacity(len)?;
-                    self.each_cell(&other.element(), columns, None, len, &mut |value| list.push(value))?;
+                    self.each_cell(&element, columns, None, len, &mut |value| list.push(value))?;
                     list.finish()
                 }
             }
@@ -230,6 +248,7 @@ impl<'a> Exporter<'a> {
         let columns: Vec<&[u64]> = columns.iter().map(|column| unsafe { items(*column, len) }).collect();
         let mut row = vec![0; columns.len()];
         for index in 0..len {
+            self.ticker.tick()?;
             row.iter_mut().zip(&columns).for_each(|(word, column)| *word = column[index]);
             let there = present.is_none_or(|present| present[index] != 0);
             // SAFETY: the row is a present element's words.

@@ -1,6 +1,7 @@
 //! The just-in-time compiler: it takes loops from the interpreter, compiles them, and runs the kernels.
 
 mod backend;
+mod compile;
 mod export;
 mod forecast;
 mod groups;

@@ -12,6 +12,7 @@ mod examples;
 mod generated;
 mod generator;
 mod host;
+mod large_loops;
 mod library;
 mod library_edges;
 mod limits;

@@ -4,6 +4,9 @@ use foldhash::{HashMap, HashSet};
 
 use crate::mir::{Binary, Block, Cond, For, Function, Op, Reg, Scalar, Stmt, any, walk};
 
+/// The most operations between the index and its check, since each check repeats them.
+const MOST_STEPS: usize = 16;
+
 pub(super) fn run(function: &mut Function) {
     let mut body = std::mem::take(&mut function.body);
     rewrite(function, &mut body);
@@ -52,7 +55,9 @@ fn take_checks(function: &mut Function, each: &mut For) -> Block {
             ) => {
                 let from_b = matches!(op, Op::Binary(..)) && !inside.contains(&a);
                 let (moves, fixed) = if from_b { (b, a) } else { (a, b) };
-                if let Some(steps) = moving.get(&moves).filter(|_| !inside.contains(&fixed)) {
+                if let Some(steps) =
+                    moving.get(&moves).filter(|steps| steps.len() < MOST_STEPS && !inside.contains(&fixed))
+                {
                     moving.insert(reg, [&steps[..], &[(reg, op)]].concat());
                 }
             }

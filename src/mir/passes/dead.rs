@@ -4,9 +4,16 @@ use foldhash::HashSet;
 
 use crate::mir::{Block, Function, Op, Reg, Stmt, walk};
 
+/// Each round walks the whole function.
+const MOST_ROUNDS: usize = 12;
+
 pub(super) fn run(function: &mut Function) {
     // A branch or a loop that has become empty frees its condition for the next round.
-    while sweep_once(function) {}
+    for _ in 0..MOST_ROUNDS {
+        if !sweep_once(function) {
+            break;
+        }
+    }
 }
 
 /// Removes the operations of one block that nothing in it uses.
