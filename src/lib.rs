@@ -20,6 +20,8 @@
 //! on time, memory and call depth, which the script can't catch, and an [`InterruptHandle`] stops it from any thread.
 
 #![warn(missing_docs)]
+// Data files and the reports on loops are reached only through the command. A build with it finds what is truly unused.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 #[cfg(feature = "arrow")]
 #[doc(hidden)]
