@@ -8,6 +8,8 @@ use super::options::{Interrupted, ReadOptions};
 
 /// Blocks are read by one thread at a time, so more workers than this would only cost memory.
 const MAX_WORKERS: usize = 12;
+/// Only reserved. With less, the columnar decoders would map a stack of their own for each batch.
+const WORKER_STACK: usize = 8 << 20;
 
 /// Takes the next job from the shared input. It runs under a lock, and the job runs outside it.
 type Jobs<J> = Box<dyn Iterator<Item = Result<J, Fault>> + Send>;
@@ -90,6 +92,7 @@ impl<J: 'static, T: Send + 'static> Parallel<J, T> {
             let (shared, work) = (shared.clone(), self.work.clone());
             std::thread::Builder::new()
                 .name("rill-read".into())
+                .stack_size(WORKER_STACK)
                 .spawn(move || while run_one(&shared, &work).is_some() {})?;
         }
         Ok(())

@@ -1,7 +1,7 @@
 //! Arrow's file and stream formats.
 
 use std::fs::File;
-use std::io::{ErrorKind, Read, Seek, SeekFrom};
+use std::io::{BufReader, ErrorKind, Read, Seek, SeekFrom};
 use std::sync::Arc;
 
 use arrow_buffer::{Buffer, MutableBuffer};
@@ -35,6 +35,7 @@ pub(super) fn stream(mut source: Source, options: &ReadOptions) -> Result<Decode
         source.check()?;
         return Err(damaged("it doesn't begin as Arrow does"));
     }
+    let source = source.through(|reader| Ok(Box::new(BufReader::new(reader))))?;
     let mut reader = StreamReader::try_new(source, None).map_err(fault)?;
     let columns = projection(&reader.schema(), options)?;
     let schema = Arc::new(reader.schema().project(&columns).map_err(fault)?);
