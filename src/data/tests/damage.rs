@@ -6,7 +6,7 @@ use arrow_array::{
 use arrow_ipc::writer::{FileWriter, StreamWriter};
 use arrow_schema::Schema;
 use parquet::arrow::ArrowWriter;
-use parquet::basic::Encoding;
+use parquet::basic::{Compression, Encoding};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use rill_runtime::budget;
 
@@ -105,6 +105,20 @@ fn a_run_of_lengths_cant_outnumber_its_page() {
             let huge = patched(&bytes, at + 3, &[0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 1, 0]);
             assert_refused(&huge, &["column \"c\"", "miscounts"]);
         }
+    }
+}
+
+#[test]
+fn a_page_cant_claim_more_than_its_codec_can_unpack() {
+    let zeros = batch(arrow_array::Float64Array::from(vec![0.0; 20_000]));
+    for codec in [Compression::SNAPPY, Compression::LZ4, Compression::LZ4_RAW] {
+        let properties = WriterProperties::builder().set_compression(codec).set_dictionary_enabled(false);
+        let mut writer = ArrowWriter::try_new(Vec::new(), zeros.schema(), Some(properties.build())).unwrap();
+        writer.write(&zeros).unwrap();
+        let bytes = writer.into_inner().unwrap();
+        assert_eq!(count(&bytes).unwrap(), 20_000);
+        // The first header follows the mark, and its second field becomes 2^31 - 1.
+        assert_refused(&patched(&bytes, 7, b"\xFE\xFF\xFF\xFF\x0F"), &["can't unpack to the size"]);
     }
 }
 

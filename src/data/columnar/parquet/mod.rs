@@ -2,7 +2,9 @@
 
 mod bytes;
 mod footer;
+mod headers;
 mod pages;
+mod thrift;
 
 use std::fs::File;
 use std::sync::Arc;

@@ -12,6 +12,7 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::ColumnDescPtr;
 
 use super::bytes::Bytes;
+use super::headers::Headers;
 
 #[derive(Clone)]
 pub(super) struct Groups {
@@ -55,14 +56,18 @@ impl Iterator for Chunks {
         self.next += 1;
         let chunk = group.column(self.column);
         let (column, values) = (chunk.column_descr_ptr(), chunk.num_values());
-        let reader =
-            SerializedPageReader::new(self.groups.file.clone(), chunk, group.num_rows() as usize, None);
+        let reader = SerializedPageReader::new(
+            Arc::new(Headers::new(self.groups.file.clone(), chunk)),
+            chunk,
+            group.num_rows() as usize,
+            None,
+        );
         Some(reader.map(|reader| Box::new(Pages { reader, column, values }) as _))
     }
 }
 
 struct Pages {
-    reader: SerializedPageReader<File>,
+    reader: SerializedPageReader<Headers>,
     column: ColumnDescPtr,
     /// How many the index counts in all of these pages.
     values: i64,

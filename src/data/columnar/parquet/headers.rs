@@ -1,0 +1,77 @@
+//! Checks the unpacked size in each page's header. For Snappy and LZ4, the decoder clears that much memory before it
+//! reads a byte of the page.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::sync::Arc;
+
+use parquet::basic::Compression;
+use parquet::errors::{ParquetError, Result};
+use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::reader::{ChunkReader, Length};
+
+use super::bytes::Bytes;
+
+/// Neither Snappy nor LZ4 can unpack to more than this many times its input.
+const MOST_RATIO: i64 = 256;
+/// A header's first fields are integers: the page's kind, its unpacked size, its packed size and its checksum.
+const UNPACKED_SIZE: i64 = 2;
+const CHECKSUM: i64 = 4;
+
+/// The file, as the reader of one column chunk sees it.
+pub(super) struct Headers {
+    file: Arc<File>,
+    most_bytes: i64,
+}
+
+impl Headers {
+    pub fn new(file: Arc<File>, chunk: &ColumnChunkMetaData) -> Headers {
+        let most_bytes = match chunk.compression() {
+            Compression::SNAPPY | Compression::LZ4 | Compression::LZ4_RAW => {
+                chunk.compressed_size().min(file.len() as i64).saturating_mul(MOST_RATIO)
+            }
+            _ => i64::MAX,
+        };
+        Headers { file, most_bytes }
+    }
+
+    fn claims_too_much(&self, header: &mut Bytes) -> Option<bool> {
+        let mut last = 0;
+        while let Some(field) = header.field(last)? {
+            match field.id {
+                // The decoder keeps the low 32 bits.
+                UNPACKED_SIZE if i64::from(header.signed()? as i32) > self.most_bytes => return Some(true),
+                UNPACKED_SIZE => {}
+                1..=CHECKSUM => _ = header.signed()?,
+                _ => header.skip_field(field, 0)?,
+            }
+            last = field.id;
+        }
+        Some(false)
+    }
+}
+
+impl Length for Headers {
+    fn len(&self) -> u64 {
+        self.file.len()
+    }
+}
+
+impl ChunkReader for Headers {
+    type T = BufReader<File>;
+
+    /// The page reader asks for this at each header, and for a page's contents by `get_bytes`.
+    fn get_read(&self, start: u64) -> Result<BufReader<File>> {
+        let mut reader = self.file.get_read(start)?;
+        if self.claims_too_much(&mut Bytes(reader.fill_buf()?)) == Some(true) {
+            return Err(ParquetError::General(
+                "a page can't unpack to the size that its header gives".into(),
+            ));
+        }
+        Ok(reader)
+    }
+
+    fn get_bytes(&self, start: u64, length: usize) -> Result<bytes::Bytes> {
+        self.file.get_bytes(start, length)
+    }
+}
