@@ -32,8 +32,10 @@ mod check;
 pub mod cli;
 mod data;
 mod embed;
+#[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;
+mod handover;
 mod infer;
 mod interp;
 mod jit;
@@ -43,8 +45,9 @@ mod syntax;
 
 pub use embed::{
     Clock, Engine, Error, FromValue, Function, HostError, HostFn, HostResult, Instance, InterruptHandle,
-    Location, Program, Resource, Sender, Stats, Stream, TestClock, Value,
+    Location, Program, Resource, Sender, Stream, TestClock, Value,
 };
+pub use handover::Stats;
 
 /// Runs the examples in the manual.
 #[cfg(doctest)]

@@ -4,23 +4,22 @@
 
 pub mod access;
 pub mod budget;
-pub mod builtins;
 mod cursor;
 mod halt;
 pub mod json;
 pub mod kernel;
-pub mod methods;
+pub mod library;
 pub mod ops;
 mod pattern;
 pub mod random;
-pub mod reduce;
+pub mod table;
 pub mod time;
 pub mod types;
 pub mod value;
 
-pub use builtins::Context;
 pub use cursor::{Chunks, Cursor, Iter, Step};
 pub use halt::{CallSite, Halt, HaltData, Result};
+pub use library::Context;
 pub use pattern::pattern_problem;
 pub use types::{Field, Form, Signature, Type};
 pub use value::*;

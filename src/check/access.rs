@@ -1,6 +1,7 @@
 //! Fields, methods, indices and slices.
 
-use rill_runtime::{Kind, methods};
+use rill_runtime::Kind;
+use rill_runtime::library::methods;
 
 use super::infer::Checker;
 use super::ty::{ANY, Detail, Ty, a};

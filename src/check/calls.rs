@@ -1,7 +1,7 @@
 //! Calls of builtins and closures.
 
 use rill_runtime::Kind;
-use rill_runtime::builtins::{self, Builtin, Param};
+use rill_runtime::library::{self, Builtin, Param};
 
 use super::infer::Checker;
 use super::ty::{ANY, Detail, Ty, a, declared};
@@ -22,7 +22,7 @@ impl Checker<'_> {
     }
 
     pub fn lookup(&mut self, name: &str, span: Span) -> Option<&'static Builtin> {
-        let builtin = builtins::lookup(name);
+        let builtin = library::lookup(name);
         if builtin.is_none() {
             // Only a warning, since the host may supply it.
             self.findings.push(Diagnostic::warning(
@@ -31,12 +31,12 @@ impl Checker<'_> {
                 format!("there is no builtin `{name}`"),
             ));
             let suffix = format!("::{name}");
-            if let Some(namespaced) = builtins::all().find(|builtin| builtin.name.ends_with(&suffix)) {
+            if let Some(namespaced) = library::all().find(|builtin| builtin.name.ends_with(&suffix)) {
                 self.help(format!("did you mean `{}`?", namespaced.name));
-            } else if rill_runtime::methods::lookup(name).is_some() {
+            } else if rill_runtime::library::methods::lookup(name).is_some() {
                 self.help(format!("did you mean the method `.{name}`?"));
             } else {
-                self.suggest("", name, builtins::all().map(|builtin| builtin.name));
+                self.suggest("", name, library::all().map(|builtin| builtin.name));
             }
         }
         builtin

@@ -113,7 +113,7 @@ impl Checker<'_> {
                 this.fault("RILL-R001", stage.span, format!("`{name}` needs numbers, but gets {}", a(kind)))
             });
         }
-        rill_runtime::builtins::lookup(name).and_then(|builtin| builtin.returns).into()
+        rill_runtime::library::lookup(name).and_then(|builtin| builtin.returns).into()
     }
 
     fn predicate(&mut self, body: &Body, input: &Ty, error: &'static str) -> Ty {

@@ -1,6 +1,7 @@
 //! Things that are written one way and read by the language another.
 
-use rill_runtime::{Kind, methods};
+use rill_runtime::Kind;
+use rill_runtime::library::methods;
 
 use crate::syntax::ast::{Entry, Form, Item, Key, LinkKind, NodeId, Step, StepKind, Tree};
 use crate::syntax::{Diagnostic, Span};

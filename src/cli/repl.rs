@@ -4,7 +4,8 @@ use std::env::var_os;
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
-use rill_runtime::{Quoted, Value as Raw, builtins, methods};
+use rill_runtime::library::methods;
+use rill_runtime::{Quoted, Value as Raw, library};
 use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
@@ -135,7 +136,7 @@ fn variables(instance: &Instance) -> String {
 fn documentation(name: &str) -> Result<String, Failure> {
     let entry = match name.strip_prefix('.') {
         Some(method) => methods::lookup(method).map(|it| (it.doc, it.example)),
-        None => builtins::lookup(name).map(|it| (it.doc, it.example)),
+        None => library::lookup(name).map(|it| (it.doc, it.example)),
     };
     let unknown = || Failure::usage(format!("there is no function or method `{name}`"));
     let (text, (example, result)) =
@@ -160,7 +161,7 @@ struct Names(Vec<String>);
 impl Names {
     fn of(instance: &Instance) -> Self {
         let mut names: Vec<String> = [":vars", ":doc", ":help", ":quit"].map(String::from).into();
-        names.extend(builtins::all().map(|builtin| builtin.name.to_owned()));
+        names.extend(library::all().map(|builtin| builtin.name.to_owned()));
         names.extend(methods::all().map(|method| format!(".{}", method.name)));
         for name in instance.variable_names() {
             names.extend(instance.get(&name).iter().flat_map(keys).map(|key| format!(".{key}")));

@@ -11,7 +11,7 @@ use std::time::Duration;
 use rill_runtime::{Cell, Chunks, Halt, List};
 
 use super::{Clock, Error, Function, HostError, Program, Value};
-use crate::interp::handover::Accelerator;
+use crate::handover::{Accelerator, Stats};
 use crate::interp::{Loaded, LoopProfile, Machine, Signal};
 
 const CEILING: u64 = 10_000;
@@ -26,20 +26,6 @@ pub enum Engine {
     Interp,
     /// Compiles every loop that it can, however short.
     Jit,
-}
-
-/// How the work of a run was shared between the engines.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Stats {
-    /// Loop elements that compiled code ran. A compiled nest counts its outermost elements.
-    pub compiled: u64,
-    /// Loop elements that the interpreter ran.
-    pub interpreted: u64,
-    /// Kernels compiled.
-    pub kernels: u64,
-    /// Returns to the interpreter in mid-loop.
-    pub exits: u64,
 }
 
 /// What a resolver gives for `use<scheme:resource>`.

@@ -15,7 +15,7 @@ pub(crate) use clock::SystemClock;
 pub use clock::{Clock, TestClock};
 pub use error::{Error, HostError, Location};
 pub use function::{FromValue, Function, HostFn, HostResult};
-pub use instance::{Engine, Instance, InterruptHandle, Resource, Stats};
+pub use instance::{Engine, Instance, InterruptHandle, Resource};
 pub use program::Program;
 pub use stream::{Sender, Stream};
 pub use value::Value;

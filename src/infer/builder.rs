@@ -15,7 +15,7 @@ use super::ownership::Mark;
 use super::scope::{Scope, ScopeId};
 use super::sym::{Closure, Sym};
 use super::widen::Widening;
-use crate::interp::handover::Frame;
+use crate::handover::Frame;
 use crate::mir::{BlockId, Draft, Exit, Function, Reg, Scalar, Stmt, Var};
 use crate::resolve::hir::{Script, Span};
 

@@ -13,7 +13,7 @@ use super::loops::Source;
 use super::range::Range;
 use super::sym::{Closure, Field, Home, List, Number, Record, Sym, Text};
 use super::ty::{Keys, MOST_PARTS, Sample, Store};
-use crate::interp::handover::Frame;
+use crate::handover::Frame;
 use crate::mir::{Cond, Draft, Op, Reg, Scalar};
 use crate::resolve::hir::{FuncId, Script, VarId};
 

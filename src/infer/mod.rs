@@ -34,7 +34,7 @@ pub(crate) use inputs::Input;
 pub(crate) use request::{Request, Stages};
 pub(crate) use ty::{FieldTy, Keys, Store, Ty};
 
-use crate::interp::handover::Frame;
+use crate::handover::Frame;
 use crate::mir::{Function, Kernel, Stmt, any, walk};
 use crate::resolve::hir::{Script, Span};
 

@@ -4,7 +4,7 @@ use super::builder::{Builder, Flow, NO_ADVICE};
 use super::inputs::Origin;
 use super::loops::{Action, Feed, Resumed, Step};
 use super::sym::Sym;
-use crate::interp::handover::Frame;
+use crate::handover::Frame;
 use crate::mir::{Binary, Reg};
 use crate::resolve::hir::{Body, ExprId, Kind, Script, Span, Stage, StageKind};
 

@@ -1,6 +1,6 @@
 //! Fields, methods and dispatch, where they may come to a call.
 
-use rill_runtime::methods::{self, Method};
+use rill_runtime::library::methods::{self, Method};
 use rill_runtime::{Cursor, Halt, Kind, List, Step, Str, Value, access};
 
 use super::bytecode::ArgsPlan;

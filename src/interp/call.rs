@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use rill_runtime::builtins::Impl;
+use rill_runtime::library::Impl;
 use rill_runtime::{Cell, Closure, Dict, Field, Form, Halt, Signature, Type, Value};
 use smallvec::SmallVec;
 

@@ -2,9 +2,9 @@
 
 use rill_runtime::{Chunks, Cursor, Halt, List};
 
-use super::handover::StageState;
 use super::loops::{Loop, Supply, no_elements};
 use super::machine::Machine;
+use crate::handover::StageState;
 use crate::resolve::hir::StageKind;
 
 pub(crate) struct File {

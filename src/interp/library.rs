@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 use indexmap::IndexMap;
-use rill_runtime::builtins::{self, Builtin, Impl};
+use rill_runtime::library::{self, Builtin, Impl};
 use rill_runtime::{Atom, Closure, Dict, Halt, Value};
 
 use super::host::HostFunction;
@@ -64,7 +64,7 @@ impl Library {
     pub fn function(&self, name: &str) -> Option<Native> {
         let host = self.functions.get(name).cloned().map(Native::Host);
         let helper = || prelude::helper(name).filter(|_| self.for_prelude).map(Native::Helper);
-        host.or_else(|| builtins::lookup(name).map(Native::Builtin)).or_else(helper)
+        host.or_else(|| library::lookup(name).map(Native::Builtin)).or_else(helper)
     }
 
     pub fn atom(&self, name: &str) -> Atom {
@@ -75,7 +75,7 @@ impl Library {
 
     /// The functions of a namespace, by their short names.
     pub fn namespace(&self, name: &str) -> Option<Dict> {
-        let mut members = builtins::namespace(name).unwrap_or_default();
+        let mut members = library::namespace(name).unwrap_or_default();
         for (full, function) in &self.functions {
             if let Some(short) = full.strip_prefix(name).and_then(|rest| rest.strip_prefix("::")) {
                 members.insert(short, function.clone().into_value());
@@ -87,7 +87,7 @@ impl Library {
     pub fn unknown(&self, name: &str) -> Halt {
         let mut halt = Halt::catchable("RILL-R006", format!("unknown function `{name}`"));
         let known =
-            builtins::all().map(|builtin| builtin.name).chain(self.functions.keys().map(String::as_str));
+            library::all().map(|builtin| builtin.name).chain(self.functions.keys().map(String::as_str));
         let distance = |known: &str| match known.rsplit_once("::") {
             Some((_, short)) if short == name => 1,
             _ if known.len().abs_diff(name.len()) > 2 => usize::MAX,
@@ -102,5 +102,5 @@ impl Library {
 
 /// A builtin that is known to exist.
 pub(super) fn builtin(name: &str) -> &'static Builtin {
-    builtins::lookup(name).unwrap_or_else(|| unreachable!("`{name}` is a builtin"))
+    library::lookup(name).unwrap_or_else(|| unreachable!("`{name}` is a builtin"))
 }

@@ -1,6 +1,6 @@
 //! Building collections, and taking them apart.
 
-use rill_runtime::builtins::sequence;
+use rill_runtime::library::sequence;
 use rill_runtime::{
     Context, Cursor, Dict, Halt, Kind, List, ListBuilder, ListView, Str, Value, access, budget,
 };

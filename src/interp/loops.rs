@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use rill_runtime::budget::Charge;
-use rill_runtime::builtins::sequence::clamp_warning;
+use rill_runtime::library::sequence::clamp_warning;
 use rill_runtime::{Cursor, Halt, List, ListBuilder, Step, Value};
 use smallvec::SmallVec;
 
@@ -13,11 +13,11 @@ use super::execute::Stop;
 use super::fault::{Cause, Fault, Outcome};
 use super::files::File;
 use super::fork::Fork;
-use super::handover::StageState;
 use super::machine::Machine;
 use super::stages::Batching;
 use super::stream::{Pull, Reading};
 use super::task::{BlockKind, Task, Wait};
+use crate::handover::StageState;
 use crate::resolve::hir::{Kind, StageKind};
 
 /// The most elements that run between two looks at the memory limit.

@@ -14,7 +14,6 @@ use super::call::{enter_script, set_place};
 use super::compile::{Settings, compile};
 use super::cycles;
 use super::fault::Outcome;
-use super::handover::Accelerator;
 use super::host::{Host, shielded};
 use super::library::Library;
 use super::modules::Modules;
@@ -24,6 +23,7 @@ use super::task::{Role, Task};
 use super::timers::Timers;
 use crate::Program;
 use crate::embed::Alarm;
+use crate::handover::Accelerator;
 use crate::resolve::hir::{ExprId, Script};
 
 /// How many programs keep their bytecode.

@@ -9,7 +9,6 @@ mod execute;
 mod fault;
 mod files;
 mod fork;
-pub(crate) mod handover;
 mod host;
 mod library;
 mod literals;

@@ -10,11 +10,11 @@ use rill_runtime::{Closure, Halt, Value};
 use super::bytecode::{Fusion, Proto, Reg};
 use super::call::Arguments;
 use super::compile::CALLER_ACCUMULATOR;
-use super::handover::{Accelerator, Frame, HostFunction, Next, Progress, StageState};
 use super::library::Library;
 use super::loops::{Loop, Supply};
 use super::machine::Machine;
 use super::task::{Block, BlockKind, Task};
+use crate::handover::{Accelerator, Frame, HostFunction, Next, Progress, StageState};
 use crate::resolve::hir::{ExprId, FuncId, Script, StageKind, VarId};
 
 /// The top frame of a task, as an accelerator sees it.

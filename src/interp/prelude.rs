@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use rill_runtime::builtins::Builtin;
-use rill_runtime::{Cursor, Halt, ListBuilder, Value, reduce};
+use rill_runtime::library::Builtin;
+use rill_runtime::{Cursor, Halt, ListBuilder, Value, table};
 
 use super::call::{Flow, Values};
 use super::compile::{Settings, compile};
@@ -132,7 +132,7 @@ pub(super) fn helper(name: &str) -> Option<Helper> {
         },
         "rt::join" => |_, args| match args {
             [Value::List(left), Value::List(right), Value::List(left_keys), Value::List(right_keys)] => {
-                reduce::join(left, right, left_keys, right_keys).map(Value::List)
+                table::join(left, right, left_keys, right_keys).map(Value::List)
             }
             _ => unreachable!("the prelude gives it four lists"),
         },

@@ -2,17 +2,17 @@
 
 use std::time::Duration;
 
-use rill_runtime::builtins::sequence::Windows;
-use rill_runtime::reduce::{self, Groups, Reducer};
-use rill_runtime::{Dict, Halt, List, Shape, Value, builtins};
+use rill_runtime::library::sequence::Windows;
+use rill_runtime::table::{self, Groups, Reducer};
+use rill_runtime::{Dict, Halt, List, Shape, Value, library};
 
 use super::bytecode::{LoopSite, Reg};
-use super::handover::StageState;
 use super::library::builtin;
 use super::loops::Loop;
 use super::machine::Machine;
 use super::prelude::needs_calls;
 use super::task::Task;
+use crate::handover::StageState;
 use crate::resolve::hir::StageKind;
 
 /// The options of a `batch` stage that runs as a loop.
@@ -148,7 +148,7 @@ impl Machine {
                 StageState::Accumulate { closure, accumulator: Value::Unset }
             }
             StageKind::Take(_) | StageKind::Skip(_) => {
-                let count = builtins::count(name_of(kind), &args[0])?;
+                let count = library::count(name_of(kind), &args[0])?;
                 if count == 0 && matches!(kind, StageKind::Take(_)) {
                     running.end_at(at);
                 }
@@ -328,7 +328,7 @@ impl Loop {
             (_, Some(StageState::FoldBy { groups, .. })) => groups.finish()?.into(),
             (kind, Some(StageState::Reduce { reducer, .. })) => match reducer.finish()? {
                 Value::List(entries) if self.over_entries && name_of(kind) == "sort" => {
-                    reduce::sorted_entries(&entries)
+                    table::sorted_entries(&entries)
                 }
                 result => result,
             },

@@ -6,8 +6,8 @@ use super::Jit;
 use super::backend::{Backend, Code, Listing};
 use super::run::MOST_FRAME_BYTES;
 use super::site::{Kernel, Refusal, Variant};
+use crate::handover::Frame;
 use crate::infer::{self, Cause, Obstacle, Plan, Request};
-use crate::interp::handover::Frame;
 use crate::mir::{self, Stmt};
 
 /// After this many compilations, a site stops guessing that changing numbers are whole.

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use rill_runtime::Value;
 
 use super::offers::remaining;
-use crate::interp::handover::Frame;
+use crate::handover::Frame;
 use crate::resolve::hir::{BinaryOp, Body, ExprId, FuncId, Item, Kind, Script, Stage, StageKind, VarId};
 use crate::syntax::deeper;
 

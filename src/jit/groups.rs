@@ -1,13 +1,14 @@
 //! `tbl::fold_by`: numbers a block's keys, and has a kernel fold each element into its group's value.
 
 use foldhash::HashMap;
-use rill_runtime::reduce::Groups;
-use rill_runtime::{Cells, ColumnView, Cursor, Dict, List, ListView, Result, Value, methods};
+use rill_runtime::library::methods;
+use rill_runtime::table::Groups;
+use rill_runtime::{Cells, ColumnView, Cursor, Dict, List, ListView, Result, Value};
 
 use super::Jit;
 use super::run::Outcome;
+use crate::handover::{Frame, Progress, StageState};
 use crate::infer::{Request, Stages};
-use crate::interp::handover::{Frame, Progress, StageState};
 use crate::resolve::hir::{Body, Kind, Script, StageKind};
 
 /// A shorter table gains too little from skipping the key's kernel.

@@ -30,7 +30,7 @@ pub(crate) use report::LoopReport;
 use report::Reports;
 use site::Site;
 
-use crate::Stats;
+use crate::handover::Stats;
 use crate::infer::Request;
 use crate::resolve::hir::Script;
 

@@ -8,9 +8,9 @@ use rill_runtime::{Closure, Cursor, Value};
 use super::Jit;
 use super::run::Outcome;
 use super::site::Refusal;
-use crate::Stats;
+use crate::handover::Stats;
+use crate::handover::{Accelerator, Frame, Next, Progress};
 use crate::infer::{Request, Stages};
-use crate::interp::handover::{Accelerator, Frame, Next, Progress};
 use crate::resolve::hir::{ExprId, Kind, Stage, StageKind};
 
 /// A site that no run has used for this many runs is freed.

@@ -12,8 +12,8 @@ use rill_runtime::{Cursor, List, Value};
 use super::Jit;
 use super::export::Exporter;
 use super::run::{Call, memory_left};
+use crate::handover::Frame;
 use crate::infer::{Request, Stages};
-use crate::interp::handover::Frame;
 use crate::mir::Exit;
 use crate::resolve::hir::StageKind;
 

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::site::Refusal;
 use super::{Jit, forecast};
+use crate::handover::Frame;
 use crate::infer::Request;
-use crate::interp::handover::Frame;
 use crate::resolve::hir::{Body, ExprId, Kind, Script};
 use crate::syntax::deeper;
 

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::Jit;
 use super::backend::Listing;
+use crate::handover::Frame;
 use crate::infer::{self, Cause, Plan, Reason, Request, Stages};
-use crate::interp::handover::Frame;
 use crate::mir::{Scalar, Stmt, any};
 use crate::resolve::hir::{ExprId, Kind, Script, Span};
 

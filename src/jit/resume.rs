@@ -9,8 +9,8 @@ use super::Jit;
 use super::offers::{as_skip, remaining};
 use super::run::Outcome;
 use super::site::Refusal;
+use crate::handover::{Frame, Next, Progress, StageState};
 use crate::infer::{Request, Stages};
-use crate::interp::handover::{Frame, Next, Progress, StageState};
 use crate::resolve::hir::ExprId;
 
 /// Enough elements to make an entry cheap, and few enough that running some twice is.

@@ -9,8 +9,8 @@ use rill_runtime::{Value, budget};
 use super::export::Exporter;
 use super::site::{Entry, Kernel, Refusal};
 use super::{Jit, backend};
+use crate::handover::Frame;
 use crate::infer::Request;
-use crate::interp::handover::Frame;
 use crate::mir::Exit;
 
 /// Stack that compiled code leaves for its own frame and for the helpers.

@@ -10,8 +10,8 @@ use rill_runtime::{Str, Value};
 use super::Jit;
 use super::backend::Code;
 use super::policy::Ledger;
+use crate::handover::Frame;
 use crate::infer::{self, Cause, Input, Profile, Reason, Request, Ty};
-use crate::interp::handover::Frame;
 use crate::resolve::hir::Script;
 
 /// After this many compilations, a site makes do with the variants that it has.

@@ -4,8 +4,8 @@
 
 use rill_jit::{Engine, Instance, Program, Value};
 use rill_runtime::Vector;
-use rill_runtime::builtins::{self, Param};
-use rill_runtime::methods::{self, Method};
+use rill_runtime::library::methods::{self, Method};
+use rill_runtime::library::{self, Param};
 
 use crate::support::root;
 
@@ -26,7 +26,7 @@ fn row(start: String, doc: &str, (script, result): (&str, &str)) -> String {
 
 fn function_table(namespace: &str) -> String {
     let members =
-        builtins::all().filter(|f| f.name.split_once("::").map_or("", |(space, _)| space) == namespace);
+        library::all().filter(|f| f.name.split_once("::").map_or("", |(space, _)| space) == namespace);
     let rows: String = members.map(|f| row(signature(f.name, f.params), f.doc, f.example)).collect();
     format!("| Function | Result | Example |\n|---|---|---|\n{rows}")
 }
@@ -61,7 +61,7 @@ fn the_manual_lists_every_function_and_method() {
         None => section.to_owned(),
     };
     let current = page.split(END).map(refill).collect::<Vec<_>>().join(END);
-    for function in builtins::all() {
+    for function in library::all() {
         assert!(
             current.contains(&signature(function.name, function.params)),
             "no table lists {}",
@@ -77,7 +77,7 @@ fn the_manual_lists_every_function_and_method() {
 
 #[test]
 fn every_example_gives_its_result() {
-    let examples = builtins::all().map(|f| f.example).chain(methods::all().map(|method| method.example));
+    let examples = library::all().map(|f| f.example).chain(methods::all().map(|method| method.example));
     for (script, result) in examples {
         let program = Program::compile(&script.replace("app::embed(\"a\")", "$vector")).unwrap();
         for engine in [Engine::Interp, Engine::Jit] {

@@ -7,7 +7,7 @@ use super::Context;
 use super::arena::pointer;
 use super::collect::{Layout, collect};
 use super::sort::sort_positions;
-use crate::reduce::Reducer;
+use crate::table::Reducer;
 use crate::{List, ListView, Value, random};
 
 /// # Safety

@@ -1,5 +1,5 @@
 use super::{Dice, list, table};
-use crate::reduce::{Reducer, join};
+use crate::table::{Reducer, join};
 use crate::{List, ListView, Value, budget};
 
 fn reduce(name: &str, items: &List, keys: Option<&List>, piece: usize) -> Value {
@@ -21,7 +21,7 @@ fn results_do_not_depend_on_how_items_arrive() {
     let numbers: List = (0..200).map(|_| Value::Num(dice.below(40) as f64 / 7.0)).collect();
     let texts: List = numbers.iter().map(|number| format!("a long prefix {number}").into()).collect();
     let pairs: List = numbers.iter().map(|number| Value::tuple([dice.below(2).into(), number])).collect();
-    let names = crate::builtins::all().map(|builtin| builtin.name);
+    let names = crate::library::all().map(|builtin| builtin.name);
     for name in names.filter(|name| Reducer::new(name, &[Value::Num(1.0)]).is_ok()) {
         let keyed = [(&rows, Some(&numbers)), (&rows, Some(&texts)), (&texts, Some(&pairs))];
         let inputs = if name.starts_with("stat::") { &[][..] } else { &keyed[..] };

@@ -232,7 +232,7 @@ fn a_long_search_gives_the_same_matches_and_can_be_interrupted() {
     }
     let replace = |copies: usize| {
         let mut args = ["ab é ".repeat(copies).into(), "(a)b{1,9999}|$".into(), "<$1>".into()];
-        methods::lookup("replace_all").unwrap().call(&mut Quiet, &mut args)
+        library::methods::lookup("replace_all").unwrap().call(&mut Quiet, &mut args)
     };
     for copies in [1, 10_000] {
         assert_eq!(replace(copies).unwrap(), Value::from("<a> é ".repeat(copies) + "<>"));

@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use rill_runtime::{Dict, Value, methods};
+use rill_runtime::library::methods;
+use rill_runtime::{Dict, Value};
 
 use crate::infer::builder::{Builder, Flow, MOVE_OUT, NO_ADVICE};
 use crate::infer::cause::Reason;

@@ -3,13 +3,13 @@
 use std::rc::Rc;
 
 use indexmap::IndexMap;
-use rill_runtime::{builtins, random};
+use rill_runtime::{library, random};
 
+use crate::handover::HostFunction;
 use crate::infer::builder::{Builder, Flow, MOVE_OUT};
 use crate::infer::cause::Reason;
 use crate::infer::loops::Source;
 use crate::infer::sym::{Field, Number, Sym, Text};
-use crate::interp::handover::HostFunction;
 use crate::mir::{Cond, Op, Scalar, Unary};
 use crate::resolve::hir::Args;
 
@@ -29,7 +29,7 @@ impl Builder<'_> {
                     "a host can mark a numeric function as pure",
                 );
             }
-            None if let Some(builtin) = builtins::lookup(name) => !builtin.params.is_empty(),
+            None if let Some(builtin) = library::lookup(name) => !builtin.params.is_empty(),
             // The script halts before any argument is evaluated.
             None => return self.exit(Reason::Halt),
         };

@@ -1,8 +1,8 @@
 //! `math::` functions and pure host functions: as instructions where there are exact ones, and otherwise as calls of
 //! the code that the interpreter runs.
 
-use rill_runtime::builtins::{self, Impl};
 use rill_runtime::kernel::{Helper, PureFn};
+use rill_runtime::library::{self, Impl};
 
 use crate::infer::builder::{Builder, Flow, NO_ADVICE};
 use crate::infer::cause::Reason;
@@ -14,7 +14,7 @@ impl Builder<'_> {
     /// `name` is the function's full name.
     pub fn math(&mut self, name: &str, args: &[Number]) -> Flow<Sym> {
         let known: Option<Vec<f64>> = args.iter().map(|arg| self.known(*arg)).collect();
-        let implementation = builtins::lookup(name).map(|builtin| &builtin.imp);
+        let implementation = library::lookup(name).map(|builtin| &builtin.imp);
         Ok(Sym::Number(match (name.trim_start_matches("math::"), args, implementation, known.as_deref()) {
             (_, _, Some(Impl::Unary(function)), Some([x])) => self.constant(function(*x)),
             (_, _, Some(Impl::Binary(function)), Some([x, y])) => self.constant(function(*x, *y)),

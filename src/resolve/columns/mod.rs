@@ -8,7 +8,7 @@ mod demand;
 mod stages;
 
 use foldhash::{HashMap, HashSet};
-use rill_runtime::methods;
+use rill_runtime::library::methods;
 
 use super::hir::{Args, Entry, ExprId, FuncId, Item, Kind, Name, Pattern, Script, Text, Type, VarId};
 use crate::syntax::deeper;

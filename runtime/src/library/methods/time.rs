@@ -3,7 +3,7 @@
 use std::fmt::{self, Write};
 
 use super::Method;
-use crate::builtins::{Args, Context, Native, Param};
+use crate::library::{Args, Context, Native, Param};
 use crate::time::{Civil, MAX_MS};
 use crate::{Duration, Halt, Kind, Result, Value};
 

@@ -1,7 +1,7 @@
 //! Methods that most values have, and those of types.
 
 use super::Method;
-use crate::builtins::Param;
+use crate::library::Param;
 use crate::ops::{self, Comparison};
 use crate::{Kind, Result, Value};
 
@@ -13,7 +13,7 @@ pub(super) const DATA: &[Kind] = {
 const ORDERED: &[Kind] = &[Kind::Number, Kind::String, Kind::DateTime, Kind::Duration, Kind::Tuple];
 const OTHER: &[Param] = &[Param::any("other")];
 
-const fn test(name: &'static str, receivers: &'static [Kind], run: crate::builtins::Native) -> Method {
+const fn test(name: &'static str, receivers: &'static [Kind], run: crate::library::Native) -> Method {
     Method::new(name, receivers, OTHER, run).gives(Kind::Bool)
 }
 

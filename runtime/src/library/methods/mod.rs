@@ -8,7 +8,7 @@ mod vector;
 
 use std::sync::LazyLock;
 
-use crate::builtins::{Context, Native, Param, check_arguments};
+use crate::library::{Context, Native, Param, check_arguments};
 use crate::{Halt, Kind, Result, Value};
 
 /// A method. One name has one entry, whatever the receiver.

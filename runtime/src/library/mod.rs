@@ -2,8 +2,9 @@
 
 mod args;
 mod general;
-mod library;
 pub mod math;
+pub mod methods;
+mod namespaces;
 pub mod sequence;
 mod stages;
 mod time;
@@ -124,7 +125,7 @@ impl Builtin {
 /// Every builtin, in the manual's order.
 pub fn all() -> impl Iterator<Item = &'static Builtin> {
     let core = [general::BUILTINS, stages::LOOPS, sequence::BUILTINS, time::BUILTINS];
-    core.into_iter().chain([math::BUILTINS, stages::REDUCERS, library::BUILTINS]).flatten()
+    core.into_iter().chain([math::BUILTINS, stages::REDUCERS, namespaces::BUILTINS]).flatten()
 }
 
 /// The builtin with this full name.

@@ -6,14 +6,17 @@
 //!
 //! Each offer comes with its site's `skip`: the interpreter passes that site so many times before it offers it again.
 
+mod stats;
+
 use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use rill_runtime::reduce::{Groups, Reducer};
+use rill_runtime::table::{Groups, Reducer};
 use rill_runtime::{Closure, Cursor, Halt, List, ListBuilder, ListView, Value};
 
-use crate::Stats;
+pub use stats::Stats;
+
 use crate::resolve::hir::{ExprId, FuncId, Script, VarId};
 
 /// What an accelerator may ask about the running frame and instance.
@@ -44,7 +47,7 @@ pub(crate) enum HostFunction {
     /// Takes `arity` numbers, gives a number, has no effects. May panic, and may be called from any thread.
     Pure {
         arity: usize,
-        call: super::PureCall,
+        call: rill_runtime::kernel::PureFn,
     },
     Other,
 }

@@ -38,13 +38,13 @@ impl Reducer {
     /// The reducer of the builtin `name`. `extra` holds the `q` of `stat::quantile` or the `n` of `tbl::top`.
     pub fn new(name: &str, extra: &[Value]) -> Result<Reducer> {
         let argument = |param: &str| match extra.first() {
-            Some(value) => crate::builtins::expect_number(name, param, value),
-            None => Err(crate::builtins::missing_argument(name, param)),
+            Some(value) => crate::library::expect_number(name, param, value),
+            None => Err(crate::library::missing_argument(name, param)),
         };
         Ok(Reducer(match name {
             "sort" => Box::new(Sorter::default()),
             "stat::quantile" => Box::new(Statistic::quantile(argument("q")?)?),
-            "tbl::top" => Box::new(Top::largest(crate::builtins::count(name, &argument("n")?.into())?)),
+            "tbl::top" => Box::new(Top::largest(crate::library::count(name, &argument("n")?.into())?)),
             "tbl::max_by" => Box::new(Top::best("tbl::max_by", true)),
             "tbl::min_by" => Box::new(Top::best("tbl::min_by", false)),
             "tbl::group_by" => Box::new(Grouping::new(Tally::rows())),

@@ -2,7 +2,7 @@
 
 use super::Method;
 use crate::budget::{self, Ticker};
-use crate::builtins::{Args, Context, Native, Param};
+use crate::library::{Args, Context, Native, Param};
 use crate::pattern::{Pattern, is_space};
 use crate::{Dict, Kind, ListBuilder, Result, Shape, Str, Value};
 

@@ -3,7 +3,7 @@
 use super::Method;
 use super::general::DATA;
 use crate::budget::{self, Ticker};
-use crate::builtins::{Args, Context, Param};
+use crate::library::{Args, Context, Param};
 use crate::{Cursor, Dict, Halt, Kind, List, ListView, Result, Str, Value};
 
 const INDEXED: &[Kind] = &[Kind::String, Kind::List];

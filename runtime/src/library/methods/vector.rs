@@ -1,7 +1,7 @@
 //! Methods of vectors. Only a host makes vectors, so their examples call `app::embed`, which gives (3, 4).
 
 use super::Method;
-use crate::builtins::{Context, Native, Param};
+use crate::library::{Context, Native, Param};
 use crate::{Halt, Kind, Result, Value, Vector};
 
 const OTHER: &[Param] = &[Param::any("other")];

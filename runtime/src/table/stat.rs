@@ -2,7 +2,7 @@
 
 use super::{Reduce, no_answer};
 use crate::budget::{self, Charge};
-use crate::builtins::math;
+use crate::library::math;
 use crate::{Halt, List, Result, Value};
 
 #[derive(Clone, Copy, PartialEq)]
