@@ -12,6 +12,7 @@ mod columnar;
 mod csv;
 mod encoding;
 mod fault;
+#[cfg(feature = "fuzzing")]
 pub mod fuzz;
 mod json;
 mod keys;
