@@ -3,7 +3,7 @@
 use rill_runtime::Chunks;
 
 pub use crate::data::arrow::{batch_from_table, chunks_from_batches, table_from_batches};
-use crate::resolve::Options;
+use crate::plan::Options;
 use crate::{Error, Instance, Program};
 
 /// Compiles a script for runs in which the variables `tables` are tables, which may stream.
@@ -13,7 +13,7 @@ pub fn compile_for_tables(name: &str, source: &str, tables: &[String]) -> Result
 
 /// The columns of `table` that the program can see, or `None` if it may use whole rows.
 pub fn columns_read(program: &Program, table: &str) -> Option<Vec<String>> {
-    program.hir().columns_of(table).map(|columns| columns.iter().map(ToString::to_string).collect())
+    program.0.columns_of(table).map(|columns| columns.iter().map(ToString::to_string).collect())
 }
 
 /// Gives the next run a table, which is read whole unless the script streams it.

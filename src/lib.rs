@@ -40,6 +40,7 @@ mod infer;
 mod interp;
 mod jit;
 mod mir;
+mod plan;
 mod resolve;
 mod syntax;
 

@@ -14,7 +14,7 @@ use super::watch::Watch;
 use super::{machine, terminal};
 use crate::data::{self, Input, ReadOptions, Schema};
 use crate::jit::{self, Jit};
-use crate::{Instance, Program, Value, resolve};
+use crate::{Instance, Program, Value, plan};
 
 pub struct Job<'a> {
     args: &'a JobArgs,
@@ -37,7 +37,7 @@ impl<'a> Job<'a> {
             (None, None) => unreachable!("clap requires a file or -e"),
         };
         let files = args.setting.inputs.iter().map(|(name, _)| name.clone()).collect();
-        let options = resolve::Options { files, keep_variables: false };
+        let options = plan::Options { files, keep_variables: false };
         let program = Program::compile_with(&source.name, &source.text, &options)?;
         Ok(Self { args, source, program, arguments })
     }
@@ -90,7 +90,7 @@ impl<'a> Job<'a> {
 
     /// The columns of an input that the script reads, where that is known.
     fn columns(&self, input: &str) -> Option<Vec<String>> {
-        Some(self.program.hir().columns_of(input)?.iter().map(|column| column.to_string()).collect())
+        Some(self.program.0.columns_of(input)?.iter().map(|column| column.to_string()).collect())
     }
 }
 

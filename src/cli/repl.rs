@@ -15,7 +15,7 @@ use super::args::{EngineName, ReplArgs};
 use super::failure::{Failure, exit};
 use super::terminal;
 use super::watch::Watch;
-use crate::{HostError, Instance, Program, Value, resolve, syntax};
+use crate::{HostError, Instance, Program, Value, plan, syntax};
 
 const HELP: &str = "\
 Type an expression to see its value. `=> $name` keeps a value for later entries.
@@ -109,7 +109,7 @@ fn read_entry(editor: &mut Editor<Names, FileHistory>, interactive: bool) -> Res
 }
 
 fn evaluate(entry: &str, instance: &mut Instance, watch: &Watch) -> Result<String, Failure> {
-    let options = resolve::Options { files: Vec::new(), keep_variables: true };
+    let options = plan::Options { files: Vec::new(), keep_variables: true };
     let value = watch.run(instance, &Program::compile_with("<repl>", entry, &options)?)?;
     Ok(match value.raw() {
         text @ Raw::Str(_) => Quoted(text).to_string(),

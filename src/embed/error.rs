@@ -1,14 +1,11 @@
 //! Errors from scripts to the host, and from the host to scripts.
 
 use std::fmt;
-use std::ops::Range;
-use std::sync::Arc;
 
 use rill_runtime::{Atom, Halt, Invalid};
 
-use super::program::Source;
 use crate::interp::Fault;
-use crate::syntax::{Diagnostic, Span};
+use crate::syntax::{Diagnostic, Location};
 
 /// Why a script doesn't compile or why it halted, or why a value can't be converted.
 ///
@@ -107,54 +104,6 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
-
-/// A range in the source of a script or module. It prints as `name:line:column`.
-#[derive(Clone)]
-pub struct Location {
-    pub(super) source: Arc<Source>,
-    pub(super) span: Span,
-}
-
-impl Location {
-    /// The script's name.
-    pub fn name(&self) -> &str {
-        &self.source.name
-    }
-
-    /// The script's whole text.
-    pub fn source(&self) -> &str {
-        &self.source.text
-    }
-
-    /// The range of bytes in [`source`](Location::source).
-    pub fn range(&self) -> Range<usize> {
-        let (text, range) = (self.source(), self.span.range());
-        text.floor_char_boundary(range.start)..text.floor_char_boundary(range.end)
-    }
-
-    /// The line where the range starts, from 1.
-    pub fn line(&self) -> usize {
-        self.source.line_of(self.range().start).0 + 1
-    }
-
-    /// The column where the range starts, in code points from 1.
-    pub fn column(&self) -> usize {
-        let at = self.range().start;
-        self.source()[self.source.line_of(at).1..at].trim_start_matches('\u{feff}').chars().count() + 1
-    }
-}
-
-impl fmt::Display for Location {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}:{}", self.name(), self.line(), self.column())
-    }
-}
-
-impl fmt::Debug for Location {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
 
 /// A failure of the host's code. The script halts at the call, where `guard` and `retry` can catch it.
 ///

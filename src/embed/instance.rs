@@ -115,7 +115,7 @@ impl Instance {
         }
         self.machine.host.ceiling =
             self.max_iter.or(program.hir().max_iter).unwrap_or(Some(CEILING)).unwrap_or(u64::MAX);
-        self.machine.start(program);
+        self.machine.start(&program.0);
         let running = Running(&mut self.machine);
         std::future::poll_fn(|context| running.0.poll(context)).await.map(Value).map_err(Error::from_fault)
     }
@@ -258,14 +258,14 @@ impl Instance {
 
     /// A handle that stops this instance's runs.
     pub fn interrupt_handle(&self) -> InterruptHandle {
-        InterruptHandle(self.machine.signal.clone())
+        InterruptHandle(self.machine.host.signal.clone())
     }
 
     /// The figures of the last run.
     pub fn stats(&self) -> Stats {
         let compiled =
             self.machine.accelerator.as_ref().map(|accelerator| accelerator.stats()).unwrap_or_default();
-        Stats { interpreted: self.machine.interpreted, ..compiled }
+        Stats { interpreted: self.machine.meter().interpreted, ..compiled }
     }
 }
 
@@ -273,7 +273,7 @@ impl Instance {
 impl Instance {
     /// Gives the next run a data file, which is read whole unless the script streams it.
     pub(crate) fn set_chunks(&mut self, name: &str, file: Box<dyn Chunks>) -> &mut Self {
-        self.machine.inputs.insert(name.to_owned(), file);
+        self.machine.host.files.insert(name.to_owned(), file);
         self
     }
 
@@ -285,7 +285,7 @@ impl Instance {
     }
 
     pub(crate) fn result_was_streamed(&self) -> bool {
-        self.machine.result_was_streamed
+        self.machine.host.result_was_streamed
     }
 
     /// Makes a script's top-level variables the instance's.
@@ -309,12 +309,12 @@ impl Instance {
     }
 
     pub(crate) fn loop_profile(&self) -> Vec<LoopProfile> {
-        self.machine.profile.values().cloned().collect()
+        self.machine.meter().profile().cloned().collect()
     }
 
     /// The modules that the last run loaded.
     pub(crate) fn programs(&self) -> Vec<Program> {
-        self.machine.modules.programs().cloned().collect()
+        self.machine.loaded_modules().cloned().map(Program).collect()
     }
 
     pub(crate) fn accelerator(&self) -> Option<&dyn Accelerator> {

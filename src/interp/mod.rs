@@ -1,41 +1,27 @@
 //! The interpreter: register bytecode, and a machine whose tasks can be suspended. It is the meaning of the language.
+//!
+//! Each folder uses only those before it:
+//!
+//! | Folder | Holds |
+//! |---|---|
+//! | [`host`] | What the host supplies: functions, modules, files, callbacks and the clock |
+//! | [`bytecode`] | The instructions, and the compiler that makes them |
+//! | [`events`] | What wakes or ends a task: faults, timers, streams and joins |
+//! | [`loops`] | A running loop and its stages, over one frame's registers |
+//! | [`tasks`] | Frames and blocks, and the scheduler |
+//! | [`run`] | The machine, which carries out instructions |
 
-mod access;
 mod bytecode;
-mod call;
-mod compile;
-mod cycles;
-mod execute;
-mod fault;
-mod files;
-mod fork;
+mod events;
 mod host;
-mod library;
-mod literals;
 mod loops;
-mod machine;
-mod modules;
-mod offer;
-mod operate;
-mod paths;
-mod prelude;
-mod scheduler;
-mod signal;
-mod stages;
-mod step;
-mod stream;
-mod task;
+mod run;
+mod tasks;
 #[cfg(test)]
 mod tests;
-mod timers;
-mod types;
-mod unwind;
 
-pub(crate) use fault::Fault;
-pub(crate) use host::{HostCall, HostFunction, Pending, PureCall, Reply, shielded};
-pub(crate) use machine::{LoopProfile, Machine};
-pub(crate) use modules::Loaded;
-pub(crate) use signal::Signal;
-pub(crate) use stream::{Chunk, Producer, host_stream};
-
-use crate::syntax::deeper as deep;
+pub(crate) use events::{Chunk, Fault, Producer, host_stream};
+pub use host::Clock;
+pub(crate) use host::{HostCall, HostFunction, Loaded, Pending, PureCall, Reply, Signal};
+pub(crate) use loops::LoopProfile;
+pub(crate) use run::Machine;

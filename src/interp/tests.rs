@@ -8,7 +8,7 @@ use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use rill_runtime::{Chunks, Halt, List, Value as Raw};
 
-use crate::resolve::Options;
+use crate::plan::Options;
 use crate::{Engine, Instance, Program, Value};
 
 thread_local! {

@@ -1,12 +1,12 @@
-//! The shape of the resolved form: variables, pipelines, and what is read of data files.
+//! The shape of the resolved form: variables and pipelines.
 
 use proptest::prelude::*;
 
+use super::compile;
 use super::hir::{Body, Kind, Name, Script, StageKind};
-use super::{Options, compile};
 
 fn script(source: &str) -> Script {
-    compile(source, &Options { files: vec!["rows".into()], keep_variables: false }).unwrap()
+    compile(source).unwrap()
 }
 
 fn reads<'a>(script: &'a Script, text: &str) -> Vec<&'a Name> {
@@ -26,10 +26,6 @@ fn pipelines(source: &str) -> Vec<String> {
         _ => None,
     };
     script(source).exprs.iter().filter_map(stages).collect()
-}
-
-fn columns(source: &str) -> String {
-    script(source).columns_of("rows").map_or("all".into(), |columns| columns.join(" "))
 }
 
 fn depth(script: &Script) -> usize {
@@ -103,8 +99,7 @@ fn a_repetition_joins_the_stages_after_it() {
 
 #[test]
 fn a_depth_error_names_the_variable_and_both_depths() {
-    let error =
-        compile("$m -> destruct<destruct<$z, ...>, ...>\n[$z, ...]", &Options::default()).unwrap_err();
+    let error = compile("$m -> destruct<destruct<$z, ...>, ...>\n[$z, ...]").unwrap_err();
     assert_eq!(
         (error.id, &*error.message),
         ("RILL-X001", "`$z` is a repetition of depth 2, but it stands under 1 `...`")
@@ -124,86 +119,6 @@ fn long_chains_of_alternatives_resolve() {
     for link in ["$a ? 1 ! ", "$a > 1 ? 1 ! ", "$a ?? "] {
         assert!(depth(&script(&format!("{}0", link.repeat(20_000)))) >= 20_000, "{link}");
     }
-}
-
-#[test]
-fn a_file_streams_if_one_pipeline_passes_over_it_once() {
-    let streams = |source| !script(source).streams.is_empty();
-    for source in [
-        "$rows -> seq({ $ })",
-        "stat::sum($rows) + 1",
-        "$rows.len",
-        "1\n$rows",
-        "true ? ($rows -> take(1)) ! 0",
-    ] {
-        assert!(streams(source), "{source}");
-    }
-    let whole = [
-        "[$rows]",
-        "$rows -> take($rows.len)",
-        "[1, 2] -> seq({ $rows -> take(1) })",
-        "|| ($rows -> take(1)) => $f",
-        "retry<limit: 2> { $rows -> take(1) }",
-        "0 -> while ($ < $rows.len) do { $ + 1 }",
-        "$rows -> take(1) => $rows",
-    ];
-    for source in whole {
-        assert!(!streams(source), "{source}");
-    }
-}
-
-#[test]
-fn columns_are_followed_through_stages_variables_and_closures() {
-    let cases = [
-        ("$rows -> .len", ""),
-        ("$rows -> filter({ $.a > 1 }) -> fold(0, { $@ + ($.b ?? 0) })", "a b"),
-        ("$rows -> seq({ $.?a && $[\"b c\"].empty && $.d.starts_with(\"x\") })", "a b c d"),
-        ("$rows -> sort({ $.a }) -> take(3) => $top\n$top[0].b + $top.tail.c", "a b c"),
-        ("|r| ($r.a * 2) => $f\n|r| ($f($r) + $r.b) => $g\n$rows -> seq($g)", "a b"),
-        ("$rows -> window(2, 1) -> enumerate -> seq({ $.value[0].a })", "a"),
-        ("$rows -> tbl::group_by({ $.k }) -> seq({ $.rows -> seq({ $.v }) })", "k v"),
-        ("$rows -> tbl::fold_by({ $.k }, 0, { $@ + $.v })", "k v"),
-        ("$rows -> tbl::max_by({ $.a }) -> .b", "a b"),
-        ("$rows -> tbl::join($other, { $.k }, { $.id }) -> seq({ $.v })", "k v"),
-        ("$rows -> fold(dict[best: dict[]], { $.a > 0 ? dict[best: $] ! $@ }) -> { $.best.b }", "a b"),
-        ("$rows -> seq({ dict[...$, n: 1] }) -> seq({ $.a })", "a"),
-        ("$rows -> destruct<destruct<p: $p, q: $q>, ...>\n[$p * $q, ...]", "p q"),
-        ("$rows -> fold(dict[], { $@.a => $seen\n$ }) -> .b", "a b"),
-    ];
-    for (source, expected) in cases {
-        assert_eq!(columns(source), expected, "{source}");
-    }
-}
-
-#[test]
-fn a_row_that_is_seen_whole_needs_every_column() {
-    let uses = [
-        "$",
-        "log($).a",
-        "\"{$}\"",
-        "$.len",
-        "$.keys",
-        "$.$k",
-        "$ == $other",
-        "$:?dict(a: number)",
-        "$unknown($)",
-        "$unknown()",
-        "[$]",
-        "json()",
-        "dict[date: |r| ($r)] => $show\n$show.date()",
-        "$ -> seq({ $.key })",
-        "($ ?? 1).a",
-        "dict[r: $, f: ||($.r)].f",
-        "$ -> return",
-        "$ => $r\n|| ($r)",
-        "$.^type",
-        "$ -> destruct<a: $a, ...$rest>\n$rest",
-    ];
-    for body in uses {
-        assert_eq!(columns(&format!("$rows -> seq({{ {body} }})")), "all", "{body}");
-    }
-    assert_eq!(columns("$rows -> filter({ $.a }) -> tbl::unique -> .len"), "all");
-    assert_eq!(columns("|r| ($r.a) => $f\n|r| ($r) => $f\n$rows -> seq($f)"), "all");
 }
 
 proptest! {

@@ -4,6 +4,7 @@ pub(crate) mod ast;
 mod diagnostic;
 mod frontmatter;
 mod lexer;
+mod location;
 mod parser;
 mod string;
 #[cfg(test)]
@@ -12,6 +13,8 @@ mod token;
 
 pub use ast::BinaryOp;
 pub use diagnostic::{Diagnostic, Severity, Span};
+pub use location::Location;
+pub(crate) use location::Source;
 
 pub type Text = Box<str>;
 

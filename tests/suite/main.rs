@@ -13,6 +13,7 @@ mod generated;
 mod generator;
 mod host;
 mod large_loops;
+mod layers;
 mod library;
 mod library_edges;
 mod limits;

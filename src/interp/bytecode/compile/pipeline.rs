@@ -1,0 +1,241 @@
+//! Pipelines: one loop for each stage or, over a streamed file, one loop for all.
+//!
+//! ```text
+//!         Open            jumps to `next`
+//! body:   each stage's code, from its input register to the next stage's
+//!         Collect         if the last stage gives a list
+//! next:   Next            jumps to `body`
+//!         Close
+//! ```
+
+use std::cell::{Cell, OnceCell};
+use std::rc::Rc;
+
+use super::{Compiler, push};
+use crate::interp::bytecode::{Asker, Fusion, Instr, LoopSite, Pc, Reg, Src, StageCall, StagePlan};
+use crate::resolve::hir::{Body, ExprId, Kind, Pipeline, Stage, StageKind, Text};
+
+impl Compiler<'_> {
+    pub(super) fn pipeline(&mut self, id: ExprId, pipeline: &Pipeline, dst: Reg) {
+        let items = self.temporary();
+        let (mut done, mut stages) = (None, &pipeline.stages[..]);
+        if let Some(stream) = self.script.streams.iter().find(|stream| stream.pipeline == id) {
+            let input = &self.script[stream.var].name;
+            let name = push(&mut self.proto.constants, (**input).into());
+            let in_memory = self.emit(Instr::JumpUnlessStreamed { name, to: 0 });
+            self.profiled(id, |this| this.stages(id, &pipeline.stages, 0, Some(input.clone()), items));
+            done = Some(self.emit(Instr::Jump { to: 0 }));
+            self.land([in_memory]);
+            if stream.is_copy {
+                stages = &[];
+            }
+        }
+        self.expr(pipeline.source, items);
+        self.profiled(id, |this| {
+            let table = Rc::new(OnceCell::new());
+            let mut ends = Vec::new();
+            for (first, stage) in stages.iter().enumerate() {
+                let fusion = Fusion { pipeline: id, first, ends: table.clone(), skip: Cell::new(0) };
+                let fusion = push(&mut this.proto.fusions, fusion);
+                this.emit(Instr::Fuse { fusion, reg: items });
+                this.stages(id, std::slice::from_ref(stage), first, None, items);
+                ends.push(this.here());
+            }
+            table.get_or_init(|| ends.into());
+        });
+        self.land(done);
+        self.copy(dst, items, true);
+    }
+
+    /// Emits one loop, which replaces `items` with its result.
+    fn stages(&mut self, id: ExprId, stages: &[Stage], first: usize, streamed: Option<Text>, items: Reg) {
+        let (top, span) = (self.top, self.span);
+        let mut plans: Vec<StagePlan> = stages.iter().map(|stage| self.stage_arguments(stage)).collect();
+        let mut output = self.temporary();
+        for (stage, plan) in stages.iter().zip(&mut plans).rev() {
+            (plan.input, plan.accumulator) = self.stage_registers(&stage.kind);
+            plan.output = std::mem::replace(&mut output, plan.input);
+        }
+        self.span = stages[0].span;
+        let open = self.emit(Instr::Open { site: 0, src: items });
+        self.blocks += 1;
+        let mut dropped = Vec::new();
+        for (at, (stage, plan)) in stages.iter().zip(&mut plans).enumerate() {
+            self.span = stage.span;
+            plan.entry = self.here();
+            dropped.extend(self.stage(stage, at as u32, plan, at + 1 == stages.len()));
+            plan.end = self.here();
+        }
+        self.blocks -= 1;
+        self.land(dropped);
+        self.span = stages[0].span;
+        let site = self.proto.loops.len() as u32;
+        let next = self.emit(Instr::Next { dst: plans[0].input, body: plans[0].entry });
+        self.span = stages[stages.len() - 1].span;
+        self.emit(Instr::Close { dst: items });
+        self.proto.code[open as usize] = Instr::Open { site, src: items };
+        let Kind::Pipeline(pipeline) = &self.script[id].kind else { unreachable!("not a pipeline") };
+        self.proto.loops.push(Rc::new(LoopSite {
+            script: self.unit.plan.hir().clone(),
+            pipeline: id,
+            first,
+            stages: plans.into(),
+            is_result: streamed.is_some() && self.result == Some(id),
+            streamed,
+            finite: first == 0 && matches!(self.script[pipeline.source].kind, Kind::Indices(_)),
+            next,
+            skip: Cell::new(0),
+        }));
+        (self.top, self.span) = (top, span);
+    }
+
+    fn stage_arguments(&mut self, stage: &Stage) -> StagePlan {
+        let callable = |body: &Body| if let Body::Callable(id) = body { Some(*id) } else { None };
+        let arguments = match &stage.kind {
+            StageKind::Seq(body)
+            | StageKind::Repeat { body, .. }
+            | StageKind::StartWhen(body)
+            | StageKind::StopWhen(body) => vec![callable(body)],
+            StageKind::Fan { body, options } | StageKind::Filter { body, options } => {
+                vec![callable(body), *options]
+            }
+            StageKind::Fold { start, body } | StageKind::Acc { start, body } => {
+                vec![Some(*start), callable(body)]
+            }
+            StageKind::Take(count) | StageKind::Skip(count) => vec![Some(*count)],
+            StageKind::Window { size, step: other } | StageKind::Batch { size, options: other } => {
+                vec![Some(*size), *other]
+            }
+            StageKind::FoldBy { key, start, body } => vec![callable(key), Some(*start), callable(body)],
+            StageKind::Reduce { args, key, .. } => {
+                args.iter().copied().map(Some).chain([key.as_ref().and_then(callable)]).collect()
+            }
+            StageKind::Enumerate | StageKind::Flatten | StageKind::Len => Vec::new(),
+        };
+        let args = self.top;
+        arguments.into_iter().for_each(|argument| self.optional(argument));
+        let (span, args_end, has_body) = (stage.span, self.top, stage.kind.bodies().next().is_some());
+        StagePlan { span, has_body, args, args_end, input: 0, output: 0, accumulator: None, entry: 0, end: 0 }
+    }
+
+    /// A stage's input and accumulator. They are its body's variables, unless it needs the element afterwards.
+    fn stage_registers(&mut self, stage: &StageKind) -> (Reg, Option<Reg>) {
+        let mut element = |body: &Body| match body {
+            Body::Inline { element, .. } => self.inlet(*element),
+            Body::Callable(_) => self.temporary(),
+        };
+        match stage {
+            StageKind::Seq(body) | StageKind::Fan { body, .. } | StageKind::Repeat { body, .. } => {
+                (element(body), None)
+            }
+            StageKind::Fold { body, .. } | StageKind::Acc { body, .. } | StageKind::FoldBy { body, .. } => {
+                let input = element(body);
+                let accumulator = match body {
+                    Body::Inline { accumulator: Some(var), .. } => self.inlet(*var),
+                    _ => self.temporary(),
+                };
+                (input, Some(accumulator))
+            }
+            _ => (self.temporary(), None),
+        }
+    }
+
+    /// Emits a stage's code, and gives the jumps that drop the element.
+    fn stage(&mut self, stage: &Stage, at: u32, plan: &StagePlan, last: bool) -> Vec<Pc> {
+        let top = self.top;
+        let (element, kept) = (Src::new(plan.input, true), Src::new(plan.input, false));
+        let mut dropped = Vec::new();
+        let passed = match (&stage.kind, plan.accumulator) {
+            (StageKind::Seq(body) | StageKind::Fan { body, .. } | StageKind::Repeat { body, .. }, _) => {
+                self.body(stage, body, plan.args, element, None, plan.output);
+                Some(Src::new(plan.output, true))
+            }
+            (StageKind::Filter { body, .. }, _) => {
+                dropped = if let Body::Inline { expr, .. } = body {
+                    self.enter_body(body, kept, None);
+                    self.branch(*expr, false, Asker::Filter)
+                } else {
+                    self.body(stage, body, plan.args, kept, None, plan.output);
+                    vec![self.emit(Instr::JumpIf {
+                        condition: plan.output,
+                        when: false,
+                        asker: Asker::Filter,
+                        to: 0,
+                    })]
+                };
+                Some(element)
+            }
+            (StageKind::Fold { body, .. } | StageKind::Acc { body, .. }, Some(accumulator)) => {
+                self.body(stage, body, plan.args + 1, element, Some(accumulator), accumulator);
+                matches!(stage.kind, StageKind::Acc { .. }).then(|| Src::new(accumulator, false))
+            }
+            (StageKind::FoldBy { key: key_body, body, .. }, Some(accumulator)) => {
+                let key = self.temporary();
+                self.body(stage, key_body, plan.args, kept, None, key);
+                self.emit(Instr::OpenGroup { stage: at, key });
+                self.body(stage, body, plan.args + 2, element, Some(accumulator), accumulator);
+                self.emit(Instr::Feed { stage: at, key });
+                None
+            }
+            (kind, _) => {
+                let key = self.temporary();
+                let started = matches!(kind, StageKind::StartWhen(_))
+                    .then(|| self.emit(Instr::JumpStarted { stage: at, to: 0 }));
+                if let Some(body) = kind.bodies().next() {
+                    self.body(stage, body, plan.args_end - 1, kept, None, key);
+                }
+                self.land(started);
+                self.emit(Instr::Feed { stage: at, key });
+                Some(Src::new(plan.output, true))
+            }
+        };
+        match passed {
+            Some(src) if last => _ = self.emit(Instr::Collect { src }),
+            Some(src) => self.copy(plan.output, src.reg(), src.is_last()),
+            None => {}
+        }
+        self.top = top;
+        dropped
+    }
+
+    /// Sets an inline body's variables.
+    fn enter_body(&mut self, body: &Body, input: Src, held: Option<Reg>) {
+        let Body::Inline { element, accumulator, .. } = body else { return };
+        let inlet = self.inlet(*element);
+        self.copy(inlet, input.reg(), input.is_last());
+        self.receive(*element, inlet, true);
+        if let (Some(var), Some(held)) = (accumulator, held) {
+            self.receive(*var, held, false);
+        }
+    }
+
+    /// Runs `body`, which is inline or the closure in `closure`, on an element.
+    fn body(
+        &mut self,
+        stage: &Stage,
+        body: &Body,
+        closure: Reg,
+        input: Src,
+        accumulator: Option<Reg>,
+        dst: Reg,
+    ) {
+        let top = self.top;
+        if let Body::Inline { expr, .. } = body {
+            self.enter_body(body, input, accumulator);
+            let outer = self.accumulators.len();
+            self.accumulators.extend(accumulator);
+            self.expr(*expr, dst);
+            self.accumulators.truncate(outer);
+        } else {
+            let callee = self.temporaries(3);
+            self.copy(callee, closure, false);
+            self.copy(callee + 1, input.reg(), input.is_last());
+            let enclosing = self.accumulators.last().map(|&reg| Src::new(reg, false));
+            let accumulator = accumulator.map(|reg| Src::new(reg, true)).or(enclosing);
+            let visible = stage.visible.iter().map(|name| self.lookup(name)).collect();
+            let call = push(&mut self.proto.calls, StageCall { accumulator, visible });
+            self.emit(Instr::CallBody { dst, callee, call });
+        }
+        self.top = top;
+    }
+}

@@ -1,0 +1,108 @@
+//! The functions that a script can name: the host's, then the builtins.
+
+use std::rc::Rc;
+
+use foldhash::HashSet;
+use indexmap::IndexMap;
+use rill_runtime::library::{self, Builtin, Impl};
+use rill_runtime::{Atom, Closure, Dict, Halt, Value};
+
+use super::{Host, HostFunction};
+
+/// A function that only the prelude can name.
+pub(crate) type Helper = fn(&mut Host, &mut [Value]) -> Result<Value, Halt>;
+
+/// A function that isn't a script's.
+#[derive(Clone)]
+pub(crate) enum Native {
+    Builtin(&'static Builtin),
+    Host(Rc<HostFunction>),
+    Helper(Helper),
+}
+
+impl Native {
+    pub fn behind(closure: &Closure) -> Option<Native> {
+        let builtin = closure.code.downcast_ref().copied().map(Native::Builtin);
+        builtin.or_else(|| closure.code.clone().downcast().ok().map(Native::Host))
+    }
+
+    pub fn into_value(self) -> Value {
+        match self {
+            Native::Builtin(builtin) => builtin.to_value(),
+            Native::Host(function) => function.into_value(),
+            Native::Helper(_) => unreachable!("the prelude only calls its helpers"),
+        }
+    }
+
+    /// How many numbers it takes, if it is a function of numbers that never halts.
+    pub fn math_arity(&self) -> Option<usize> {
+        match self {
+            Native::Builtin(Builtin { imp: Impl::Unary(_), .. }) => Some(1),
+            Native::Builtin(Builtin { imp: Impl::Binary(_), .. }) => Some(2),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub fn math(&self, a: f64, b: f64) -> Option<f64> {
+        match self {
+            Native::Builtin(Builtin { imp: Impl::Unary(run), .. }) => Some(run(a)),
+            Native::Builtin(Builtin { imp: Impl::Binary(run), .. }) => Some(run(a, b)),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Library {
+    pub functions: IndexMap<String, Rc<HostFunction>>,
+    /// The host's own error codes.
+    pub atoms: HashSet<String>,
+    /// Finds helpers, in the library that serves the prelude.
+    pub helpers: Option<fn(&str) -> Option<Helper>>,
+}
+
+impl Library {
+    pub fn function(&self, name: &str) -> Option<Native> {
+        let host = self.functions.get(name).cloned().map(Native::Host);
+        let helper = || self.helpers?(name).map(Native::Helper);
+        host.or_else(|| library::lookup(name).map(Native::Builtin)).or_else(helper)
+    }
+
+    pub fn atom(&self, name: &str) -> Atom {
+        let name = name.trim_start_matches('#');
+        let own = || self.atoms.contains(name).then(|| Atom::intern(name));
+        Atom::core(name).or_else(own).unwrap_or(Atom::UNKNOWN)
+    }
+
+    /// The functions of a namespace, by their short names.
+    pub fn namespace(&self, name: &str) -> Option<Dict> {
+        let mut members = library::namespace(name).unwrap_or_default();
+        for (full, function) in &self.functions {
+            if let Some(short) = full.strip_prefix(name).and_then(|rest| rest.strip_prefix("::")) {
+                members.insert(short, function.clone().into_value());
+            }
+        }
+        Some(members).filter(|members| !members.is_empty())
+    }
+
+    pub fn unknown(&self, name: &str) -> Halt {
+        let mut halt = Halt::catchable("RILL-R006", format!("unknown function `{name}`"));
+        let known =
+            library::all().map(|builtin| builtin.name).chain(self.functions.keys().map(String::as_str));
+        let distance = |known: &str| match known.rsplit_once("::") {
+            Some((_, short)) if short == name => 1,
+            _ if known.len().abs_diff(name.len()) > 2 => usize::MAX,
+            _ => strsim::osa_distance(name, known),
+        };
+        let nearest =
+            known.map(|known| (distance(known), known)).min().filter(|(distance, _)| *distance <= 2);
+        halt.help = nearest.map(|(_, known)| format!("did you mean `{known}`?"));
+        halt
+    }
+}
+
+/// A builtin that is known to exist.
+pub(crate) fn builtin(name: &str) -> &'static Builtin {
+    library::lookup(name).unwrap_or_else(|| unreachable!("`{name}` is a builtin"))
+}

@@ -1,0 +1,79 @@
+//! A loop over a data file, which it reads a chunk at a time.
+
+use rill_runtime::{Chunks, Cursor, Halt, List};
+
+use super::{Loop, Supply, no_elements};
+use crate::handover::StageState;
+use crate::interp::host::Host;
+use crate::resolve::hir::StageKind;
+
+pub(super) struct File {
+    chunks: Box<dyn Chunks>,
+    /// The output before the loop's own: slices of the chunks if it only cuts, or tables from compiled code.
+    pub slices: Vec<List>,
+    /// The host takes the output piece by piece.
+    delivers: bool,
+}
+
+impl File {
+    pub fn new(chunks: Box<dyn Chunks>, delivers: bool) -> File {
+        File { chunks, slices: Vec::new(), delivers }
+    }
+
+    /// The loop's result, given the rows that it has collected since it last delivered any.
+    pub fn end(&mut self, host: &mut Host, rows: List) -> Result<List, Halt> {
+        let mut parts = std::mem::take(&mut self.slices);
+        parts.push(rows);
+        if !self.delivers {
+            return List::concat(&parts);
+        }
+        parts.iter().try_for_each(|part| host.deliver(part)).map(|()| List::new())
+    }
+}
+
+impl Loop {
+    /// Gives the host the output of the last chunk if it takes that, and moves the loop on to the next.
+    pub(super) fn read_chunk(&mut self, host: &mut Host) -> Result<(), Halt> {
+        self.cursor = no_elements();
+        let Supply::File(file) = &mut self.supply else { return Ok(()) };
+        if file.delivers {
+            file.end(host, std::mem::take(&mut self.output).finish())?;
+        }
+        match file.chunks.next_chunk()? {
+            None => self.ended = true,
+            // With only `take` and `skip`, a table stays a table and no row is made.
+            Some(chunk) if self.stages.iter().all(|stage| matches!(stage, StageState::Countdown(_))) => {
+                let slice = cut(self, chunk);
+                match &mut self.supply {
+                    Supply::File(file) if !file.delivers => {
+                        file.slices.extend(Some(slice).filter(|rows| !rows.is_empty()))
+                    }
+                    _ => host.deliver(&slice)?,
+                }
+            }
+            Some(list) => {
+                self.cursor = Cursor::List { list, at: 0 };
+                self.until_offer = if self.accelerated { 0 } else { u64::MAX };
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Takes a whole chunk through stages that are all `take` or `skip`.
+fn cut(running: &mut Loop, mut chunk: List) -> List {
+    for at in 0..running.stages.len() {
+        let StageState::Countdown(left) = &mut running.stages[at] else { continue };
+        let counted = chunk.len().min(usize::try_from(*left).unwrap_or(usize::MAX));
+        *left -= counted as u64;
+        if matches!(running.site.kind(at), StageKind::Skip(_)) {
+            chunk = chunk.slice(counted, usize::MAX);
+            continue;
+        }
+        chunk = chunk.slice(0, counted);
+        if *left == 0 {
+            running.end_at(at);
+        }
+    }
+    chunk
+}

@@ -1,0 +1,198 @@
+//! A running loop: where its elements come from, what its stages remember, and how it ends.
+//!
+//! A loop sees only its frame's registers. It tells the machine where to go on, and never calls or waits itself.
+
+mod files;
+mod meter;
+mod offered;
+mod stages;
+mod supply;
+
+use std::rc::{Rc, Weak};
+
+use rill_runtime::budget::Charge;
+use rill_runtime::{Cursor, Halt, List, ListBuilder, Value};
+use smallvec::SmallVec;
+
+use files::File;
+pub(crate) use meter::{LoopProfile, Meter, Timing};
+use stages::Batching;
+pub(crate) use supply::{Opened, Turn};
+
+use super::bytecode::{LoopSite, Pc};
+use super::events::{Cause, Fault, Fork, Handle, Join, Outcome, Reading};
+use crate::handover::StageState;
+use crate::resolve::hir::StageKind;
+
+/// The most elements that run between two looks at the memory limit.
+const LONGEST_BURST: u64 = 1024;
+
+/// A loop that wasn't offered to the accelerator at its start, since its site's loops were short, is offered after
+/// this many elements.
+pub(crate) const LONG_LOOP: u64 = 4096;
+
+/// What refills a loop's cursor.
+enum Supply {
+    None,
+    Stream(Reading),
+    File(File),
+    /// The loop stands for one element of a `fan` or `filter` in another task, and ends with it.
+    Forked,
+}
+
+pub(crate) struct Loop {
+    /// How many more elements the dispatch loop may take from `cursor` with no other bookkeeping, out of `granted`.
+    pub burst: u64,
+    granted: u64,
+    pub cursor: Cursor,
+    pub output: ListBuilder,
+    pub site: Rc<LoopSite>,
+    stages: SmallVec<[StageState; 1]>,
+    supply: Supply,
+    /// How many more elements the ceiling allows; `u64::MAX` where it doesn't apply.
+    allowance: u64,
+    /// How many elements run before the accelerator is offered the loop.
+    until_offer: u64,
+    /// There is an accelerator to offer it to.
+    accelerated: bool,
+    /// The cursor's closure has been called, and its result is in the first stage's input.
+    resuming: bool,
+    /// No more elements come from the source.
+    ended: bool,
+    /// The stages before this one have passed on all that they will.
+    flushed: usize,
+    /// Elements that wait for a stage: its index, and a list with a position. Later stages are on top.
+    queued: Vec<(usize, List, usize)>,
+    batches: Vec<Batching>,
+    /// How many elements may be under way at once.
+    concurrency: usize,
+    fork: Option<Fork>,
+    /// The source is a dict, so `sort` gives an ordered value.
+    over_entries: bool,
+    _charge: Charge,
+}
+
+impl Loop {
+    fn new(site: Rc<LoopSite>, cursor: Cursor, supply: Supply) -> Box<Loop> {
+        Box::new(Loop {
+            burst: 0,
+            granted: 0,
+            cursor,
+            output: ListBuilder::new(),
+            site,
+            stages: SmallVec::new(),
+            supply,
+            allowance: u64::MAX,
+            until_offer: u64::MAX,
+            accelerated: false,
+            resuming: false,
+            ended: false,
+            flushed: 0,
+            queued: Vec::new(),
+            batches: Vec::new(),
+            concurrency: 1,
+            fork: None,
+            over_entries: false,
+            _charge: Charge::new(size_of::<Loop>()),
+        })
+    }
+
+    /// Accounts for the elements taken in this burst, and ends it. Gives how many ran a body.
+    pub fn settle(&mut self) -> u64 {
+        let taken = self.granted - self.burst;
+        (self.granted, self.burst) = (0, 0);
+        for left in [&mut self.allowance, &mut self.until_offer] {
+            if *left != u64::MAX {
+                *left = left.saturating_sub(taken);
+            }
+        }
+        if self.site.stages.iter().any(|stage| stage.has_body) { taken } else { 0 }
+    }
+
+    /// Sends the next `Next` through the general case.
+    fn end_burst(&mut self) {
+        self.granted -= self.burst;
+        self.burst = 0;
+    }
+
+    /// Stage `at` wants no more elements, so neither do those before it.
+    fn end_at(&mut self, at: usize) {
+        self.end_burst();
+        self.ended = true;
+        self.flushed = self.flushed.max(at + 1);
+        self.queued.retain(|(stage, ..)| *stage > at);
+    }
+
+    /// The stage whose code holds `pc`.
+    fn stage_at(&self, pc: Pc) -> Option<usize> {
+        self.site.stages.iter().position(|stage| (stage.entry..stage.end).contains(&pc))
+    }
+
+    /// Takes a fault from the instruction at `pc`, if the loop is to go on to its `Next`.
+    pub fn catch(&mut self, pc: Pc, fault: Fault) -> Outcome<()> {
+        match (self.stage_at(pc), &fault.0.cause) {
+            (Some(at), Cause::Break(_))
+                if matches!(self.site.kind(at), StageKind::Seq(_) | StageKind::Acc { .. }) =>
+            {
+                self.end_at(at);
+            }
+            (_, Cause::Expired(_)) => return Err(fault),
+            // Earlier elements are still under way, and a fault in one of them wins.
+            _ if pc <= self.site.next && self.fork.is_some() => {
+                self.fork.iter().for_each(|fork| fork.fail(fault.clone()));
+                self.end_at(0);
+            }
+            _ => return Err(fault),
+        }
+        Ok(())
+    }
+
+    /// Whether another element could start while the one at `pc` waits.
+    pub fn can_overlap(&self, pc: Pc) -> bool {
+        self.concurrency > 1 && self.stage_at(pc).is_some()
+    }
+
+    /// Leaves the running element to the task `handle`. Gives where its result goes, and the loop that stands for this
+    /// one in that task.
+    pub fn fork_element(&mut self, handle: Rc<Handle>) -> (Weak<Join>, usize, Box<Loop>) {
+        self.end_burst();
+        let (join, slot) =
+            self.fork.get_or_insert_default().add(std::mem::take(&mut self.output).finish(), handle);
+        (join, slot, Loop::new(self.site.clone(), no_elements(), Supply::Forked))
+    }
+
+    /// Gives an element to the first stage, and lets the dispatch loop take more.
+    fn start_burst(&mut self) {
+        let alone = self.fork.is_some() || matches!(self.supply, Supply::Stream(_));
+        self.granted = if alone { 1 } else { LONGEST_BURST.min(self.allowance).min(self.until_offer).max(1) };
+        self.burst = self.granted - 1;
+    }
+
+    /// The next element that waits for a later stage, with that stage.
+    fn dequeue(&mut self) -> Result<Option<(usize, Value)>, Halt> {
+        while let Some((stage, list, at)) = self.queued.last_mut() {
+            if *stage == self.stages.len() {
+                self.output.extend_from(list)?;
+            } else if let Some(item) = list.get(*at) {
+                *at += 1;
+                return Ok(Some((*stage, item)));
+            }
+            self.queued.pop();
+        }
+        Ok(None)
+    }
+}
+
+fn no_elements() -> Cursor {
+    Cursor::Range { next: 0.0, end: 0.0, step: 1.0 }
+}
+
+/// Whether looping over `value` may call a closure or wait, which the runtime's functions can't.
+pub(crate) fn needs_calls(value: &Value) -> bool {
+    match value {
+        Value::Stream(_) => true,
+        Value::Iter(iter) => matches!(iter.cursor, Cursor::Iterate { .. } | Cursor::Custom { .. }),
+        Value::Dict(dict) => dict.is_iterator(),
+        _ => false,
+    }
+}

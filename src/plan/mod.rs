@@ -1,0 +1,70 @@
+//! A script that is ready to run: its resolved form, which of its data files stream, and which columns it reads.
+
+mod columns;
+mod streams;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use crate::resolve::hir::{Script, Span, Text, VarId};
+use crate::syntax::{Diagnostic, Location, Source};
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// The variables that are bound to data files.
+    pub files: Vec<String>,
+    /// Top-level variables outlive the run, so all of their values matter.
+    pub keep_variables: bool,
+}
+
+/// A planned script, with its text. Clones share it, and it holds no values, so threads may too.
+#[derive(Clone)]
+pub(crate) struct Plan {
+    script: Arc<Script>,
+    /// `None` for the interpreter's prelude, which errors leave out.
+    source: Option<Arc<Source>>,
+}
+
+impl Plan {
+    /// Plans a script, or gives its first error. `name` is what errors call it.
+    pub fn new(name: &str, text: &str, options: &Options) -> Result<Plan, (Diagnostic, Location)> {
+        let source = Source::new(name, text);
+        let mut script = crate::resolve::compile(text).map_err(|found| {
+            let location = source.location(found.span);
+            (found, location)
+        })?;
+        if !options.files.is_empty() && !options.keep_variables {
+            let is_file = |var: &VarId| options.files.iter().any(|name| **name == *script[*var].name);
+            let files: Vec<_> = script.globals.iter().copied().filter(is_file).collect();
+            script.columns = columns::find(&script, &files);
+            script.streams = streams::find(&mut script, &files);
+        }
+        Ok(Plan { script: Arc::new(script), source: Some(source) })
+    }
+
+    pub fn prelude(text: &str) -> Plan {
+        match crate::resolve::compile(text) {
+            Ok(script) => Plan { script: Arc::new(script), source: None },
+            Err(found) => unreachable!("the prelude compiles: {found:?}"),
+        }
+    }
+
+    pub fn hir(&self) -> &Arc<Script> {
+        &self.script
+    }
+
+    pub fn name(&self) -> &str {
+        self.source.as_ref().map_or("", |source| &source.name)
+    }
+
+    pub fn location(&self, span: Span) -> Option<Location> {
+        Some(self.source.as_ref()?.location(span))
+    }
+
+    /// The columns of a data file that the script can see, or `None` if it may see them all.
+    pub fn columns_of(&self, name: &str) -> Option<&[Text]> {
+        let script = &self.script;
+        script.columns.iter().find(|(var, _)| *script[*var].name == *name).map(|(_, columns)| &columns[..])
+    }
+}

@@ -1,0 +1,94 @@
+//! Finds the data files that can be read piece by piece: those whose only use is one pipeline that runs at most once.
+
+use crate::resolve::hir::{Body, Expr, ExprId, Kind, Pipeline, Script, Stage, StageKind, Stream, VarId};
+
+pub(super) fn find(script: &mut Script, files: &[VarId]) -> Vec<Stream> {
+    let once = run_at_most_once(script);
+    let mut streams = Vec::new();
+    for &var in files {
+        let Some(read) = only_read(script, var) else { continue };
+        if read == last_statement(script) {
+            copy(script, read);
+            streams.push(Stream { var, pipeline: read, is_copy: true });
+            continue;
+        }
+        let Some(&user) = once.iter().find(|&&id| source(&script[id].kind) == Some(read)) else { continue };
+        let expr = &mut script.exprs[user.0 as usize];
+        if matches!(expr.kind, Kind::Field { .. }) {
+            let stages = vec![Stage { kind: StageKind::Len, visible: Vec::new(), span: expr.span }];
+            expr.kind = Kind::Pipeline(Pipeline { source: read, stages });
+        }
+        streams.push(Stream { var, pipeline: user, is_copy: false });
+    }
+    streams
+}
+
+fn last_statement(script: &Script) -> ExprId {
+    let body = script[script.main].body;
+    match &script[body].kind {
+        Kind::Scope { body: statements, .. } => statements.last().copied().unwrap_or(body),
+        _ => body,
+    }
+}
+
+/// Replaces a read with a pipeline that skips none of its elements.
+fn copy(script: &mut Script, read: ExprId) {
+    let span = script[read].span;
+    let (source, zero) = (ExprId(script.exprs.len() as u32), ExprId(script.exprs.len() as u32 + 1));
+    let stages = vec![Stage { kind: StageKind::Skip(zero), visible: Vec::new(), span }];
+    let kind = std::mem::replace(
+        &mut script.exprs[read.0 as usize].kind,
+        Kind::Pipeline(Pipeline { source, stages }),
+    );
+    script.exprs.extend([Expr { kind, span }, Expr { kind: Kind::Number(0.0), span }]);
+}
+
+/// What a pipeline passes over. Counting the rows is a pass too.
+fn source(kind: &Kind) -> Option<ExprId> {
+    match kind {
+        Kind::Pipeline(pipeline) => Some(pipeline.source),
+        Kind::Field { target, name, .. } if &**name == "len" => Some(*target),
+        _ => None,
+    }
+}
+
+/// The one expression that mentions `var`, if that is a plain read of it.
+fn only_read(script: &Script, var: VarId) -> Option<ExprId> {
+    let mut mentions = script.exprs.iter().enumerate().filter(|(_, expr)| match &expr.kind {
+        Kind::Read(name) => name.candidates.contains(&var),
+        Kind::Capture { target, .. } => target.var == var || target.outer.contains(&var),
+        Kind::Destruct { pattern, .. } => {
+            let mut found = false;
+            pattern.for_each_target(&mut |target| found |= target.var == var || target.outer.contains(&var));
+            found
+        }
+        _ => false,
+    });
+    let (index, expr) = mentions.next()?;
+    let plain = matches!(&expr.kind, Kind::Read(name) if name.candidates == [var]);
+    (plain && !script[var].captured && mentions.next().is_none()).then_some(ExprId(index as u32))
+}
+
+/// The expressions of the top level that are in no loop's body.
+fn run_at_most_once(script: &Script) -> Vec<ExprId> {
+    let mut found = vec![script[script.main].body];
+    let mut next = 0;
+    while let Some(&id) = found.get(next) {
+        next += 1;
+        match &script[id].kind {
+            Kind::Retry { .. } => {}
+            Kind::While(repeat) => found.push(repeat.start),
+            Kind::Pipeline(pipeline) => {
+                found.push(pipeline.source);
+                for stage in &pipeline.stages {
+                    found.extend(stage.kind.arguments());
+                    found.extend(
+                        stage.kind.bodies().filter(|body| matches!(body, Body::Callable(_))).map(Body::expr),
+                    );
+                }
+            }
+            _ => script.for_each_child(id, |child| found.push(child)),
+        }
+    }
+    found
+}
