@@ -3,7 +3,7 @@
 //! A fault is an error only if the script is sure to reach it and nothing catches it. Elsewhere it is a warning.
 //! [`infer`] follows types through the resolved form, and [`traps`] reads the tree for what is merely misleading.
 
-mod access;
+mod accessors;
 mod calls;
 mod infer;
 mod literals;

@@ -1,6 +1,6 @@
 //! Rewrites the tree as [`hir`](super::hir). This file holds the state, and the helpers that every form uses.
 
-mod access;
+mod accessors;
 mod call;
 mod chain;
 mod closure;
