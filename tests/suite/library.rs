@@ -4,8 +4,7 @@
 
 use rill_jit::{Engine, Instance, Program, Value};
 use rill_runtime::Vector;
-use rill_runtime::library::methods::{self, Method};
-use rill_runtime::library::{self, Param};
+use rill_runtime::library::{self, Entry, Param, methods};
 
 use crate::support::root;
 
@@ -31,7 +30,7 @@ fn function_table(namespace: &str) -> String {
     format!("| Function | Result | Example |\n|---|---|---|\n{rows}")
 }
 
-fn method_row(method: &Method) -> String {
+fn method_row(method: &Entry) -> String {
     let kinds: Vec<&str> = method.receivers.iter().map(|kind| kind.name()).collect();
     let receivers = if kinds.len() > 10 { "any data".to_owned() } else { kinds.join(", ") };
     let signature = signature(&format!(".{}", method.name), method.params);
@@ -77,14 +76,17 @@ fn the_manual_lists_every_function_and_method() {
 
 #[test]
 fn every_example_gives_its_result() {
-    let examples = library::all().map(|f| f.example).chain(methods::all().map(|method| method.example));
-    for (script, result) in examples {
+    let examples = library::entries().flat_map(|entry| [&entry.example].into_iter().chain(entry.tests));
+    for &(script, result) in examples {
         let program = Program::compile(&script.replace("app::embed(\"a\")", "$vector")).unwrap();
         for engine in [Engine::Interp, Engine::Jit] {
             let mut instance = Instance::new();
             instance.set_engine(engine).on_log(|_| {}).on_emit(|_| Ok(()));
             instance.set("vector", Value::from_raw(Vector::new("demo", vec![3.0, 4.0]).into()));
-            assert_eq!(instance.run(&program).unwrap().to_string(), result, "{script}");
+            let found = instance
+                .run(&program)
+                .map_or_else(|halt| format!("!{}", halt.id()), |value| value.to_string());
+            assert_eq!(found, result, "{script}");
         }
     }
 }

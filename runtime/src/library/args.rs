@@ -9,15 +9,86 @@ pub struct Param {
     /// What the argument must be, or the call halts with RILL-R001. `None` leaves any check to the function.
     pub kind: Option<Kind>,
     pub optional: bool,
+    pub role: Role,
+    /// What each element of a sequence must be.
+    pub elements: Option<Kind>,
+    /// The id of the halt for an argument that should be a closure, and whether `guard` catches it.
+    pub refusal: (&'static str, bool),
 }
+
+/// What an entry does with an argument.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Value,
+    /// It is a regular expression.
+    Pattern,
+    /// It passes over the elements.
+    Items,
+    /// It calls it for each element.
+    Body,
+    /// The same, with an accumulator.
+    Fold,
+    /// The same, for a bool.
+    Test,
+    /// The same, for the element's key.
+    Key,
+    /// It calls it for the key of each element of the operand at this position, which isn't the first.
+    KeyOf(usize),
+}
+
+pub(super) const ITEMS: Param = Param::items("items");
 
 impl Param {
     pub(crate) const fn any(name: &'static str) -> Param {
-        Param { name, kind: None, optional: false }
+        Param {
+            name,
+            kind: None,
+            optional: false,
+            role: Role::Value,
+            elements: None,
+            refusal: ("RILL-R040", false),
+        }
     }
 
     pub(crate) const fn of(name: &'static str, kind: Kind) -> Param {
-        Param { name, kind: Some(kind), optional: false }
+        Param { kind: Some(kind), ..Param::any(name) }
+    }
+
+    pub(crate) const fn items(name: &'static str) -> Param {
+        Param { role: Role::Items, ..Param::any(name) }
+    }
+
+    pub(crate) const fn closure(name: &'static str, role: Role) -> Param {
+        Param { role, ..Param::any(name) }
+    }
+
+    pub(crate) const fn pattern() -> Param {
+        Param { role: Role::Pattern, ..Param::string("pattern") }
+    }
+
+    pub(crate) const fn of_elements(self, kind: Kind) -> Param {
+        Param { elements: Some(kind), ..self }
+    }
+
+    pub(crate) const fn refused_with(self, id: &'static str, catchable: bool) -> Param {
+        Param { refusal: (id, catchable), ..self }
+    }
+
+    pub fn is_closure(&self) -> bool {
+        !matches!(self.role, Role::Value | Role::Pattern | Role::Items)
+    }
+
+    /// Halts unless `arg`, which `function` is to call, is a closure or is unset.
+    #[inline]
+    pub fn check_closure(&self, function: &str, arg: &Value) -> Result<()> {
+        if matches!(arg, Value::Closure(_) | Value::Unset) {
+            return Ok(());
+        }
+        arg.check_valid()?;
+        let mut halt =
+            Halt::fatal(self.refusal.0, format!("`{function}` needs a closure, got {}", arg.type_name()));
+        halt.catchable = self.refusal.1;
+        Err(halt)
     }
 
     pub(crate) const fn number(name: &'static str) -> Param {
@@ -59,7 +130,7 @@ fn too_many(function: &str, most: usize, given: usize) -> Halt {
 }
 
 #[cold]
-pub(crate) fn missing_argument(function: &str, param: &str) -> Halt {
+fn missing_argument(function: &str, param: &str) -> Halt {
     Halt::fatal("RILL-R044", format!("`{function}` is missing its argument `{param}`"))
 }
 

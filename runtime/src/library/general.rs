@@ -1,39 +1,43 @@
 //! The global functions that take any value, and those that make iterators.
 
-use super::{Args, Builtin, Context, Param};
+use super::{Args, Context, Effects, Entry, Param, Reads, Role, Shortcut};
 use crate::{Cursor, Halt, Kind, Result, Value};
 
 const VALUE: &[Param] = &[Param::any("value")];
 
-pub(super) static BUILTINS: &[Builtin] = &[
-    Builtin::native("identity", VALUE, |_, args| Ok(args[0].take())).doc(
+pub(super) static ENTRIES: &[Entry] = &[
+    Entry::function("identity", VALUE, |_, args| Ok(args[0].take())).reading(&[Reads::INTACT]).doc(
         "Gives its argument.",
         "identity(7)",
         "7",
     ),
-    Builtin::native("log", VALUE, |context, args| context.log(&args[0]).map(|()| args[0].take()))
-        .with_effects()
+    Entry::function("log", VALUE, |context, args| context.log(&args[0]).map(|()| args[0].take()))
+        .with_effects(Effects::Output)
+        // A piped value lands ahead of the one written, and it shows that alone.
+        .ignoring_extra()
+        .reading(&[Reads::INTACT])
         .doc("Writes the value to the log, and gives it.", "log(7) + 1", "8"),
-    Builtin::native("json", VALUE, json).gives(Kind::String).doc(
+    Entry::function("json", VALUE, json).gives(Kind::String).doc(
         "The value as JSON text. Closures inside it are left out, and NaN and the infinities become `null`.",
         r#"dict[a: list[1, 2], b: "x"] -> json"#,
         r#"{"a":[1,2],"b":"x"}"#,
     ),
-    Builtin::native(
+    Entry::function(
         "range",
         &[Param::number("start"), Param::number("stop"), Param::number("step").optional()],
         range,
     )
+    .with_shortcut(Shortcut::Range)
     .gives(Kind::Iterator)
     .doc(
         "The numbers from `start` up to but not including `stop`, adding `step` (1) each time.",
         "range(0, 10, 4) -> take(9)",
         "list[0, 4, 8]",
     ),
-    Builtin::native("repeat", &[Param::any("value"), Param::number("count")], repeat)
+    Entry::function("repeat", &[Param::any("value"), Param::number("count")], repeat)
         .gives(Kind::Iterator)
         .doc("The value, `count` times.", "repeat(7, 2) -> take(9)", "list[7, 7]"),
-    Builtin::native("iterate", &[Param::any("seed"), Param::any("step").optional()], iterate)
+    Entry::function("iterate", &[Param::any("seed"), Param::closure("step", Role::Body).optional()], iterate)
         .gives(Kind::Iterator)
         .doc(
             "Endless: `seed`, then `step` of the element before.",

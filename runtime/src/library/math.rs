@@ -1,22 +1,18 @@
 //! `math::`. Compiled code calls these same functions, or instructions that give the same bits.
 
-use super::{Args, Builtin, Impl, Param};
+use super::{Args, Entry, Impl, Param};
 use crate::{Kind, Value};
 
 const X: Param = Param::number("x");
 const Y: Param = Param::number("y");
 const DIGITS: Param = Param::number("digits");
 
-const fn unary(name: &'static str, run: extern "C" fn(f64) -> f64) -> Builtin {
-    Builtin::new(name, &[X], Impl::Unary(run)).gives(Kind::Number)
+const fn unary(name: &'static str, run: extern "C" fn(f64) -> f64) -> Entry {
+    Entry::new(name, &[X], Impl::Unary(run)).gives(Kind::Number)
 }
 
-const fn binary(
-    name: &'static str,
-    params: &'static [Param],
-    run: extern "C" fn(f64, f64) -> f64,
-) -> Builtin {
-    Builtin::new(name, params, Impl::Binary(run)).gives(Kind::Number)
+const fn binary(name: &'static str, params: &'static [Param], run: extern "C" fn(f64, f64) -> f64) -> Entry {
+    Entry::new(name, params, Impl::Binary(run)).gives(Kind::Number)
 }
 
 /// Gives a Rust function the C calling convention.
@@ -30,7 +26,7 @@ macro_rules! c {
 }
 
 // The platform's `exp`, `log`, `sin`, `cos` and `pow` are several times faster than `libm`'s.
-pub(super) static BUILTINS: &[Builtin] = &[
+pub(super) static ENTRIES: &[Entry] = &[
     unary("math::sqrt", c!(f64::sqrt)).doc("The square root.", "math::sqrt(16)", "4"),
     unary("math::cbrt", c!(libm::cbrt)).doc("The cube root.", "math::cbrt(-27)", "-3"),
     unary("math::exp", c!(f64::exp)).doc("e to the power `x`.", "math::exp(0)", "1"),
@@ -63,17 +59,17 @@ pub(super) static BUILTINS: &[Builtin] = &[
         "math::round_to(2.345678, 2)",
         "2.35",
     ),
-    Builtin::native("math::clamp", &[X, Param::number("lo"), Param::number("hi")], |_, args| {
+    Entry::function("math::clamp", &[X, Param::number("lo"), Param::number("hi")], |_, args| {
         Ok(Value::Num(min(max(args.number(0), args.number(1)), args.number(2))))
     })
     .gives(Kind::Number)
     .doc("`min(max(x, lo), hi)`.", "math::clamp(7, 0, 1)", "1"),
-    Builtin::native("math::is_nan", &[X], |_, args| Ok(args.number(0).is_nan().into())).gives(Kind::Bool).doc(
+    Entry::function("math::is_nan", &[X], |_, args| Ok(args.number(0).is_nan().into())).gives(Kind::Bool).doc(
         "Whether `x` is NaN.",
         "math::is_nan(math::sqrt(-1))",
         "true",
     ),
-    Builtin::native("math::pi", &[], |_, _| Ok(std::f64::consts::PI.into())).gives(Kind::Number).doc(
+    Entry::function("math::pi", &[], |_, _| Ok(std::f64::consts::PI.into())).gives(Kind::Number).doc(
         "The number π.",
         "math::pi()",
         "3.141592653589793",

@@ -1,8 +1,8 @@
 //! `vec::`, `rec::`, `fmt::`, `rand::`, `json::` and `io::`.
 
-use super::args::wrong_kind;
+use super::args::{ITEMS, wrong_kind};
 use super::sequence::{count, elements};
-use super::{Args, Builtin, Context, Param};
+use super::{Args, Context, Effects, Entry, Param, Reads, Shortcut};
 use crate::budget::Ticker;
 use crate::{Cursor, Dict, Halt, Kind, ListBuilder, Result, Str, Value, access};
 
@@ -11,84 +11,89 @@ const KEY: Param = Param::any("key");
 const VALUE: Param = Param::any("value");
 const DRAWS: &[Param] = &[Param::number("seed"), Param::number("n")];
 
-pub(super) static BUILTINS: &[Builtin] = &[
-    Builtin::native("vec::zip", &[Param::any("a"), Param::any("b")], zip).gives(Kind::List).doc(
-        "A tuple of the elements at each position. The lengths must match.",
-        r#"vec::zip(list[1, 2], list["a", "b"])"#,
-        r#"list[tuple[1, "a"], tuple[2, "b"]]"#,
-    ),
-    Builtin::native("vec::flatten", &[Param::any("lists")], flatten).gives(Kind::List).doc(
-        "The elements of each list, in order.",
-        "list[list[1], list[2, 3]] -> vec::flatten",
-        "list[1, 2, 3]",
-    ),
-    Builtin::native("vec::set", &[Param::any("items"), Param::number("index"), VALUE], set_element)
+pub(super) static ENTRIES: &[Entry] = &[
+    Entry::function("vec::zip", &[Param::items("a"), Param::items("b")], zip)
+        .gives(Kind::List)
+        .reading(&[Reads::ROWS_IN_LISTS; 2])
+        .doc(
+            "A tuple of the elements at each position. The lengths must match.",
+            r#"vec::zip(list[1, 2], list["a", "b"])"#,
+            r#"list[tuple[1, "a"], tuple[2, "b"]]"#,
+        ),
+    Entry::function("vec::set", &[ITEMS, Param::number("index"), VALUE], set_element)
+        .with_shortcut(Shortcut::Replace)
         .gives(Kind::List)
         .doc(
             "The list with one element replaced. A negative index counts from the end.",
             "list[1, 2, 3] -> vec::set(1, 9)",
             "list[1, 9, 3]",
         ),
-    Builtin::native("rec::get", &[DICT, KEY, Param::any("default")], |_, args| {
+    Entry::function("rec::get", &[DICT, KEY, Param::any("default")], |_, args| {
         let key = key_text("rec::get", &args[1])?;
         let dict = record("rec::get", &mut args[0])?;
         Ok(dict.lookup(&key).map(|value| dict.bound(value)).unwrap_or_else(|| args[2].take()))
     })
+    .reading(&[Reads::Member, Reads::All, Reads::INTACT])
     .doc(
         "The value of `key`, or `default` if it is absent. Unlike `??`, it keeps `0`, `\"\"` and `false`.",
         r#"rec::get(dict[len: 0], "len", 5)"#,
         "0",
     ),
-    Builtin::native("rec::set", &[DICT, KEY, VALUE], |_, args| {
+    Entry::function("rec::set", &[DICT, KEY, VALUE], |_, args| {
         let (key, value) = (key_text("rec::set", &args[1])?, args[2].take());
         record("rec::set", &mut args[0])?.insert(key, value);
         args[0].check_depth().map(|()| args[0].take())
     })
+    .reading(&[Reads::INTACT])
+    .with_shortcut(Shortcut::Replace)
     .doc(
         "The dict with `key` set. An existing key keeps its place.",
         r#"rec::set(dict[a: 1], "b", 2)"#,
         "dict[a: 1, b: 2]",
     ),
-    Builtin::native("rec::remove", &[DICT, KEY], |_, args| {
+    Entry::function("rec::remove", &[DICT, KEY], |_, args| {
         let key = key_text("rec::remove", &args[1])?;
         record("rec::remove", &mut args[0])?.remove(&key);
         Ok(args[0].take())
     })
+    .reading(&[Reads::INTACT])
+    .with_shortcut(Shortcut::Remove)
     .doc(
         "The dict without `key`, which may be absent.",
         r#"rec::remove(dict[a: 1, b: 2], "a")"#,
         "dict[b: 2]",
     ),
-    Builtin::native("fmt::fixed", &[Param::number("x"), Param::number("digits")], fixed)
+    Entry::function("fmt::fixed", &[Param::number("x"), Param::number("digits")], fixed)
         .gives(Kind::String)
         .doc(
             "The number with 0 to 100 decimal places, as JavaScript's `toFixed` writes it.",
             "fmt::fixed(2, 3)",
             "2.000",
         ),
-    Builtin::native("rand::uniform", DRAWS, |_, args| draws("rand::uniform", args, false))
+    Entry::function("rand::uniform", DRAWS, |_, args| draws("rand::uniform", args, false))
         .gives(Kind::Iterator)
         .doc(
             "`n` numbers from 0 up to but not including 1. A seed gives the same ones on every machine.",
             "rand::uniform(1, 10000) -> stat::mean -> math::round_to(1)",
             "0.5",
         ),
-    Builtin::native("rand::normal", DRAWS, |_, args| draws("rand::normal", args, true))
+    Entry::function("rand::normal", DRAWS, |_, args| draws("rand::normal", args, true))
         .gives(Kind::Iterator)
         .doc(
             "Like `uniform`, with mean 0 and standard deviation 1.",
             "rand::normal(1, 10000) -> stat::stdev -> math::round_to(1)",
             "1",
         ),
-    Builtin::native("json::parse", &[Param::string("text")], parse_json).doc(
+    Entry::function("json::parse", &[Param::string("text")], parse_json).doc(
         "The value that JSON text holds. A field that is `null` is left out; any other `null` halts.",
         r#"json::parse("[1, 2]")"#,
         "list[1, 2]",
     ),
-    Builtin::native("io::emit", &[Param::any("row")], |context, args| {
+    Entry::function("io::emit", &[Param::any("row")], |context, args| {
         context.emit(&args[0]).map(|()| args[0].take())
     })
-    .with_effects()
+    .with_effects(Effects::Output)
+    .reading(&[Reads::INTACT])
     .doc("Writes one row to the output now, and gives it.", "io::emit(dict[a: 1])", "dict[a: 1]"),
 ];
 
@@ -108,25 +113,6 @@ fn zip(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
     }
     let pairs = Value::List(pairs.finish());
     pairs.check_depth().map(|()| pairs)
-}
-
-fn flatten(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
-    let (mut flat, mut ticker) = (ListBuilder::new(), Ticker::default());
-    for part in &elements(context, args[0].take())? {
-        ticker.tick()?;
-        part.check_valid()?;
-        match part {
-            Value::List(items) | Value::Tuple(items) => flat.extend_from(&items)?,
-            _ if part.kind() == Kind::Iterator => flat.extend_from(&elements(context, part)?)?,
-            _ => {
-                return Err(Halt::type_mismatch(format!(
-                    "vec::flatten needs lists, got {}",
-                    part.type_name()
-                )));
-            }
-        }
-    }
-    Ok(flat.finish().into())
 }
 
 fn set_element(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {

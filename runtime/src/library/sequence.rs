@@ -1,58 +1,47 @@
-//! The global functions that cut and regroup a sequence without calling a closure.
+//! The global functions that cut and number a sequence without calling a closure.
 
-use super::{Args, Builtin, Context, Param, expect_number};
+use super::args::ITEMS;
+use super::{Context, Entry, Param, Part, Reads, StageForm, expect_number};
 use crate::budget::Ticker;
 use crate::{Cursor, Dict, Halt, Kind, List, ListBuilder, Result, Shape, Step, Value};
 
-const ITEMS: Param = Param::any("items");
 const N: Param = Param::number("n");
 
-pub(super) static BUILTINS: &[Builtin] = &[
-    Builtin::native("take", &[ITEMS, N], take).gives(Kind::List).doc(
-        "The first `n` elements. From an iterator or stream, at most the ceiling.",
-        "list[1, 2, 3] -> take(2)",
-        "list[1, 2]",
-    ),
-    Builtin::native("skip", &[ITEMS, N], |context, args| {
+pub(super) static ENTRIES: &[Entry] = &[
+    Entry::function("take", &[ITEMS, N], take)
+        .stage(StageForm::Cut { takes: true })
+        .reading(&[Reads::ROWS])
+        .gives(Kind::List)
+        .doc(
+            "The first `n` elements. From an iterator or stream, at most the ceiling.",
+            "list[1, 2, 3] -> take(2)",
+            "list[1, 2]",
+        ),
+    Entry::function("skip", &[ITEMS, N], |context, args| {
         let skipped = count("skip", &args[1])?;
         Ok(elements(context, args[0].take())?.slice(skipped, usize::MAX).into())
     })
     .gives(Kind::List)
+    .stage(StageForm::Cut { takes: false })
+    .reading(&[Reads::ROWS])
     .doc("The elements after the first `n`.", "list[1, 2, 3] -> skip(2)", "list[3]"),
-    Builtin::native("cycle", &[ITEMS], |context, args| {
+    Entry::function("cycle", &[ITEMS], |context, args| {
         Ok(Cursor::Cycle { list: elements(context, args[0].take())?, at: 0 }.into_value())
     })
     .gives(Kind::Iterator)
     .doc("The elements over and over.", "list[1, 2] -> cycle -> take(3)", "list[1, 2, 1]"),
-    Builtin::native("batch", &[ITEMS, N, Param::any("options").optional()], |context, args| {
-        let windows = Windows::batch(&args[1], args.given(2))?;
-        windows.cut(&elements(context, args[0].take())?).map(Value::List)
-    })
-    .gives(Kind::List)
-    .doc(
-        "Lists of `n` elements. The option `drop_partial: true` drops a shorter last one, and \
-         `idle_flush: duration` ends a list early when a stream is silent for that long.",
-        "range(0, 5) -> batch(2)",
-        "list[list[0, 1], list[2, 3], list[4]]",
-    ),
-    Builtin::native("window", &[ITEMS, N, Param::any("step").optional()], |context, args| {
-        let windows = Windows::window(&args[1], args.given(2))?;
-        windows.cut(&elements(context, args[0].take())?).map(Value::List)
-    })
-    .gives(Kind::List)
-    .doc(
-        "Lists of up to `n` elements that start `step` (`n`) apart. The last ones may be shorter.",
-        "range(0, 3) -> window(2, 1)",
-        "list[list[0, 1], list[1, 2], list[2]]",
-    ),
-    Builtin::native("enumerate", &[ITEMS], enumerate).gives(Kind::List).doc(
-        "Each element with its `index`. A dict's entries also have their `key`.",
-        r#"list["a"] -> enumerate"#,
-        r#"list[dict[index: 0, value: "a"]]"#,
-    ),
+    Entry::function("enumerate", &[ITEMS], enumerate)
+        .stage(StageForm::Count { passes: true })
+        .reading(&[Reads::rows_to(&[Part::Element, Part::Field("value")])])
+        .gives(Kind::List)
+        .doc(
+            "Each element with its `index`. A dict's entries also have their `key`.",
+            r#"list["a"] -> enumerate"#,
+            r#"list[dict[index: 0, value: "a"]]"#,
+        ),
 ];
 
-fn whole(function: &str, param: &str, number: f64, least: f64) -> Result<usize> {
+pub(super) fn whole(function: &str, param: &str, number: f64, least: f64) -> Result<usize> {
     if number.fract() == 0.0 && number >= least {
         return Ok(number as usize);
     }
@@ -74,17 +63,14 @@ pub fn clamp_warning(wanted: usize, ceiling: usize) -> String {
     )
 }
 
-/// Up to `most` elements, and whether there are more.
-fn drain(value: Value, most: usize) -> Result<(List, bool)> {
-    if let Value::List(list) = &value {
-        return Ok((list.slice(0, most), list.len() > most));
-    }
-    let (mut cursor, mut list, mut ticker) = (Cursor::over(value)?, ListBuilder::new(), Ticker::default());
+/// Gives `each` up to `most` elements, and tells whether there are more.
+fn visit(value: Value, most: usize, mut each: impl FnMut(Value) -> Result<()>) -> Result<bool> {
+    let (mut cursor, mut left, mut ticker) = (Cursor::over(value)?, most, Ticker::default());
     loop {
         match cursor.step() {
-            Step::Done => return Ok((list.finish(), false)),
-            _ if list.len() == most => return Ok((list.finish(), true)),
-            Step::Item(item) => ticker.tick().and_then(|()| list.push(item))?,
+            Step::Done => return Ok(false),
+            _ if left == 0 => return Ok(true),
+            Step::Item(item) => ticker.tick().and_then(|()| each(item))?,
             Step::Call { .. } => {
                 let halt = Halt::catchable(
                     "RILL-R002",
@@ -93,27 +79,47 @@ fn drain(value: Value, most: usize) -> Result<(List, bool)> {
                 return Err(halt.with_help("collect it first, with `take` or `seq`"));
             }
         }
+        left -= 1;
     }
 }
 
-fn ceiling_for(context: &dyn Context, value: &Value) -> usize {
-    if value.kind() == Kind::Iterator { context.ceiling() } else { usize::MAX }
+fn ceiling_for(ceiling: usize, value: &Value) -> usize {
+    if value.kind() == Kind::Iterator { ceiling } else { usize::MAX }
+}
+
+/// Passes over a list, string, dict, or iterator that calls no closure.
+pub(super) fn for_each_element(
+    ceiling: usize,
+    value: Value,
+    each: impl FnMut(Value) -> Result<()>,
+) -> Result<()> {
+    let ceiling = ceiling_for(ceiling, &value);
+    if visit(value, ceiling, each)? { Err(Halt::ceiling("the iterator", ceiling)) } else { Ok(()) }
+}
+
+pub(super) fn elements_up_to(ceiling: usize, value: Value) -> Result<List> {
+    if let Value::List(list) = value {
+        return Ok(list);
+    }
+    let mut list = ListBuilder::new();
+    for_each_element(ceiling, value, |item| list.push(item)).map(|()| list.finish())
 }
 
 /// Every element of a list, string, dict, or iterator that calls no closure.
 pub fn elements(context: &dyn Context, value: Value) -> Result<List> {
-    let ceiling = ceiling_for(context, &value);
-    let (list, more) = drain(value, ceiling)?;
-    if more { Err(Halt::ceiling("the iterator", ceiling)) } else { Ok(list) }
+    elements_up_to(context.ceiling(), value)
 }
 
 fn take(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
-    let (wanted, ceiling) = (count("take", &args[1])?, ceiling_for(context, &args[0]));
-    let (list, more) = drain(args[0].take(), wanted.min(ceiling))?;
-    if more && wanted > ceiling {
+    let (wanted, ceiling) = (count("take", &args[1])?, ceiling_for(context.ceiling(), &args[0]));
+    if let Value::List(list) = &args[0] {
+        return Ok(list.slice(0, wanted).into());
+    }
+    let mut list = ListBuilder::new();
+    if visit(args[0].take(), wanted.min(ceiling), |item| list.push(item))? && wanted > ceiling {
         context.warn(&clamp_warning(wanted, ceiling));
     }
-    Ok(list.into())
+    Ok(list.finish().into())
 }
 
 fn enumerate(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
@@ -176,17 +182,5 @@ impl Windows {
         };
         let drop_partial = matches!(option("drop_partial"), Some(Value::Bool(true)));
         Ok(Windows { size, step: size, drop_partial, idle_flush })
-    }
-
-    /// The windows of `list`, which share its buffer.
-    pub fn cut(&self, list: &List) -> Result<List> {
-        let end = if self.drop_partial { list.len() - list.len() % self.size } else { list.len() };
-        let (mut windows, mut ticker) = (ListBuilder::new(), Ticker::default());
-        for start in (0..end).step_by(self.step) {
-            ticker.tick()?;
-            windows.push(list.slice(start, start.saturating_add(self.size)).into())?;
-        }
-        let windows = windows.finish();
-        Value::List(windows.clone()).check_depth().map(|()| windows)
     }
 }

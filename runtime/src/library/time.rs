@@ -1,6 +1,6 @@
 //! Making datetimes and durations.
 
-use super::{Args, Builtin, Context, Param};
+use super::{Args, Context, Effects, Entry, Param};
 use crate::time::{Civil, MAX_MS};
 use crate::{Halt, Kind, Result, Value};
 
@@ -29,18 +29,18 @@ const DURATION: &[Param] = &[
     part("ms"),
 ];
 
-pub(super) static BUILTINS: &[Builtin] = &[
-    Builtin::native("datetime", DATETIME, datetime).gives(Kind::DateTime).doc(
+pub(super) static ENTRIES: &[Entry] = &[
+    Entry::function("datetime", DATETIME, datetime).gives(Kind::DateTime).doc(
         "An instant, from one of: ISO 8601 text, in UTC unless it has an offset; the parts `year` to `ms`, by name; \
          or `unix` milliseconds.",
         "datetime(...dict[year: 2024, month: 1, day: 15])",
         "2024-01-15T00:00:00.000Z",
     ),
-    Builtin::native("now", &[], |context, _| Ok(Value::DateTime(context.now())))
+    Entry::function("now", &[], |context, _| Ok(Value::DateTime(context.now())))
         .gives(Kind::DateTime)
-        .with_effects()
+        .with_effects(Effects::Clock)
         .doc("The current instant.", r#"now() > datetime("2000-01-01")"#, "true"),
-    Builtin::native("duration", DURATION, duration).gives(Kind::Duration).doc(
+    Entry::function("duration", DURATION, duration).gives(Kind::Duration).doc(
         "A span of time. Years and months are kept apart from the fixed units. None may be negative.",
         "duration(...dict[hours: 1.5])",
         "1h30m",

@@ -1,7 +1,7 @@
 //! The `tbl::` functions that keep something for each distinct key.
 
 use super::keys::{Keys, check_kind};
-use super::{Items, Reduce};
+use super::{Items, Operator, Outlet};
 use crate::budget::{self, Charge, Ticker};
 use crate::{ColumnView, Dict, List, ListBuilder, Result, Shape, Value};
 
@@ -108,7 +108,7 @@ fn labelled(keys: Keys, label: &str, values: impl IntoIterator<Item = Value>) ->
 }
 
 /// What is kept about the items.
-pub(super) enum Tally {
+enum Tally {
     /// `group_by`: every item, and its slot.
     Rows { items: Items, slots: Vec<usize>, charge: Charge },
     /// `count_by`.
@@ -119,19 +119,29 @@ pub(super) enum Tally {
     First(Items),
 }
 
-impl Tally {
-    pub(super) fn rows() -> Tally {
-        Tally::Rows { items: Items::default(), slots: Vec::new(), charge: Charge::default() }
-    }
-}
-
-pub(super) struct Grouping {
+pub(crate) struct Grouping {
     keys: Keys,
     tally: Tally,
 }
 
 impl Grouping {
-    pub(super) fn new(tally: Tally) -> Grouping {
+    pub(crate) fn rows() -> Grouping {
+        Grouping::new(Tally::Rows { items: Items::default(), slots: Vec::new(), charge: Charge::default() })
+    }
+
+    pub(crate) fn counts() -> Grouping {
+        Grouping::new(Tally::Counts(Vec::new()))
+    }
+
+    pub(crate) fn lasts() -> Grouping {
+        Grouping::new(Tally::Last(Vec::new()))
+    }
+
+    pub(crate) fn firsts() -> Grouping {
+        Grouping::new(Tally::First(Items::default()))
+    }
+
+    fn new(tally: Tally) -> Grouping {
         Grouping { keys: Keys::default(), tally }
     }
 
@@ -191,8 +201,8 @@ impl Grouping {
     }
 }
 
-impl Reduce for Grouping {
-    fn push(&mut self, item: Value, key: Option<Value>) -> Result<()> {
+impl Operator for Grouping {
+    fn push(&mut self, item: Value, key: Option<Value>, _: &mut Outlet) -> Result<()> {
         let (slot, is_new) = self.note(key.as_ref().unwrap_or(&item), key.is_some())?;
         match &mut self.tally {
             Tally::Rows { items, .. } => items.push(item)?,
@@ -203,19 +213,19 @@ impl Reduce for Grouping {
         Ok(())
     }
 
-    fn push_all(&mut self, items: &List, keys: Option<&List>) -> Result<()> {
+    fn push_all(&mut self, items: &List, keys: Option<&List>, _: &mut Outlet) -> Result<()> {
         let known = self.keys.keys.len();
         let slots = self.keys.number_all(keys.unwrap_or(items), keys.is_some())?;
         self.tally_all(items, slots, known)
     }
 
-    fn push_by_column(&mut self, items: &List, keys: ColumnView) -> Result<bool> {
+    fn push_by_column(&mut self, items: &List, keys: ColumnView, _: &mut Outlet) -> Result<bool> {
         let known = self.keys.keys.len();
         let Some(slots) = self.keys.number_column(keys, items.len())? else { return Ok(false) };
         self.tally_all(items, slots, known).map(|()| true)
     }
 
-    fn finish(self: Box<Self>) -> Result<Value> {
+    fn finish(self: Box<Self>, _: Outlet) -> Result<Value> {
         let Grouping { keys, tally } = *self;
         Ok(match tally {
             Tally::Counts(counts) => labelled(keys, "count", counts.into_iter().map(Value::from))?.into(),

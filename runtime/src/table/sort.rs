@@ -3,26 +3,33 @@
 use std::cmp::Ordering;
 
 use super::order::{Order, check_key};
-use super::{Items, Reduce};
+use super::{Items, Operator, Outlet};
 use crate::budget::{self, Charge, Ticker};
-use crate::{Dict, Kind, List, ListView, Result, Value};
+use crate::{Kind, List, ListView, Result, Value};
 
 /// How many entries are sorted between two polls.
 const RUN: usize = 1 << 19;
 
-#[derive(Default)]
-pub(super) struct Sorter {
+pub(crate) struct Sorter {
     items: Items,
     keys: Option<Items>,
+    /// The items are a dict's entries. They sort by its keys unless others are given, and the result is an ordered.
+    of_dict: bool,
 }
 
-impl Reduce for Sorter {
-    fn push(&mut self, item: Value, key: Option<Value>) -> Result<()> {
+impl Sorter {
+    pub(crate) fn over(source: Kind) -> Sorter {
+        Sorter { items: Items::default(), keys: None, of_dict: matches!(source, Kind::Dict | Kind::Ordered) }
+    }
+}
+
+impl Operator for Sorter {
+    fn push(&mut self, item: Value, key: Option<Value>, _: &mut Outlet) -> Result<()> {
         key.map_or(Ok(()), |key| self.keys.get_or_insert_default().push(key))?;
         self.items.push(item)
     }
 
-    fn push_all(&mut self, items: &List, keys: Option<&List>) -> Result<()> {
+    fn push_all(&mut self, items: &List, keys: Option<&List>, _: &mut Outlet) -> Result<()> {
         if let Some(keys) = keys {
             self.keys.get_or_insert_default().push_all(keys);
         }
@@ -30,8 +37,11 @@ impl Reduce for Sorter {
         Ok(())
     }
 
-    fn finish(self: Box<Self>) -> Result<Value> {
+    fn finish(self: Box<Self>, _: Outlet) -> Result<Value> {
         let (items, keys) = (self.items.finish()?, self.keys.map(Items::finish).transpose()?);
+        if self.of_dict {
+            return sort_entries(&items, keys);
+        }
         // Equal numbers can't be told apart, unless one is -0, so they need no stable sort.
         if let (Some(numbers), None) = (items.as_nums(), &keys)
             && !numbers.iter().any(|x| x.is_nan() || (*x == 0.0 && x.is_sign_negative()))
@@ -200,10 +210,16 @@ pub fn sorted_entries(entries: &List) -> Value {
     Value::Ordered(entries.iter().filter_map(split).collect())
 }
 
-/// `dict -> sort` with no key closure: by the dict's own keys.
-pub fn sort_dict(dict: &Dict) -> Result<Value> {
-    let keys: List = dict.keys().iter().cloned().map(Value::Str).collect();
-    let entries =
-        sorted_positions(&keys)?.into_iter().map(|at| (&dict.keys()[at], dict.values()[at].clone()));
-    Ok(Value::Ordered(entries.collect()))
+fn sort_entries(entries: &List, keys: Option<List>) -> Result<Value> {
+    let split = |entry: Value| match entry {
+        Value::Dict(entry) => match entry.values() {
+            [Value::Str(key), value] => Some((key.clone(), value.clone())),
+            _ => None,
+        },
+        _ => None,
+    };
+    let _charge = Charge::checked(entries.len() * 3 * size_of::<usize>())?;
+    let keys =
+        keys.unwrap_or_else(|| entries.iter().filter_map(split).map(|(key, _)| Value::Str(key)).collect());
+    Ok(Value::Ordered(entries.gather(&sorted_positions(&keys)?)?.iter().filter_map(split).collect()))
 }

@@ -2,7 +2,7 @@
 
 use super::keys::check_kind;
 use super::order::Order;
-use super::{Reduce, no_answer};
+use super::{Operator, Outlet, no_answer};
 use crate::budget::{Charge, Ticker};
 use crate::{List, Result, Value};
 
@@ -14,7 +14,7 @@ struct Entry {
 }
 
 /// Keeps the best `wanted` items. It gathers twice as many, then drops the worse half.
-pub(super) struct Top {
+pub(crate) struct Top {
     wanted: usize,
     /// The function's name, if it gives one item and not a list.
     single: Option<&'static str>,
@@ -27,7 +27,7 @@ pub(super) struct Top {
 }
 
 impl Top {
-    pub(super) fn largest(wanted: usize) -> Top {
+    pub(crate) fn largest(wanted: usize) -> Top {
         let order = Order::for_tables(true);
         Top {
             wanted,
@@ -40,7 +40,7 @@ impl Top {
         }
     }
 
-    pub(super) fn best(name: &'static str, largest: bool) -> Top {
+    pub(crate) fn best(name: &'static str, largest: bool) -> Top {
         Top { single: Some(name), order: Order::for_tables(largest), ..Top::largest(1) }
     }
 
@@ -75,12 +75,12 @@ impl Entry {
     }
 }
 
-impl Reduce for Top {
-    fn push(&mut self, item: Value, key: Option<Value>) -> Result<()> {
+impl Operator for Top {
+    fn push(&mut self, item: Value, key: Option<Value>, _: &mut Outlet) -> Result<()> {
         self.offer(key.unwrap_or_else(|| item.clone()), || item)
     }
 
-    fn push_all(&mut self, items: &List, keys: Option<&List>) -> Result<()> {
+    fn push_all(&mut self, items: &List, keys: Option<&List>, _: &mut Outlet) -> Result<()> {
         let (view, mut ticker) = (items.view(), Ticker::default());
         keys.unwrap_or(items).iter().enumerate().try_for_each(|(at, key)| {
             ticker.tick()?;
@@ -88,7 +88,7 @@ impl Reduce for Top {
         })
     }
 
-    fn finish(self: Box<Self>) -> Result<Value> {
+    fn finish(self: Box<Self>, _: Outlet) -> Result<Value> {
         let Top { mut entries, mut order, wanted, single, .. } = *self;
         entries.sort_unstable_by(|a, b| a.compare(b, &mut order));
         order.check()?;

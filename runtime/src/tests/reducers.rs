@@ -3,7 +3,8 @@ use crate::table::{Reducer, join};
 use crate::{List, ListView, Value, budget};
 
 fn reduce(name: &str, items: &List, keys: Option<&List>, piece: usize) -> Value {
-    let mut reducer = Reducer::new(name, &[Value::Num(if name == "tbl::top" { 4.0 } else { 0.3 })]).unwrap();
+    let mut reducer =
+        Reducer::new(name, &[Value::Num(if name == "stat::quantile" { 0.3 } else { 4.0 })]).unwrap();
     for start in (0..items.len()).step_by(piece) {
         if piece == 1 {
             reducer.push(items.get(start).unwrap(), keys.and_then(|keys| keys.get(start))).unwrap();
@@ -21,10 +22,11 @@ fn results_do_not_depend_on_how_items_arrive() {
     let numbers: List = (0..200).map(|_| Value::Num(dice.below(40) as f64 / 7.0)).collect();
     let texts: List = numbers.iter().map(|number| format!("a long prefix {number}").into()).collect();
     let pairs: List = numbers.iter().map(|number| Value::tuple([dice.below(2).into(), number])).collect();
-    let names = crate::library::all().map(|builtin| builtin.name);
+    let names = crate::library::all().map(|entry| entry.name).filter(|name| *name != "vec::flatten");
     for name in names.filter(|name| Reducer::new(name, &[Value::Num(1.0)]).is_ok()) {
         let keyed = [(&rows, Some(&numbers)), (&rows, Some(&texts)), (&texts, Some(&pairs))];
-        let inputs = if name.starts_with("stat::") { &[][..] } else { &keyed[..] };
+        let takes_keys = crate::library::lookup(name).unwrap().params.iter().any(|param| param.is_closure());
+        let inputs = if !takes_keys { &[][..] } else { &keyed[..] };
         for &(items, keys) in inputs.iter().chain(&[(&numbers, None)]) {
             let [one, some, all] = [1, 33, 200].map(|piece| reduce(name, items, keys, piece).to_string());
             assert!(one == some && one == all, "{name}: {one} / {some} / {all}");

@@ -1,9 +1,8 @@
 //! Methods of lists and dicts, and those that strings share with them.
 
-use super::Method;
 use super::general::DATA;
 use crate::budget::{self, Ticker};
-use crate::library::{Args, Context, Param};
+use crate::library::{Args, Context, Entry, Param, Reads, StageForm};
 use crate::{Cursor, Dict, Halt, Kind, List, ListView, Result, Str, Value};
 
 const INDEXED: &[Kind] = &[Kind::String, Kind::List];
@@ -12,26 +11,30 @@ const ITERABLE: &[Kind] = &[Kind::String, Kind::List, Kind::Dict, Kind::Ordered,
 const LIST: &[Kind] = &[Kind::List];
 const CANDIDATES: &[Param] = &[Param::of("candidates", Kind::List)];
 
-pub(super) static METHODS: &[Method] = &[
-    Method::new("len", SIZED, &[], |_, args| Ok(len(&args[0]).into())).gives(Kind::Number).doc(
-        "The number of code points, elements or entries.",
-        r#""héron" -> .len"#,
-        "5",
-    ),
-    Method::new("head", INDEXED, &[], |_, args| element(&args[0], 0).ok_or_else(|| no_end("head", &args[0])))
-        .strict()
-        .doc("The first element. It halts if there is none.", "list[4, 5, 6] -> .head", "4"),
-    Method::new("tail", INDEXED, &[], |_, args| {
+pub(in crate::library) static ENTRIES: &[Entry] = &[
+    Entry::method("len", SIZED, &[], |_, args| Ok(len(&args[0]).into()))
+        .gives(Kind::Number)
+        .stage(StageForm::Count { passes: false })
+        .reading(&[Reads::Count])
+        .doc("The number of code points, elements or entries.", r#""héron" -> .len"#, "5"),
+    Entry::method("head", INDEXED, &[], |_, args| {
+        element(&args[0], 0).ok_or_else(|| no_end("head", &args[0]))
+    })
+    .strict()
+    .reading(&[Reads::ONE_ROW])
+    .doc("The first element. It halts if there is none.", "list[4, 5, 6] -> .head", "4"),
+    Entry::method("tail", INDEXED, &[], |_, args| {
         element(&args[0], len(&args[0]).wrapping_sub(1)).ok_or_else(|| no_end("tail", &args[0]))
     })
     .strict()
+    .reading(&[Reads::ONE_ROW])
     .doc("The last element. It halts if there is none.", "list[4, 5, 6] -> .tail", "6"),
-    Method::new("at", INDEXED, &[Param::number("index")], at).strict().doc(
+    Entry::method("at", INDEXED, &[Param::number("index")], at).strict().reading(&[Reads::ONE_ROW]).doc(
         "The element at `index`, from 0. A negative index halts.",
         r#""abc" -> .at(1)"#,
         "b",
     ),
-    Method::new("first", ITERABLE, &[], |_, args| Ok(Cursor::over(args[0].take())?.into_value()))
+    Entry::method("first", ITERABLE, &[], |_, args| Ok(Cursor::over(args[0].take())?.into_value()))
         .strict()
         .gives(Kind::Iterator)
         .doc(
@@ -39,41 +42,43 @@ pub(super) static METHODS: &[Method] = &[
             "list[4, 5].first().next().value",
             "5",
         ),
-    Method::new("join", LIST, &[Param::string("separator").optional()], join).gives(Kind::String).doc(
+    Entry::method("join", LIST, &[Param::string("separator").optional()], join).gives(Kind::String).doc(
         "The elements as text, with `separator` (a comma) between them.",
         r#"list[1, 2] -> .join("-")"#,
         "1-2",
     ),
-    Method::new("reverse", LIST, &[], reverse).gives(Kind::List).doc(
+    Entry::method("reverse", LIST, &[], reverse).gives(Kind::List).reading(&[Reads::ROWS]).doc(
         "The elements, last first.",
         "list[1, 2] -> .reverse",
         "list[2, 1]",
     ),
-    Method::new("has", LIST, &[Param::any("value")], |_, args| has(args.list(0), &args[1]).map(Value::Bool))
-        .strict()
-        .gives(Kind::Bool)
-        .doc("Whether an element equals `value`.", "list[1, 2] -> .has(2)", "true"),
-    Method::new("has_any", LIST, CANDIDATES, |_, args| some_candidate(args, true).map(Value::Bool))
+    Entry::method("has", LIST, &[Param::any("value")], |_, args| {
+        has(args.list(0), &args[1]).map(Value::Bool)
+    })
+    .strict()
+    .gives(Kind::Bool)
+    .doc("Whether an element equals `value`.", "list[1, 2] -> .has(2)", "true"),
+    Entry::method("has_any", LIST, CANDIDATES, |_, args| some_candidate(args, true).map(Value::Bool))
         .strict()
         .gives(Kind::Bool)
         .doc("Whether it has one of `candidates`.", "list[1, 2] -> .has_any(list[2, 9])", "true"),
-    Method::new("has_all", LIST, CANDIDATES, |_, args| {
+    Entry::method("has_all", LIST, CANDIDATES, |_, args| {
         some_candidate(args, false).map(|lacks| (!lacks).into())
     })
     .strict()
     .gives(Kind::Bool)
     .doc("Whether it has all of `candidates`.", "list[1, 2] -> .has_all(list[2, 9])", "false"),
-    Method::new("keys", DATA, &[], |_, args| entries(&args[0], |_, key, _| key.clone().into()))
+    Entry::method("keys", DATA, &[], |_, args| entries(&args[0], |_, key, _| key.clone().into()))
         .gives(Kind::List)
         .doc(
             "The keys of a dict or ordered, in order. Other values have none.",
             "dict[b: 1, a: 2] -> .keys",
             r#"list["b", "a"]"#,
         ),
-    Method::new("values", DATA, &[], |_, args| entries(&args[0], |dict, _, value| dict.bound(value)))
+    Entry::method("values", DATA, &[], |_, args| entries(&args[0], |dict, _, value| dict.bound(value)))
         .gives(Kind::List)
         .doc("The values, likewise.", "dict[b: 1, a: 2] -> .values", "list[1, 2]"),
-    Method::new("entries", DATA, &[], |_, args| {
+    Entry::method("entries", DATA, &[], |_, args| {
         entries(&args[0], |dict, key, value| {
             List::from_values(vec![key.clone().into(), dict.bound(value)]).into()
         })

@@ -1,7 +1,6 @@
 //! Methods that most values have, and those of types.
 
-use super::Method;
-use crate::library::Param;
+use crate::library::{Entry, Param, Reads};
 use crate::ops::{self, Comparison};
 use crate::{Kind, Result, Value};
 
@@ -13,11 +12,11 @@ pub(super) const DATA: &[Kind] = {
 const ORDERED: &[Kind] = &[Kind::Number, Kind::String, Kind::DateTime, Kind::Duration, Kind::Tuple];
 const OTHER: &[Param] = &[Param::any("other")];
 
-const fn test(name: &'static str, receivers: &'static [Kind], run: crate::library::Native) -> Method {
-    Method::new(name, receivers, OTHER, run).gives(Kind::Bool)
+const fn test(name: &'static str, receivers: &'static [Kind], run: crate::library::Native) -> Entry {
+    Entry::method(name, receivers, OTHER, run).gives(Kind::Bool)
 }
 
-pub(super) static METHODS: &[Method] = &[
+pub(in crate::library) static ENTRIES: &[Entry] = &[
     test("eq", DATA, |_, args| args[0].equals(&args[1]).map(Value::Bool)).doc("`==`.", "list[1] -> .eq(list[1])", "true"),
     test("ne", DATA, |_, args| args[0].equals(&args[1]).map(|equal| (!equal).into())).doc("`!=`.", "1 -> .ne(2)", "true"),
     test("lt", ORDERED, |_, args| order(Comparison::Lt, args)).doc(
@@ -28,15 +27,15 @@ pub(super) static METHODS: &[Method] = &[
     test("le", ORDERED, |_, args| order(Comparison::Le, args)).doc("`<=`, likewise.", "2 -> .le(2)", "true"),
     test("gt", ORDERED, |_, args| order(Comparison::Gt, args)).doc("`>`, likewise.", "1 -> .gt(2)", "false"),
     test("ge", ORDERED, |_, args| order(Comparison::Ge, args)).doc("`>=`, likewise.", r#""b" -> .ge("a")"#, "true"),
-    Method::new("empty", DATA, &[], |_, args| Ok(empty(&args[0]))).doc(
+    Entry::method("empty", DATA, &[], |_, args| Ok(empty(&args[0]))).reading(&[Reads::Count]).doc(
         "Whether the value is `0`, `false` or has no elements. A datetime gives the epoch, and a duration `0ms`.",
         "list[] -> .empty",
         "true",
     ),
-    Method::new("name", &[Kind::Type], &[], |_, args| Ok(crate::Type::from_value(&args[0])?.name().into()))
+    Entry::method("name", &[Kind::Type], &[], |_, args| Ok(crate::Type::from_value(&args[0])?.name().into()))
         .gives(Kind::String)
         .doc("The type's kind.", "list[1].^type.name", "list"),
-    Method::new("signature", &[Kind::Type], &[], |_, args| args[0].to_text().map(Value::Str))
+    Entry::method("signature", &[Kind::Type], &[], |_, args| args[0].to_text().map(Value::Str))
         .gives(Kind::String)
         .doc("The type in full.", "list[1].^type.signature", "list(number)"),
 ];

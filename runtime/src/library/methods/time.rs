@@ -2,8 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use super::Method;
-use crate::library::{Args, Context, Native, Param};
+use crate::library::{Args, Context, Effects, Entry, Native, Param};
 use crate::time::{Civil, MAX_MS};
 use crate::{Duration, Halt, Kind, Result, Value};
 
@@ -14,15 +13,15 @@ const OFFSET: &[Param] = &[Param::number("offset").optional()];
 const OTHER: &[Param] = &[Param::any("other")];
 const HOUR_MS: f64 = 3_600_000.0;
 
-const fn part(name: &'static str, receivers: &'static [Kind], run: Native) -> Method {
-    Method::new(name, receivers, &[], run).gives(Kind::Number)
+const fn part(name: &'static str, receivers: &'static [Kind], run: Native) -> Entry {
+    Entry::method(name, receivers, &[], run).gives(Kind::Number)
 }
 
-const fn text(name: &'static str, params: &'static [Param], run: Native) -> Method {
-    Method::new(name, DATETIME, params, run).gives(Kind::String)
+const fn text(name: &'static str, params: &'static [Param], run: Native) -> Entry {
+    Entry::method(name, DATETIME, params, run).gives(Kind::String)
 }
 
-pub(super) static METHODS: &[Method] =
+pub(in crate::library) static ENTRIES: &[Entry] =
     &[
         part("year", DATETIME, |_, args| civil(args, |at| at.year)).doc(
             "The year, in UTC.",
@@ -77,30 +76,32 @@ pub(super) static METHODS: &[Method] =
             .doc("The date alone, likewise.", r#"datetime("2024-01-15").date(-1)"#, "2024-01-14"),
         text("time", OFFSET, |_, args| show(args, args.number_or(1, 0.0), |at, _, out| at.write_time(out)))
             .doc("The time alone, likewise.", r#"datetime("2024-01-15").time(2)"#, "02:00:00"),
-        text("local_iso", &[], |context, args| show(args, context.utc_offset(), write_iso)).doc(
-            "`.iso` at the host's offset, which is 0 unless the host sets it.",
-            r#"datetime("2024-01-15").local_iso"#,
-            "2024-01-15T00:00:00Z",
-        ),
+        text("local_iso", &[], |context, args| show(args, context.utc_offset(), write_iso))
+            .with_effects(Effects::Clock)
+            .doc(
+                "`.iso` at the host's offset, which is 0 unless the host sets it.",
+                r#"datetime("2024-01-15").local_iso"#,
+                "2024-01-15T00:00:00Z",
+            ),
         text("local_date", &[], |context, args| {
             show(args, context.utc_offset(), |at, _, out| at.write_date(out))
         })
+        .with_effects(Effects::Clock)
         .doc("`.date` at the host's offset.", r#"datetime("2024-01-15").local_date"#, "2024-01-15"),
         text("local_time", &[], |context, args| {
             show(args, context.utc_offset(), |at, _, out| at.write_time(out))
         })
+        .with_effects(Effects::Clock)
         .doc("`.time` at the host's offset.", r#"datetime("2024-01-15").local_time"#, "00:00:00"),
-        part("local_offset", DATETIME, |context, _| Ok(context.utc_offset().into())).doc(
-            "The host's offset, in hours.",
-            r#"datetime("2024-01-15").local_offset"#,
-            "0",
-        ),
-        Method::new("add", BOTH, OTHER, add).strict().doc(
+        part("local_offset", DATETIME, |context, _| Ok(context.utc_offset().into()))
+            .with_effects(Effects::Clock)
+            .doc("The host's offset, in hours.", r#"datetime("2024-01-15").local_offset"#, "0"),
+        Entry::method("add", BOTH, OTHER, add).strict().doc(
             "Later or longer by a duration. Months are added first, and stop at the month's last day.",
             r#"datetime("2024-01-31").add(duration(...dict[months: 1])).date"#,
             "2024-02-29",
         ),
-        Method::new("diff", DATETIME, OTHER, |_, args| match args[1] {
+        Entry::method("diff", DATETIME, OTHER, |_, args| match args[1] {
             Value::DateTime(other) => Ok(Value::duration(0.0, (instant(args) - other).abs())),
             _ => Err(needs("diff", "a datetime", &args[1])),
         })
@@ -145,15 +146,15 @@ pub(super) static METHODS: &[Method] =
             "duration(...dict[seconds: 61]).total_ms",
             "61000",
         ),
-        Method::new("display", DURATION, &[], |_, args| args[0].to_text().map(Value::Str))
+        Entry::method("display", DURATION, &[], |_, args| args[0].to_text().map(Value::Str))
             .gives(Kind::String)
             .doc("The duration as it prints.", "duration(...dict[hours: 26]).display", "1d2h"),
-        Method::new("subtract", DURATION, OTHER, subtract).strict().gives(Kind::Duration).doc(
+        Entry::method("subtract", DURATION, OTHER, subtract).strict().gives(Kind::Duration).doc(
             "Shorter by a duration. It halts if either part would be negative.",
             "duration(...dict[hours: 1]).subtract(duration(...dict[minutes: 15]))",
             "45m",
         ),
-        Method::new("multiply", DURATION, &[Param::any("factor")], |_, args| {
+        Entry::method("multiply", DURATION, &[Param::any("factor")], |_, args| {
             match (span("multiply", &args[0])?, &args[1]) {
                 (duration, Value::Num(factor @ 0.0..f64::INFINITY)) => {
                     Ok(Value::duration(duration.months * factor, duration.ms * factor))

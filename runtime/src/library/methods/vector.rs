@@ -1,16 +1,15 @@
 //! Methods of vectors. Only a host makes vectors, so their examples call `app::embed`, which gives (3, 4).
 
-use super::Method;
-use crate::library::{Context, Native, Param};
+use crate::library::{Context, Entry, Native, Param};
 use crate::{Halt, Kind, Result, Value, Vector};
 
 const OTHER: &[Param] = &[Param::any("other")];
 
-const fn method(name: &'static str, params: &'static [Param], gives: Kind, run: Native) -> Method {
-    Method::new(name, &[Kind::Vector], params, run).gives(gives).strict()
+const fn method(name: &'static str, params: &'static [Param], gives: Kind, run: Native) -> Entry {
+    Entry::method(name, &[Kind::Vector], params, run).gives(gives).strict()
 }
 
-pub(super) static METHODS: &[Method] = &[
+pub(in crate::library) static ENTRIES: &[Entry] = &[
     method("dimensions", &[], Kind::Number, |_, args| Ok(vector(&args[0])?.data.len().into())).doc(
         "The number of components.",
         r#"app::embed("a").dimensions"#,

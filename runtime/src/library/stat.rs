@@ -1,9 +1,62 @@
 //! The `stat::` functions.
 
-use super::{Reduce, no_answer};
+use super::args::ITEMS;
+use super::{Args, Entry, Param, Shortcut, math};
 use crate::budget::{self, Charge};
-use crate::library::math;
-use crate::{Halt, List, Result, Value};
+use crate::table::{Open, Opening, Operator, Outlet, no_answer};
+use crate::{Halt, Kind, List, Result, Value};
+
+const NUMBERS: Param = ITEMS.of_elements(Kind::Number);
+
+const fn statistic(name: &'static str, shortcut: Shortcut, open: Open) -> Entry {
+    Entry::reducer(name, &[NUMBERS], open).gives(Kind::Number).with_shortcut(shortcut)
+}
+
+pub(super) static ENTRIES: &[Entry] = &[
+    statistic("stat::sum", Shortcut::Sum, |opening| Measure::Sum.open(opening)).doc(
+        "The sum, added in order from 0.",
+        "list[1, 2, 4] -> stat::sum",
+        "7",
+    ),
+    statistic("stat::mean", Shortcut::Mean, |opening| Measure::Mean.open(opening)).doc(
+        "The sum over the count.",
+        "list[1, 2, 6] -> stat::mean",
+        "3",
+    ),
+    statistic("stat::min", Shortcut::Min, |opening| Measure::Min.open(opening)).doc(
+        "The smallest number.",
+        "list[3, -1, 7] -> stat::min",
+        "-1",
+    ),
+    statistic("stat::max", Shortcut::Max, |opening| Measure::Max.open(opening)).doc(
+        "The largest number.",
+        "list[3, -1, 7] -> stat::max",
+        "7",
+    ),
+    statistic("stat::variance", Shortcut::Statistic, |opening| Measure::Variance.open(opening)).doc(
+        "The sample variance, of two or more numbers.",
+        "list[1, 3, 5] -> stat::variance",
+        "4",
+    ),
+    statistic("stat::stdev", Shortcut::Statistic, |opening| Measure::Stdev.open(opening)).doc(
+        "The sample standard deviation.",
+        "list[1, 3, 5] -> stat::stdev",
+        "2",
+    ),
+    statistic("stat::median", Shortcut::Statistic, |opening| Measure::Median.open(opening)).doc(
+        "The middle number, or the mean of the middle two.",
+        "list[4, 1, 3, 2] -> stat::median",
+        "2.5",
+    ),
+    Entry::reducer("stat::quantile", &[NUMBERS, Param::number("q")], quantile)
+        .gives(Kind::Number)
+        .with_shortcut(Shortcut::Statistic)
+        .doc(
+            "The quantile `q`, from 0 to 1, by linear interpolation.",
+            "list[0, 10, 20] -> stat::quantile(0.25)",
+            "5",
+        ),
+];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Measure {
@@ -17,17 +70,26 @@ enum Measure {
     Quantile(f64),
 }
 
-const MEASURES: [(&str, Measure, f64); 7] = [
-    ("stat::sum", Measure::Sum, 0.0),
-    ("stat::mean", Measure::Mean, 0.0),
-    ("stat::min", Measure::Min, f64::INFINITY),
-    ("stat::max", Measure::Max, f64::NEG_INFINITY),
-    ("stat::variance", Measure::Variance, 0.0),
-    ("stat::stdev", Measure::Stdev, 0.0),
-    ("stat::median", Measure::Median, 0.0),
-];
+impl Measure {
+    fn open(self, Opening { name, .. }: Opening) -> Result<Box<dyn Operator>> {
+        let running = match self {
+            Measure::Min => f64::INFINITY,
+            Measure::Max => f64::NEG_INFINITY,
+            _ => 0.0,
+        };
+        let (kept, charge) = Default::default();
+        Ok(Box::new(Statistic { name, measure: self, count: 0.0, running, squares: 0.0, kept, charge }))
+    }
+}
 
-pub(super) struct Statistic {
+fn quantile(opening: Opening) -> Result<Box<dyn Operator>> {
+    match opening.args.number(0) {
+        q @ 0.0..=1.0 => Measure::Quantile(q).open(opening),
+        q => Err(Halt::invalid_input(format!("stat::quantile needs a q from 0 to 1, got {}", Value::Num(q)))),
+    }
+}
+
+struct Statistic {
     name: &'static str,
     measure: Measure,
     count: f64,
@@ -41,32 +103,6 @@ pub(super) struct Statistic {
 }
 
 impl Statistic {
-    fn new((name, measure, running): (&'static str, Measure, f64)) -> Statistic {
-        Statistic {
-            name,
-            measure,
-            count: 0.0,
-            running,
-            squares: 0.0,
-            kept: Vec::new(),
-            charge: Charge::default(),
-        }
-    }
-
-    pub(super) fn named(name: &str) -> Option<Statistic> {
-        MEASURES.into_iter().find(|(known, ..)| *known == name).map(Statistic::new)
-    }
-
-    pub(super) fn quantile(q: f64) -> Result<Statistic> {
-        if !(0.0..=1.0).contains(&q) {
-            return Err(Halt::invalid_input(format!(
-                "stat::quantile needs a q from 0 to 1, got {}",
-                Value::Num(q)
-            )));
-        }
-        Ok(Statistic::new(("stat::quantile", Measure::Quantile(q), 0.0)))
-    }
-
     #[inline]
     fn add(&mut self, numbers: &[f64]) -> Result<()> {
         let each = numbers.iter().copied();
@@ -102,8 +138,8 @@ impl Statistic {
     }
 }
 
-impl Reduce for Statistic {
-    fn push(&mut self, item: Value, key: Option<Value>) -> Result<()> {
+impl Operator for Statistic {
+    fn push(&mut self, item: Value, key: Option<Value>, _: &mut Outlet) -> Result<()> {
         match key.unwrap_or(item) {
             Value::Num(number) => self.add(&[number]),
             Value::Invalid(invalid) => Err(Halt::from_invalid(&invalid)),
@@ -115,18 +151,18 @@ impl Reduce for Statistic {
         }
     }
 
-    fn push_all(&mut self, items: &List, keys: Option<&List>) -> Result<()> {
+    fn push_all(&mut self, items: &List, keys: Option<&List>, out: &mut Outlet) -> Result<()> {
         let items = keys.unwrap_or(items);
         match items.as_nums() {
             Some(numbers) if numbers.len() < 1 << 20 => self.add(numbers),
             Some(numbers) => {
                 numbers.chunks(1 << 20).try_for_each(|part| budget::poll().and_then(|()| self.add(part)))
             }
-            None => items.iter().try_for_each(|item| self.push(item, None)),
+            None => items.iter().try_for_each(|item| self.push(item, None, out)),
         }
     }
 
-    fn finish(mut self: Box<Self>) -> Result<Value> {
+    fn finish(mut self: Box<Self>, _: Outlet) -> Result<Value> {
         Ok(Value::Num(match self.measure {
             Measure::Sum => self.running,
             Measure::Variance | Measure::Stdev if self.count < 2.0 => {

@@ -1,21 +1,20 @@
-//! Methods of strings.
+//! What works on strings.
 
-use super::Method;
 use crate::budget::{self, Ticker};
-use crate::library::{Args, Context, Native, Param};
+use crate::library::{Args, Context, Entry, Native, Param};
 use crate::pattern::{Pattern, is_space};
 use crate::{Dict, Kind, ListBuilder, Result, Shape, Str, Value};
 
 const SEARCH: &[Param] = &[Param::string("search")];
-const PATTERN: &[Param] = &[Param::string("pattern")];
-const REPLACE: &[Param] = &[Param::string("pattern"), Param::string("replacement")];
+const PATTERN: &[Param] = &[Param::pattern()];
+const REPLACE: &[Param] = &[Param::pattern(), Param::string("replacement")];
 const PAD: &[Param] = &[Param::number("length"), Param::string("fill").optional()];
 
-const fn method(name: &'static str, params: &'static [Param], gives: Kind, run: Native) -> Method {
-    Method::new(name, &[Kind::String], params, run).gives(gives)
+const fn method(name: &'static str, params: &'static [Param], gives: Kind, run: Native) -> Entry {
+    Entry::method(name, &[Kind::String], params, run).gives(gives)
 }
 
-pub(super) static METHODS: &[Method] = &[
+pub(super) static ENTRIES: &[Entry] = &[
     method("trim", &[], Kind::String, |_, args| {
         let trimmed = args.text(0).trim_matches(is_space);
         Ok(if trimmed.len() == args.text(0).len() { args[0].take() } else { trimmed.into() })

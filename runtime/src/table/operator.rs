@@ -1,0 +1,187 @@
+//! What a stage with state of its own implements, and how it is driven.
+
+use std::mem;
+use std::time::Duration;
+
+use super::Items;
+use crate::budget::Ticker;
+use crate::{ColumnView, Context, Kind, List, ListBuilder, Result, Value};
+
+/// Starts an operator.
+pub type Open = fn(Opening<'_>) -> Result<Box<dyn Operator>>;
+
+/// What an operator starts from.
+pub struct Opening<'a> {
+    pub(crate) name: &'static str,
+    /// The arguments after the sequence, which fit their parameters.
+    pub(crate) args: &'a [Value],
+    /// What the elements come from.
+    pub(crate) source: Kind,
+    pub(crate) context: &'a mut dyn Context,
+}
+
+/// One run of a stage. Its result must not depend on how the items are split among `push` and `push_all`. Where there
+/// is no key, the item is its own.
+pub trait Operator {
+    fn push(&mut self, item: Value, key: Option<Value>, out: &mut Outlet) -> Result<()>;
+
+    /// Takes many items, with as many keys.
+    fn push_all(&mut self, items: &List, keys: Option<&List>, out: &mut Outlet) -> Result<()> {
+        let mut ticker = Ticker::default();
+        items.iter().enumerate().try_for_each(|(at, item)| {
+            ticker.tick()?;
+            self.push(item, keys.and_then(|keys| keys.get(at)), out)
+        })
+    }
+
+    /// Like `push_all`, with a column's cells as the keys. Gives false, with nothing done, where that is no faster
+    /// or some cell is absent.
+    fn push_by_column(&mut self, _items: &List, _keys: ColumnView, _out: &mut Outlet) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Whether the rows of a table should wait for `push_all`, even where their keys come one at a time.
+    fn wants_tables(&self) -> bool {
+        false
+    }
+
+    /// Whether `arrive` is to be called before each `push`.
+    fn is_timed(&self) -> bool {
+        false
+    }
+
+    /// Tells it when the next item arrives.
+    fn arrive(&mut self, _time: Duration, _out: &mut Outlet) -> Result<()> {
+        Ok(())
+    }
+
+    /// The result. `out` holds what no later stage has taken yet.
+    fn finish(self: Box<Self>, out: Outlet) -> Result<Value> {
+        out.finish()
+    }
+}
+
+/// Where an operator puts the elements of its result, as it comes to know them.
+#[derive(Default)]
+pub struct Outlet {
+    earlier: Items,
+    /// Kept apart, so that one element can be passed on without a list.
+    last: Option<Value>,
+}
+
+impl Outlet {
+    #[inline]
+    pub(crate) fn push(&mut self, item: Value) -> Result<()> {
+        self.last.replace(item).map_or(Ok(()), |before| self.earlier.push(before))
+    }
+
+    pub(crate) fn push_all(&mut self, items: &List) -> Result<()> {
+        self.last.take().map_or(Ok(()), |before| self.earlier.push(before))?;
+        self.earlier.push_all(items);
+        Ok(())
+    }
+
+    fn into_list(mut self) -> Result<List> {
+        self.last.map_or(Ok(()), |last| self.earlier.push(last))?;
+        self.earlier.finish()
+    }
+
+    pub(crate) fn finish(self) -> Result<Value> {
+        self.into_list().map(Value::List)
+    }
+}
+
+/// What an operator has put out since it was last asked.
+pub enum Passed {
+    Nothing,
+    One(Value),
+    Many(List),
+}
+
+/// An operator under way.
+pub struct Running(Box<State>);
+
+struct State {
+    operator: Box<dyn Operator>,
+    out: Outlet,
+    is_timed: bool,
+    wants_tables: bool,
+    /// Rows that wait for `push_all`: their table, the first one's position, and their keys.
+    waiting: Option<(List, usize, ListBuilder)>,
+}
+
+impl Running {
+    pub(crate) fn new(operator: Box<dyn Operator>) -> Running {
+        let (is_timed, wants_tables) = (operator.is_timed(), operator.wants_tables());
+        Running(Box::new(State { operator, out: Outlet::default(), is_timed, wants_tables, waiting: None }))
+    }
+
+    /// Takes one item, with its key if the stage has one.
+    #[inline]
+    pub fn push(&mut self, context: &mut dyn Context, item: Value, key: Option<Value>) -> Result<()> {
+        let state = self.caught_up()?;
+        if state.is_timed {
+            state.operator.arrive(context.arrival(), &mut state.out)?;
+        }
+        state.operator.push(item, key, &mut state.out)
+    }
+
+    /// Whether the rows of a table are better given by [`Running::push_row`].
+    #[inline]
+    pub fn wants_tables(&self) -> bool {
+        self.0.wants_tables
+    }
+
+    /// Takes the row at `at`. Rows come in order, and each table's from its first.
+    pub fn push_row(&mut self, rows: &List, at: usize, key: Value) -> Result<()> {
+        if self.0.waiting.as_ref().is_some_and(|(_, first, keys)| at != first + keys.len()) {
+            self.caught_up()?;
+        }
+        self.0.waiting.get_or_insert_with(|| (rows.clone(), at, ListBuilder::new())).2.push(key)
+    }
+
+    /// Takes many items, with as many keys. A table's row is made only if it is kept.
+    pub fn push_all(&mut self, items: &List, keys: Option<&List>) -> Result<()> {
+        let state = self.caught_up()?;
+        state.operator.push_all(items, keys, &mut state.out)
+    }
+
+    /// See [`Operator::push_by_column`].
+    pub fn push_by_column(&mut self, items: &List, keys: ColumnView) -> Result<bool> {
+        let state = self.caught_up()?;
+        state.operator.push_by_column(items, keys, &mut state.out)
+    }
+
+    /// Takes what it has put out, which is then no part of its result.
+    #[inline]
+    pub fn passed(&mut self) -> Result<Passed> {
+        let out = &mut self.0.out;
+        if out.earlier.is_empty() {
+            return Ok(out.last.take().map_or(Passed::Nothing, Passed::One));
+        }
+        mem::take(out).into_list().map(Passed::Many)
+    }
+
+    pub fn finish(mut self) -> Result<Value> {
+        self.caught_up()?;
+        let value = self.0.operator.finish(self.0.out)?;
+        value.check_depth().map(|()| value)
+    }
+
+    #[inline]
+    fn caught_up(&mut self) -> Result<&mut State> {
+        let state = &mut *self.0;
+        if state.waiting.is_some() {
+            state.push_waiting()?;
+        }
+        Ok(state)
+    }
+}
+
+impl State {
+    #[cold]
+    fn push_waiting(&mut self) -> Result<()> {
+        let Some((rows, first, keys)) = self.waiting.take() else { return Ok(()) };
+        self.operator.push_all(&rows.slice(first, first + keys.len()), Some(&keys.finish()), &mut self.out)
+    }
+}
