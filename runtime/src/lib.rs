@@ -2,7 +2,7 @@
 //!
 //! This crate knows no parser and no compiler, and never calls a script's closure.
 
-pub mod access;
+pub use parts as access;
 pub mod budget;
 mod cursor;
 mod halt;
@@ -10,6 +10,7 @@ pub mod json;
 pub mod kernel;
 pub mod library;
 pub mod ops;
+pub mod parts;
 mod pattern;
 pub mod random;
 pub mod table;

@@ -4,7 +4,7 @@ use super::args::{ITEMS, wrong_kind};
 use super::sequence::{count, elements};
 use super::{Args, Context, Effects, Entry, Param, Reads, Shortcut};
 use crate::budget::Ticker;
-use crate::{Cursor, Dict, Halt, Kind, ListBuilder, Result, Str, Value, access};
+use crate::{Cursor, Dict, Halt, Kind, ListBuilder, Result, Str, Value, parts};
 
 const DICT: Param = Param::any("dict");
 const KEY: Param = Param::any("key");
@@ -121,8 +121,8 @@ fn set_element(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
         items if items.kind() == Kind::Iterator => elements(context, items)?,
         other => return Err(wrong_kind("vec::set", "items", Kind::List, &other)),
     };
-    let Some(at) = access::position(args.number(1), list.len()) else {
-        return access::index(&Value::List(list), &args[1]);
+    let Some(at) = parts::position(args.number(1), list.len()) else {
+        return parts::index(&Value::List(list), &args[1]);
     };
     list.set(at, args[2].take())?.discard();
     let list = Value::List(list);

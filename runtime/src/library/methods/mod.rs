@@ -45,7 +45,7 @@ pub fn unknown(receiver: &Value, name: &str) -> Halt {
     let message = format!("{} has no method `.{name}`", receiver.type_name());
     match (receiver, lookup(name).filter(|method| method.receivers != [Kind::Type])) {
         (Value::Invalid(invalid), _) => Halt::from_invalid(invalid),
-        (Value::Type(_), _) => crate::access::missing_field(receiver, name),
+        (Value::Type(_), _) => crate::parts::missing_field(receiver, name),
         (Value::Closure(_), _) => Halt::catchable("RILL-R003", message).with_help("call it first: `$f()`"),
         (_, Some(method)) => {
             let kinds: Vec<&str> = method.receivers.iter().map(|kind| kind.name()).collect();
@@ -55,7 +55,7 @@ pub fn unknown(receiver: &Value, name: &str) -> Halt {
             halt
         }
         (Value::Dict(_) | Value::Ordered(_), None) => {
-            let mut halt = crate::access::missing_field(receiver, name);
+            let mut halt = crate::parts::missing_field(receiver, name);
             halt.id = "RILL-R007".into();
             halt
         }
