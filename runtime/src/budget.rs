@@ -13,6 +13,9 @@ pub const MAX_DEPTH: u32 = 10_000;
 /// The longest string, in bytes.
 pub const MAX_STRING: usize = 1 << 30;
 
+/// About what `Rc` adds to the size of a block.
+pub(crate) const RC_OVERHEAD: usize = 2 * size_of::<usize>();
+
 /// Reports a time limit or an interrupt to builtins that run for long.
 pub type Watch = Rc<dyn Fn() -> Result<()>>;
 

@@ -5,10 +5,9 @@ use std::cell::RefCell;
 use std::mem;
 use std::rc::Rc;
 
-use super::layout::RC_HEADER;
 use super::release::release;
 use super::{Dict, Value};
-use crate::budget::Charge;
+use crate::budget::{Charge, RC_OVERHEAD};
 use crate::{Signature, Type};
 
 /// A variable that closures share with the scope that declares it.
@@ -24,7 +23,7 @@ impl Cell {
     /// A variable holding `value`.
     #[inline]
     pub fn new(value: Value) -> Rc<Cell> {
-        let charge = Charge::new(size_of::<Cell>() + RC_HEADER);
+        let charge = Charge::new(size_of::<Cell>() + RC_OVERHEAD);
         Rc::new(Cell { value: RefCell::new(value), declared: RefCell::new(None), _charge: charge })
     }
 
@@ -72,7 +71,7 @@ impl Closure {
         annotations: Option<Dict>,
         hash: u64,
     ) -> Closure {
-        let charge = Charge::new(size_of::<Closure>() + RC_HEADER + size_of_val(&*cells));
+        let charge = Charge::new(size_of::<Closure>() + RC_OVERHEAD + size_of_val(&*cells));
         Closure { code, cells, this: None, signature, annotations, hash, _charge: charge }
     }
 

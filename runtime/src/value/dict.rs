@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::layout::RC_HEADER;
+use super::counted::Counted;
 use super::release::{SHALLOW, release};
 use super::{Shape, Str, Value};
 use crate::budget;
@@ -17,7 +17,7 @@ type Values = SmallVec<[Value; 4]>;
 /// Changes happen in place if nothing else holds the dict, and on a copy otherwise.
 #[derive(Clone)]
 #[repr(transparent)]
-pub struct Dict(pub(super) Rc<DictBlock>);
+pub struct Dict(pub(super) Counted<DictBlock>);
 
 #[repr(C)]
 pub(super) struct DictBlock {
@@ -33,7 +33,7 @@ impl DictBlock {
     #[inline]
     fn bytes(&self) -> usize {
         let spilled = if self.values.spilled() { self.values.capacity() } else { 0 };
-        size_of::<DictBlock>() + RC_HEADER + spilled * size_of::<Value>()
+        Counted::<DictBlock>::BYTES + spilled * size_of::<Value>()
     }
 
     #[inline]
@@ -80,13 +80,13 @@ impl Dict {
     #[inline]
     pub fn from_shape(shape: Rc<Shape>, values: impl IntoIterator<Item = Value>) -> Dict {
         let (shape_id, ptr) = (shape.id(), std::ptr::null());
-        let mut block = Rc::new(DictBlock { shape_id, ptr, shape, depth: 1, values: Values::new() });
-        if let Some(block) = Rc::get_mut(&mut block) {
-            block.values.reserve_exact(block.shape.len());
-            block.values.extend(values);
-            block.depth = depth_around(&block.values);
-            block.ptr = block.values.as_ptr();
-        }
+        let block =
+            Counted::new(DictBlock { shape_id, ptr, shape, depth: 1, values: Values::new() }, |block| {
+                block.values.reserve_exact(block.shape.len());
+                block.values.extend(values);
+                block.depth = depth_around(&block.values);
+                block.ptr = block.values.as_ptr();
+            });
         budget::add(block.bytes());
         // Compiled code trusts the shape for the number of values.
         assert_eq!(block.values.len(), block.shape.len(), "a dict has one value for each key");
@@ -125,7 +125,7 @@ impl Dict {
     /// The values, if nothing else holds the dict. Store a collection with [`Dict::set_at`], which tracks depth.
     #[inline]
     pub fn values_mut(&mut self) -> Option<&mut [Value]> {
-        Rc::get_mut(&mut self.0).map(|block| &mut block.values[..])
+        self.0.get_mut().map(|block| &mut block.values[..])
     }
 
     /// The entries, in order.
@@ -154,13 +154,13 @@ impl Dict {
     /// How many values hold the dict.
     #[inline]
     pub fn holders(&self) -> usize {
-        Rc::strong_count(&self.0)
+        self.0.holders()
     }
 
     /// An address that identifies the dict while it lives.
     #[inline]
     pub fn address(&self) -> usize {
-        Rc::as_ptr(&self.0).addr()
+        self.0.address()
     }
 
     #[inline]
@@ -199,7 +199,7 @@ impl Dict {
 
     #[inline]
     fn make_mut(&mut self) -> &mut DictBlock {
-        let block = Rc::make_mut(&mut self.0);
+        let block = self.0.make_mut();
         block.ptr = block.values.as_ptr();
         block
     }

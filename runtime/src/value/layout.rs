@@ -5,12 +5,10 @@
 use std::mem::offset_of;
 
 use super::Value;
+use super::counted::Counted;
 use super::dict::DictBlock;
 use super::list::ListBlock;
 use super::string::StrBlock;
-
-/// The two counts that `Rc` keeps ahead of a block. The standard library doesn't promise this, so a test does.
-pub(crate) const RC_HEADER: usize = 2 * size_of::<usize>();
 
 pub const VALUE_SIZE: usize = size_of::<Value>();
 /// One byte.
@@ -34,25 +32,25 @@ pub const TAG_CLOSURE: u8 = 10;
 pub const TAG_INVALID: u8 = 16;
 
 /// A `u64`: [`LIST_NUMS`], [`LIST_VALUES`] or [`LIST_TABLE`].
-pub const LIST_KIND: usize = RC_HEADER + offset_of!(ListBlock, kind);
+pub const LIST_KIND: usize = Counted::<ListBlock>::BLOCK + offset_of!(ListBlock, kind);
 /// The first element, or null for a table.
-pub const LIST_PTR: usize = RC_HEADER + offset_of!(ListBlock, ptr);
-pub const LIST_LEN: usize = RC_HEADER + offset_of!(ListBlock, len);
+pub const LIST_PTR: usize = Counted::<ListBlock>::BLOCK + offset_of!(ListBlock, ptr);
+pub const LIST_LEN: usize = Counted::<ListBlock>::BLOCK + offset_of!(ListBlock, len);
 pub const LIST_NUMS: u64 = 0;
 pub const LIST_VALUES: u64 = 1;
 pub const LIST_TABLE: u64 = 2;
 
 /// A `u64`.
-pub const DICT_SHAPE_ID: usize = RC_HEADER + offset_of!(DictBlock, shape_id);
+pub const DICT_SHAPE_ID: usize = Counted::<DictBlock>::BLOCK + offset_of!(DictBlock, shape_id);
 /// The first value.
-pub const DICT_VALUES: usize = RC_HEADER + offset_of!(DictBlock, ptr);
+pub const DICT_VALUES: usize = Counted::<DictBlock>::BLOCK + offset_of!(DictBlock, ptr);
 
 /// The first byte of UTF-8.
-pub const STR_PTR: usize = RC_HEADER + offset_of!(StrBlock, ptr);
+pub const STR_PTR: usize = Counted::<StrBlock>::BLOCK + offset_of!(StrBlock, ptr);
 /// In bytes.
-pub const STR_LEN: usize = RC_HEADER + offset_of!(StrBlock, len);
+pub const STR_LEN: usize = Counted::<StrBlock>::BLOCK + offset_of!(StrBlock, len);
 /// In code points.
-pub const STR_CHARS: usize = RC_HEADER + offset_of!(StrBlock, chars);
+pub const STR_CHARS: usize = Counted::<StrBlock>::BLOCK + offset_of!(StrBlock, chars);
 
 const _: () = assert!(VALUE_SIZE == 16 && size_of::<crate::Result<Value>>() == 16);
 

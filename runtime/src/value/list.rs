@@ -5,7 +5,8 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::layout::{self, RC_HEADER};
+use super::counted::Counted;
+use super::layout;
 use super::release::{SHALLOW, release};
 use super::table::{SharedColumn, Table};
 use super::{Cells, ColumnData, ForeignNums, Kind, ListBuilder, Shape, TableColumn, TableView, Value};
@@ -15,7 +16,7 @@ use crate::{Halt, Result};
 /// A list behind a thin pointer. Changes happen in place if nothing else holds it, and on a copy otherwise.
 #[derive(Clone)]
 #[repr(transparent)]
-pub struct List(pub(super) Rc<ListBlock>);
+pub struct List(pub(super) Counted<ListBlock>);
 
 #[repr(C)]
 pub(super) struct ListBlock {
@@ -65,7 +66,7 @@ impl ListView<'_> {
 impl ListBlock {
     #[inline]
     pub(super) fn new(store: Store, start: usize, len: usize, depth: u32, kinds: u16) -> ListBlock {
-        let charge = Charge::new(size_of::<ListBlock>() + RC_HEADER + store.bytes());
+        let charge = Charge::new(Counted::<ListBlock>::BYTES + store.bytes());
         ListBlock { kind: layout::LIST_NUMS, ptr: std::ptr::null(), len, start, store, depth, kinds, charge }
     }
 
@@ -133,11 +134,7 @@ impl Drop for ListBlock {
 impl List {
     #[inline]
     pub(super) fn from_block(block: ListBlock) -> List {
-        let mut block = Rc::new(block);
-        if let Some(block) = Rc::get_mut(&mut block) {
-            block.sync();
-        }
-        List(block)
+        List(Counted::new(block, ListBlock::sync))
     }
 
     /// The empty list.
@@ -229,13 +226,13 @@ impl List {
     /// How many values and slices hold the list.
     #[inline]
     pub fn holders(&self) -> usize {
-        Rc::strong_count(&self.0)
+        self.0.holders()
     }
 
     /// An address that identifies the list while it lives.
     #[inline]
     pub fn address(&self) -> usize {
-        Rc::as_ptr(&self.0).addr()
+        self.0.address()
     }
 
     /// The values that this list itself keeps alive: none for numbers, a table or a slice of another list.

@@ -1,17 +1,16 @@
 //! Growing and changing lists, within the memory budget.
 
 use std::mem;
-use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::layout::RC_HEADER;
+use super::counted::Counted;
 use super::list::{ListBlock, Store};
 use super::{Kind, List, ListView, Value};
 use crate::Result;
 use crate::budget::{self, Ticker};
 
-const BLOCK: usize = size_of::<ListBlock>() + RC_HEADER;
+const BLOCK: usize = Counted::<ListBlock>::BYTES;
 
 /// The changes below need an owned store: `Nums` or `Values`.
 impl ListBlock {
@@ -116,7 +115,7 @@ impl ListBlock {
     /// Takes the store of the list that this is a slice of, if nothing else holds that list.
     fn adopt_store(&mut self) {
         let Store::Shared(owner) = &mut self.store else { return };
-        let Some(owner) = Rc::get_mut(&mut owner.0) else { return };
+        let Some(owner) = owner.0.get_mut() else { return };
         self.store = owner.store.take();
         // Dropping the front only once it outweighs the rest keeps a queue's operations amortised O(1).
         let dead = if self.start > self.len { self.start } else { 0 };
@@ -143,14 +142,14 @@ impl List {
         if !(self.is_unique() && matches!(self.0.store, Store::Nums(_) | Store::Values(_))) {
             self.own_store(more)?;
         }
-        let Some(block) = Rc::get_mut(&mut self.0) else { unreachable!("the list was just made unique") };
+        let Some(block) = self.0.get_mut() else { unreachable!("the list was just made unique") };
         let result = change(block);
         block.sync();
         result
     }
 
     fn own_store(&mut self, more: usize) -> Result<()> {
-        if let Some(block) = Rc::get_mut(&mut self.0) {
+        if let Some(block) = self.0.get_mut() {
             block.adopt_store();
             if matches!(block.store, Store::Nums(_) | Store::Values(_)) {
                 return Ok(());
@@ -203,7 +202,7 @@ impl List {
             return Ok(None);
         }
         self.change(0, |_| Ok(()))?;
-        Ok(Rc::get_mut(&mut self.0).and_then(|block| match &mut block.store {
+        Ok(self.0.get_mut().and_then(|block| match &mut block.store {
             Store::Nums(numbers) => Some(&mut numbers[block.start..]),
             _ => None,
         }))
@@ -212,7 +211,7 @@ impl List {
     /// Element `at`. If nothing else holds the list it may move out, leaving [`Value::Unset`].
     #[inline]
     pub fn take(&mut self, at: usize) -> Option<Value> {
-        match Rc::get_mut(&mut self.0) {
+        match self.0.get_mut() {
             Some(ListBlock { store: Store::Values(values), start, .. }) => {
                 values.get_mut(start.checked_add(at)?).map(Value::take)
             }

@@ -5,6 +5,7 @@ mod closure;
 mod column;
 mod compare;
 mod concat;
+mod counted;
 mod dict;
 mod kind;
 pub mod layout;

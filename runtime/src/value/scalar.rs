@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{Atom, write_number};
-use crate::budget::Charge;
+use crate::budget::{Charge, RC_OVERHEAD};
 
 /// A span of time. Calendar months and fixed milliseconds never mix.
 #[derive(Debug)]
@@ -15,7 +15,7 @@ pub struct Duration {
 
 impl Duration {
     pub(crate) fn new(months: f64, ms: f64) -> Duration {
-        Duration { months, ms, _charge: Charge::new(size_of::<Duration>() + super::layout::RC_HEADER) }
+        Duration { months, ms, _charge: Charge::new(size_of::<Duration>() + RC_OVERHEAD) }
     }
 
     /// The fixed part as days, hours, minutes, seconds and milliseconds.

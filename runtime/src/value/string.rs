@@ -9,14 +9,14 @@ use std::sync::LazyLock;
 
 use compact_str::CompactString;
 
-use super::layout::RC_HEADER;
+use super::counted::Counted;
 use super::{Stray, Value};
 use crate::{Result, budget};
 
 /// An immutable string behind a thin pointer. A short one takes a single allocation.
 #[derive(Clone)]
 #[repr(transparent)]
-pub struct Str(pub(super) Rc<StrBlock>);
+pub struct Str(pub(super) Counted<StrBlock>);
 
 #[repr(C)]
 pub(super) struct StrBlock {
@@ -53,9 +53,7 @@ fn count_chars(text: &str) -> usize {
 impl StrBlock {
     #[inline]
     fn bytes(&self) -> usize {
-        size_of::<StrBlock>()
-            + RC_HEADER
-            + if self.text.is_heap_allocated() { self.text.capacity() } else { 0 }
+        Counted::<StrBlock>::BYTES + if self.text.is_heap_allocated() { self.text.capacity() } else { 0 }
     }
 
     #[inline]
@@ -76,12 +74,9 @@ impl Str {
     #[inline]
     fn build(text: CompactString, chars: usize, stray: Option<Rc<Stray>>) -> Str {
         let (hash, hint) = (Cell::new(0), Cell::new((0, 0)));
-        let mut block = Rc::new(StrBlock { ptr: std::ptr::null(), len: 0, chars, text, hash, hint, stray });
+        let block = StrBlock { ptr: std::ptr::null(), len: 0, chars, text, hash, hint, stray };
         budget::add(block.bytes());
-        if let Some(block) = Rc::get_mut(&mut block) {
-            block.sync();
-        }
-        Str(block)
+        Str(Counted::new(block, StrBlock::sync))
     }
 
     /// A copy of `text`.
@@ -157,7 +152,7 @@ impl Str {
         if total > budget::MAX_STRING {
             return Err(budget::string_too_long());
         }
-        let Some(block) = Rc::get_mut(&mut self.0) else {
+        let Some(block) = self.0.get_mut() else {
             budget::check(total)?;
             let mut text = CompactString::with_capacity(total);
             text.push_str(self);
@@ -253,7 +248,8 @@ impl From<char> for Str {
 impl PartialEq for Str {
     #[inline]
     fn eq(&self, other: &Str) -> bool {
-        Rc::ptr_eq(&self.0, &other.0) || (self.0.len == other.0.len && self.as_str() == other.as_str())
+        self.0.address() == other.0.address()
+            || (self.0.len == other.0.len && self.as_str() == other.as_str())
     }
 }
 
