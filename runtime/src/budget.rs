@@ -1,10 +1,15 @@
-//! This thread's count of bytes held by values, and its limit.
+//! The count of bytes that a run holds, on all its threads, and its limit.
 //!
 //! Every heap block is counted while it lives. A buffer that grows is checked before it allocates;
 //! fixed-size blocks are only counted, so the interpreter calls [`poll`] now and then.
+//!
+//! A thread has an account of its own, unless it works for another thread under [`Budget::enter`]. It counts small
+//! changes by itself, and *settles* with the account at each poll, at each large change and before it refuses anything.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::{Halt, Result};
 
@@ -19,17 +24,98 @@ pub(crate) const RC_OVERHEAD: usize = 2 * size_of::<usize>();
 /// Reports a time limit or an interrupt to builtins that run for long.
 pub type Watch = Rc<dyn Fn() -> Result<()>>;
 
+/// The bytes that all of a run's threads have settled.
+type Account = Arc<AtomicUsize>;
+
+/// A block of this size is settled as soon as it is counted.
+const LARGE_BLOCK: isize = 4 << 10;
+/// A request for this much is checked against the other threads' latest counts.
+const LARGE_REQUEST: usize = 64 << 10;
+
 thread_local! {
+    /// `SETTLED`, and this thread's changes since.
     static USED: Cell<usize> = const { Cell::new(0) };
+    /// The account's total when this thread last settled.
+    static SETTLED: Cell<usize> = const { Cell::new(0) };
+    /// The sum of the changes that this thread has made to any account.
+    static OWN: Cell<usize> = const { Cell::new(0) };
+    static ACCOUNT: RefCell<Account> = RefCell::default();
     static PEAK: Cell<usize> = const { Cell::new(0) };
     static LIMIT: Cell<usize> = const { Cell::new(usize::MAX) };
     static WATCH: RefCell<Option<Watch>> = const { RefCell::new(None) };
 }
 
-/// The bytes now held by this thread's values.
+/// Adds this thread's changes to its account, and learns of the other threads'.
+#[inline(never)]
+pub(crate) fn settle() {
+    let change = USED.get().wrapping_sub(SETTLED.get());
+    let total = ACCOUNT.try_with(|account| match change {
+        0 => account.borrow().load(Ordering::Relaxed),
+        _ => account.borrow().fetch_add(change, Ordering::Relaxed).wrapping_add(change),
+    });
+    // The account is gone only while the thread ends.
+    if let Ok(total) = total {
+        OWN.set(own());
+        // It is below zero if a block is freed before the thread that made it has settled.
+        USED.set(total.cast_signed().max(0).cast_unsigned());
+        SETTLED.set(used());
+        PEAK.set(peak());
+    }
+}
+
+/// A run's account and limit, for a thread that works for the run.
+#[derive(Clone)]
+pub struct Budget {
+    account: Account,
+    limit: usize,
+}
+
+impl Budget {
+    /// The budget that this thread is under.
+    pub fn current() -> Budget {
+        settle();
+        Budget { account: ACCOUNT.with_borrow(Arc::clone), limit: limit() }
+    }
+
+    /// Does `work` on this thread, under this budget and with `watch`.
+    pub fn enter<R>(&self, watch: Option<Watch>, work: impl FnOnce() -> R) -> R {
+        struct Leave(Budget, usize, Option<Watch>);
+        impl Drop for Leave {
+            fn drop(&mut self) {
+                self.0.switch();
+                PEAK.set(self.1);
+                set_watch(self.2.take());
+            }
+        }
+        let _leave = Leave(Budget::current(), peak(), set_watch(watch));
+        self.switch();
+        work()
+    }
+
+    fn switch(&self) {
+        settle();
+        ACCOUNT.set(self.account.clone());
+        LIMIT.set(self.limit);
+        settle();
+    }
+}
+
+/// The bytes now held. What other threads hold is as of the last time that this one settled.
 #[inline]
 pub fn used() -> usize {
     USED.get()
+}
+
+/// A wrapping count of the bytes that this thread has charged, less those that it has freed.
+#[inline]
+pub fn own() -> usize {
+    OWN.get().wrapping_add(used()).wrapping_sub(SETTLED.get())
+}
+
+/// The bytes that the limit leaves.
+pub fn left() -> usize {
+    settle();
+    limit().saturating_sub(used())
 }
 
 /// The most that [`used`] has been at a poll or a large allocation since [`reset_peak`].
@@ -61,6 +147,16 @@ pub fn set_watch(watch: Option<Watch>) -> Option<Watch> {
 /// Halts unless `bytes` more would fit.
 #[inline]
 pub fn check(bytes: usize) -> Result<()> {
+    if bytes < LARGE_REQUEST && used().wrapping_add(bytes) <= limit() {
+        Ok(())
+    } else {
+        settle_and_check(bytes)
+    }
+}
+
+#[inline(never)]
+fn settle_and_check(bytes: usize) -> Result<()> {
+    settle();
     if used().saturating_add(bytes) > limit().min(isize::MAX as usize / 2) { Err(exceeded()) } else { Ok(()) }
 }
 
@@ -72,8 +168,7 @@ pub fn check_items<T>(count: usize) -> Result<()> {
 
 /// Halts if the memory limit is passed, or if the watch says so.
 pub fn poll() -> Result<()> {
-    PEAK.set(peak());
-    check(0)?;
+    settle_and_check(0)?;
     WATCH.with_borrow(Clone::clone).map_or(Ok(()), |watch| watch())
 }
 
@@ -108,8 +203,8 @@ fn exceeded() -> Halt {
 #[inline]
 pub(crate) fn add(bytes: usize) {
     USED.set(USED.get().wrapping_add(bytes));
-    if bytes >= 4096 {
-        PEAK.set(peak());
+    if bytes.cast_signed() >= LARGE_BLOCK {
+        settle();
     }
 }
 
@@ -122,7 +217,7 @@ pub(crate) fn remove(bytes: usize) {
 #[derive(Debug, Default)]
 pub struct Charge {
     bytes: usize,
-    /// The count is per thread, so a charge must not move to another.
+    /// Another thread may be under another budget.
     local: std::marker::PhantomData<Rc<()>>,
 }
 
@@ -164,6 +259,44 @@ impl Drop for Charge {
     #[inline]
     fn drop(&mut self) {
         remove(self.bytes);
+    }
+}
+
+/// Bytes counted against the budget that it was made under, until any thread drops it.
+#[derive(Debug)]
+pub struct SharedCharge {
+    bytes: usize,
+    account: Account,
+}
+
+impl SharedCharge {
+    /// Counts `bytes` without checking the limit.
+    pub fn new(bytes: usize) -> SharedCharge {
+        let mut charge = SharedCharge { bytes: 0, account: ACCOUNT.with_borrow(Arc::clone) };
+        charge.set(bytes);
+        charge
+    }
+
+    /// Changes the count to `bytes` without checking the limit.
+    pub fn set(&mut self, bytes: usize) {
+        if bytes != self.bytes {
+            let change = bytes.wrapping_sub(self.bytes);
+            self.account.fetch_add(change, Ordering::Relaxed);
+            OWN.set(OWN.get().wrapping_add(change));
+            self.bytes = bytes;
+            settle();
+        }
+    }
+
+    /// Changes the count to `bytes` if they fit this thread's budget.
+    pub fn resize(&mut self, bytes: usize) -> Result<()> {
+        check(bytes.saturating_sub(self.bytes)).map(|()| self.set(bytes))
+    }
+}
+
+impl Drop for SharedCharge {
+    fn drop(&mut self) {
+        self.set(0);
     }
 }
 

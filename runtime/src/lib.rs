@@ -12,6 +12,7 @@ pub mod library;
 pub mod ops;
 pub mod parts;
 mod pattern;
+pub mod pool;
 pub mod random;
 pub mod table;
 pub mod time;

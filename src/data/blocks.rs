@@ -139,13 +139,14 @@ impl<T: Send + 'static> Blocks<T> {
         options: &ReadOptions,
     ) -> Blocks<T> {
         let TextFile { source, charset, sizes, lines } = file;
+        let live = source.is_live();
         let cutter = Cutter { source, cut, block: sizes.block, rest: Vec::new(), first: true, ended: false };
         let work = move |RawBlock { bytes, first, last }| {
             let lines = count_lines(&bytes);
             let (text, evidence) = encoding::decode(bytes)?;
             Ok(Parsed { result: parse(Block { text, first, last }), lines, evidence })
         };
-        Blocks { parsed: Parallel::new(cutter, work, options), charset, lines }
+        Blocks { parsed: Parallel::new(cutter, live, work, options), charset, lines }
     }
 
     /// The next block's result, and the number of lines above that block.

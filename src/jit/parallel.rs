@@ -1,12 +1,10 @@
 //! Splits stages that treat each element alone across threads. The parts are joined in order, so the result doesn't
 //! depend on the number of threads.
 
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
 use rill_runtime::kernel::Arena;
+use rill_runtime::pool::{self, Pool};
 use rill_runtime::{Cursor, List, Value};
 
 use super::Jit;
@@ -26,28 +24,9 @@ const MOST_STORED: u64 = 1 << 22;
 /// More parts than threads even out elements of unequal cost.
 const PARTS_PER_THREAD: u64 = 16;
 
-/// Pools are shared by the instances that want the same number of threads. A forked child inherits them without their
-/// threads, so each is kept with its process.
-fn pool(threads: usize) -> Option<Arc<ThreadPool>> {
-    static POOLS: Mutex<Vec<(u32, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
-    let (mut pools, process) = (POOLS.lock().unwrap_or_else(PoisonError::into_inner), std::process::id());
-    if let Some((_, pool)) =
-        pools.iter().find(|(own, pool)| (*own, pool.current_num_threads()) == (process, threads))
-    {
-        return Some(pool.clone());
-    }
-    let pool = Arc::new(
-        ThreadPoolBuilder::new().num_threads(threads).thread_name(|at| format!("rill-{at}")).build().ok()?,
-    );
-    pools.push((process, pool.clone()));
-    Some(pool)
-}
-
 impl Jit {
     fn threads(&mut self) -> usize {
-        if self.options.threads == 0 {
-            self.options.threads = std::thread::available_parallelism().map_or(1, usize::from);
-        }
+        self.options.threads = pool::threads(self.options.threads);
         self.options.threads
     }
 
@@ -137,8 +116,7 @@ impl Jit {
             let mut arena = Arena::default();
             call.run(&mut arena, memory).map(|words| (arena, words))
         };
-        let ran: Result<Vec<_>, _> =
-            pool(threads).ok_or(false)?.install(|| calls.par_iter().with_max_len(1).map(run).collect());
+        let ran = Pool::shared(threads).ok_or(false)?.map(&calls, run);
         let ran = ran.map_err(|(exit, _)| {
             exit != Exit::ATTENTION && self.exited(site, &entries[0], exit, 0, started)
         })?;

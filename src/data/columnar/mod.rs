@@ -1,4 +1,4 @@
-//! Reads Parquet and Arrow files. Batches are decoded ahead of the script, on another thread.
+//! Reads Parquet and Arrow files. Batches are decoded ahead of the script, on the pool.
 //!
 //! The decoders trust some of a file's sizes and counts. A wrong one can end the rows early, or ask for more memory than
 //! there is, which aborts the process. So `ipc` and `parquet` check those first.
@@ -55,6 +55,7 @@ pub(super) fn open(
     format: Format,
     options: &ReadOptions,
 ) -> Result<Box<dyn Reader>, Fault> {
+    let live = source.is_live();
     let Decoder { schema, mut batches } = guarded(|| match format {
         Format::Parquet => parquet::open(random_access(source, seekable)?, options),
         _ if source.peek(6).starts_with(b"ARROW1") => ipc::file(random_access(source, seekable)?, options),
@@ -70,7 +71,10 @@ pub(super) fn open(
         rows = rows.saturating_add(batch.as_ref().map_or(0, RecordBatch::num_rows));
         Some(batch)
     });
-    Ok(Box::new(Table { batches: Parallel::new(batches, Ok, options), importer: Importer::new(options) }))
+    Ok(Box::new(Table {
+        batches: Parallel::new(batches, live, Ok, options),
+        importer: Importer::new(options),
+    }))
 }
 
 /// Both formats keep their index at the end, so a pipe or a packed file is first copied to disk.
