@@ -159,7 +159,8 @@ fn deep_values_need_no_deep_stack() {
         let ty = Type::of(&deepest).unwrap();
         assert!(ty.matches(&deepest) && ty == Type::of(&deepest).unwrap());
         let mut text = String::new();
-        json::write_lenient(&deepest, &mut text).unwrap();
+        let without_tuples = (0..budget::MAX_DEPTH).map(|level| level % 2 * 2).fold(Value::Num(1.0), nest);
+        json::write(&without_tuples, &mut text).unwrap();
         assert_eq!(json::parse(&text).unwrap().depth(), budget::MAX_DEPTH);
         assert!(json::parse(&format!("[{text}]")).unwrap_err().too_deep);
         assert_eq!(list(&[deepest]).check_depth().unwrap_err().id, "RILL-X003");

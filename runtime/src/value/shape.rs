@@ -13,7 +13,7 @@ use crate::budget::Charge;
 /// Up to this many keys are searched one by one.
 const MAX_LINEAR: usize = 8;
 /// A shape with more keys than this is being used as a map, so it stops sharing. One with many successors stops sooner.
-pub(crate) const MAX_SHARED_KEYS: usize = 64;
+const MAX_SHARED_KEYS: usize = 64;
 const MAX_SUCCESSORS: usize = 8;
 const MIN_SWEEP: usize = 4096;
 

@@ -10,9 +10,9 @@ use arrow_array::{
 };
 use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{ArrowError, DataType, Field, Fields, Schema};
+use rill_runtime::json::is_null_element;
 use rill_runtime::{Cells, ColumnView, Dict, Kind, List, ListView, Value, budget};
 
-use crate::data::json::is_null_element;
 #[cfg(feature = "parquet")]
 use crate::data::keys::Keys;
 use crate::data::write::{as_table, not_data, unfit};

@@ -9,12 +9,12 @@ use arrow_array::types::*;
 use arrow_array::{Array, ArrowPrimitiveType, RecordBatch, downcast_integer_array};
 use arrow_buffer::ArrowNativeType;
 use arrow_schema::{DataType, TimeUnit};
+use rill_runtime::json::null_element;
 use rill_runtime::time::{Civil, MAX_MS};
 use rill_runtime::{Column, ColumnData, Dict, List, ListView, Shape, TableColumn, Value, budget};
 
 use crate::data::csv::{distinct, holds_integer};
 use crate::data::fault::Fault;
-use crate::data::json::null_element;
 use crate::data::options::ReadOptions;
 use crate::data::pack::{pack, text_column};
 use crate::data::schema::{Declared, Schema};

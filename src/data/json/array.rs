@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::value::string_end;
+use rill_runtime::json::string_end;
 
 /// The offset and description of what is wrong after a block's elements.
 pub(super) type BadEnding = (usize, &'static str);

@@ -6,12 +6,12 @@ use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
 
+use rill_runtime::json::is_long_integer;
 use rill_runtime::{Column, ColumnData};
 use serde::Deserializer;
 use serde::de::{IgnoredAny, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::value::{Key, is_long_integer};
 use crate::data::keys::Keys;
 use crate::data::pack::{presence, text_column};
 
@@ -20,6 +20,11 @@ pub(super) enum JsonColumn {
     /// Where each cell's JSON is in the block. An empty range is an absent cell.
     Unparsed(Vec<Range<usize>>),
 }
+
+/// An object's key, borrowed unless it has escapes.
+#[derive(serde::Deserialize)]
+#[serde(transparent)]
+struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
 
 /// The wanted keys and values of one object.
 struct Fields<'a, 'text> {

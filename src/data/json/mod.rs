@@ -2,17 +2,17 @@
 
 mod array;
 mod columns;
-mod value;
+mod errors;
 
 use std::ops::Range;
 
 use rill_runtime::budget::Charge;
+use rill_runtime::json::{ParseError, Parser, null_element};
 use rill_runtime::{List, Shape, TableColumn, Value};
 use serde::de::IgnoredAny;
 
 use self::columns::JsonColumn;
-use self::value::Parser;
-pub(super) use self::value::{is_null_element, null_element};
+use self::errors::describe;
 use super::Reader;
 use super::blocks::{Block, Blocks, Cut, TextFile, last_line_end, line_ranges};
 use super::fault::{Fault, line_at};
@@ -83,7 +83,7 @@ pub(super) fn open(mut file: TextFile, format: Format, options: &ReadOptions) ->
     let latest = Records::default();
     Ok(Opened::Rows(Box::new(Rows {
         blocks,
-        parser: Parser::default(),
+        parser: Parser::keeping_nulls(),
         latest,
         above: 0,
         indent: 0,
@@ -105,25 +105,28 @@ fn document(file: TextFile, options: &ReadOptions) -> Result<Value, Fault> {
     if text.trim_ascii().is_empty() {
         return Err(Fault::new("the file is empty, where JSON needs a value").on_line(1).column(1));
     }
-    let mut parser = Parser::default();
+    let mut parser = Parser::keeping_nulls();
     let place = |(offset, fault): (usize, Fault)| fault.at_character(text.as_bytes(), offset);
     let fault = match parser.parse(&text) {
         Ok(Value::Unset) => {
             return Err(place((0, Fault::new("the JSON is null, for which rill has no value"))));
         }
         Ok(value) => return Ok(value),
-        Err(fault) => fault,
+        Err(error) => describe(error, &text),
     };
     let mut stream = serde_json::Deserializer::from_str(&text).into_iter::<IgnoredAny>();
     let (mut values, mut start) = (Vec::new(), 0);
     while let Some(next) = stream.next() {
         let value = text.get(start..stream.byte_offset()).unwrap_or("");
         if next.is_err() || !value.trim_ascii_start().starts_with(['{', '[']) {
-            let fault =
-                next.err().filter(|_| start > 0).map_or(fault, |error| value::describe(&error, &text));
+            let fault = next
+                .err()
+                .filter(|_| start > 0)
+                .map_or(fault, |error| describe(ParseError::new(&error, &text), &text));
             return Err(place(fault).or_help("if the file isn't JSON, name its format with `--from`"));
         }
-        values.push(parser.parse(value).map_err(|(offset, fault)| place((start + offset, fault)))?);
+        let parsed = parser.parse(value).map_err(|error| describe(error, value));
+        values.push(parsed.map_err(|(offset, fault)| place((start + offset, fault)))?);
         start = stream.byte_offset();
     }
     Ok(Value::List(List::from_values(values)))
@@ -159,7 +162,8 @@ impl Rows {
     }
 
     fn parse(&mut self, range: Range<usize>) -> Result<Value, Fault> {
-        let parsed = self.parser.parse(&self.latest.text[range.clone()]);
+        let text = &self.latest.text[range.clone()];
+        let parsed = self.parser.parse(text).map_err(|error| describe(error, text));
         parsed.map_err(|(offset, fault)| self.place(range.start + offset, fault))
     }
 

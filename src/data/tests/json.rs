@@ -56,3 +56,31 @@ fn a_schema_converts_values() {
     assert_eq!(read("{\"id\":5,\"n\":\"2.5\"}\n{}"), r#"list[dict[id: "5", n: 2.5], dict[n: 0]]"#);
     assert_mentions(&read("{}\n\n{\"n\":\"x\"}"), &["line 3, column `n`"]);
 }
+
+#[test]
+fn a_script_and_a_file_read_and_write_integers_alike() {
+    let cases = [
+        ("9007199254740992", "9007199254740992"),
+        ("9007199254740993", r#""9007199254740993""#),
+        ("-9007199254740993", r#""-9007199254740993""#),
+        ("9007199254740994", "9007199254740994"),
+        ("9007199254740993.0", "9007199254740992"),
+        ("18446744073709551615", r#""18446744073709551615""#),
+        ("-9223372036854775809", r#""-9223372036854775809""#),
+        ("100000000000000000000", "100000000000000000000"),
+        ("1500000000000000000000", "1.5e+21"),
+        ("1500000000000000000001", r#""1500000000000000000001""#),
+    ];
+    for (number, expected) in cases {
+        for frame in ["#", "[#]", r#"[{"a":#}]"#, r#"[{"a":{"b":["x\"1",#]}}]"#] {
+            let (text, expected) = (frame.replace('#', number), frame.replace('#', expected));
+            for value in [from_json(&text), rill_runtime::json::parse(&text).unwrap()] {
+                let mut by_script = String::new();
+                rill_runtime::json::write(&value, &mut by_script).unwrap();
+                assert_eq!(by_script, expected);
+                let in_file = written(OutFormat::Json, |out| out.value(&value)).unwrap();
+                assert_eq!(in_file.trim_ascii_end(), expected.as_bytes());
+            }
+        }
+    }
+}

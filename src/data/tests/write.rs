@@ -76,3 +76,14 @@ fn a_file_is_replaced_only_on_success() {
     }
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
 }
+
+proptest::proptest! {
+    #[test]
+    fn numbers_are_written_as_the_language_prints_them(bits: i64, shift in 0..64, places in 0..7, other: f64) {
+        for number in [(bits >> shift) as f64 / 10f64.powi(places), other, -0.0, f64::NAN] {
+            let mut text = String::new();
+            rill_runtime::push_number(&mut text, number);
+            proptest::prop_assert_eq!(text, Value::Num(number).to_string());
+        }
+    }
+}

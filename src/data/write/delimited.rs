@@ -6,9 +6,8 @@
 use std::io::{self, BufRead, BufReader, Write};
 use std::time::{Duration, Instant};
 
-use rill_runtime::{Cells, ColumnView, List, ListView, Shape, TableView, Value};
+use rill_runtime::{Cells, ColumnView, List, ListView, Shape, TableView, Value, push_number};
 
-use super::number::push_number;
 use super::rows::{Slots, as_row, cell_text};
 use super::sink::Out;
 use super::{Encoder, unfit};

@@ -1,25 +1,17 @@
 //! JSON and JSON Lines.
 
-use std::fmt::Write;
 use std::io;
 
-use rill_runtime::{Cells, List, ListView, TableView, Value};
+use rill_runtime::json::{Target, is_null_element, write_elements, write_to};
+use rill_runtime::{List, Value};
 
-use super::number::push_number;
 use super::sink::Out;
 use super::{Encoder, unfit};
 use crate::data::blocks::MAX_RECORD;
-use crate::data::json::is_null_element;
-
-/// Where JSON text is put.
-trait Target {
-    fn text(&mut self) -> &mut String;
-
-    /// Is called between values, so that a large one stays within the limits.
-    fn pause(&mut self) -> io::Result<()>;
-}
 
 impl Target for Out {
+    type Error = io::Error;
+
     fn text(&mut self) -> &mut String {
         &mut self.text
     }
@@ -27,77 +19,45 @@ impl Target for Out {
     fn pause(&mut self) -> io::Result<()> {
         self.spill()
     }
+
+    fn stand_in(value: &Value) -> io::Result<Value> {
+        Ok(match value {
+            Value::Duration(_) | Value::Atom(_) | Value::Type(_) => value.to_string().into(),
+            Value::Vector(vector) => List::from_nums(vector.data.iter().map(|&x| x.into()).collect()).into(),
+            Value::Tuple(list) => list.clone().into(),
+            Value::Ordered(dict) => dict.clone().into(),
+            _ if is_null_element(value) => Value::Unset,
+            _ => return Err(not_data(value)),
+        })
+    }
 }
 
-impl Target for String {
+/// The JSON in one cell of another format.
+struct Cell(String);
+
+impl Target for Cell {
+    type Error = io::Error;
+
     fn text(&mut self) -> &mut String {
-        self
+        &mut self.0
     }
 
     fn pause(&mut self) -> io::Result<()> {
-        if self.len() > MAX_RECORD {
+        if self.0.len() > MAX_RECORD {
             Err(unfit("a cell is longer than the limit of 256 MiB"))
         } else {
             Ok(())
         }
     }
+
+    fn stand_in(value: &Value) -> io::Result<Value> {
+        Out::stand_in(value)
+    }
 }
 
 pub(super) fn to_string(value: &Value) -> io::Result<String> {
-    let mut text = String::new();
-    write_value(&mut text, value)?;
-    Ok(text)
-}
-
-fn write_string(out: &mut String, text: &str) {
-    if text.bytes().fold(false, |found, byte| found | (byte < b' ') | (byte == b'"') | (byte == b'\\')) {
-        let _ = write!(out, "{}", serde_json::Value::from(text));
-    } else {
-        out.push('"');
-        out.push_str(text);
-        out.push('"');
-    }
-}
-
-fn write_finite(out: &mut String, number: f64) {
-    if number.is_finite() { push_number(out, number) } else { out.push_str("null") }
-}
-
-fn write_value(out: &mut impl Target, value: &Value) -> io::Result<()> {
-    match value {
-        Value::Num(number) => write_finite(out.text(), *number),
-        Value::Str(text) => write_string(out.text(), text),
-        Value::Bool(truth) => out.text().push_str(if *truth { "true" } else { "false" }),
-        Value::DateTime(_) | Value::Duration(_) | Value::Atom(_) | Value::Type(_) => {
-            write_string(out.text(), &value.to_string());
-        }
-        Value::Vector(vector) => {
-            write_value(out, &List::from_nums(vector.data.iter().map(|&x| x.into()).collect()).into())?;
-        }
-        Value::List(list) | Value::Tuple(list) => {
-            out.text().push('[');
-            stacker::maybe_grow(64 << 10, 2 << 20, || write_elements(out, list, ','))?;
-            out.text().push(']');
-        }
-        Value::Dict(dict) | Value::Ordered(dict) if !dict.is_iterator() => {
-            out.text().push('{');
-            // As in the language's `json`, a dict's methods aren't its data.
-            let entries = dict.iter().filter(|(_, value)| !matches!(value, Value::Closure(_)));
-            stacker::maybe_grow(64 << 10, 2 << 20, || {
-                entries.enumerate().try_for_each(|(at, (key, value))| {
-                    out.text().extend((at > 0).then_some(','));
-                    write_string(out.text(), key);
-                    out.text().push(':');
-                    write_value(out, value)?;
-                    out.pause()
-                })
-            })?;
-            out.text().push('}');
-        }
-        _ if is_null_element(value) => out.text().push_str("null"),
-        _ => return Err(not_data(value)),
-    }
-    Ok(())
+    let mut cell = Cell(String::new());
+    write_to(&mut cell, value).map(|()| cell.0)
 }
 
 pub(in crate::data) fn not_data(value: &Value) -> io::Error {
@@ -110,40 +70,6 @@ pub(in crate::data) fn not_data(value: &Value) -> io::Error {
         }
         _ => format!("a {} can't be written as data", value.kind()),
     })
-}
-
-fn write_elements(out: &mut impl Target, list: &List, between: char) -> io::Result<()> {
-    if let ListView::Table(table) = list.view() {
-        return write_table(out, table, between);
-    }
-    for (at, element) in list.iter().enumerate() {
-        out.text().extend((at > 0).then_some(between));
-        write_value(out, &element)?;
-        out.pause()?;
-    }
-    Ok(())
-}
-
-fn write_table(out: &mut impl Target, table: TableView, between: char) -> io::Result<()> {
-    let label = |key: &str| format!(",{}:", serde_json::Value::from(key));
-    let columns: Vec<_> = table.shape().keys().iter().map(|key| label(key)).zip(table.columns()).collect();
-    for row in 0..table.len() {
-        out.text().extend((row > 0).then_some(between));
-        out.text().push('{');
-        for (at, (label, column)) in columns.iter().filter(|(_, column)| column.has(row)).enumerate() {
-            out.text().push_str(&label[usize::from(at == 0)..]);
-            match column.cells {
-                Cells::Nums(cells) => write_finite(out.text(), cells[row]),
-                Cells::Text { text, offsets } => {
-                    write_string(out.text(), &text[offsets[row] as usize..offsets[row + 1] as usize]);
-                }
-                _ => write_value(out, &column.get(row).unwrap_or_default())?,
-            }
-        }
-        out.text().push('}');
-        out.pause()?;
-    }
-    Ok(())
 }
 
 /// One value. Rows make an array.
@@ -166,7 +92,7 @@ impl Encoder for Document {
             return self.row(value, out);
         }
         self.complete = true;
-        write_value(out, value)
+        write_to(out, value)
     }
 
     fn finish(&mut self, out: &mut Out) -> io::Result<()> {
@@ -189,7 +115,7 @@ impl Encoder for Lines {
     }
 
     fn row(&mut self, row: &Value, out: &mut Out) -> io::Result<()> {
-        write_value(out, row)?;
+        write_to(out, row)?;
         out.text.push('\n');
         Ok(())
     }

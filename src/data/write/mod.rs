@@ -5,7 +5,6 @@ mod aligned;
 mod columnar;
 mod delimited;
 mod json;
-mod number;
 mod rows;
 mod sink;
 mod text;

@@ -2,10 +2,10 @@
 
 use std::io;
 
+use rill_runtime::json::is_null_element;
 use rill_runtime::{Dict, List, ListView, Shape, Value, budget};
 
 use super::json;
-use crate::data::json::is_null_element;
 use crate::data::keys::Keys;
 use crate::data::pack::pack;
 

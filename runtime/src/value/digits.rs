@@ -3,13 +3,13 @@
 /// Four decimal places.
 const SCALE: f64 = 1e4;
 
-/// Appends what `rill_runtime::write_number` would.
+/// Appends what [`write_number`](super::write_number) would.
 #[inline]
-pub(super) fn push_number(out: &mut String, number: f64) {
+pub fn push_number(out: &mut String, number: f64) {
     // No two decimals of at most 15 digits round to one double, so one that gives `number` is its shortest form.
     let scaled = (number.abs() * SCALE + 0.5) as i64;
     if scaled >= 1_000_000_000_000_000 || scaled as f64 / SCALE != number.abs() {
-        let _ = rill_runtime::write_number(out, number);
+        let _ = super::write_number(out, number);
         return;
     }
     if number < 0.0 {
@@ -30,21 +30,5 @@ pub(super) fn push_number(out: &mut String, number: f64) {
     while fraction > 0 {
         out.push((b'0' | ((fraction / 1000) as u8 & 15)).into());
         fraction = fraction % 1000 * 10;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    proptest! {
-        #[test]
-        fn prints_as_the_language_does(bits: i64, shift in 0..64, places in 0..7, other: f64) {
-            for number in [(bits >> shift) as f64 / 10f64.powi(places), other, -0.0, f64::NAN] {
-                let mut text = String::new();
-                super::push_number(&mut text, number);
-                prop_assert_eq!(text, rill_runtime::Value::Num(number).to_string());
-            }
-        }
     }
 }

@@ -1,0 +1,244 @@
+//! JSON text to values. A `null` in an object is an absent key, and an integer that a double would change is text.
+
+use std::fmt;
+
+use hashbrown::HashTable;
+use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+
+use super::integers::{is_long_integer, quote_long_integers};
+use super::null_element;
+use crate::budget::{self, Ticker};
+use crate::value::hash_text;
+use crate::{Dict, Halt, ListBuilder, Result, Shape, Str, Value, recurse};
+
+/// An object with more keys than this is taken for a map, and doesn't share its shape.
+const MOST_FIELDS: usize = 256;
+
+/// Why some text isn't JSON that rill can hold.
+#[derive(Debug)]
+pub struct ParseError {
+    /// In bytes.
+    pub offset: usize,
+    pub message: String,
+    /// Whether the text ends in the middle of a value.
+    pub ends_early: bool,
+    /// Whether the text nests deeper than the limit.
+    pub too_deep: bool,
+    /// The limit that struck, if one did.
+    pub halt: Option<Halt>,
+}
+
+impl ParseError {
+    /// Places an error that arose in `text`.
+    pub fn new(error: &serde_json::Error, text: &str) -> ParseError {
+        let line_start: usize =
+            text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
+        let message = error.to_string();
+        ParseError {
+            offset: text.floor_char_boundary(line_start + error.column().saturating_sub(1)),
+            message: message.rsplit_once(" at line ").map_or(&*message, |(what, _)| what).to_owned(),
+            ends_early: error.is_eof(),
+            too_deep: false,
+            halt: None,
+        }
+    }
+}
+
+/// Parses `text`. A `null` outside an object is an error, as rill has no null.
+pub fn parse(text: &str) -> Result<Value, ParseError> {
+    Parser::default().parse(text)
+}
+
+/// A parser that remembers keys, for reading many texts.
+#[derive(Default)]
+pub struct Parser {
+    keeps_nulls: bool,
+    known_keys: HashTable<Str>,
+    /// The entries of the objects that are open.
+    keys: Vec<Str>,
+    values: Vec<Value>,
+    depth: u32,
+    /// A number was so large that it may have been an integer of more than 64 bits.
+    saw_huge: bool,
+    ticker: Ticker,
+    halt: Option<Halt>,
+}
+
+const NO_NULL: &str = "rill has no null; only an object's field may be null, and is then left out";
+
+impl Parser {
+    /// A parser for data files: a `null` in a list is [`null_element`], and one by itself is [`Value::Unset`].
+    pub fn keeping_nulls() -> Parser {
+        Parser { keeps_nulls: true, ..Parser::default() }
+    }
+
+    /// The one value that `text` holds.
+    pub fn parse(&mut self, text: &str) -> Result<Value, ParseError> {
+        let value = self.parse_once(text)?;
+        // serde gives such a number without its digits.
+        let Some(quoted) = self.saw_huge.then(|| quote_long_integers(text)).flatten() else {
+            return Ok(value);
+        };
+        drop(value);
+        self.parse_once(&quoted)
+            .map_err(|error| ParseError { offset: text.floor_char_boundary(error.offset), ..error })
+    }
+
+    fn parse_once(&mut self, text: &str) -> Result<Value, ParseError> {
+        (self.depth, self.saw_huge) = (0, false);
+        self.keys.clear();
+        self.values.clear();
+        let mut input = serde_json::Deserializer::from_str(text);
+        input.disable_recursion_limit();
+        let error = match self.deserialize(&mut input).and_then(|value| input.end().map(|()| value)) {
+            Ok(Value::Unset) if !self.keeps_nulls => de::Error::custom(NO_NULL),
+            Ok(value) => return Ok(value),
+            Err(error) => error,
+        };
+        let (too_deep, halt) = (self.depth > budget::MAX_DEPTH, self.halt.take());
+        Err(ParseError { too_deep, halt, ..ParseError::new(&error, text) })
+    }
+
+    fn checked<T, E: de::Error>(&mut self, result: Result<T>) -> Result<T, E> {
+        result.map_err(|halt| E::custom(&self.halt.insert(halt).message))
+    }
+
+    fn enter<E: de::Error>(&mut self) -> Result<(), E> {
+        self.depth += 1;
+        let result = if self.depth > budget::MAX_DEPTH { Err(budget::too_deep()) } else { Ok(()) };
+        self.checked(result)
+    }
+
+    fn close_object(&mut self, start: usize) -> Dict {
+        let (keys, values) = (&self.keys[start..], self.values.drain(start..));
+        let dict = match Shape::find_interned(keys) {
+            Some(shape) => Dict::from_shape(shape, values),
+            None => {
+                let dict: Dict = keys.iter().zip(values).collect();
+                if dict.len() <= MOST_FIELDS {
+                    Dict::from_shape(Shape::intern(dict.keys()), dict.values().iter().cloned())
+                } else {
+                    dict
+                }
+            }
+        };
+        self.keys.truncate(start);
+        dict
+    }
+}
+
+#[inline]
+fn integer(exact: impl itoa::Integer, nearest: f64) -> Value {
+    if nearest.abs() < 1e15 {
+        return Value::Num(nearest);
+    }
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(exact);
+    if is_long_integer(digits) { digits.into() } else { Value::Num(nearest) }
+}
+
+impl<'de> DeserializeSeed<'de> for &mut Parser {
+    type Value = Value;
+
+    fn deserialize<D: de::Deserializer<'de>>(self, input: D) -> Result<Value, D::Error> {
+        let ticked = self.ticker.tick();
+        self.checked(ticked)?;
+        input.deserialize_any(self)
+    }
+}
+
+/// Gives [`Value::Unset`] for `null`.
+impl<'de> Visitor<'de> for &mut Parser {
+    type Value = Value;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a JSON value")
+    }
+
+    fn visit_unit<E>(self) -> Result<Value, E> {
+        Ok(Value::Unset)
+    }
+
+    fn visit_bool<E>(self, truth: bool) -> Result<Value, E> {
+        Ok(truth.into())
+    }
+
+    fn visit_i64<E>(self, number: i64) -> Result<Value, E> {
+        Ok(integer(number, number as f64))
+    }
+
+    fn visit_u64<E>(self, number: u64) -> Result<Value, E> {
+        Ok(integer(number, number as f64))
+    }
+
+    fn visit_f64<E>(self, number: f64) -> Result<Value, E> {
+        self.saw_huge |= number.abs() >= i64::MAX as f64;
+        Ok(Value::Num(number))
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Value, E> {
+        self.checked(budget::check_string(text.len())).map(|()| text.into())
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
+        self.enter()?;
+        let mut list = ListBuilder::new();
+        recurse(|| {
+            while let Some(item) = items.next_element_seed(&mut *self)? {
+                let item = match item {
+                    Value::Unset if self.keeps_nulls => null_element(),
+                    Value::Unset => return Err(de::Error::custom(NO_NULL)),
+                    item => item,
+                };
+                self.checked::<_, A::Error>(list.push(item))?;
+            }
+            Ok(())
+        })?;
+        self.depth -= 1;
+        Ok(list.finish().into())
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
+        self.enter()?;
+        let start = self.keys.len();
+        recurse(|| {
+            while let Some(key) = entries.next_key_seed(Key(&mut self.known_keys))? {
+                let value = entries.next_value_seed(&mut *self)?;
+                if !value.is_unset() {
+                    self.keys.push(key);
+                    self.values.push(value);
+                }
+            }
+            Ok::<_, A::Error>(())
+        })?;
+        self.depth -= 1;
+        Ok(self.close_object(start).into())
+    }
+}
+
+/// Reads a key, sharing the string with earlier objects.
+struct Key<'a>(&'a mut HashTable<Str>);
+
+impl<'de> DeserializeSeed<'de> for Key<'_> {
+    type Value = Str;
+
+    fn deserialize<D: de::Deserializer<'de>>(self, input: D) -> Result<Str, D::Error> {
+        input.deserialize_str(self)
+    }
+}
+
+impl Visitor<'_> for Key<'_> {
+    type Value = Str;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a key")
+    }
+
+    fn visit_str<E>(self, key: &str) -> Result<Str, E> {
+        if self.0.len() >= 4096 {
+            self.0.clear();
+        }
+        let entry = self.0.entry(hash_text(key), |known| known.as_str() == key, Str::hash_code);
+        Ok(entry.or_insert_with(|| key.into()).get().clone())
+    }
+}
