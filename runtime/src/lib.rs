@@ -4,6 +4,7 @@
 
 pub use parts as access;
 pub mod budget;
+pub mod column;
 mod cursor;
 mod halt;
 pub mod json;
@@ -19,6 +20,7 @@ pub mod time;
 pub mod types;
 pub mod value;
 
+pub use column::{Batch, Cells, Column, ColumnData, ColumnView, ForeignNums, Stray};
 pub use cursor::{Chunks, Cursor, Iter, Step};
 pub use halt::{CallSite, Halt, HaltData, Result};
 pub use library::Context;

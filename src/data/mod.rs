@@ -1,7 +1,7 @@
 //! Data files: readers that give a script its input, and writers for its result.
 //!
 //! A text file passes through `source` (bytes), `encoding` and `blocks` (whole records, on all cores) to its
-//! format's module. Reader threads build plain columns; values are made only on the script's thread.
+//! format's module. The pool's threads build batches of columns; values are made only on the script's thread.
 
 #[cfg(feature = "arrow")]
 pub mod arrow;
@@ -18,7 +18,6 @@ mod json;
 mod keys;
 mod lines;
 mod options;
-mod pack;
 mod parallel;
 mod schema;
 mod source;
@@ -117,7 +116,7 @@ fn read(
     let mut source = source.unpacked()?;
     let format = options.format.or(binary_format(&mut source)).or(named);
     if let Some(format @ (Format::Parquet | Format::Arrow)) = format {
-        return Ok(rows(Some(open_binary(source, seekable, format, options)?), name, options));
+        return Ok(rows(Some(open_binary(source, seekable, name, format, options)?), name, options));
     }
 
     let (source, charset) = encoding::prepare(source, options.encoding)?;
@@ -125,7 +124,7 @@ fn read(
     let format = format.or_else(|| json::starts_like_json(&mut file).then_some(Format::Json));
     let reader = match format {
         Some(Format::Lines) => Some(lines::open(file, options)),
-        Some(format @ (Format::Json | Format::Jsonl)) => match json::open(file, format, options)? {
+        Some(format @ (Format::Json | Format::Jsonl)) => match json::open(file, name, format, options)? {
             json::Opened::Rows(reader) => Some(reader),
             json::Opened::Value(value) => {
                 let Some(schema) = &options.schema else { return Ok(Input::Value(value)) };
@@ -151,7 +150,13 @@ fn binary_format(source: &mut Source) -> Option<Format> {
 use self::columnar::open as open_binary;
 
 #[cfg(not(feature = "parquet"))]
-fn open_binary(_: Source, _: Option<&Path>, _: Format, _: &ReadOptions) -> Result<Box<dyn Reader>, Fault> {
+fn open_binary(
+    _: Source,
+    _: Option<&Path>,
+    _: &str,
+    _: Format,
+    _: &ReadOptions,
+) -> Result<Box<dyn Reader>, Fault> {
     Err(Fault::new("this build doesn't read Parquet or Arrow").help("build with the feature `parquet`"))
 }
 

@@ -1,11 +1,13 @@
 //! `--schema`: the types and defaults of some columns.
 
-use rill_runtime::{Cells, ColumnView, Field, Form, Kind, List, ListView, Shape, TableView, Value};
+use rill_runtime::column::{Source, SourceType};
+use rill_runtime::{
+    Cells, ColumnView, Field, Form, Kind, List, ListView, Shape, TableColumn, TableView, Value,
+};
 
 use super::csv::is_plain_number;
 use super::fault::Fault;
 use super::options::ReadOptions;
-use super::pack::pack;
 
 /// Columns that it doesn't name are read as they would be without it.
 #[derive(Clone)]
@@ -102,6 +104,10 @@ impl Schema {
 
 fn conforms(column: Option<ColumnView>, field: &Field) -> bool {
     let Some(column) = column else { return field.default.is_none() };
+    conforms_in_kind(column, field) && (field.default.is_none() || column.present.is_none())
+}
+
+fn conforms_in_kind(column: ColumnView, field: &Field) -> bool {
     let kind = match column.cells {
         Cells::Nums(_) => Kind::Number,
         Cells::Bools(_) => Kind::Bool,
@@ -110,13 +116,11 @@ fn conforms(column: Option<ColumnView>, field: &Field) -> bool {
         Cells::Values(_) => return false,
     };
     field.ty.kind().is_none_or(|wanted| wanted == kind)
-        && (field.default.is_none() || column.present.is_none())
 }
 
 fn rebuild(table: TableView, changed: &[&Field]) -> Result<List, (usize, Fault)> {
     let added = changed.iter().map(|field| &field.name).filter(|name| table.shape().position(name).is_none());
     let shape = Shape::intern(table.shape().keys().iter().chain(added));
-    let all_rows: Vec<usize> = (0..table.len()).collect();
     let mut columns = Vec::new();
     for (at, name) in shape.keys().iter().enumerate() {
         let old = (at < table.shape().len()).then(|| table.column(at));
@@ -125,12 +129,16 @@ fn rebuild(table: TableView, changed: &[&Field]) -> Result<List, (usize, Fault)>
                 let cell =
                     |row| convert(old.and_then(|old| old.get(row)), field).map_err(|fault| (row, fault));
                 let cells = (0..table.len()).map(|row| cell(row).map(Option::unwrap_or_default));
-                pack(cells.collect::<Result<_, _>>()?)
+                // A default leaves the file's type as it is, and a conversion doesn't.
+                let kept =
+                    old.filter(|old| conforms_in_kind(*old, field)).and_then(|old| old.source.cloned());
+                let source = kept.unwrap_or_else(|| Source::new(name.as_str(), SourceType::Undeclared));
+                TableColumn::pack(cells.collect::<Result<_, _>>()?).with_source(Some(source))
             }
-            None => table.column(at).gather(&all_rows).map_err(|halt| (0, halt.into()))?,
+            None => table.share_column(at),
         });
     }
-    Ok(List::from_table(shape, columns, table.len()))
+    Ok(List::from_columns(shape, columns, table.len(), table.origin()))
 }
 
 fn convert(cell: Option<Value>, field: &Field) -> Result<Option<Value>, Fault> {

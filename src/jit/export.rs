@@ -290,13 +290,7 @@ impl<'a> Exporter<'a> {
                         };
                         let size = (0..len).map(|at| cell(at).len()).sum();
                         budget::check(size)?;
-                        let mut text = String::with_capacity(size);
-                        let ends = (0..len).map(|at| {
-                            text.push_str(cell(at));
-                            text.len() as u64
-                        });
-                        let offsets = std::iter::once(0).chain(ends).collect();
-                        ColumnData::Text { text, offsets }
+                        ColumnData::text((0..len).map(cell), size)
                     }
                     _ => {
                         let mut values = Vec::with_capacity(len);
@@ -304,11 +298,11 @@ impl<'a> Exporter<'a> {
                             values.push(value);
                             budget::check(0)
                         })?;
-                        made.push(TableColumn::Values(values));
+                        made.push(TableColumn::from(values));
                         continue;
                     }
                 };
-                made.push(TableColumn::Plain(Column { data, present, stray: None }));
+                made.push(Column::new(data, present).into());
             }
         }
         Ok(List::from_table(keys.0.clone(), made, len))

@@ -7,10 +7,8 @@ use crate::{Column, ColumnData, List, Shape, Value, random};
 
 /// A table with the columns `n` (0, 1, …) and `s` (`s0`, `s1`, `s2`, `s0`, …), where every fifth `s` is absent.
 fn table(len: usize) -> List {
-    let text: String = (0..len).map(|row| format!("s{}", row % 3)).collect();
-    let mut texts =
-        Column::from(ColumnData::Text { text, offsets: (0..=len as u64).map(|row| row * 2).collect() });
-    texts.present = Some((0..len).map(|row| u8::from(row % 5 != 4)).collect());
+    let texts = ColumnData::text((0..len).map(|row| format!("s{}", row % 3)), 0);
+    let texts = Column::new(texts, Some((0..len).map(|row| u8::from(row % 5 != 4)).collect()));
     let numbers = Column::from(ColumnData::Nums((0..len).map(|row| row as f64).collect()));
     List::from_table(Shape::intern(["n", "s"]), [numbers, texts], len)
 }

@@ -8,10 +8,11 @@ use smallvec::SmallVec;
 use super::counted::Counted;
 use super::layout;
 use super::release::{SHALLOW, release};
-use super::table::{SharedColumn, Table};
-use super::{Cells, ColumnData, ForeignNums, Kind, ListBuilder, Shape, TableColumn, TableView, Value};
+use super::table::Table;
+use super::{Kind, ListBuilder, Shape, TableColumn, TableView, Value};
 use crate::budget::{self, Charge};
-use crate::{Halt, Result};
+use crate::column::Origin;
+use crate::{Batch, Cells, ColumnData, ForeignNums, Halt, Result};
 
 /// A list behind a thin pointer. Changes happen in place if nothing else holds it, and on a copy otherwise.
 #[derive(Clone)]
@@ -37,7 +38,7 @@ pub(super) enum Store {
     Nums(SmallVec<[f64; 4]>),
     Values(Vec<Value>),
     /// Numbers of a table or of the host.
-    Column(Rc<SharedColumn>),
+    Column(Rc<TableColumn>),
     Table(Rc<Table>),
     /// The `Nums` or `Values` of another list.
     Shared(List),
@@ -87,7 +88,7 @@ impl ListBlock {
             Store::Nums(numbers) => ListView::Nums(&numbers[start..start + len]),
             Store::Values(values) => ListView::Values(&values[start..start + len]),
             Store::Table(table) => ListView::Table(TableView { table, start, len }),
-            Store::Column(column) => match column.view(start..start + len).cells {
+            Store::Column(column) => match column.view_of(start..start + len).cells {
                 Cells::Nums(numbers) => ListView::Nums(numbers),
                 _ => unreachable!("only a column of numbers becomes a list"),
             },
@@ -176,10 +177,10 @@ impl List {
     /// A list that reads the host's numbers in place.
     pub fn from_foreign(numbers: ForeignNums) -> List {
         let len = (*numbers).as_ref().len();
-        List::from_column(Rc::new(SharedColumn::new(ColumnData::Foreign(numbers).into())), 0, len)
+        List::from_column(Rc::new(ColumnData::Foreign(numbers).into()), 0, len)
     }
 
-    pub(super) fn from_column(column: Rc<SharedColumn>, start: usize, len: usize) -> List {
+    pub(super) fn from_column(column: Rc<TableColumn>, start: usize, len: usize) -> List {
         List::from_block(ListBlock::new(Store::Column(column), start, len, 1, Kind::Number.bit()))
     }
 
@@ -189,7 +190,24 @@ impl List {
         columns: impl IntoIterator<Item = C>,
         len: usize,
     ) -> List {
-        let (table, depth) = Table::new(shape, columns.into_iter().map(Into::into), len);
+        List::from_columns(shape, columns, len, Origin::default())
+    }
+
+    /// The rows of `batch`, without a copy.
+    pub fn from_batch(batch: &Batch) -> List {
+        let shape = Shape::intern(batch.names().iter().map(String::as_str));
+        List::from_columns(shape, batch.columns().iter().cloned(), batch.len(), batch.origin().clone())
+    }
+
+    /// Like [`List::from_table`], for rows that came from `origin`.
+    pub fn from_columns<C: Into<TableColumn>>(
+        shape: Rc<Shape>,
+        columns: impl IntoIterator<Item = C>,
+        len: usize,
+        origin: Origin,
+    ) -> List {
+        let columns = columns.into_iter().map(|column| Rc::new(column.into())).collect();
+        let (table, depth) = Table::new(shape, columns, len, origin);
         List::from_block(ListBlock::new(Store::Table(Rc::new(table)), 0, len, depth + 2, Kind::Dict.bit()))
     }
 

@@ -2,7 +2,6 @@
 
 mod atom;
 mod closure;
-mod column;
 mod compare;
 mod concat;
 mod counted;
@@ -18,13 +17,13 @@ mod scalar;
 mod shape;
 mod string;
 mod table;
+mod table_column;
 
 use std::mem;
 use std::rc::Rc;
 
 pub use atom::Atom;
 pub use closure::{Cell, Closure, Stream};
-pub use column::{Column, ColumnData, ForeignNums, Stray};
 pub use dict::Dict;
 pub use digits::push_number;
 pub use kind::Kind;
@@ -35,7 +34,8 @@ pub use scalar::{Caught, Duration, Invalid, TraceFrame, Vector};
 pub use shape::Shape;
 pub use string::Str;
 pub(crate) use string::hash_text;
-pub use table::{Cells, ColumnView, TableColumn, TableView};
+pub use table::TableView;
+pub use table_column::{TableColumn, TableColumnBuilder};
 
 use crate::{Halt, Iter, Result, Type, budget};
 

@@ -4,14 +4,13 @@ use std::cell::{Cell, OnceCell};
 use std::fmt;
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Deref;
-use std::rc::Rc;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use compact_str::CompactString;
 
+use super::Value;
 use super::counted::Counted;
-use super::{Stray, Value};
-use crate::{Result, budget};
+use crate::{Result, Stray, budget};
 
 /// An immutable string behind a thin pointer. A short one takes a single allocation.
 #[derive(Clone)]
@@ -30,7 +29,7 @@ pub(super) struct StrBlock {
     hash: Cell<u64>,
     /// The last code point looked up and its byte offset, so that a scan by index takes linear time.
     hint: Cell<(u32, u32)>,
-    stray: Option<Rc<Stray>>,
+    stray: Option<Arc<Stray>>,
 }
 
 thread_local! {
@@ -72,7 +71,7 @@ impl Drop for StrBlock {
 
 impl Str {
     #[inline]
-    fn build(text: CompactString, chars: usize, stray: Option<Rc<Stray>>) -> Str {
+    fn build(text: CompactString, chars: usize, stray: Option<Arc<Stray>>) -> Str {
         let (hash, hint) = (Cell::new(0), Cell::new((0, 0)));
         let block = StrBlock { ptr: std::ptr::null(), len: 0, chars, text, hash, hint, stray };
         budget::add(block.bytes());
@@ -85,9 +84,10 @@ impl Str {
         Str::build(CompactString::new(text), count_chars(text), None)
     }
 
-    /// A cell of a column that `stray` turned into text.
-    pub(super) fn with_stray(text: &str, stray: Rc<Stray>) -> Str {
-        Str::build(CompactString::new(text), count_chars(text), Some(stray))
+    /// A cell of a column, with the `stray` cell that turned that into text.
+    #[inline]
+    pub(crate) fn of_cell(text: &str, stray: Option<Arc<Stray>>) -> Str {
+        Str::build(CompactString::new(text), count_chars(text), stray)
     }
 
     /// The cell that made this string's column text, if it came from such a column.

@@ -1,182 +1,22 @@
 //! Lists of dicts, stored as columns.
 
 use std::cell::RefCell;
-use std::ops::Range;
 use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::{Column, ColumnData, Dict, List, Shape, Str, Stray, Value};
-use crate::Result;
-use crate::budget::{self, Charge};
-
-/// A column that a table takes over.
-pub enum TableColumn {
-    Plain(Column),
-    /// Any values. [`Value::Unset`] is an absent cell.
-    Values(Vec<Value>),
-}
-
-impl From<Column> for TableColumn {
-    fn from(column: Column) -> TableColumn {
-        TableColumn::Plain(column)
-    }
-}
-
-impl From<ColumnData> for TableColumn {
-    fn from(data: ColumnData) -> TableColumn {
-        TableColumn::Plain(data.into())
-    }
-}
-
-impl From<Vec<Value>> for TableColumn {
-    fn from(values: Vec<Value>) -> TableColumn {
-        TableColumn::Values(values)
-    }
-}
-
-/// A column that tables and lists of numbers share.
-pub(super) struct SharedColumn {
-    column: TableColumn,
-    stray: Option<Rc<Stray>>,
-    _charge: Charge,
-}
-
-impl SharedColumn {
-    pub(super) fn new(mut column: TableColumn) -> SharedColumn {
-        let (bytes, stray) = match &mut column {
-            TableColumn::Plain(column) => (column.bytes(), column.stray.take().map(Rc::new)),
-            TableColumn::Values(values) => (values.capacity() * size_of::<Value>(), None),
-        };
-        SharedColumn { column, stray, _charge: Charge::new(size_of::<SharedColumn>() + bytes) }
-    }
-
-    #[inline]
-    fn has(&self, row: usize) -> bool {
-        match &self.column {
-            TableColumn::Plain(column) => column.present.as_ref().is_none_or(|present| present[row] != 0),
-            TableColumn::Values(values) => !values[row].is_unset(),
-        }
-    }
-
-    /// The cell in `row`, which must be present.
-    #[inline]
-    fn cell(&self, row: usize) -> Value {
-        match &self.column {
-            TableColumn::Plain(Column { data: ColumnData::Nums(cells), .. }) => Value::Num(cells[row]),
-            _ => self.view(row..row + 1).get(0).unwrap_or_default(),
-        }
-    }
-
-    #[inline]
-    pub(super) fn view(&self, rows: Range<usize>) -> ColumnView<'_> {
-        let column = match &self.column {
-            TableColumn::Plain(column) => column,
-            TableColumn::Values(values) => {
-                return ColumnView { cells: Cells::Values(&values[rows]), present: None, stray: None };
-            }
-        };
-        let present = column.present.as_ref().map(|present| &present[rows.clone()]);
-        let cells = match &column.data {
-            ColumnData::Nums(cells) => Cells::Nums(&cells[rows]),
-            ColumnData::Foreign(cells) => Cells::Nums(&(**cells).as_ref()[rows]),
-            ColumnData::Bools(cells) => Cells::Bools(&cells[rows]),
-            ColumnData::DateTimes(cells) => Cells::DateTimes(&cells[rows]),
-            ColumnData::Text { text, offsets } => {
-                Cells::Text { text, offsets: &offsets[rows.start..=rows.end] }
-            }
-        };
-        ColumnView { cells, present, stray: self.stray.as_ref() }
-    }
-}
-
-/// The cells of some rows of a column.
-#[derive(Clone, Copy)]
-pub enum Cells<'a> {
-    Nums(&'a [f64]),
-    Bools(&'a [u8]),
-    /// Cell `i` is `text[offsets[i]..offsets[i + 1]]`. The first offset needn't be 0.
-    Text {
-        text: &'a str,
-        offsets: &'a [u64],
-    },
-    DateTimes(&'a [f64]),
-    /// [`Value::Unset`] is an absent cell.
-    Values(&'a [Value]),
-}
-
-/// Some rows of a column.
-#[derive(Clone, Copy)]
-pub struct ColumnView<'a> {
-    pub cells: Cells<'a>,
-    /// One byte for each row, 0 where the cell is absent.
-    pub present: Option<&'a [u8]>,
-    pub(super) stray: Option<&'a Rc<Stray>>,
-}
-
-impl ColumnView<'_> {
-    /// Whether `row` has this key.
-    #[inline]
-    pub fn has(&self, row: usize) -> bool {
-        match self.cells {
-            Cells::Values(values) => !values[row].is_unset(),
-            _ => self.present.is_none_or(|present| present[row] != 0),
-        }
-    }
-
-    /// The cell in `row`, unless it is absent.
-    #[inline]
-    pub fn get(&self, row: usize) -> Option<Value> {
-        self.has(row).then(|| match self.cells {
-            Cells::Nums(cells) => Value::Num(cells[row]),
-            Cells::Bools(cells) => Value::Bool(cells[row] != 0),
-            Cells::DateTimes(cells) => Value::DateTime(cells[row]),
-            Cells::Values(cells) => cells[row].clone(),
-            Cells::Text { text, offsets } => {
-                let cell = &text[offsets[row] as usize..offsets[row + 1] as usize];
-                Value::Str(
-                    self.stray.map_or_else(|| Str::new(cell), |stray| Str::with_stray(cell, stray.clone())),
-                )
-            }
-        })
-    }
-
-    /// A new column of the cells in `rows`.
-    pub fn gather(&self, rows: &[usize]) -> Result<TableColumn> {
-        fn pick<T: Clone>(cells: &[T], rows: &[usize]) -> Vec<T> {
-            rows.iter().map(|&row| cells[row].clone()).collect()
-        }
-        budget::poll()?;
-        budget::check_items::<f64>(rows.len())?;
-        let data = match self.cells {
-            Cells::Values(cells) => return Ok(TableColumn::Values(pick(cells, rows))),
-            Cells::Nums(cells) => ColumnData::Nums(pick(cells, rows)),
-            Cells::Bools(cells) => ColumnData::Bools(pick(cells, rows)),
-            Cells::DateTimes(cells) => ColumnData::DateTimes(pick(cells, rows)),
-            Cells::Text { text: source, offsets: bounds } => {
-                let cells = rows.iter().map(|&row| bounds[row] as usize..bounds[row + 1] as usize);
-                let bytes = cells.clone().map(|cell| cell.len()).sum();
-                budget::check(bytes)?;
-                let mut text = String::with_capacity(bytes);
-                let ends = cells.map(|cell| {
-                    text.push_str(&source[cell]);
-                    text.len() as u64
-                });
-                let offsets = std::iter::once(0).chain(ends).collect();
-                ColumnData::Text { text, offsets }
-            }
-        };
-        let present = self.present.map(|present| pick(present, rows));
-        Ok(TableColumn::Plain(Column { data, present, stray: self.stray.map(|stray| Stray::clone(stray)) }))
-    }
-}
+use super::{Dict, List, Shape, TableColumn, Value};
+use crate::column::Origin;
+use crate::{Batch, Cells, ColumnView, Result};
 
 /// The positions of the columns that a row lacks.
 type Gaps = SmallVec<[u32; 4]>;
 
 pub(super) struct Table {
     shape: Rc<Shape>,
-    columns: Vec<Rc<SharedColumn>>,
+    /// Other tables and lists of numbers share them.
+    columns: Vec<Rc<TableColumn>>,
+    origin: Origin,
     /// Whether no cell is absent.
     is_dense: bool,
     /// The shapes of rows that lack some keys.
@@ -187,22 +27,21 @@ impl Table {
     /// The table, and the depth of its deepest cell.
     pub(super) fn new(
         shape: Rc<Shape>,
-        columns: impl Iterator<Item = TableColumn>,
+        columns: Vec<Rc<TableColumn>>,
         len: usize,
+        origin: Origin,
     ) -> (Table, u32) {
-        let columns: Vec<_> = columns.map(|column| Rc::new(SharedColumn::new(column))).collect();
         assert_eq!(columns.len(), shape.len(), "a table has one column for each key");
+        let (mut depth, mut is_dense) = (0, true);
         // Taking the view also proves that each column is long enough.
-        let depths = columns.iter().map(|column| match column.view(0..len).cells {
-            Cells::Values(values) => values.iter().map(Value::depth).max().unwrap_or(0),
-            _ => 0,
-        });
-        let depth = depths.max().unwrap_or(0);
-        let is_dense = columns.iter().all(|column| match &column.column {
-            TableColumn::Plain(column) => column.present.is_none(),
-            TableColumn::Values(values) => !values.iter().any(Value::is_unset),
-        });
-        (Table { shape, columns, is_dense, partial_shapes: RefCell::default() }, depth)
+        for column in columns.iter().map(|column| column.view_of(0..len)) {
+            is_dense &= column.present.is_none();
+            if let Cells::Values(values) = column.cells {
+                depth = values.iter().map(Value::depth).fold(depth, u32::max);
+                is_dense &= !values.iter().any(Value::is_unset);
+            }
+        }
+        (Table { shape, columns, origin, is_dense, partial_shapes: RefCell::default() }, depth)
     }
 
     fn shape_without(&self, gaps: Gaps) -> Rc<Shape> {
@@ -247,7 +86,7 @@ impl<'a> TableView<'a> {
     /// The column at position `at` of the shape.
     #[inline]
     pub fn column(&self, at: usize) -> ColumnView<'a> {
-        self.table.columns[at].view(self.start..self.start + self.len)
+        self.table.columns[at].view_of(self.start..self.start + self.len)
     }
 
     /// The columns, in the order of the shape.
@@ -267,7 +106,7 @@ impl<'a> TableView<'a> {
     pub fn row(&self, row: usize) -> Dict {
         assert!(row < self.len, "the row exists");
         let (columns, row) = (&self.table.columns, self.start + row);
-        let cell = |column: &Rc<SharedColumn>| column.cell(row);
+        let cell = |column: &Rc<TableColumn>| column.cell(row);
         if self.table.is_dense {
             return Dict::from_shape(self.shape().clone(), columns.iter().map(cell));
         }
@@ -280,6 +119,32 @@ impl<'a> TableView<'a> {
     /// A new table of `rows`.
     pub fn gather(&self, rows: &[usize]) -> Result<List> {
         let columns = self.columns().map(|column| column.gather(rows)).collect::<Result<Vec<_>>>()?;
-        Ok(List::from_table(self.shape().clone(), columns, rows.len()))
+        Ok(List::from_columns(self.shape().clone(), columns, rows.len(), self.origin().gather(rows)?))
+    }
+
+    /// Where the rows came from.
+    pub fn origin(&self) -> Origin {
+        self.table.origin.skip(self.start)
+    }
+
+    /// The column at `at`, for another table. Plain cells aren't copied.
+    pub fn share_column(&self, at: usize) -> TableColumn {
+        match (&*self.table.columns[at], self.column(at)) {
+            (TableColumn::Plain(column), _) => column.slice(self.start..self.start + self.len).into(),
+            (_, view) => {
+                TableColumn::from(view.values().collect::<Vec<_>>()).with_source(view.source.cloned())
+            }
+        }
+    }
+
+    /// The rows for any thread, without a copy, if all columns are plain.
+    pub fn to_batch(&self) -> Option<Batch> {
+        let plain = |column: &Rc<TableColumn>| match &**column {
+            TableColumn::Plain(column) => Some(column.slice(self.start..self.start + self.len)),
+            TableColumn::Values(_) => None,
+        };
+        let columns = self.table.columns.iter().map(plain).collect::<Option<_>>()?;
+        let names = self.shape().keys().iter().map(|key| key.to_string()).collect();
+        Some(Batch::new(names, columns, self.len).with_origin(self.origin()))
     }
 }

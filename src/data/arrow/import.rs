@@ -2,21 +2,23 @@
 
 use std::collections::HashSet;
 use std::fmt::Write;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
 use arrow_array::{Array, ArrowPrimitiveType, RecordBatch, downcast_integer_array};
 use arrow_buffer::ArrowNativeType;
-use arrow_schema::{DataType, TimeUnit};
+use arrow_schema::{DataType, Fields, TimeUnit};
+use rill_runtime::column::{Origin, RowUnit, Source, SourceType};
 use rill_runtime::json::null_element;
 use rill_runtime::time::{Civil, MAX_MS};
-use rill_runtime::{Column, ColumnData, Dict, List, ListView, Shape, TableColumn, Value, budget};
+use rill_runtime::{Column, ColumnData, Dict, List, Shape, TableColumn, Value, budget};
 
+use super::types::source_type;
 use crate::data::csv::{distinct, holds_integer};
 use crate::data::fault::Fault;
 use crate::data::options::ReadOptions;
-use crate::data::pack::{pack, text_column};
 use crate::data::schema::{Declared, Schema};
 
 /// Converts the batches of one file, and keeps each column to one type.
@@ -24,12 +26,34 @@ pub(in crate::data) struct Importer {
     schema: Option<Schema>,
     /// The columns of integers that are text, because a double would change some of them.
     long: HashSet<String>,
+    origin: Origin,
     rows: usize,
+    described: Option<Described>,
+}
+
+/// What the batches with these fields have in common.
+struct Described {
+    fields: Fields,
+    shape: Rc<Shape>,
+    sources: Vec<Arc<Source>>,
+}
+
+impl Described {
+    fn new(fields: &Fields) -> Described {
+        let sources =
+            fields.iter().map(|field| Source::new(field.name(), source_type(field.data_type()))).collect();
+        Described { fields: fields.clone(), shape: shape_of(fields), sources }
+    }
+}
+
+fn shape_of(fields: &Fields) -> Rc<Shape> {
+    Shape::intern(distinct(fields.iter().map(|field| field.name().clone()).collect()))
 }
 
 impl Importer {
-    pub fn new(options: &ReadOptions) -> Importer {
-        Importer { schema: options.schema.clone(), long: HashSet::new(), rows: 0 }
+    pub fn new(name: &str, options: &ReadOptions) -> Importer {
+        let origin = Origin::file(name, RowUnit::Row);
+        Importer { schema: options.schema.clone(), long: HashSet::new(), origin, rows: 0, described: None }
     }
 
     /// Notes the columns of `batch` that have long integers.
@@ -45,18 +69,25 @@ impl Importer {
         if self.rows == 0 {
             self.survey(batch);
         }
-        let names: Vec<_> = batch.schema_ref().fields().iter().map(|field| field.name().clone()).collect();
-        let column = |(name, array): (&String, &Arc<dyn Array>)| {
+        let fields = batch.schema_ref().fields();
+        self.described.take_if(|known| known.fields != *fields);
+        let Described { shape, sources, .. } = self.described.get_or_insert_with(|| Described::new(fields));
+        let column = |(source, array): (&Arc<Source>, &Arc<dyn Array>)| {
+            let name = &source.name;
             let declared = self.schema.as_ref().and_then(|schema| schema.declared(name));
             let as_text = declared.map_or(self.long.contains(name), |declared| declared == Declared::Text);
             let late = if as_text || declared.is_some() { None } else { first_long(array) };
             let column =
                 late.map_or_else(|| import(array, as_text), |row| Err(late_id(name, self.rows + row)));
-            column.map_err(|fault| fault.column(format!("`{name}`")))
+            // What `--schema` converts is no longer of the file's type.
+            let is_converted = declared == Some(Declared::Text) && array.data_type().is_numeric();
+            let source = if is_converted { Source::new(name, SourceType::Text) } else { source.clone() };
+            Ok(column.map_err(|fault| fault.column(format!("`{name}`")))?.with_source(Some(source)))
         };
-        let columns = names.iter().zip(batch.columns()).map(column).collect::<Result<Vec<_>, _>>()?;
+        let columns = sources.iter().zip(batch.columns()).map(column).collect::<Result<Vec<_>, Fault>>()?;
+        let table = List::from_columns(shape.clone(), columns, batch.num_rows(), self.origin.skip(self.rows));
         self.rows += batch.num_rows();
-        Ok(List::from_table(Shape::intern(distinct(names)), columns, batch.num_rows()))
+        Ok(table)
     }
 }
 
@@ -120,6 +151,10 @@ fn decimals<T: DecimalType>(array: &dyn Array, scale: i8, as_text: bool) -> Colu
     ColumnData::Nums(each::<T, _>(array, |n| exact(n).unwrap_or_else(|| parsed(n))))
 }
 
+fn text_column(cells: impl Iterator<Item = impl AsRef<str>>) -> ColumnData {
+    ColumnData::text(cells, 0)
+}
+
 /// Bytes are text where they are UTF-8, and otherwise are shown in hexadecimal.
 fn bytes<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> ColumnData {
     let hex = |cell: &[u8]| cell.iter().fold(String::from("0x"), |hex, byte| hex + &format!("{byte:02x}"));
@@ -177,10 +212,10 @@ fn import(array: &dyn Array, as_text: bool) -> Result<TableColumn, Fault> {
             text_column(millis(array, *unit).into_iter().map(clock))
         }
         DataType::Dictionary(..) => return dictionary(array),
-        _ => return nested(array).map(TableColumn::Values),
+        _ => return nested(array).map(TableColumn::from),
     };
     let nulls = array.nulls().filter(|nulls| nulls.null_count() > 0);
-    Ok(Column { data, present: nulls.map(|nulls| nulls.iter().map(u8::from).collect()), stray: None }.into())
+    Ok(Column::new(data, nulls.map(|nulls| nulls.iter().map(u8::from).collect())).into())
 }
 
 fn unsupported(array: &dyn Array) -> Fault {
@@ -191,30 +226,27 @@ fn unsupported(array: &dyn Array) -> Fault {
 /// Each cell as a value, with `Unset` for null. Long integers are text one by one, as in JSON.
 fn values(array: &dyn Array) -> Result<Vec<Value>, Fault> {
     budget::check_items::<Value>(array.len())?;
-    let column = stacker::maybe_grow(64 << 10, 2 << 20, || import(array, first_long(array).is_some()))?;
-    if let TableColumn::Values(values) = column {
-        return Ok(values);
+    let has_long = first_long(array).is_some();
+    let mut cells = stacker::maybe_grow(64 << 10, 2 << 20, || import(array, has_long))?.into_values();
+    for cell in cells.iter_mut().filter(|_| has_long) {
+        let is_short = |text: &str, n: f64| holds_integer(text.trim_start_matches('-').as_bytes(), n.abs());
+        if let Some(number) = cell.as_str().and_then(|text| text.parse().ok().filter(|&n| is_short(text, n)))
+        {
+            *cell = Value::Num(number);
+        }
     }
-    let table = List::from_table(Shape::intern([""]), [column], array.len());
-    let ListView::Table(table) = table.view() else { return Ok(Vec::new()) };
-    let (column, were_integers) = (table.column(0), first_long(array).is_some());
-    let short = |cell: &Value| {
-        let text = cell.as_str().filter(|_| were_integers)?;
-        text.parse().ok().filter(|n: &f64| holds_integer(text.trim_start_matches('-').as_bytes(), n.abs()))
-    };
-    let cell = |row| column.get(row).map(|cell| short(&cell).map_or(cell, Value::Num)).unwrap_or_default();
-    Ok((0..array.len()).map(cell).collect())
+    Ok(cells)
 }
 
 fn dictionary(array: &dyn Array) -> Result<TableColumn, Fault> {
     let dictionary = array.as_any_dictionary();
     if dictionary.values().is_empty() {
-        return Ok(pack(vec![Value::Unset; array.len()]));
+        return Ok(TableColumn::pack(vec![Value::Unset; array.len()]));
     }
     let entries = values(dictionary.values())?;
     let cell =
         |(row, key): (usize, usize)| if array.is_valid(row) { entries[key].clone() } else { Value::Unset };
-    Ok(pack(dictionary.normalized_keys().into_iter().enumerate().map(cell).collect()))
+    Ok(TableColumn::pack(dictionary.normalized_keys().into_iter().enumerate().map(cell).collect()))
 }
 
 fn list(array: &dyn Array) -> Result<Value, Fault> {
@@ -240,9 +272,9 @@ fn nested(array: &dyn Array) -> Result<Vec<Value>, Fault> {
             rows(&|row| if ms[row] < 0.0 { Err(negative()) } else { Ok(Value::duration(0.0, ms[row])) })
         }
         DataType::Struct(fields) => {
-            let shape = Shape::intern(distinct(fields.iter().map(|field| field.name().clone()).collect()));
             let columns = array.as_struct().columns().iter().map(|column| values(column));
-            let table = List::from_table(shape, columns.collect::<Result<Vec<_>, _>>()?, array.len());
+            let table =
+                List::from_table(shape_of(fields), columns.collect::<Result<Vec<_>, _>>()?, array.len());
             rows(&|row| Ok(table.get(row).unwrap_or_default()))
         }
         DataType::Map(..) => rows(&|row| {

@@ -2,6 +2,7 @@
 
 mod export;
 mod import;
+mod types;
 
 use arrow_array::RecordBatch;
 use rill_runtime::{Chunks, Halt, List};
@@ -12,12 +13,15 @@ pub(super) use self::export::{export, merge_fields, widen};
 pub(super) use self::import::Importer;
 use super::ReadOptions;
 
+/// What messages call a table that the host gave.
+const NAME: &str = "Arrow table";
+
 struct Imported<I>(I, import::Importer);
 
 impl<I: Iterator<Item = Result<RecordBatch, Halt>>> Chunks for Imported<I> {
     fn next_chunk(&mut self) -> Result<Option<List>, Halt> {
         let table = self.0.next().transpose()?.map(|batch| self.1.import(&batch)).transpose();
-        table.map_err(|fault| fault.into_halt("Arrow table"))
+        table.map_err(|fault| fault.into_halt(NAME))
     }
 }
 
@@ -25,13 +29,13 @@ impl<I: Iterator<Item = Result<RecordBatch, Halt>>> Chunks for Imported<I> {
 pub fn chunks_from_batches(
     batches: impl Iterator<Item = Result<RecordBatch, Halt>> + 'static,
 ) -> Box<dyn Chunks> {
-    Box::new(Imported(batches, import::Importer::new(&ReadOptions::default())))
+    Box::new(Imported(batches, import::Importer::new(NAME, &ReadOptions::default())))
 }
 
 /// The rows of `batches`, which have one schema, as one list. The doubles of a single batch aren't copied.
 pub fn table_from_batches(batches: impl IntoIterator<Item = RecordBatch>) -> Result<List, Halt> {
     let batches: Vec<_> = batches.into_iter().collect();
-    let mut importer = import::Importer::new(&ReadOptions::default());
+    let mut importer = import::Importer::new(NAME, &ReadOptions::default());
     batches.iter().for_each(|batch| importer.survey(batch));
     super::collect::collect(&mut Imported(batches.into_iter().map(Ok), importer))
 }

@@ -52,6 +52,7 @@ fn guarded<T>(decode: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
 pub(super) fn open(
     mut source: Source,
     seekable: Option<&Path>,
+    name: &str,
     format: Format,
     options: &ReadOptions,
 ) -> Result<Box<dyn Reader>, Fault> {
@@ -73,7 +74,7 @@ pub(super) fn open(
     });
     Ok(Box::new(Table {
         batches: Parallel::new(batches, live, Ok, options),
-        importer: Importer::new(options),
+        importer: Importer::new(name, options),
     }))
 }
 

@@ -41,7 +41,7 @@ pub(super) fn parse(grid: &Grid, column: &Wanted, kind: Kind) -> Result<Column, 
         Kind::DateTime => each(grid, column, &mut presence, read_datetime).map(ColumnData::DateTimes),
     };
     let data = data.map_err(|cell| misfit(grid, cell, column, kind))?;
-    Ok(Column { data, present: presence.present, stray: None })
+    Ok(Column::new(data, presence.present))
 }
 
 /// The error is the cell that doesn't fit.

@@ -1,7 +1,7 @@
 //! CSV and TSV.
 //!
 //! `header` settles the layout. Then each block is scanned (`scan`), cut into rows (`grid`) and parsed
-//! (`columns`) on a reader thread. A block that has the first values of some column comes back unparsed,
+//! (`columns`) on the pool. A block that has the first values of some column comes back unparsed,
 //! for `infer` to decide that column's kind in file order.
 
 mod columns;
@@ -12,10 +12,10 @@ mod number;
 mod scan;
 mod totals;
 
-use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 
-use rill_runtime::{Column, List, Shape, Stray};
+use rill_runtime::column::{Origin, RowUnit, Source, SourceType};
+use rill_runtime::{Batch, List, Stray};
 
 use self::columns::Wanted;
 use self::grid::{Grid, Layout};
@@ -24,7 +24,7 @@ pub(super) use self::header::distinct;
 use self::infer::{Inference, Kind};
 pub(super) use self::number::{holds_integer, is_plain_number};
 use super::Reader;
-use super::blocks::{Block, Blocks, Cut, TextFile};
+use super::blocks::{Block, Blocks, Cut, RowLines, TextFile};
 use super::fault::Fault;
 use super::options::{Decimal, Format, ReadOptions};
 use super::schema::Declared;
@@ -33,12 +33,13 @@ use super::schema::Declared;
 struct Plan {
     layout: Layout,
     wanted: Vec<Wanted>,
+    names: Arc<[String]>,
     /// For each wanted column. Only the script's thread sets them.
-    kinds: Vec<OnceLock<Kind>>,
+    kinds: Vec<OnceLock<(Kind, Arc<Source>)>>,
 }
 
 enum Outcome {
-    Parsed { columns: Vec<Column>, rows: usize },
+    Parsed(Batch),
     Undecided(Grid),
 }
 
@@ -50,19 +51,23 @@ impl Plan {
         (0..self.wanted.len()).filter(move |&at| self.kinds[at].get().is_none() && has_values(at))
     }
 
-    fn parse(&self, grid: &Grid) -> Result<Vec<Column>, Fault> {
-        let kinds = self.kinds.iter().map(|kind| kind.get().copied().unwrap_or(Kind::Text));
-        self.wanted.iter().zip(kinds).map(|(column, kind)| columns::parse(grid, column, kind)).collect()
+    fn parse(&self, grid: &Grid) -> Result<Batch, Fault> {
+        let parse = |(column, kind): (&Wanted, &OnceLock<(Kind, Arc<Source>)>)| {
+            let blank = || (Kind::Text, Source::new(&column.name, SourceType::Undeclared));
+            let (kind, source) = kind.get().cloned().unwrap_or_else(blank);
+            columns::parse(grid, column, kind).map(|column| column.with_source(Some(source)))
+        };
+        let columns = self.wanted.iter().zip(&self.kinds).map(parse).collect::<Result<_, _>>()?;
+        Ok(Batch::new(self.names.clone(), columns, grid.rows.len()))
     }
 }
 
 struct Table {
-    blocks: Blocks<Outcome>,
+    blocks: Blocks<(Outcome, RowLines)>,
     plan: Arc<Plan>,
-    shape: Rc<Shape>,
     file: String,
+    origin: Origin,
     decimal: Option<Decimal>,
-    strays: Vec<Option<Stray>>,
 }
 
 /// A file without records has no reader.
@@ -86,17 +91,17 @@ pub(super) fn open(
             false => continue,
         };
         wanted.push(Wanted { index, name: name.clone(), declared: declared.is_some() });
+        let known = |kind| OnceLock::from((kind, Source::new(name, SourceType::Undeclared)));
         kinds.push(match declared {
-            Some(Declared::Text) => Kind::Text.into(),
-            Some(Declared::Bool) => Kind::Bool.into(),
-            Some(Declared::DateTime) => Kind::DateTime.into(),
+            Some(Declared::Text) => known(Kind::Text),
+            Some(Declared::Bool) => known(Kind::Bool),
+            Some(Declared::DateTime) => known(Kind::DateTime),
             Some(Declared::Number) | None => OnceLock::new(),
         });
     }
-    let shape = Shape::intern(wanted.iter().map(|column| column.name.as_str()));
-    let strays = vec![None; wanted.len()];
+    let names = wanted.iter().map(|column| column.name.clone()).collect();
     let syntax = layout.syntax;
-    let plan = Arc::new(Plan { layout, wanted, kinds });
+    let plan = Arc::new(Plan { layout, wanted, names, kinds });
 
     // Holding some bytes back keeps the last row in the last block, even above blank lines.
     let held = file.sizes.block / 128;
@@ -104,50 +109,51 @@ pub(super) fn open(
         move |bytes: &[u8]| scan::last_record_end(&bytes[..bytes.len().saturating_sub(held)], syntax);
     let cut = Cut { boundary, first: file.sizes.sample, prompt: false };
     let (shared, asked) = (plan.clone(), options.totals);
-    let parse = move |Block { text, first, last }| {
+    let parse = move |Block { text, first, last, lines }| {
         let mut grid = Grid::new(text, &shared.layout)?;
         if last {
             totals::check(&mut grid, shared.layout.names.len(), first, asked)?;
         }
+        let lines =
+            RowLines::of_records(&grid.text, lines, grid.column(0).map(|cell| grid.marks.span(cell).start));
         if shared.undecided(&grid).next().is_some() {
-            return Ok(Outcome::Undecided(grid));
+            return Ok((Outcome::Undecided(grid), lines));
         }
-        Ok(Outcome::Parsed { columns: shared.parse(&grid)?, rows: grid.rows.len() })
+        Ok((Outcome::Parsed(shared.parse(&grid)?), lines))
     };
-    let blocks = Blocks::new(file, cut, parse, options);
-    Ok(Some(Box::new(Table { blocks, plan, shape, file: name.into(), decimal: options.decimal, strays })))
+    let (blocks, origin) = (Blocks::new(file, cut, parse, options), Origin::file(name, RowUnit::Line));
+    Ok(Some(Box::new(Table { blocks, plan, file: name.into(), origin, decimal: options.decimal })))
 }
 
 impl Table {
-    fn decide(&mut self, grid: &Grid, above: u64) {
+    fn decide(&self, grid: &Grid, above: u64) {
         let inference = Inference::new(grid, &self.plan.layout, self.decimal);
         for at in self.plan.undecided(grid) {
             let column = &self.plan.wanted[at];
             let (kind, stray) = inference.kind(column.index, column.declared);
-            self.plan.kinds[at].get_or_init(|| kind);
-            self.strays[at] = stray.map(|cell| Stray {
+            let stray = stray.map(|cell| Stray {
                 file: self.file.clone(),
                 line: above + grid.line(cell),
                 column: column.name.clone(),
                 cell: grid.cell(cell).chars().take(80).collect(),
             });
+            let source =
+                Source { name: column.name.clone(), ty: SourceType::Undeclared, stray: stray.map(Arc::new) };
+            self.plan.kinds[at].get_or_init(|| (kind, Arc::new(source)));
         }
     }
 }
 
 impl Reader for Table {
     fn read(&mut self) -> Result<Option<List>, Fault> {
-        let (mut columns, rows) = match self.blocks.next()? {
-            None => return Ok(None),
-            Some((Outcome::Parsed { columns, rows }, _)) => (columns, rows),
-            Some((Outcome::Undecided(grid), above)) => {
+        let Some(((outcome, lines), above)) = self.blocks.next()? else { return Ok(None) };
+        let batch = match outcome {
+            Outcome::Parsed(batch) => batch,
+            Outcome::Undecided(grid) => {
                 self.decide(&grid, above);
-                (self.plan.parse(&grid).map_err(|fault| fault.below(above))?, grid.rows.len())
+                self.plan.parse(&grid).map_err(|fault| fault.below(above))?
             }
         };
-        for (column, stray) in columns.iter_mut().zip(&self.strays) {
-            column.stray.clone_from(stray);
-        }
-        Ok(Some(List::from_table(self.shape.clone(), columns, rows)))
+        Ok(Some(List::from_batch(&batch.with_origin(lines.origin(&self.origin, above)?))))
     }
 }

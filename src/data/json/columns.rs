@@ -1,4 +1,4 @@
-//! JSON objects as columns, on a reader thread.
+//! JSON objects as columns, on the pool. Nested and mixed cells stay JSON text.
 //!
 //! This is only ever a shortcut. Where it gives up, on an error too, the records are parsed one by one.
 
@@ -6,20 +6,14 @@ use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
 
+use rill_runtime::column::{Source, SourceType};
 use rill_runtime::json::is_long_integer;
-use rill_runtime::{Column, ColumnData};
+use rill_runtime::{Batch, Column, ColumnData};
 use serde::Deserializer;
 use serde::de::{IgnoredAny, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::data::keys::Keys;
-use crate::data::pack::{presence, text_column};
-
-pub(super) enum JsonColumn {
-    Flat(Column),
-    /// Where each cell's JSON is in the block. An empty range is an absent cell.
-    Unparsed(Vec<Range<usize>>),
-}
 
 /// An object's key, borrowed unless it has escapes.
 #[derive(serde::Deserialize)]
@@ -51,11 +45,7 @@ impl<'text> Visitor<'text> for Fields<'_, 'text> {
     }
 }
 
-pub(super) fn parse(
-    text: &str,
-    records: &[Range<usize>],
-    wanted: Option<&[String]>,
-) -> Option<Vec<(String, JsonColumn)>> {
+pub(super) fn parse(text: &str, records: &[Range<usize>], wanted: Option<&[String]>) -> Option<Batch> {
     let mut keys = Keys::default();
     let mut cells: Vec<Vec<&str>> = Vec::new();
     let (mut fields, mut slots) = (Vec::new(), Vec::<usize>::new());
@@ -79,28 +69,32 @@ pub(super) fn parse(
             cells[slot][row] = json;
         }
     }
-    let column = |cells: &[&str]| {
-        let start = |cell: &str| cell.as_ptr().addr().wrapping_sub(text.as_ptr().addr());
-        let range = |cell: &&str| if cell.is_empty() { 0..0 } else { start(cell)..start(cell) + cell.len() };
-        flat(cells).map_or_else(|| JsonColumn::Unparsed(cells.iter().map(range).collect()), JsonColumn::Flat)
+    let column = |&slot: &usize| {
+        let cells = &cells[slot];
+        let (data, ty) = match flat(cells) {
+            Some(data) => (data, SourceType::Undeclared),
+            None => (ColumnData::text(cells, cells.iter().map(|cell| cell.len()).sum()), SourceType::Json),
+        };
+        let column = Column::with_presence(data, cells.iter().map(|cell| !cell.is_empty()));
+        column.with_source(Some(Source::new(keys.name(slot), ty)))
     };
-    Some(keys.order().iter().map(|&slot| (keys.name(slot).into(), column(&cells[slot]))).collect())
+    let columns = keys.order().iter().map(column).collect();
+    Some(Batch::new(keys.names().map(String::from).collect(), columns, records.len()))
 }
 
-/// The column, if its cells are all numbers, all strings or all booleans.
-fn flat(cells: &[&str]) -> Option<Column> {
+/// The cells, if its cells are all numbers, all strings or all booleans.
+fn flat(cells: &[&str]) -> Option<ColumnData> {
     fn each<'a, T: Default>(cells: &[&'a str], read: impl Fn(&'a str) -> Option<T>) -> Option<Vec<T>> {
         cells.iter().map(|&cell| if cell.is_empty() { Some(T::default()) } else { read(cell) }).collect()
     }
     let number =
         |cell| fast_float2::parse(cell).ok().filter(|x: &f64| x.is_finite() && !is_long_integer(cell));
-    let data = match cells.iter().find_map(|cell| cell.bytes().next()) {
-        Some(b'"') => text_column(each(cells, string)?.into_iter()),
+    Some(match cells.iter().find_map(|cell| cell.bytes().next()) {
+        Some(b'"') => ColumnData::text(each(cells, string)?, 0),
         Some(b't' | b'f') => ColumnData::Bools(each(cells, |cell| cell.parse::<bool>().ok().map(u8::from))?),
         Some(b'[' | b'{') => return None,
         _ => ColumnData::Nums(each(cells, number)?),
-    };
-    Some(Column { data, present: presence(cells.iter().map(|cell| !cell.is_empty())), stray: None })
+    })
 }
 
 fn string(cell: &str) -> Option<Cow<'_, str>> {

@@ -7,15 +7,15 @@ mod errors;
 use std::ops::Range;
 
 use rill_runtime::budget::Charge;
+use rill_runtime::column::{Origin, RowUnit, SourceType};
 use rill_runtime::json::{ParseError, Parser, null_element};
-use rill_runtime::{List, Shape, TableColumn, Value};
+use rill_runtime::{Batch, Cells, Column, List, Shape, TableColumn, Value};
 use serde::de::IgnoredAny;
 
-use self::columns::JsonColumn;
 use self::errors::describe;
 use super::Reader;
-use super::blocks::{Block, Blocks, Cut, TextFile, last_line_end, line_ranges};
-use super::fault::{Fault, line_at};
+use super::blocks::{Block, Blocks, Cut, RowLines, TextFile, last_line_end, line_ranges};
+use super::fault::Fault;
 use super::options::{Format, ReadOptions};
 
 /// How far the first line is followed, to see whether a second one comes.
@@ -51,13 +51,18 @@ fn has_several_lines(file: &mut TextFile) -> bool {
 }
 
 /// People mix up the two formats' names, so the content decides wherever it can.
-pub(super) fn open(mut file: TextFile, format: Format, options: &ReadOptions) -> Result<Opened, Fault> {
+pub(super) fn open(
+    mut file: TextFile,
+    name: &str,
+    format: Format,
+    options: &ReadOptions,
+) -> Result<Opened, Fault> {
     let is_array = opening(&mut file, 2) == b"[{" && !has_several_lines(&mut file);
     if !is_array && format == Format::Json && !has_several_lines(&mut file) {
         return document(file, options).map(Opened::Value);
     }
     let wanted = options.columns.clone();
-    let parse = move |Block { text, first, last }| {
+    let parse = move |Block { text, first, last, lines }| {
         let bytes = text.as_bytes();
         let (records, ending) = match is_array {
             true => array::elements(bytes, first, last),
@@ -69,11 +74,17 @@ pub(super) fn open(mut file: TextFile, format: Format, options: &ReadOptions) ->
         let mut columns = columns::parse(&text, &records, wanted.as_deref());
         // With all keys at hand, the error for a misspelt one can suggest the right one.
         if first
-            && columns.as_ref().zip(wanted.as_ref()).is_some_and(|(found, wanted)| found.len() < wanted.len())
+            && columns
+                .as_ref()
+                .zip(wanted.as_ref())
+                .is_some_and(|(found, wanted)| found.columns().len() < wanted.len())
         {
             columns = columns::parse(&text, &records, None);
         }
-        Ok((Records { text, records }, columns, ending))
+        let starts = records.iter().map(|record| record.end - bytes[record.clone()].trim_ascii_start().len());
+        let lines =
+            if is_array { RowLines::find(&text, starts) } else { RowLines::of_records(&text, lines, starts) };
+        Ok(Parsed { records: Records { text, records }, lines, columns, ending })
     };
     let (first, prompt) = (file.sizes.block, file.source.is_live());
     let blocks = match is_array {
@@ -84,7 +95,9 @@ pub(super) fn open(mut file: TextFile, format: Format, options: &ReadOptions) ->
     Ok(Opened::Rows(Box::new(Rows {
         blocks,
         parser: Parser::keeping_nulls(),
+        file: Origin::file(name, RowUnit::Line),
         latest,
+        origin: Origin::default(),
         above: 0,
         indent: 0,
         is_array,
@@ -138,12 +151,19 @@ struct Records {
     records: Vec<Range<usize>>,
 }
 
-type Columns = Vec<(String, JsonColumn)>;
+struct Parsed {
+    records: Records,
+    lines: RowLines,
+    columns: Option<Batch>,
+    ending: Option<array::BadEnding>,
+}
 
 struct Rows {
-    blocks: Blocks<(Records, Option<Columns>, Option<array::BadEnding>)>,
+    blocks: Blocks<Parsed>,
     parser: Parser,
+    file: Origin,
     latest: Records,
+    origin: Origin,
     /// The lines above the latest block, and the characters before it on its first line.
     above: u64,
     indent: usize,
@@ -167,21 +187,29 @@ impl Rows {
         parsed.map_err(|(offset, fault)| self.place(range.start + offset, fault))
     }
 
-    fn table(&mut self, columns: Columns) -> Result<List, Fault> {
-        let shape = Shape::intern(columns.iter().map(|(name, _)| name.as_str()));
-        let mut cells = Vec::new();
-        for (_, column) in columns {
-            cells.push(match column {
-                JsonColumn::Flat(column) => TableColumn::Plain(column),
-                JsonColumn::Unparsed(ranges) => {
-                    let parse = |range: Range<usize>| {
-                        if range.is_empty() { Ok(Value::Unset) } else { self.parse(range) }
-                    };
-                    TableColumn::Values(ranges.into_iter().map(parse).collect::<Result<_, _>>()?)
-                }
-            });
+    fn table(&mut self, batch: &Batch) -> Result<List, Fault> {
+        let columns =
+            batch.columns().iter().map(|column| self.column(column)).collect::<Result<Vec<_>, _>>()?;
+        let shape = Shape::intern(batch.names().iter().map(String::as_str));
+        Ok(List::from_columns(shape, columns, batch.len(), self.origin.clone()))
+    }
+
+    /// Parses the cells that are still JSON text.
+    fn column(&mut self, column: &Column) -> Result<TableColumn, Fault> {
+        let view = column.view();
+        let is_json = view.source.is_some_and(|source| source.ty == SourceType::Json);
+        let (Cells::Text { text, offsets }, true) = (view.cells, is_json) else {
+            return Ok(column.clone().into());
+        };
+        let mut cells = vec![Value::Unset; view.len()];
+        for row in (0..view.len()).filter(|&row| view.has(row)) {
+            let json = &text[offsets[row] as usize..offsets[row + 1] as usize];
+            cells[row] = self.parser.parse(json).map_err(|error| {
+                let ((offset, fault), record) = (describe(error, json), self.latest.records[row].clone());
+                self.place(record.start + self.latest.text[record].find(json).unwrap_or(0) + offset, fault)
+            })?;
         }
-        Ok(List::from_table(shape, cells, self.latest.records.len()))
+        Ok(TableColumn::from(cells).with_source(view.source.cloned()))
     }
 
     fn values(&mut self) -> Result<List, Fault> {
@@ -199,11 +227,13 @@ fn characters_on_last_line(text: &str, indent: usize) -> usize {
 
 impl Reader for Rows {
     fn read(&mut self) -> Result<Option<List>, Fault> {
-        let Some(((records, columns, ending), above)) = self.blocks.next()? else { return Ok(None) };
+        let Some((Parsed { records, lines, columns, ending }, above)) = self.blocks.next()? else {
+            return Ok(None);
+        };
         self.indent = characters_on_last_line(&self.latest.text, self.indent);
-        (self.latest, self.above) = (records, above);
+        (self.latest, self.origin, self.above) = (records, lines.origin(&self.file, above)?, above);
         let rows = match columns {
-            Some(columns) => self.table(columns)?,
+            Some(columns) => self.table(&columns)?,
             None => self.values()?,
         };
         match ending {
@@ -213,8 +243,6 @@ impl Reader for Rows {
     }
 
     fn line_of(&self, row: usize) -> Option<u64> {
-        let (bytes, record) = (self.latest.text.as_bytes(), self.latest.records.get(row)?);
-        let padding = bytes[record.clone()].iter().take_while(|byte| byte.is_ascii_whitespace()).count();
-        Some(self.above + line_at(bytes, record.start + padding))
+        self.origin.place(row).map(|place| place.number as u64)
     }
 }

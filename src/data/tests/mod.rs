@@ -7,6 +7,7 @@ mod csv;
 mod damage;
 mod json;
 mod properties;
+mod sources;
 mod write;
 
 use std::io::{self, Write};

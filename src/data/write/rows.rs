@@ -3,11 +3,10 @@
 use std::io;
 
 use rill_runtime::json::is_null_element;
-use rill_runtime::{Dict, List, ListView, Shape, Value, budget};
+use rill_runtime::{Dict, List, ListView, Shape, TableColumn, Value, budget};
 
 use super::json;
 use crate::data::keys::Keys;
-use crate::data::pack::pack;
 
 /// A list or tuple has the columns `c1`, `c2` and so on, and any other value the column `value`.
 pub(super) fn as_row(value: Value) -> Dict {
@@ -65,7 +64,8 @@ pub(in crate::data) fn as_table(rows: &List) -> io::Result<List> {
             columns[slot][at] = cell.clone();
         }
     }
-    let columns = slots.keys.order().iter().map(|&slot| pack(std::mem::take(&mut columns[slot])));
+    let columns =
+        slots.keys.order().iter().map(|&slot| TableColumn::pack(std::mem::take(&mut columns[slot])));
     Ok(List::from_table(Shape::intern(slots.keys.names()), columns.collect::<Vec<_>>(), rows.len()))
 }
 

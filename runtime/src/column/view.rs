@@ -1,0 +1,107 @@
+//! The cells of a column, as everything reads them.
+
+use std::sync::Arc;
+
+use super::{Column, ColumnData, Source};
+use crate::{Result, Str, TableColumn, Value, budget};
+
+/// The cells of some rows of a column.
+#[derive(Clone, Copy)]
+pub enum Cells<'a> {
+    Nums(&'a [f64]),
+    Bools(&'a [u8]),
+    /// Cell `i` is `text[offsets[i]..offsets[i + 1]]`. The first offset needn't be 0.
+    Text {
+        text: &'a str,
+        offsets: &'a [u64],
+    },
+    DateTimes(&'a [f64]),
+    /// Only a table in a value has these. [`Value::Unset`] is an absent cell.
+    Values(&'a [Value]),
+}
+
+/// Some rows of a column.
+#[derive(Clone, Copy)]
+pub struct ColumnView<'a> {
+    pub cells: Cells<'a>,
+    /// One byte for each row, 0 where the cell is absent.
+    pub present: Option<&'a [u8]>,
+    /// The column of a file that the cells were read from.
+    pub source: Option<&'a Arc<Source>>,
+}
+
+impl ColumnView<'_> {
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        match self.cells {
+            Cells::Nums(cells) | Cells::DateTimes(cells) => cells.len(),
+            Cells::Bools(cells) => cells.len(),
+            Cells::Text { offsets, .. } => offsets.len() - 1,
+            Cells::Values(cells) => cells.len(),
+        }
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Whether `row` has this key.
+    #[inline]
+    pub fn has(&self, row: usize) -> bool {
+        match self.cells {
+            Cells::Values(values) => !values[row].is_unset(),
+            _ => self.present.is_none_or(|present| present[row] != 0),
+        }
+    }
+
+    /// Whether every cell is absent, so that the column's type says nothing.
+    pub fn is_blank(&self) -> bool {
+        !(0..self.len()).any(|row| self.has(row))
+    }
+
+    /// The cell in `row`, unless it is absent.
+    #[inline]
+    pub fn get(&self, row: usize) -> Option<Value> {
+        self.has(row).then(|| match self.cells {
+            Cells::Nums(cells) => Value::Num(cells[row]),
+            Cells::Bools(cells) => Value::Bool(cells[row] != 0),
+            Cells::DateTimes(cells) => Value::DateTime(cells[row]),
+            Cells::Values(cells) => cells[row].clone(),
+            Cells::Text { text, offsets } => {
+                let stray = self.source.and_then(|source| source.stray.clone());
+                Value::Str(Str::of_cell(&text[offsets[row] as usize..offsets[row + 1] as usize], stray))
+            }
+        })
+    }
+
+    /// Each cell, with [`Value::Unset`] for an absent one.
+    pub fn values(self) -> impl ExactSizeIterator<Item = Value> {
+        (0..self.len()).map(move |row| self.get(row).unwrap_or_default())
+    }
+
+    /// A new column of the cells in `rows`.
+    pub fn gather(&self, rows: &[usize]) -> Result<TableColumn> {
+        fn pick<T: Clone>(cells: &[T], rows: &[usize]) -> Vec<T> {
+            rows.iter().map(|&row| cells[row].clone()).collect()
+        }
+        budget::poll()?;
+        budget::check_items::<f64>(rows.len())?;
+        let data = match self.cells {
+            Cells::Values(cells) => {
+                return Ok(TableColumn::from(pick(cells, rows)).with_source(self.source.cloned()));
+            }
+            Cells::Nums(cells) => ColumnData::Nums(pick(cells, rows)),
+            Cells::Bools(cells) => ColumnData::Bools(pick(cells, rows)),
+            Cells::DateTimes(cells) => ColumnData::DateTimes(pick(cells, rows)),
+            Cells::Text { text, offsets } => {
+                let cells = rows.iter().map(|&row| offsets[row] as usize..offsets[row + 1] as usize);
+                let bytes = cells.clone().map(|cell| cell.len()).sum();
+                budget::check(bytes)?;
+                ColumnData::text(cells.map(|cell| &text[cell]), bytes)
+            }
+        };
+        let present = self.present.map(|present| pick(present, rows));
+        Ok(Column::new(data, present).with_source(self.source.cloned()).into())
+    }
+}
