@@ -37,6 +37,8 @@ pub(super) struct Engine {
     matcher: Arc<Matcher>,
     /// An upper bound on the steps for each byte of text.
     weight: usize,
+    /// How many groups the pattern has, with the whole match.
+    groups: usize,
 }
 
 impl Engine {
@@ -51,7 +53,7 @@ impl Engine {
             Matcher::Linear(regex::Regex::new(&pattern.text).map_err(|error| unsupported(error.to_string()))?)
         };
         let weight = pattern.text.len().saturating_mul(pattern.copies).min(1 << 20);
-        Ok(Engine { matcher: Arc::new(matcher), weight })
+        Ok(Engine { matcher: Arc::new(matcher), weight, groups: pattern.names.len() + 1 })
     }
 
     fn is_quick(&self, text: &str) -> bool {
@@ -80,6 +82,13 @@ impl Engine {
         wanted: Wanted,
         each: &mut dyn FnMut(Groups) -> Result<()>,
     ) -> Result<()> {
+        // The libraries leave out the last groups if those can never take part, as under `{0}`.
+        let each = &mut |mut groups: Groups| {
+            if wanted.groups {
+                groups.resize(self.groups, None);
+            }
+            each(groups)
+        };
         if !self.is_quick(text) {
             return self.search_aside(text, wanted, each);
         }

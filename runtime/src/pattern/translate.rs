@@ -45,12 +45,14 @@ struct Translator<'a> {
     rest: &'a str,
     earlier: Option<&'a Translation>,
     out: Translation,
+    /// For each capturing group so far, whether its `)` has been read.
+    closed: Vec<bool>,
 }
 
 impl<'a> Translator<'a> {
     fn run(source: &'a str, earlier: Option<&'a Translation>) -> Step<Translation> {
         let out = Translation { text: String::new(), names: Vec::new(), backtracks: false, copies: 1 };
-        let mut translator = Translator { rest: source, earlier, out };
+        let mut translator = Translator { rest: source, earlier, out, closed: Vec::new() };
         translator.pattern().map(|()| translator.out)
     }
 
@@ -64,7 +66,7 @@ impl<'a> Translator<'a> {
     }
 
     fn pattern(&mut self) -> Step {
-        // For each open group, whether a quantifier may follow it.
+        // For each open group, whether a quantifier may follow it, and its index if it captures.
         let mut open = Vec::new();
         let mut repeatable = false;
         loop {
@@ -83,7 +85,9 @@ impl<'a> Translator<'a> {
                 '^' | '$' | '|' => self.out.text.push(character),
                 '(' => open.push(self.group()?),
                 ')' => {
-                    repeatable = open.pop().ok_or(Problem::Invalid("unmatched `)`"))?;
+                    let capture: Option<usize>;
+                    (repeatable, capture) = open.pop().ok_or(Problem::Invalid("unmatched `)`"))?;
+                    capture.into_iter().for_each(|at| self.closed[at] = true);
                     self.out.text.push(')');
                 }
                 '.' => self.out.text += r"[^\n\r\x{2028}\x{2029}]",
@@ -119,14 +123,14 @@ impl<'a> Translator<'a> {
         Ok(Some(quantifier.to_owned()))
     }
 
-    /// After `(`. Returns whether the group may be repeated.
-    fn group(&mut self) -> Step<bool> {
+    /// After `(`. Returns whether the group may be repeated, and its index if it captures.
+    fn group(&mut self) -> Step<(bool, Option<usize>)> {
         self.out.text.push('(');
         if let Some(opening) = ["?:", "?=", "?!", "?<=", "?<!"].into_iter().find(|opening| self.eat(opening))
         {
             self.out.text += opening;
             self.out.backtracks |= opening != "?:";
-            return Ok(!opening.starts_with("?<"));
+            return Ok((!opening.starts_with("?<"), None));
         }
         let name = if self.eat("?<") {
             let name = self.name()?;
@@ -140,7 +144,8 @@ impl<'a> Translator<'a> {
             None
         };
         self.out.names.push(name);
-        Ok(true)
+        self.closed.push(false);
+        Ok((true, Some(self.closed.len() - 1)))
     }
 
     /// After `<`.
@@ -167,6 +172,11 @@ impl<'a> Translator<'a> {
             return Ok(false);
         }
         match self.reference()? {
+            // JavaScript forgets a group at each repeat, so it is empty until its `)`. `fancy-regex` would pair this
+            // round's start with the last round's end.
+            Some(group) if self.closed.get(group - 1) != Some(&true) => {
+                _ = write!(self.out.text, "(?:[^{EVERYTHING}]{{0}})");
+            }
             Some(group) => {
                 self.out.backtracks = true;
                 // In JavaScript, a group that took no part matches the empty string.
