@@ -1,6 +1,7 @@
 //! The entry to compiled code.
 
 use std::sync::atomic::AtomicU32;
+use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use rill_runtime::kernel::{Arena, Context, Tables};
@@ -19,6 +20,8 @@ const STACK_MARGIN: usize = 96 << 10;
 pub(super) const MOST_FRAME_BYTES: usize = STACK_MARGIN / 2;
 /// Stack for each call that the depth limit allows, once the thread's own has run out. It is only reserved.
 const STACK_PER_CALL: usize = 2 << 10;
+/// A smaller stack than this is little gain on a thread's own.
+const LEAST_STACK: usize = 16 << 20;
 
 pub(super) enum Outcome {
     /// The parts of the tuple that the kernel gave, each with the number of words that it took to make.
@@ -59,7 +62,7 @@ impl<'a> Call<'a> {
         match self.run_here(arena, memory) {
             Err((Exit::STACK, _)) => {
                 let bytes = (self.words[0] as usize * STACK_PER_CALL).min(1 << 30) + 4 * STACK_MARGIN;
-                stacker::grow(bytes, || self.run_here(arena, memory))
+                on_large_stack(bytes, || self.run_here(arena, memory)).unwrap_or(Err((Exit::STACK, 0)))
             }
             outcome => outcome,
         }
@@ -84,6 +87,37 @@ impl<'a> Call<'a> {
         let status = unsafe { (self.entry)(&mut context, self.words.as_ptr(), results.as_mut_ptr()) };
         *arena = context.arena;
         if status == 0 { Ok(results) } else { Err((Exit(status as u32), context.progress)) }
+    }
+}
+
+/// Runs `job` on a new stack of `bytes`, or of as large a part of that as the system can spare. `None` if it can't
+/// spare one that is worth having.
+fn on_large_stack<T>(bytes: usize, job: impl FnOnce() -> T) -> Option<T> {
+    // `stacker` panics if it gets no memory. So one thread at a time makes sure of twice as much, which also leaves
+    // room for the heap.
+    static RESERVING: Mutex<()> = Mutex::new(());
+    let reserving = RESERVING.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut sizes =
+        std::iter::successors(Some(bytes), |bytes| Some(bytes / 2).filter(|half| *half >= LEAST_STACK));
+    let bytes = sizes.find(|bytes| can_map(2 * bytes))?;
+    Some(stacker::grow(bytes, || {
+        drop(reserving);
+        job()
+    }))
+}
+
+#[cfg(not(unix))]
+fn can_map(bytes: usize) -> bool {
+    Vec::<u8>::new().try_reserve_exact(bytes).is_ok()
+}
+
+#[cfg(unix)]
+fn can_map(bytes: usize) -> bool {
+    let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+    // SAFETY: a new anonymous mapping overlaps nothing, and nothing else knows of it when it is unmapped.
+    unsafe {
+        let start = libc::mmap(std::ptr::null_mut(), bytes, access, kind, -1, 0);
+        start != libc::MAP_FAILED && libc::munmap(start, bytes) == 0
     }
 }
 
