@@ -3,10 +3,10 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|source: &str| {
-    let reads_the_clock = ["now", "timeout"].iter().any(|word| source.contains(word));
-    if !reads_the_clock
+    // Two runs that read the clock differ, and a mutated list of inputs is seldom one.
+    if !["now", "timeout", "# given"].iter().any(|word| source.contains(word))
         && rill_jit::Program::compile(source).is_ok()
-        && let Err(disagreement) = rill_jit::fuzzing::engines(source)
+        && let Err(disagreement) = rill_jit::fuzzing::compare(source, true)
     {
         panic!("{disagreement}");
     }

@@ -1,11 +1,13 @@
 //! Loops at the edges of each optimisation: compiled, they must give what the interpreter does.
 
+use std::process::Command;
+
 use rill_jit::{Engine, Instance, Program, fuzzing};
 
 fn agree(scripts: &[&str]) {
     for script in scripts {
-        let stats = fuzzing::engines(script).unwrap_or_else(|difference| panic!("{difference}"));
-        assert!(stats.kernels > 0, "nothing was compiled in {script}");
+        let tally = fuzzing::engines(script).unwrap_or_else(|difference| panic!("{difference}"));
+        assert!(tally.compiled > 0 || tally.halts > 0, "no element ran compiled in {script}");
     }
 }
 
@@ -186,4 +188,33 @@ fn a_list_keeps_growing_in_place_across_collections() {
     let program =
         Program::compile("range(0, 1000000) -> fold(list[], { list[...$@, $] }) -> stat::sum").unwrap();
     assert_eq!(instance.run(&program).unwrap().as_f64(), Some(499_999_500_000.0));
+}
+
+/// With the smaller limit, not even a part of the stack that the kernel asks for is enough.
+#[cfg(target_os = "linux")]
+#[test]
+fn deep_recursion_runs_where_there_is_no_room_for_a_large_stack() {
+    let script =
+        "|n, a, b| (($n < 1) ? 0 ! ($a * 0.5 + $f($n - 1, $b + 0.25, $a) + $b * $n)) => $f\n$f(190000, 1, 2)";
+    for kilobytes in [1_500_000, 1_200_000] {
+        let limited = format!("ulimit -v {kilobytes} && exec \"$@\"");
+        let mut command = Command::new("sh");
+        command.args([
+            "-c",
+            &limited,
+            "sh",
+            env!("CARGO_BIN_EXE_rill"),
+            "run",
+            "--engine=jit",
+            "--report",
+            "-e",
+            script,
+        ]);
+        let output = command.output().unwrap();
+        assert_eq!(String::from_utf8_lossy(&output.stderr), "");
+        let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(report["text"], "142922908661875");
+        // Trying the kernel again at every level would take quadratic time.
+        assert!(report["stats"]["exits"].as_u64().unwrap() < 100, "{report}");
+    }
 }

@@ -1,23 +1,50 @@
-//! Seeded property tests: what the fuzz targets check, on the same inputs at every run.
+//! What the fuzz targets check, on the same inputs at every run.
 
-use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed};
-use rill_jit::fuzzing;
+use rill_jit::fuzzing::{self, Tally};
 
 use crate::{cases, generator};
 
-/// `PROPTEST_CASES` asks for a longer run.
-fn seeded() -> Config {
-    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+/// Compares the engines on each script, with forced exits on every fourth.
+fn agree(scripts: impl Iterator<Item = String>) -> Tally {
+    let mut tally = Tally::default();
+    for (at, script) in scripts.enumerate() {
+        tally += fuzzing::compare(&script, at % 4 == 0).unwrap_or_else(|difference| panic!("{difference}"));
+    }
+    println!("{tally}");
+    tally
 }
 
-proptest! {
-    #![proptest_config(seeded())]
+#[test]
+fn the_engines_agree_on_generated_scripts() {
+    let tally = agree((0..400).map(generator::seeded));
+    assert!(tally.share_compiled() > 0.75 && tally.share_halted() < 0.25, "{tally}");
+    assert!(tally.too_heavy * 50 < tally.scripts, "{tally}");
+}
 
-    #[test]
-    fn the_engines_agree_on_generated_scripts(bytes in prop::collection::vec(any::<u8>(), 0..1500)) {
-        fuzzing::engines(&generator::script(&bytes)).map_err(TestCaseError::fail)?;
+#[test]
+fn any_bytes_give_a_script() {
+    for bytes in (0..=255).flat_map(|byte| [vec![byte; 3], vec![byte; 2000]]) {
+        let script = generator::script(&bytes);
+        rill_jit::Program::compile(&script).unwrap_or_else(|error| panic!("{script}\n\n{error}"));
     }
+}
+
+#[test]
+fn the_engines_agree_on_every_expression_with_one_operator() {
+    let [families, _] = generator::small::families();
+    let tally = agree(families.iter().flat_map(|family| (0..family.scripts()).map(|at| family.script(at))));
+    assert!(tally.share_compiled() > 0.9 && tally.halts == 0, "{tally}");
+}
+
+#[test]
+fn the_engines_agree_on_a_sample_of_larger_expressions() {
+    let [_, families] = generator::small::families();
+    // A prime step meets every domain.
+    let sample = |family: &generator::small::Family| -> Vec<String> {
+        (0..60).map(|at| family.script(at * 7919 % family.scripts())).collect()
+    };
+    let tally = agree(families.iter().flat_map(sample));
+    assert!(tally.share_compiled() > 0.9 && tally.halts == 0, "{tally}");
 }
 
 #[test]
