@@ -7,7 +7,7 @@ use annotate_snippets::{Group, Level};
 use super::args::{Emit, EngineName, ExplainArgs};
 use super::failure::{Failure, exit, first_words};
 use super::job::Job;
-use super::loops::{self, Loop};
+use super::loops::{self, Loop, Verdict};
 use super::progress::Progress;
 use super::source::{excerpt, position};
 use super::terminal::{self, Palette};
@@ -44,7 +44,7 @@ pub fn explain(args: &ExplainArgs) -> Result<u8, Failure> {
 }
 
 fn describe<'a>(it: &'a Loop, all: &[Loop], engine: EngineName) -> Group<'a> {
-    let (report, verdict) = (it.report.as_ref(), it.verdict());
+    let (report, verdict) = (it.report.as_ref(), it.verdict().name());
     let obstacle = report.and_then(|report| report.obstacle.as_ref());
     let title = match obstacle {
         Some(obstacle) => Level::WARNING.with_name(verdict).primary_title(&obstacle.reason),
@@ -75,24 +75,39 @@ fn describe<'a>(it: &'a Loop, all: &[Loop], engine: EngineName) -> Group<'a> {
 fn headline(it: &Loop, all: &[Loop], engine: EngineName) -> String {
     let outer = it.inside().and_then(|site| all.iter().find(|outer| outer.is_at(it.location.name(), site)));
     let traits = it.traits();
-    match outer {
-        Some(outer) => format!("as part of the loop at line {}", outer.location.line()),
-        None if !traits.is_empty() => traits.join(", "),
-        None if it.is_compiled() => "to machine code".into(),
-        None if it.time.is_none() => "the run didn't reach it".into(),
-        None if it.interpreted == 0 => "no element needed any of the script's code".into(),
-        None if engine == EngineName::Auto => "too little work to repay compiling it".into(),
-        None => "it ended before the JIT had an element to take types from".into(),
-    }
+    let has_kernel = it.report.as_ref().is_some_and(|report| report.has_kernel);
+    let reason = match (it.verdict(), outer) {
+        (Verdict::NotRun, _) => "the run didn't reach it",
+        (Verdict::Compiled, Some(outer)) => {
+            return format!("as part of the loop at line {}", outer.location.line());
+        }
+        (Verdict::Compiled, _) if !traits.is_empty() => return traits.join(", "),
+        (Verdict::Compiled, _) => "to machine code",
+        (Verdict::PartlyCompiled, _) if it.has_interpreted_stage() => {
+            "one of its stages stayed in the interpreter"
+        }
+        (Verdict::PartlyCompiled, _) => "the interpreter ran most of its elements",
+        _ if it.interpreted == 0 && !it.is_function() => "no element needed any of the script's code",
+        _ if has_kernel => "it has a kernel, but the interpreter ran every element",
+        _ if engine == EngineName::Auto => "too little work to repay compiling it",
+        _ if it.is_function() => "no call led to any recursion that could be compiled",
+        _ => "it ended before the JIT had an element to take types from",
+    };
+    reason.into()
 }
 
 fn summary(loops: &[Loop], stats: crate::Stats) -> String {
     if loops.is_empty() {
         return "The script has no loops.".into();
     }
+    let count = |verdict| loops.iter().filter(|it| it.verdict() == verdict).count();
+    let partly = match count(Verdict::PartlyCompiled) {
+        0 => String::new(),
+        partly => format!(" and {partly} partly"),
+    };
     format!(
-        "{} of {} compiled, in {}. Elements: {} compiled, {} interpreted.",
-        loops.iter().filter(|it| it.is_compiled()).count(),
+        "{} of {} compiled{partly}, in {}. Elements: {} compiled, {} interpreted.",
+        count(Verdict::Compiled),
         plural(loops.len() as u64, "loop"),
         plural(stats.kernels, "kernel"),
         units::count(stats.compiled),

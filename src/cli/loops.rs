@@ -21,6 +21,25 @@ pub struct Loop {
     pub report: Option<LoopReport>,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verdict {
+    NotRun,
+    Interpreted,
+    PartlyCompiled,
+    Compiled,
+}
+
+impl Verdict {
+    pub fn name(self) -> &'static str {
+        match self {
+            Verdict::NotRun => "not run",
+            Verdict::Interpreted => "interpreted",
+            Verdict::PartlyCompiled => "partly compiled",
+            Verdict::Compiled => "compiled",
+        }
+    }
+}
+
 pub fn jit(instance: &Instance) -> Option<&Jit> {
     (instance.accelerator()? as &dyn Any).downcast_ref()
 }
@@ -69,10 +88,6 @@ fn shown_part(program: &Program, whole: Span, pipeline: &Pipeline) -> Span {
 }
 
 impl Loop {
-    pub fn is_compiled(&self) -> bool {
-        self.report.as_ref().is_some_and(|report| report.compiled)
-    }
-
     /// The loop whose kernel this one is part of.
     pub fn inside(&self) -> Option<ExprId> {
         self.report.as_ref()?.inside
@@ -86,18 +101,47 @@ impl Loop {
         &self.location.source()[self.location.range()]
     }
 
-    pub fn verdict(&self) -> &'static str {
-        match &self.report {
-            Some(report) if report.compiled && report.obstacle.is_some() => "partly compiled",
-            Some(report) if report.compiled => "compiled",
-            None if self.time.is_none() => "not run",
-            _ => "interpreted",
+    /// Goes by what ran, not by which kernels were made.
+    pub fn verdict(&self) -> Verdict {
+        let Some(report) = &self.report else {
+            return if self.time.is_none() { Verdict::NotRun } else { Verdict::Interpreted };
+        };
+        // The elements of a loop inside another's kernel aren't counted, so they can't be weighed.
+        let is_counted = report.elements > 0 || !report.stages_run.is_empty();
+        let was_entered = self.time.is_some() || self.is_function();
+        if !report.ran {
+            if was_entered { Verdict::Interpreted } else { Verdict::NotRun }
+        } else if is_counted && report.elements == 0 && self.interpreted > 0 {
+            Verdict::Interpreted
+        } else if report.obstacle.is_some()
+            || (is_counted && (self.interpreted > report.elements || self.has_interpreted_stage()))
+        {
+            Verdict::PartlyCompiled
+        } else {
+            Verdict::Compiled
         }
+    }
+
+    /// Whether it is a recursive closure, whose calls aren't counted as elements.
+    pub fn is_function(&self) -> bool {
+        self.report
+            .as_ref()
+            .is_some_and(|report| matches!(report.script[report.site].kind, Kind::Closure { .. }))
+    }
+
+    /// Whether the interpreter ran elements, and some stage's body was in no kernel that ran.
+    pub fn has_interpreted_stage(&self) -> bool {
+        let Some(report) = self.report.as_ref().filter(|_| self.interpreted > 0) else { return false };
+        let Kind::Pipeline(pipeline) = &report.script[report.site].kind else { return false };
+        let mut stages = pipeline.stages.iter().enumerate();
+        stages.any(|(at, stage)| stage.kind.bodies().next().is_some() && !report.stages_run.contains(&at))
     }
 
     /// What the compiler made of it, beyond a plain loop.
     pub fn traits(&self) -> Vec<String> {
-        let Some(report) = &self.report else { return Vec::new() };
+        let Some(report) = self.report.as_ref().filter(|_| self.verdict() >= Verdict::PartlyCompiled) else {
+            return Vec::new();
+        };
         let traits = [
             (report.fused_stages > 1).then(|| format!("{} stages fused", report.fused_stages)),
             report.vectorised.then(|| "vectorised".into()),

@@ -6,6 +6,7 @@
 //!
 //! Each offer comes with its site's `skip`: the interpreter passes that site so many times before it offers it again.
 
+mod key_column;
 mod stats;
 
 use std::any::Any;
@@ -15,6 +16,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use rill_runtime::table::{Groups, Reducer};
 use rill_runtime::{Closure, Cursor, Halt, List, ListBuilder, ListView, Value};
 
+pub(crate) use key_column::{FEW_ROWS, key_column};
 pub use stats::Stats;
 
 use crate::resolve::hir::{ExprId, FuncId, Script, VarId};

@@ -6,7 +6,7 @@
 pub struct Stats {
     /// Loop elements that compiled code ran. A compiled nest counts its outermost elements.
     pub compiled: u64,
-    /// Loop elements that the interpreter ran.
+    /// Loop elements that the interpreter ran. A builtin that takes a whole list or column at once counts in neither.
     pub interpreted: u64,
     /// Kernels compiled.
     pub kernels: u64,

@@ -75,7 +75,7 @@ impl Jit {
     pub(super) fn ran(&mut self, site: usize, elements: u64, element_cost: u64, state_words: usize) {
         self.stats.compiled += elements;
         self.sites[site].ledger.ran(elements, element_cost, state_words, self.options.eager);
-        self.record(site, |report| report.elements += elements);
+        self.record_run(site, elements);
     }
 
     fn fuse_stages(
@@ -156,6 +156,10 @@ impl Accelerator for Jit {
         let known = match input {
             Value::List(list) => Some(list.len() as u64),
             Value::Iter(iter) => remaining(&iter.cursor),
+            Value::Stream(_) if all.stages[first].kind.bodies().next().is_some() => {
+                self.record_source(frame, Stages { pipeline, first, count: 1 }, "a loop over a stream");
+                return None;
+            }
             _ => return None,
         };
         if self.forced(1).is_some() {

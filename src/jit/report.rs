@@ -1,5 +1,6 @@
 //! What happened to each loop, for `rill explain` and `rill bench`.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,7 +16,12 @@ pub(crate) struct LoopReport {
     pub script: Arc<Script>,
     /// A pipeline, a `while` or `do`, or the closure that is a recursive function.
     pub site: ExprId,
-    pub compiled: bool,
+    /// A kernel was made for it, whether or not that was of use.
+    pub has_kernel: bool,
+    /// A kernel ran it, its own or another loop's, and the result was used.
+    pub ran: bool,
+    /// The stages that its own kernels ran.
+    pub stages_run: BTreeSet<usize>,
     /// The most stages that ran as one kernel.
     pub fused_stages: usize,
     pub vectorised: bool,
@@ -42,20 +48,27 @@ pub(crate) struct Obstacle {
 }
 
 #[derive(Default)]
-pub(super) struct Reports(Vec<LoopReport>);
+pub(super) struct Reports {
+    loops: Vec<LoopReport>,
+    /// The loops inside kernels that have yet to run, each after its kernel's site.
+    inner: Vec<(usize, Arc<Script>, ExprId)>,
+}
 
 impl Reports {
     pub fn all(&self) -> Vec<LoopReport> {
-        self.0.clone()
+        self.loops.clone()
     }
 
     fn of(&mut self, script: &Arc<Script>, site: ExprId) -> &mut LoopReport {
-        let at = self.0.iter().position(|report| Arc::ptr_eq(&report.script, script) && report.site == site);
+        let at =
+            self.loops.iter().position(|report| Arc::ptr_eq(&report.script, script) && report.site == site);
         let at = at.unwrap_or_else(|| {
-            self.0.push(LoopReport {
+            self.loops.push(LoopReport {
                 script: script.clone(),
                 site,
-                compiled: false,
+                has_kernel: false,
+                ran: false,
+                stages_run: BTreeSet::new(),
                 fused_stages: 0,
                 vectorised: false,
                 parallel: false,
@@ -70,9 +83,9 @@ impl Reports {
                 clif: String::new(),
                 asm: String::new(),
             });
-            self.0.len() - 1
+            self.loops.len() - 1
         });
-        &mut self.0[at]
+        &mut self.loops[at]
     }
 }
 
@@ -155,32 +168,51 @@ impl Jit {
         }
     }
 
-    pub(super) fn record_kernel(&mut self, site: usize, plan: &Plan, listing: Listing) {
-        let (mut outer, request) = (None, self.sites[site].request);
+    /// The site's kernel has run `elements`, and its result is used.
+    pub(super) fn record_run(&mut self, site: usize, elements: u64) {
+        let (mut outer, stages) = (None, self.sites[site].request.stages());
         self.record(site, |report| {
             outer = Some(report.site);
-            if let Request::Whole(stages) | Request::Part(stages) | Request::Resume(stages) = request {
-                report.fused_stages = report.fused_stages.max(stages.count);
+            (report.ran, report.inside) = (true, None);
+            report.elements += elements;
+            if let Some(Stages { first, count, .. }) = stages {
+                report.fused_stages = report.fused_stages.max(count);
+                report.stages_run.extend(first..first + count);
             }
+        });
+        let Some(outer) = outer else { return };
+        let inner: Vec<_> = self.reports.inner.extract_if(.., |(own, ..)| *own == site).collect();
+        for (_, script, id) in inner {
+            let report = self.reports.of(&script, id);
+            if !report.ran && Arc::ptr_eq(&script, &self.sites[site].script) {
+                (report.inside, report.obstacle) = (Some(outer), None);
+            }
+            report.ran = true;
+        }
+    }
+
+    pub(super) fn record_kernel(&mut self, site: usize, plan: &Plan, listing: Listing) {
+        let mut has_report = false;
+        self.record(site, |report| {
+            has_report = true;
             report.vectorised |= plan.kernel.functions.iter().any(|function| {
                 any(
                     &function.body,
                     &|stmt| matches!(stmt, Stmt::Let(reg, _) if function.type_of(*reg) == Scalar::Floats),
                 )
             });
-            (report.compiled, report.inside) = (true, None);
+            report.has_kernel = true;
             report.mir += &plan.kernel.to_string();
             report.clif += &listing.clif;
             report.asm += &listing.asm;
         });
-        let Some(outer) = outer else { return };
+        if !has_report {
+            return;
+        }
         for (script, span, types) in &plan.loops {
             let Some(id) = site_at(script, *span) else { continue };
+            self.reports.inner.push((site, script.clone(), id));
             let report = self.reports.of(script, id);
-            if !report.compiled && Arc::ptr_eq(script, &self.sites[site].script) {
-                (report.inside, report.obstacle) = (Some(outer), None);
-            }
-            report.compiled = true;
             if !report.types.contains(types.as_str()) {
                 report.types += if report.types.is_empty() { "" } else { "; " };
                 report.types += types;

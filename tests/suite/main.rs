@@ -9,6 +9,7 @@ mod compiled;
 mod data;
 mod embedding;
 mod examples;
+mod figures;
 mod generated;
 mod generator;
 mod host;

@@ -227,7 +227,7 @@ fn pair_loops(interp: &[Loop], jit: &[Loop]) -> Vec<LoopTiming> {
             it.time.filter(|_| it.inside().is_none()).map(|time| time.saturating_sub(compile_time));
         let jit_seconds = jit_time.map(|time| time.as_secs_f64());
         let per_jit_second = |amount: f64| jit_seconds.filter(|&time| time > 0.0).map(|time| amount / time);
-        let verdict = if it.inside().is_some() { "compiled inside another" } else { it.verdict() };
+        let verdict = if it.inside().is_some() { "compiled inside another" } else { it.verdict().name() };
         Some(LoopTiming {
             file: it.location.name().into(),
             line: it.location.line(),

@@ -30,10 +30,14 @@ pub fn single(single: &Single<'_>) -> String {
         ]
     });
     let header = ["", "median", "spread", "runs", "compiling", "elements/s", "peak memory", ""];
+    let caveat = match comparison.jit.kernels {
+        0 => "but nothing was compiled, so both engines did the same work",
+        _ => "compiling included",
+    };
     let mut parts = vec![
         format!("{}: both engines give {}", single.script, comparison.result),
         table(palette, &header, rows.collect()),
-        palette.paint(BOLD, &format!("Speed-up: {}, compiling included.", times(comparison.speedup))),
+        palette.paint(BOLD, &format!("Speed-up: {}, {caveat}.", times(comparison.speedup))),
     ];
     if let Some(loops) = comparison.loops.as_ref().filter(|loops| !loops.is_empty()) {
         let header = ["loop", "elements", "interpreter", "JIT", "compiling", "speed-up", ""];

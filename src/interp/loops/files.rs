@@ -53,6 +53,7 @@ impl Loop {
             }
             Some(list) => {
                 self.cursor = Cursor::List { list, at: 0 };
+                self.by_column = self.may_reduce_by_column();
                 self.until_offer = if self.accelerated { 0 } else { u64::MAX };
             }
         }

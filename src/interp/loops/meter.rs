@@ -22,33 +22,39 @@ pub(crate) struct LoopProfile {
 #[derive(Default)]
 pub(crate) struct Meter {
     pub interpreted: u64,
-    /// How much of `interpreted` the profile has given to loops.
-    claimed: u64,
     profile: IndexMap<(usize, ExprId), LoopProfile>,
 }
 
-/// One run of a loop that is being timed, with the meter's counts when it began.
+/// One run of a loop that is being timed.
 pub(crate) struct Timing {
     pub site: ExprId,
     started: Instant,
-    interpreted: u64,
-    claimed: u64,
+}
+
+fn key(script: &Arc<Script>, site: ExprId) -> (usize, ExprId) {
+    (Arc::as_ptr(script).addr(), site)
 }
 
 impl Meter {
-    pub fn begin(&self, site: ExprId) -> Timing {
-        Timing { site, started: Instant::now(), interpreted: self.interpreted, claimed: self.claimed }
+    /// Enters a loop in the profile.
+    pub fn begin(&mut self, script: &Arc<Script>, site: ExprId) -> Timing {
+        let fresh = || LoopProfile { script: script.clone(), site, elements: 0, time: Duration::ZERO };
+        self.profile.entry(key(script, site)).or_insert_with(fresh);
+        Timing { site, started: Instant::now() }
     }
 
-    /// A loop that calls itself is timed by its outermost run, so one that is `nested` adds no time.
-    pub fn end(&mut self, script: &Arc<Script>, timing: Timing, nested: bool) {
-        let own = (self.interpreted - timing.interpreted).saturating_sub(self.claimed - timing.claimed);
-        self.claimed += own;
-        let site = timing.site;
-        let fresh = || LoopProfile { script: script.clone(), site, elements: 0, time: Duration::ZERO };
-        let profile = self.profile.entry((Arc::as_ptr(script).addr(), site)).or_insert_with(fresh);
-        profile.elements += own;
-        profile.time += if nested { Duration::ZERO } else { timing.started.elapsed() };
+    /// Gives elements that `interpreted` counts to their loop, if that is in the profile.
+    #[inline]
+    pub fn credit(&mut self, script: &Arc<Script>, site: ExprId, elements: u64) {
+        if !self.profile.is_empty() {
+            self.profile.entry(key(script, site)).and_modify(|profile| profile.elements += elements);
+        }
+    }
+
+    pub fn end(&mut self, script: &Arc<Script>, timing: &Timing) {
+        self.profile
+            .entry(key(script, timing.site))
+            .and_modify(|profile| profile.time += timing.started.elapsed());
     }
 
     pub fn profile(&self) -> impl Iterator<Item = &LoopProfile> {

@@ -2,6 +2,7 @@
 //!
 //! A loop sees only its frame's registers. It tells the machine where to go on, and never calls or waits itself.
 
+mod columns;
 mod files;
 mod meter;
 mod offered;
@@ -44,6 +45,8 @@ pub(crate) struct Loop {
     /// How many more elements the dispatch loop may take from `cursor` with no other bookkeeping, out of `granted`.
     pub burst: u64,
     granted: u64,
+    /// How many of the settled elements ran a body.
+    interpreted: u64,
     pub cursor: Cursor,
     pub output: ListBuilder,
     pub site: Rc<LoopSite>,
@@ -55,6 +58,8 @@ pub(crate) struct Loop {
     until_offer: u64,
     /// There is an accelerator to offer it to.
     accelerated: bool,
+    /// The cursor's rows may go to the reducer in blocks.
+    by_column: bool,
     /// The cursor's closure has been called, and its result is in the first stage's input.
     resuming: bool,
     /// No more elements come from the source.
@@ -77,6 +82,7 @@ impl Loop {
         Box::new(Loop {
             burst: 0,
             granted: 0,
+            interpreted: 0,
             cursor,
             output: ListBuilder::new(),
             site,
@@ -85,6 +91,7 @@ impl Loop {
             allowance: u64::MAX,
             until_offer: u64::MAX,
             accelerated: false,
+            by_column: false,
             resuming: false,
             ended: false,
             flushed: 0,
@@ -97,8 +104,8 @@ impl Loop {
         })
     }
 
-    /// Accounts for the elements taken in this burst, and ends it. Gives how many ran a body.
-    pub fn settle(&mut self) -> u64 {
+    /// Accounts for the elements taken in this burst, and ends it.
+    pub fn settle(&mut self, meter: &mut Meter) {
         let taken = self.granted - self.burst;
         (self.granted, self.burst) = (0, 0);
         for left in [&mut self.allowance, &mut self.until_offer] {
@@ -106,7 +113,16 @@ impl Loop {
                 *left = left.saturating_sub(taken);
             }
         }
-        if self.site.stages.iter().any(|stage| stage.has_body) { taken } else { 0 }
+        if self.site.stages.iter().any(|stage| stage.has_body) {
+            self.interpreted += taken;
+            meter.interpreted += taken;
+        }
+    }
+
+    /// Accounts for a loop that is over.
+    pub fn retire(&mut self, meter: &mut Meter) {
+        self.settle(meter);
+        meter.credit(&self.site.script, self.site.pipeline, self.interpreted);
     }
 
     /// Sends the next `Next` through the general case.

@@ -73,7 +73,7 @@ impl Loop {
 
     /// Once every stage has started: settles when the accelerator is first offered the loop.
     pub fn begin(&mut self, accelerated: bool) {
-        self.accelerated = accelerated;
+        (self.accelerated, self.by_column) = (accelerated, self.may_reduce_by_column());
         let (site, is_plain) = (&self.site, matches!(self.supply, Supply::None));
         if accelerated && site.streamed.is_none() && site.stages[0].has_body {
             let skipped = site.skip.replace(site.skip.get().saturating_sub(1)) > 0;
@@ -81,7 +81,7 @@ impl Loop {
                 self.until_offer = if skipped { LONG_LOOP } else { 0 };
             }
         }
-        if self.until_offer > 0 && !self.ended && is_plain {
+        if self.until_offer > 0 && !self.ended && !self.by_column && is_plain {
             self.granted = LONGEST_BURST.min(self.allowance);
             self.burst = self.granted;
         }
@@ -121,6 +121,10 @@ impl Loop {
                 _ => {
                     if std::mem::take(&mut self.resuming) {
                         self.cursor.resume(regs[dst as usize].take())?;
+                    }
+                    self.by_column = self.by_column && self.reduce_by_column()?;
+                    if self.by_column {
+                        return Ok(Turn::Poll);
                     }
                     if self.until_offer == 0 {
                         return Ok(Turn::Offer);

@@ -129,6 +129,9 @@ impl Machine {
             jit.advance_while(frame, site, &mut state, &mut rounds, limit, skip)
         });
         task.reg(reg).set(state);
+        if let Some(Block { kind: BlockKind::While(running), .. }) = task.blocks.last_mut() {
+            running.compiled += rounds - std::mem::replace(&mut running.rounds, rounds);
+        }
         let count = match next {
             Some(Next::Stop) => {
                 task.jump(end);
@@ -139,7 +142,7 @@ impl Machine {
             None => u64::MAX,
         };
         if let Some(Block { kind: BlockKind::While(running), .. }) = task.blocks.last_mut() {
-            (running.rounds, running.next_offer) = (rounds, rounds.saturating_add(count));
+            running.next_offer = rounds.saturating_add(count);
         }
         Ok(true)
     }

@@ -40,7 +40,7 @@ impl Machine {
 
     /// The general case of `Next`.
     pub(super) fn next(&mut self, task: &mut Task, dst: Reg) -> Outcome<Option<Stop>> {
-        self.meter.interpreted += task.current_loop().0.settle();
+        task.current_loop().0.settle(&mut self.meter);
         let handle = task.handle.clone();
         let entry = loop {
             let (running, regs) = task.current_loop();

@@ -108,7 +108,7 @@ impl Machine {
     /// Ends a run, finished or not.
     pub fn stop(&mut self) {
         self.starting = None;
-        self.scheduler.clear(self.settings.keep_variables);
+        self.scheduler.clear(self.settings.keep_variables, &mut self.meter);
         self.watch.stop();
         self.host.files.clear();
         self.host.signal.take_tickets();
@@ -143,6 +143,10 @@ impl Machine {
 
     /// Runs a task until it ends or must wait. Fails if the whole run must end.
     fn drive(&mut self, mut task: Box<Task>) -> Outcome<()> {
+        if task.handle.cancelled.get() {
+            task.pop_all_blocks(&mut self.meter);
+            return Ok(());
+        }
         let mut progress = self.watch.resume(&mut self.host, &mut task);
         let outcome = loop {
             progress = match progress {
@@ -173,7 +177,7 @@ impl Machine {
 
 impl Drop for Machine {
     fn drop(&mut self) {
-        self.scheduler.clear(false);
+        self.scheduler.clear(false, &mut self.meter);
         self.variables.clear();
         cycles::collect();
     }

@@ -178,6 +178,7 @@ impl Machine {
                     state,
                     end,
                     rounds: 0,
+                    compiled: 0,
                     limit,
                     own_limit,
                     next_offer,
@@ -204,8 +205,7 @@ impl Machine {
                 task.push_block(BlockKind::Timeout(timer));
             }
             Instr::Profile { site } => {
-                task.settle_loops(&mut self.meter);
-                task.push_block(BlockKind::Profile(self.meter.begin(site)));
+                task.push_block(BlockKind::Profile(self.meter.begin(proto.plan.hir(), site)));
             }
             Instr::Leave { count } => (0..count).for_each(|_| task.pop_block(&mut self.meter)),
             _ => arithmetic(task.window(), instr)?,

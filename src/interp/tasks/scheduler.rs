@@ -11,6 +11,7 @@ use rill_runtime::{Halt, Value};
 use super::{Role, Task, Wait, Watch, fork};
 use crate::interp::events::{Fault, Handle, Outcome, Timer, Wakes};
 use crate::interp::host::{Host, Ticket};
+use crate::interp::loops::Meter;
 
 /// How long a finished script waits for its `pass<async: true>` bodies.
 const GRACE: Duration = Duration::from_secs(5);
@@ -61,9 +62,12 @@ impl Scheduler {
     }
 
     /// Drops every task or, with `keep_streams`, all but those of streams that wait to be read.
-    pub fn clear(&mut self, keep_streams: bool) {
-        self.ready.clear();
-        self.waiting.retain(|_, task| keep_streams && matches!(task.wait, Some(Wait::Demand)));
+    pub fn clear(&mut self, keep_streams: bool, meter: &mut Meter) {
+        let is_over =
+            |_: &Ticket, task: &mut Box<Task>| !keep_streams || !matches!(task.wait, Some(Wait::Demand));
+        for mut task in self.ready.drain(..).chain(self.waiting.extract_if(is_over).map(|(_, task)| task)) {
+            task.pop_all_blocks(meter);
+        }
         self.waiting.shrink_to_fit();
         self.fresh.clear();
         (self.detached, self.stray, self.result) = (0, None, None);
@@ -114,9 +118,6 @@ impl Scheduler {
                 return Poll::Ready(self.conclude(host).map(Due::Result));
             }
             if let Some(task) = self.ready.pop_front() {
-                if task.handle.cancelled.get() {
-                    continue;
-                }
                 return Poll::Ready(Ok(Due::Task(task)));
             }
             self.wake(host.signal.take_tickets());

@@ -74,6 +74,8 @@ pub(crate) struct While {
     pub state: Reg,
     pub end: Pc,
     pub rounds: u64,
+    /// How many of the rounds the accelerator ran.
+    pub compiled: u64,
     pub limit: u64,
     /// The loop states its limit.
     pub own_limit: bool,

@@ -55,12 +55,23 @@ impl Task {
 
     pub fn pop_block(&mut self, meter: &mut Meter) {
         match self.blocks.pop().map(|block| block.kind) {
-            Some(BlockKind::Loop(mut running)) => meter.interpreted += running.settle(),
+            Some(BlockKind::Loop(mut running)) => running.retire(meter),
+            Some(BlockKind::While(running)) => {
+                if let Some(BlockKind::Profile(timing)) = self.blocks.last().map(|block| &block.kind) {
+                    meter.credit(
+                        self.frame().proto.plan.hir(),
+                        timing.site,
+                        running.rounds - running.compiled,
+                    );
+                }
+            }
             Some(BlockKind::Profile(timing)) => {
+                // A loop that calls itself is timed by its outermost run.
                 let is_same =
                     |kind: &BlockKind| matches!(kind, BlockKind::Profile(outer) if outer.site == timing.site);
-                let nested = self.blocks.iter().rev().any(|block| is_same(&block.kind));
-                meter.end(self.frame().proto.plan.hir(), timing, nested);
+                if !self.blocks.iter().rev().any(|block| is_same(&block.kind)) {
+                    meter.end(self.frame().proto.plan.hir(), &timing);
+                }
             }
             _ => {}
         }
@@ -71,17 +82,6 @@ impl Task {
         while let Some(block) = self.blocks.last() {
             self.frames.truncate(block.frame + 1);
             self.pop_block(meter);
-        }
-    }
-
-    /// Counts the elements that the task's loops have run so far.
-    pub fn settle_loops(&mut self, meter: &mut Meter) {
-        for block in self.blocks.iter_mut().rev() {
-            match &mut block.kind {
-                BlockKind::Loop(running) => meter.interpreted += running.settle(),
-                BlockKind::Profile(_) => break,
-                _ => {}
-            }
         }
     }
 }

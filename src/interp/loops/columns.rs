@@ -1,0 +1,33 @@
+//! Gives a reducer a table's rows a block at a time, where one of the columns holds their keys.
+
+use rill_runtime::{Cursor, Halt};
+
+use super::Loop;
+use crate::handover::{FEW_ROWS, StageState, key_column};
+
+/// The rows that are grouped between two looks at the limits.
+const BLOCK: usize = 1 << 16;
+
+impl Loop {
+    /// Whether the loop is a lone reducer over a list that is long enough to try.
+    pub(super) fn may_reduce_by_column(&self) -> bool {
+        matches!(
+            (&self.cursor, &self.stages[..]),
+            (Cursor::List { list, .. }, [StageState::Reduce { .. }]) if list.len() >= FEW_ROWS
+        )
+    }
+
+    /// Tells whether the reducer took a block. If not, the rest of the list goes element by element.
+    pub(super) fn reduce_by_column(&mut self) -> Result<bool, Halt> {
+        let (Cursor::List { list, at }, [StageState::Reduce { reducer, .. }]) =
+            (&mut self.cursor, &mut self.stages[..])
+        else {
+            return Ok(false);
+        };
+        let rows = list.slice(*at, at.saturating_add(BLOCK));
+        let keys = key_column(&self.site.script, self.site.kind(0), &rows).filter(|_| !rows.is_empty());
+        let taken = keys.map_or(Ok(false), |keys| reducer.push_by_column(&rows, keys))?;
+        *at += if taken { rows.len() } else { 0 };
+        Ok(taken)
+    }
+}
