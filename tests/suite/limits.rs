@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use rill_jit::{Function, Instance, Program, Value};
+use rill_jit::{Engine, Function, Instance, Program, Value};
 
 use crate::host::{engines, run};
 use crate::support::rill;
@@ -272,4 +272,53 @@ fn a_growing_list_takes_the_command_little_past_its_memory_limit() {
     }
     assert_eq!(child.wait().unwrap().code(), Some(1));
     assert!((1..1300 << 10).contains(&peak_kib), "{peak_kib} KiB");
+}
+
+#[test]
+fn an_interrupt_inside_a_check_keeps_its_id() {
+    // `app::stop` interrupts the run as it returns. What follows is the script's last work, so only that can notice.
+    let prepare = |instance: &mut Instance| {
+        let handle = instance.interrupt_handle();
+        instance.define(Function::new("app::stop", move |value: Value| {
+            handle.interrupt();
+            value
+        }));
+        let handle = instance.interrupt_handle();
+        instance.define(Function::new("app::fail", move || -> Result<f64, rill_jit::HostError> {
+            handle.interrupt();
+            Err(rill_jit::HostError::new("cut short"))
+        }));
+    };
+    check(
+        prepare,
+        &[("app::stop(1)", STOPPED), ("app::fail()", STOPPED), ("guard { app::fail() }", STOPPED)],
+    );
+}
+
+#[test]
+fn a_time_limit_inside_a_type_check_keeps_its_id() {
+    // The value and both types have 2^60 leaves, so a check of them lasts until the limit.
+    let prepare = |instance: &mut Instance| {
+        for (name, leaf, pair) in
+            [("v", "1", "dict[a: $@, b: $@]"), ("t", "number", TWICE), ("u", "number", TWICE)]
+        {
+            let nested = Program::compile(&format!("range(0, 60) -> fold({leaf}, {{ {pair} }})")).unwrap();
+            let value = Instance::new().set_engine(Engine::Interp).run(&nested).unwrap();
+            instance.set(name, value);
+        }
+        instance.set_timeout(Some(Duration::from_millis(50)));
+    };
+    const TWICE: &str = "$@ => $half\ndict(a: $half, b: $half)";
+    let checks = [
+        "|x: $t| (1) => $f\n$f($v)",
+        "$v:$t\n1",
+        "$v:?$t",
+        "guard { $v:?$t }",
+        "$v => $kept:$t\n1",
+        "dict[r: $v].?r&$t",
+        "[$v] -> list($t)\n1",
+        "$t == $u",
+        "[$t] -> .has($u)",
+    ];
+    check(prepare, &checks.map(|source| (source, STOPPED)));
 }

@@ -63,8 +63,8 @@ impl Type {
 impl Field {
     fn check_default(&self, at: usize) -> Result<()> {
         match &self.default {
-            Some(default) if !self.ty.matches(&self.ty.hydrate(default.clone())) => {
-                let (label, found) = (self.label(at), self.ty.describe_found(default));
+            Some(default) if !self.ty.admits(&self.ty.hydrate(default.clone()))? => {
+                let (label, found) = (self.label(at), self.ty.describe_found(default)?);
                 let expected = Value::Type(self.ty.clone()).preview();
                 Err(Halt::type_mismatch(format!("the default of {label} must be {expected}, got {found}")))
             }

@@ -9,7 +9,7 @@ impl Type {
     pub fn convert(&self, value: Value) -> Result<Value> {
         value.check_valid()?;
         let (Some(kind), form) = (self.kind(), self.form()) else {
-            return if !self.is_any() && self.matches(&value) {
+            return if !self.is_any() && self.admits(&value)? {
                 Ok(value)
             } else {
                 Err(self.no_path(&value))
@@ -30,7 +30,7 @@ impl Type {
             (_, _, value) => self.change_kind(kind, value)?,
         };
         if let (Form::Uniform(..), Value::List(list)) = (form, &value)
-            && !self.matches(&value)
+            && !self.admits(&value)?
         {
             list.check_uniform()?;
         }

@@ -42,28 +42,31 @@ fn element_type(list: &List, ticker: &mut Ticker) -> Result<Type> {
     }
     list.iter().try_fold(Type::any(), |common, item| {
         // Only dicts and iterators can differ in kind here.
-        Ok(merge(&common, &infer(&item, ticker)?).unwrap_or_else(|| Type::bare(Kind::Dict)))
+        Ok(merge(&common, &infer(&item, ticker)?, ticker)?.unwrap_or_else(|| Type::bare(Kind::Dict)))
     })
 }
 
 /// The cascade: the same type, else the uniform type of all their values, else the bare kind.
 /// `None` if the kinds differ.
-fn merge(a: &Type, b: &Type) -> Option<Type> {
+fn merge(a: &Type, b: &Type, ticker: &mut Ticker) -> Result<Option<Type>> {
     if a.is_any() || b.is_any() {
-        return Some(if a.is_any() { b } else { a }.clone());
+        return Ok(Some(if a.is_any() { b } else { a }.clone()));
     }
-    let kind = a.kind().filter(|kind| b.kind() == Some(*kind))?;
+    let Some(kind) = a.kind().filter(|kind| b.kind() == Some(*kind)) else { return Ok(None) };
     if matches!(a.form(), Form::Bare(_)) || matches!(b.form(), Form::Bare(_)) {
-        return Some(Type::bare(kind));
+        return Ok(Some(Type::bare(kind)));
     }
     // Lists merge by their elements anyway, and comparing them first would be quadratic in their depth.
-    if kind != Kind::List && a == b {
-        return Some(a.clone());
+    if kind != Kind::List && a.equals(b, ticker)? {
+        return Ok(Some(a.clone()));
     }
-    let common = value_types(a).zip(value_types(b)).and_then(|(a, b)| {
-        recurse(|| a.into_iter().chain(b).try_fold(Type::any(), |common, ty| merge(&common, ty)))
-    });
-    Some(common.map_or_else(|| Type::bare(kind), |common| Type::new(Form::Uniform(kind, common))))
+    let (Some(a), Some(b)) = (value_types(a), value_types(b)) else { return Ok(Some(Type::bare(kind))) };
+    let mut common = Type::any();
+    for ty in a.into_iter().chain(b) {
+        let Some(merged) = recurse(|| merge(&common, ty, ticker))? else { return Ok(Some(Type::bare(kind))) };
+        common = merged;
+    }
+    Ok(Some(Type::new(Form::Uniform(kind, common))))
 }
 
 fn value_types(ty: &Type) -> Option<Vec<&Type>> {

@@ -2,6 +2,7 @@
 
 mod construct;
 mod convert;
+mod equality;
 mod infer;
 mod matching;
 mod print;
@@ -11,9 +12,9 @@ use std::rc::Rc;
 
 pub use convert::parse_number;
 
-use crate::budget::{self, Charge};
+use crate::budget::Charge;
 use crate::value::release::{SHALLOW, release};
-use crate::{Dict, Kind, Str, Value, recurse};
+use crate::{Dict, Kind, Str, Value};
 
 /// A structural type, behind a thin pointer.
 #[derive(Clone)]
@@ -28,7 +29,7 @@ struct Node {
 }
 
 /// What a type says.
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub enum Form {
     Any,
     /// Any value of a kind: `number`, `list`.
@@ -58,7 +59,7 @@ pub struct Field {
 }
 
 /// What a closure takes and returns. What isn't declared is `any`.
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub struct Signature {
     pub params: Vec<Field>,
     pub returns: Type,
@@ -72,12 +73,6 @@ impl Field {
 
     fn depth(&self) -> u32 {
         self.ty.depth().max(self.default.as_ref().map_or(0, Value::depth))
-    }
-}
-
-impl PartialEq for Field {
-    fn eq(&self, other: &Field) -> bool {
-        self.name == other.name && self.ty == other.ty && self.default == other.default
     }
 }
 
@@ -162,22 +157,6 @@ impl Type {
     #[inline]
     pub(crate) fn depth(&self) -> u32 {
         self.0.depth
-    }
-}
-
-impl PartialEq for Type {
-    fn eq(&self, other: &Type) -> bool {
-        match (self.form(), other.form()) {
-            (Form::Closure(signature), Form::Bare(Kind::Closure))
-            | (Form::Bare(Kind::Closure), Form::Closure(signature)) => {
-                signature.params.is_empty() && signature.returns.is_any()
-            }
-            // Types share parts, so comparing two can take very long. The interpreter's next poll reports why it ended.
-            (a, b) => {
-                Rc::ptr_eq(&self.0, &other.0)
-                    || ((self.depth() <= SHALLOW || budget::poll().is_ok()) && recurse(|| a == b))
-            }
-        }
     }
 }
 

@@ -48,7 +48,7 @@ pub(crate) fn equal(a: &Value, b: &Value, ticker: &mut Ticker) -> Result<bool> {
         (Value::Dict(a), Value::Dict(b)) => dicts_equal(a, b, ticker)?,
         (Value::Ordered(a), Value::Ordered(b)) => a.keys() == b.keys() && dicts_equal(a, b, ticker)?,
         (Value::Closure(a), Value::Closure(b)) => closures_equal(a, b, ticker)?,
-        (Value::Type(a), Value::Type(b)) => a == b,
+        (Value::Type(a), Value::Type(b)) => a.equals(b, ticker)?,
         (Value::Duration(a), Value::Duration(b)) => a.months == b.months && a.ms == b.ms,
         (Value::Vector(a), Value::Vector(b)) => a.model == b.model && a.data == b.data,
         (Value::Iter(a), Value::Iter(b)) => Rc::ptr_eq(a, b),

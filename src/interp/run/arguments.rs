@@ -137,10 +137,10 @@ fn bad_spread(message: String) -> Halt {
 pub(super) fn argument(value: Value, name: &str, ty: &Type) -> Result<Value, Halt> {
     value.check_valid()?;
     let value = if ty.has_defaults() { ty.hydrate(value) } else { value };
-    if ty.matches(&value) {
+    if ty.admits(&value)? {
         return Ok(value);
     }
-    let (expected, got) = (Value::Type(ty.clone()).preview(), ty.describe_found(&value));
+    let (expected, got) = (Value::Type(ty.clone()).preview(), ty.describe_found(&value)?);
     Err(Halt::fatal("RILL-R001", format!("the parameter `{name}` must be {expected}, got {got}"))
         .blaming_stray([&value]))
 }

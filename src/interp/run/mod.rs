@@ -149,6 +149,15 @@ impl Machine {
         }
         let mut progress = self.watch.resume(&mut self.host, &mut task);
         let outcome = loop {
+            // Some code can't pass a limit's halt on: `PartialEq`, or a host function that wraps it in an error of its own.
+            // So neither a result nor another fault is believed once the run must stop.
+            let is_conclusive = match &progress {
+                Ok(stop) => matches!(stop, Some(Stop::Finished(_))),
+                Err(fault) => !fault.is_limit(),
+            };
+            if is_conclusive && let Err(halt) = self.watch.check_deadline(&self.host) {
+                progress = Err(halt.into());
+            }
             progress = match progress {
                 Ok(None) => self.execute(&mut task).map(Some),
                 Ok(Some(Stop::Finished(value))) => break Ok(value),

@@ -64,7 +64,7 @@ impl Machine {
             },
             Op::Has => Value::Bool(match (has(&args[0], &args[1])?, &args[1..]) {
                 (true, [Value::Str(name), ty]) => {
-                    field(&args[0], name)?.is_some_and(|found| type_in(ty).matches(&found))
+                    field(&args[0], name)?.map_or(Ok(false), |found| type_in(ty).admits(&found))?
                 }
                 (found, _) => found,
             }),
@@ -97,7 +97,7 @@ impl Machine {
             }
 
             Op::Assert => type_in(&args[1]).assert(&args[0]).map(|()| args[0].take())?,
-            Op::Check => type_in(&args[1]).matches(&args[0]).into(),
+            Op::Check => type_in(&args[1]).admits(&args[0])?.into(),
             Op::Convert => self.convert(args[0].take(), type_in(&args[1]))?,
             Op::Argument(name) => argument(args[0].take(), name, type_in(&args[1]))?,
             Op::CheckReturn => {
@@ -177,11 +177,13 @@ fn check_capture(
 ) -> Result<(), Halt> {
     let name = &plan.name;
     let refuse = |ty: &Type, how: &str| {
-        let (got, wanted) = (ty.describe_found(value), Value::Type(ty.clone()).preview());
-        Halt::catchable("RILL-R001", format!("cannot capture {got} in ${name}, which is {how} {wanted}"))
+        let (got, wanted) = (ty.describe_found(value)?, Value::Type(ty.clone()).preview());
+        Err(Halt::catchable("RILL-R001", format!("cannot capture {got} in ${name}, which is {how} {wanted}")))
     };
-    if let Some(ty) = declared.filter(|ty| !ty.matches(value)) {
-        return Err(refuse(ty, "declared as"));
+    if let Some(ty) = declared
+        && !ty.admits(value)?
+    {
+        return refuse(ty, "declared as");
     }
     if task.first_set(task.frame(), &plan.outer).is_some() {
         return Err(Halt::catchable(
@@ -192,10 +194,10 @@ fn check_capture(
     }
     let old = plan.again.map(|place| task.load(task.frame(), place)).unwrap_or_default();
     match (plan.lock.map(|reg| task.reg(reg)), declared) {
-        (Some(Value::Type(locked)), _) if !locked.matches(value) => return Err(refuse(locked, "locked to")),
+        (Some(Value::Type(locked)), _) if !locked.admits(value)? => return refuse(locked, "locked to"),
         (Some(Value::Type(_)), _) => {}
         _ if !old.is_unset() && old.kind() != value.kind() => {
-            return Err(refuse(&Type::bare(old.kind()), "locked to"));
+            return refuse(&Type::bare(old.kind()), "locked to");
         }
         (Some(lock), Some(declared)) if old.is_unset() => *lock = declared.clone().into(),
         _ => {}

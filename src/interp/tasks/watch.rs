@@ -61,6 +61,14 @@ impl Watch {
         Some(Rc::new(move || if deadline.signal.needs_attention() { deadline.check() } else { Ok(()) }))
     }
 
+    /// Halts if the run's time is up or it was interrupted, whatever else has happened.
+    pub fn check_deadline(&self, host: &Host) -> Result<(), Halt> {
+        self.deadline
+            .iter()
+            .filter(|_| host.signal.needs_attention())
+            .try_for_each(|deadline| deadline.check())
+    }
+
     /// Answers a call for attention. Halts if the run must stop.
     pub(super) fn attend(&mut self, host: &Host) -> Result<(), Halt> {
         let unarmed = self.deadline.as_ref().is_some_and(|deadline| deadline.unarmed);
