@@ -19,6 +19,7 @@ mod keys;
 mod lines;
 mod options;
 mod parallel;
+mod rows;
 mod schema;
 mod source;
 #[cfg(test)]

@@ -254,13 +254,7 @@ fn imports_point_down() {
 
 #[test]
 fn no_folders_form_a_circle() {
-    let mut found = source("src").circular_imports();
-    // The one circle that is left: Arrow's export shares code with the writers, which use it.
-    found.retain(|fault| {
-        !["data/arrow/export.rs uses data/write", "data/write/columnar.rs uses data/arrow"]
-            .contains(&&**fault)
-    });
-    assert_eq!(found, BTreeSet::new());
+    assert_eq!(source("src").circular_imports(), BTreeSet::new());
 }
 
 #[test]

@@ -15,7 +15,7 @@ use rill_runtime::{Cells, ColumnView, Dict, Kind, List, ListView, Value, budget}
 
 #[cfg(feature = "parquet")]
 use crate::data::keys::Keys;
-use crate::data::write::{as_table, not_data, unfit};
+use crate::data::rows::{as_table, not_data, unfit};
 
 /// Parquet's readers give up at about this depth.
 const MAX_NESTING: u32 = 32;

@@ -6,8 +6,9 @@ use rill_runtime::{List, ListView, Value};
 use unicode_width::UnicodeWidthStr;
 
 use super::Encoder;
-use super::rows::{as_table, cell_text};
+use super::json::cell_text;
 use super::sink::Out;
+use crate::data::rows::as_table;
 
 /// One long cell shouldn't push the rest of every row off the screen. It overflows its column instead.
 const MAX_WIDTH: usize = 120;

@@ -17,10 +17,11 @@ use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
 use rill_runtime::{List, ListView};
 
+use super::Encoder;
 use super::sink::Out;
-use super::{Encoder, unfit};
 use crate::data::arrow::{export, merge_fields, widen};
 use crate::data::options::OutFormat;
+use crate::data::rows::unfit;
 
 const BATCH_ROWS: usize = 1 << 16;
 

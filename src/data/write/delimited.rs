@@ -8,10 +8,11 @@ use std::time::{Duration, Instant};
 
 use rill_runtime::{Cells, ColumnView, List, ListView, Shape, TableView, Value, push_number};
 
-use super::rows::{Slots, as_row, cell_text};
+use super::Encoder;
+use super::json::cell_text;
 use super::sink::Out;
-use super::{Encoder, unfit};
 use crate::data::csv::is_plain_number;
+use crate::data::rows::{Slots, as_row, unfit};
 
 const HELD_ROWS: usize = 10_000;
 

@@ -5,9 +5,10 @@ use std::io;
 use rill_runtime::json::{Target, is_null_element, write_elements, write_to};
 use rill_runtime::{List, Value};
 
+use super::Encoder;
 use super::sink::Out;
-use super::{Encoder, unfit};
 use crate::data::blocks::MAX_RECORD;
+use crate::data::rows::{not_data, unfit};
 
 impl Target for Out {
     type Error = io::Error;
@@ -55,21 +56,17 @@ impl Target for Cell {
     }
 }
 
-pub(super) fn to_string(value: &Value) -> io::Result<String> {
-    let mut cell = Cell(String::new());
-    write_to(&mut cell, value).map(|()| cell.0)
-}
-
-pub(in crate::data) fn not_data(value: &Value) -> io::Error {
-    unfit(match value {
-        Value::Invalid(invalid) => {
-            format!("the result holds an invalid value, {}: {}", invalid.code, invalid.message)
+/// A cell's text. A collection becomes JSON.
+pub(super) fn cell_text(cell: &Value) -> io::Result<String> {
+    match cell {
+        Value::List(_) | Value::Tuple(_) | Value::Dict(_) | Value::Ordered(_) | Value::Vector(_) => {
+            let mut json = Cell(String::new());
+            write_to(&mut json, cell).map(|()| json.0)
         }
-        Value::Iter(_) | Value::Dict(_) | Value::Stream(_) => {
-            "an iterator or stream can't be written as data; make a list of it with `-> seq({ $ })`".into()
-        }
-        _ => format!("a {} can't be written as data", value.kind()),
-    })
+        _ if is_null_element(cell) => Ok(String::new()),
+        Value::Closure(_) | Value::Iter(_) | Value::Stream(_) | Value::Invalid(_) => Err(not_data(cell)),
+        _ => Ok(cell.to_string()),
+    }
 }
 
 /// One value. Rows make an array.

@@ -5,7 +5,6 @@ mod aligned;
 mod columnar;
 mod delimited;
 mod json;
-mod rows;
 mod sink;
 mod text;
 
@@ -15,8 +14,6 @@ use std::path::Path;
 use rill_runtime::{List, Value};
 
 use self::sink::{Out, Sink};
-#[cfg(feature = "arrow")]
-pub(super) use self::{json::not_data, rows::as_table};
 use super::options::OutFormat;
 
 /// One output format.
@@ -77,7 +74,7 @@ impl Writer {
             OutFormat::Parquet | OutFormat::Arrow => Box::new(columnar::Columnar::new(format)),
             #[cfg(not(feature = "parquet"))]
             OutFormat::Parquet | OutFormat::Arrow => {
-                return Err(unfit("Parquet and Arrow need a build with the feature `parquet`"));
+                return Err(super::rows::unfit("Parquet and Arrow need a build with the feature `parquet`"));
             }
         };
         Ok(Writer { encoder, out: Out { text: String::new(), sink }, emitted: false, finished: false })
@@ -129,8 +126,4 @@ impl Drop for Writer {
             let _ = self.out.sink.flush();
         }
     }
-}
-
-pub(super) fn unfit(message: impl Into<String>) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, message.into())
 }

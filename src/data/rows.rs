@@ -1,12 +1,11 @@
-//! Any list, seen as rows with named columns.
+//! Any list, seen as rows with named columns, for the writers and Arrow's export.
 
 use std::io;
 
 use rill_runtime::json::is_null_element;
 use rill_runtime::{Dict, List, ListView, Shape, TableColumn, Value, budget};
 
-use super::json;
-use crate::data::keys::Keys;
+use super::keys::Keys;
 
 /// A list or tuple has the columns `c1`, `c2` and so on, and any other value the column `value`.
 pub(super) fn as_row(value: Value) -> Dict {
@@ -49,7 +48,7 @@ impl Slots {
 }
 
 /// The rows as a list whose view is a table.
-pub(in crate::data) fn as_table(rows: &List) -> io::Result<List> {
+pub(super) fn as_table(rows: &List) -> io::Result<List> {
     if let ListView::Table(_) = rows.view() {
         return Ok(rows.clone());
     }
@@ -69,16 +68,19 @@ pub(in crate::data) fn as_table(rows: &List) -> io::Result<List> {
     Ok(List::from_table(Shape::intern(slots.keys.names()), columns.collect::<Vec<_>>(), rows.len()))
 }
 
-/// A cell's text. A collection becomes JSON.
-pub(super) fn cell_text(cell: &Value) -> io::Result<String> {
-    match cell {
-        Value::List(_) | Value::Tuple(_) | Value::Dict(_) | Value::Ordered(_) | Value::Vector(_) => {
-            json::to_string(cell)
+/// The error for a value that an output format can't hold.
+pub(super) fn unfit(message: impl Into<String>) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, message.into())
+}
+
+pub(super) fn not_data(value: &Value) -> io::Error {
+    unfit(match value {
+        Value::Invalid(invalid) => {
+            format!("the result holds an invalid value, {}: {}", invalid.code, invalid.message)
         }
-        _ if is_null_element(cell) => Ok(String::new()),
-        Value::Closure(_) | Value::Iter(_) | Value::Stream(_) | Value::Invalid(_) => {
-            Err(json::not_data(cell))
+        Value::Iter(_) | Value::Dict(_) | Value::Stream(_) => {
+            "an iterator or stream can't be written as data; make a list of it with `-> seq({ $ })`".into()
         }
-        _ => Ok(cell.to_string()),
-    }
+        _ => format!("a {} can't be written as data", value.kind()),
+    })
 }
