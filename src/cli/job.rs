@@ -174,6 +174,7 @@ impl Setting {
                 eager: engine == EngineName::Jit,
                 threads: self.threads(),
                 force_exits: self.running.force_exits,
+                audit: false,
                 record,
                 perf_map: self.running.perf_map,
             })));

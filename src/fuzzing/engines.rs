@@ -116,12 +116,12 @@ fn compare_within(source: &str, force_exits: bool, memory: usize) -> Result<Tall
             None => Ok(runs),
         }
     };
-    let options = jit::Options { eager: true, threads: 2, ..jit::Options::default() };
+    let options = jit::Options { eager: true, threads: 2, audit: true, ..jit::Options::default() };
     let got = compiled("compiled", options)?;
     if force_exits {
         compiled(
             "forced exits",
-            jit::Options { threads: 1, force_exits: Some(source.len() as u64), ..options },
+            jit::Options { threads: 1, audit: false, force_exits: Some(source.len() as u64), ..options },
         )?;
     }
     let mut tally = Tally { scripts: 1, ..Tally::default() };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use rill_runtime::kernel::TableLayout;
 
-use super::range::{CONVERTIBLE, MAX_LEN, Range};
+use crate::mir::{CONVERTIBLE, MAX_LEN, Range};
 use crate::resolve::hir::{Script, Span};
 
 /// A place in one of an instance's scripts.

@@ -1,7 +1,7 @@
 //! The narrowest type that holds the values of two types.
 
-use super::range::Range;
 use super::ty::{FieldTy, Keys, ListTy, Store, Ty};
+use crate::mir::Range;
 
 impl Ty {
     /// `None` where one register layout can't hold both, such as a number and a string.

@@ -2,18 +2,15 @@
 
 use rill_runtime::Kind;
 
-use super::builder::{Builder, Flow, NO_ADVICE, Path, Stop};
 use super::cause::Reason;
+use super::emitter::Emitter;
+use super::exits::{Flow, NO_ADVICE, Stop};
+use super::ownership::Path;
 use super::sym::Sym;
 use super::ty::Ty;
-use crate::mir::{BlockId, Label, Node, Reg, Stmt, Unary, Var};
+use crate::mir::{BlockId, Label, Node, Reg, Stmt, Var};
 use crate::resolve::hir::ExprId;
-
-/// A point that several paths reach, each with a value.
-#[derive(Default)]
-pub(super) struct Merge {
-    pub arrivals: Vec<Arrival>,
-}
+use crate::syntax::deeper;
 
 /// The end of a path. Its block is filled once the type that it must deliver is known.
 pub(super) struct Arrival {
@@ -46,21 +43,166 @@ pub(super) enum Target {
     Barrier,
 }
 
-impl Builder<'_> {
+/// Where the code being compiled can jump to.
+#[derive(Default)]
+pub(super) struct Jumps {
+    /// For each point that several paths will reach, those that have so far.
+    merges: Vec<Vec<Arrival>>,
+    /// What `break`, `return` and a caught halt can jump to, innermost last.
+    targets: Vec<Target>,
+    /// The variables of the stages that a `break` has been seen to end.
+    broken: Vec<Var>,
+}
+
+impl Jumps {
+    pub fn innermost(&self, wanted: impl Fn(&Target) -> bool) -> Option<Target> {
+        self.targets.iter().copied().rfind(wanted)
+    }
+
+    /// Where a catchable halt goes, unless it is an exit.
+    pub fn catcher(&self) -> Option<MergeId> {
+        match self.innermost(|target| !matches!(target, Target::Return(..) | Target::Call))? {
+            Target::Catch(merge) => Some(merge),
+            _ => None,
+        }
+    }
+
+    pub fn note_break(&mut self, done: Var) {
+        self.broken.push(done);
+    }
+
+    pub fn has_broken(&self, done: Var) -> bool {
+        self.broken.contains(&done)
+    }
+
+    /// How many paths have reached each merge.
+    pub fn arrivals(&self) -> Vec<usize> {
+        self.merges.iter().map(Vec::len).collect()
+    }
+
+    /// Forgets the later paths, whose code is thrown away.
+    pub fn forget_since(&mut self, arrivals: &[usize]) {
+        self.merges.iter_mut().zip(arrivals).for_each(|(merge, len)| merge.truncate(*len));
+    }
+}
+
+/// Control flow around code that `Self` writes.
+pub(super) trait Paths<'a>: Sized {
+    fn out(&mut self) -> &mut Emitter<'a>;
+
+    /// Runs `body` in `block`, as a region of its own. Gives `None` if its path ended.
+    fn within<T>(&mut self, block: BlockId, body: impl FnOnce(&mut Self) -> Flow<T>) -> Flow<Option<T>> {
+        let (outer, position) = (self.out().draft.switch(block), self.out().at.clone());
+        self.out().start_region();
+        let result = body(self);
+        self.out().draft.switch(outer);
+        self.out().at = position;
+        match result {
+            Ok(value) => Ok(Some(value)),
+            Err(Stop::Ended) => Ok(None),
+            Err(stop) => Err(stop),
+        }
+    }
+
+    /// Runs `body` a level deeper in an expression or a value, within the limits on a kernel's size.
+    fn nested<T>(&mut self, body: impl FnOnce(&mut Self) -> Flow<T>) -> Flow<T> {
+        self.out().step()?;
+        self.out().at.nesting += 1;
+        let result = deeper(|| body(self));
+        self.out().at.nesting -= 1;
+        result
+    }
+
+    fn with_target<T>(&mut self, target: Target, body: impl FnOnce(&mut Self) -> Flow<T>) -> Flow<T> {
+        self.out().jumps.targets.push(target);
+        let result = body(self);
+        self.out().jumps.targets.pop();
+        result
+    }
+
+    /// Runs `body`, which may end by giving a value or by arriving at the merge.
+    fn merging(&mut self, body: impl FnOnce(&mut Self, MergeId) -> Flow<Sym>) -> Flow<Sym> {
+        let out = self.out();
+        let (id, block) = (MergeId(out.jumps.merges.len()), out.draft.block());
+        out.jumps.merges.push(Vec::new());
+        let (outer, position) = (out.draft.switch(block), out.at.clone());
+        let mut result = body(self, id);
+        let out = self.out();
+        let early = !out.jumps.merges[id.0].is_empty();
+        if early && let Ok(value) = result {
+            result = out.arrive(id, value);
+        }
+        let arrivals = out.jumps.merges.pop().unwrap_or_default();
+        out.draft.switch(outer);
+        out.at = position;
+        if !early || !matches!(result, Err(Stop::Ended)) {
+            out.draft.splice(block);
+            return result;
+        }
+        let label = out.draft.function.label();
+        out.draft.node(Node::Labelled(label, block));
+        out.meet(arrivals, Some(label))
+    }
+
+    /// Runs `body` with a merge to give up at, and `fallback` if it did.
+    fn or_else(
+        &mut self,
+        body: impl FnOnce(&mut Self, MergeId) -> Flow<Sym>,
+        fallback: impl FnOnce(&mut Self) -> Flow<Sym>,
+    ) -> Flow<Sym> {
+        self.merging(|this, done| {
+            let (mut direct, region) = (None, this.out().at.region);
+            this.out().start_region();
+            this.merging(|this, missed| {
+                let value = body(this, missed)?;
+                if this.out().jumps.merges[missed.0].is_empty() {
+                    direct = Some(value);
+                    return Ok(Sym::unit());
+                }
+                this.out().arrive(done, value)
+            })?;
+            let result = direct.map_or_else(|| fallback(this), Ok);
+            this.out().at.region = region;
+            result
+        })
+    }
+
+    fn branch(
+        &mut self,
+        condition: Reg,
+        then: impl FnOnce(&mut Self) -> Flow<Sym>,
+        otherwise: impl FnOnce(&mut Self) -> Flow<Sym>,
+    ) -> Flow<Sym> {
+        match self.out().draft.known_bool(condition) {
+            Some(true) => return then(self),
+            Some(false) => return otherwise(self),
+            None => {}
+        }
+        let (before, blocks) =
+            (self.out().owners.path(), [true, false].map(|holds| self.out().draft.side(condition, holds)));
+        let first = self.within(blocks[0], |this| then(this).map(|value| this.out().arrival(value)))?;
+        self.out().owners.follow(before);
+        let second = self.within(blocks[1], |this| otherwise(this).map(|value| this.out().arrival(value)))?;
+        self.out().after_branch(condition, blocks, [first, second])
+    }
+}
+
+impl<'a> Paths<'a> for Emitter<'a> {
+    fn out(&mut self) -> &mut Emitter<'a> {
+        self
+    }
+}
+
+impl Emitter<'_> {
     /// Saves the present path with its value, to be completed later.
     pub fn arrival(&mut self, value: Sym) -> Arrival {
-        Arrival {
-            block: self.d().reserve(),
-            ty: self.type_of(&value),
-            value,
-            path: self.code.path.clone(),
-            round: self.at.round,
-        }
+        let (block, ty) = (self.draft.reserve(), self.type_of(&value));
+        Arrival { block, ty, value, path: self.owners.path(), round: self.at.round }
     }
 
     pub fn arrive<T>(&mut self, merge: MergeId, value: Sym) -> Flow<T> {
         let arrival = self.arrival(value);
-        self.code.merges[merge.0].arrivals.push(arrival);
+        self.jumps.merges[merge.0].push(arrival);
         Err(Stop::Ended)
     }
 
@@ -69,98 +211,27 @@ impl Builder<'_> {
         self.branch(condition, |_| Ok(Sym::unit()), |this| this.arrive(merge, value)).map(drop)
     }
 
-    /// Goes on to `label` unless `condition` holds.
-    pub fn leave_unless(&mut self, condition: Reg, label: Label) {
-        let fails = self.d().unary(Unary::Not, condition);
-        self.d().push_if(fails, Stmt::Leave(label));
-        self.assume(condition, true);
-    }
-
-    pub fn with_target<T>(&mut self, target: Target, body: impl FnOnce(&mut Self) -> Flow<T>) -> Flow<T> {
-        self.code.targets.push(target);
-        let result = body(self);
-        self.code.targets.pop();
-        result
-    }
-
-    /// Runs `body`, which may end by giving a value or by arriving at the merge.
-    pub fn merging(&mut self, body: impl FnOnce(&mut Self, MergeId) -> Flow<Sym>) -> Flow<Sym> {
-        let (id, block, known) =
-            (MergeId(self.code.merges.len()), self.d().block(), self.code.path.facts.len());
-        self.code.merges.push(Merge::default());
-        let (outer, position) = (self.d().switch(block), self.at.clone());
-        let mut result = body(self, id);
-        let early = !self.code.merges[id.0].arrivals.is_empty();
-        if early && let Ok(value) = result {
-            result = self.arrive(id, value);
-        }
-        let arrivals = self.code.merges.pop().map(|merge| merge.arrivals).unwrap_or_default();
-        self.d().switch(outer);
-        self.at = position;
-        if !early || !matches!(result, Err(Stop::Ended)) {
-            self.d().node(Node::Splice(block));
-            return result;
-        }
-        let label = self.d().function.label();
-        self.d().node(Node::Labelled(label, block));
-        self.meet(arrivals, known, Some(label))
-    }
-
-    /// Runs `body` with a merge to give up at, and `fallback` if it did.
-    pub fn or_else(
-        &mut self,
-        body: impl FnOnce(&mut Self, MergeId) -> Flow<Sym>,
-        fallback: impl FnOnce(&mut Self) -> Flow<Sym>,
-    ) -> Flow<Sym> {
-        self.merging(|this, done| {
-            let (mut direct, region) = (None, this.at.region);
-            this.at.region = this.fresh_id();
-            this.merging(|this, missed| {
-                let value = body(this, missed)?;
-                if this.code.merges[missed.0].arrivals.is_empty() {
-                    direct = Some(value);
-                    return Ok(Sym::unit());
-                }
-                this.arrive(done, value)
-            })?;
-            let result = direct.map_or_else(|| fallback(this), Ok);
-            this.at.region = region;
-            result
-        })
-    }
-
-    pub fn branch(
+    fn after_branch(
         &mut self,
         condition: Reg,
-        then: impl FnOnce(&mut Self) -> Flow<Sym>,
-        otherwise: impl FnOnce(&mut Self) -> Flow<Sym>,
+        blocks: [BlockId; 2],
+        ends: [Option<Arrival>; 2],
     ) -> Flow<Sym> {
-        match self.d().known_bool(condition) {
-            Some(true) => return then(self),
-            Some(false) => return otherwise(self),
-            None => {}
-        }
-        let (before, blocks) = (self.code.path.clone(), [self.d().block(), self.d().block()]);
-        self.assume(condition, true);
-        let first = self.within(blocks[0], |this| then(this).map(|value| this.arrival(value)))?;
-        self.code.path = before.clone();
-        self.assume(condition, false);
-        let second = self.within(blocks[1], |this| otherwise(this).map(|value| this.arrival(value)))?;
-        let (survivor, side) = match (first, second) {
-            (Some(first), Some(second)) => {
-                self.d().node(Node::If(condition, blocks[0], blocks[1]));
-                return self.meet(vec![first, second], before.facts.len(), None);
+        let (survivor, side) = match ends {
+            [Some(first), Some(second)] => {
+                self.draft.node(Node::If(condition, blocks[0], blocks[1]));
+                return self.meet(vec![first, second], None);
             }
-            (Some(first), None) => (Some(first), 0),
-            (None, second) => (second, 1),
+            [Some(first), None] => (Some(first), 0),
+            [None, second] => (second, 1),
         };
         // With one side ended, the other is simply what follows.
         let mut sides = blocks;
-        sides[side] = self.d().block();
-        self.d().node(Node::If(condition, sides[0], sides[1]));
-        self.d().node(Node::Splice(blocks[side]));
+        sides[side] = self.draft.block();
+        self.draft.node(Node::If(condition, sides[0], sides[1]));
+        self.draft.splice(blocks[side]);
         let survivor = survivor.ok_or(Stop::Ended)?;
-        self.code.path = survivor.path;
+        self.owners.follow(survivor.path);
         Ok(survivor.value)
     }
 
@@ -172,7 +243,7 @@ impl Builder<'_> {
             Kind::String => 2,
             _ => 1,
         });
-        if self.profile.flipped.contains(&self.place()) {
+        if self.inputs.profile().flipped.contains(&self.place()) {
             order.reverse();
         }
         let types = order.into_iter().filter_map(|arrival| arrival.ty.clone());
@@ -180,12 +251,12 @@ impl Builder<'_> {
     }
 
     /// Completes each path so that it leaves its value in the same variables, and reads them.
-    fn meet(&mut self, arrivals: Vec<Arrival>, known: usize, label: Option<Label>) -> Flow<Sym> {
+    fn meet(&mut self, arrivals: Vec<Arrival>, label: Option<Label>) -> Flow<Sym> {
         let common = self.common_type(&arrivals);
         let vars = common.as_ref().map(|ty| self.vars_for(ty)).unwrap_or_default();
         let mut after: Option<Path> = None;
         for arrival in arrivals {
-            self.code.path = arrival.path;
+            self.owners.follow(arrival.path);
             let completed = self.within(arrival.block, |this| {
                 match (&arrival.ty, &common) {
                     (Some(own), Some(common)) if common.join(own).as_ref() == Some(common) => {
@@ -194,20 +265,15 @@ impl Builder<'_> {
                     (Some(own), Some(common)) => this.exit(Reason::Mixed(format!("{common} or {own}")))?,
                     _ => this.unsupported("choosing between closures or iterators", NO_ADVICE)?,
                 }
-                label.into_iter().for_each(|label| this.d().push(Stmt::Leave(label)));
+                label.into_iter().for_each(|label| this.draft.push(Stmt::Leave(label)));
                 Ok(())
             })?;
             if completed.is_some() {
-                let path = std::mem::take(&mut self.code.path);
-                match &mut after {
-                    Some(after) => after.add_marks(path.marks),
-                    None => after = Some(path),
-                }
+                after.get_or_insert_default().join(self.owners.path());
             }
         }
-        let (Some(mut after), Some(common)) = (after, common) else { return self.exit_again() };
-        after.facts.truncate(known);
-        self.code.path = after;
+        let (Some(after), Some(common)) = (after, common) else { return self.exit_again() };
+        self.owners.follow(after);
         Ok(self.read(&vars, &common))
     }
 }

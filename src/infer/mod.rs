@@ -6,14 +6,15 @@
 
 mod builder;
 mod cause;
+mod emitter;
 mod eval;
-mod facts;
+mod exits;
+mod expect;
 mod inputs;
 mod join;
 mod loops;
 mod merge;
 mod ownership;
-mod range;
 mod request;
 mod scope;
 mod sym;
@@ -27,10 +28,12 @@ use foldhash::HashSet;
 use rill_runtime::kernel::Tables;
 use rill_runtime::{Str, Value};
 
-use builder::{Builder, Code, Stop};
+use builder::Builder;
 pub(crate) use cause::{Cause, Profile, Reason};
+use emitter::Emitter;
 pub(crate) use eval::MOST_INLINED;
-pub(crate) use inputs::Input;
+use exits::Stop;
+pub(crate) use expect::Input;
 pub(crate) use request::{Request, Stages};
 pub(crate) use ty::{FieldTy, Keys, Store, Ty};
 
@@ -84,14 +87,14 @@ pub(crate) fn infer(
 ) -> Inference {
     let (span, mut copies, mut restarts) = (request.span(frame), HashSet::default(), 0);
     loop {
-        let mut builder = Builder::new(frame, span, profile, &mut copies);
-        builder.declare_arguments(arguments, |at| request.varies(at));
+        let mut builder = Builder::new(Emitter::new(frame, span, profile, &mut copies));
+        builder.out.inputs.declare_arguments(arguments, |at| request.varies(at));
         let result = builder.request(request).and_then(|value| {
-            let ty = builder.data_type(&value)?.map(&exported);
-            let words = builder.words(&value, &ty)?;
-            builder.d().function.results =
-                words.iter().map(|word| builder.code.draft.function.type_of(*word)).collect();
-            builder.d().push(Stmt::Return(words));
+            let out = &mut builder.out;
+            let ty = out.data_type(&value)?.map(&exported);
+            let words = out.words(&value, &ty)?;
+            out.draft.function.results = words.iter().map(|word| out.draft.function.type_of(*word)).collect();
+            out.draft.push(Stmt::Return(words));
             Ok(ty.bare())
         });
         let cause = match result {
@@ -100,10 +103,11 @@ pub(crate) fn infer(
                 restarts += 1;
                 continue;
             }
-            Err(Stop::Ended) => builder.causes[builder.causes.len() - 1].clone(),
+            Err(Stop::Ended) => builder.out.exits.finish().pop().expect("the back end's own causes"),
             Err(_) => Cause::too_large(frame.script(), span),
         };
-        return Inference { inputs: builder.inputs, outcome: Err(Obstacle { cause, stage: builder.stage }) };
+        let obstacle = Obstacle { cause, stage: builder.loops.stage };
+        return Inference { inputs: builder.out.inputs.finish(), outcome: Err(obstacle) };
     }
 }
 
@@ -119,18 +123,12 @@ fn exported(ty: Ty) -> Ty {
 }
 
 impl Builder<'_> {
-    fn into_plan(mut self, result: Ty) -> Inference {
-        let entry = std::mem::replace(&mut self.code, Code::new(false)).draft.finish();
-        let kernel = reachable([entry].into_iter().chain(self.functions).collect());
-        let plan = Plan {
-            kernel,
-            result,
-            causes: self.causes,
-            tables: self.tables,
-            texts: self.texts,
-            loops: self.loops,
-        };
-        Inference { inputs: self.inputs, outcome: Ok(plan) }
+    fn into_plan(self, result: Ty) -> Inference {
+        let Emitter { draft, inputs, exits, tables, texts, .. } = self.out;
+        let kernel = reachable([draft.finish()].into_iter().chain(self.calls.into_functions()).collect());
+        let plan =
+            Plan { kernel, result, causes: exits.finish(), tables, texts, loops: self.loops.described };
+        Inference { inputs: inputs.finish(), outcome: Ok(plan) }
     }
 }
 

@@ -3,8 +3,10 @@
 //! A buffer that the kernel made has a token. Writing in place uses the token up, on the assumption that the old
 //! list isn't needed again. If inference then meets the old list after all, it starts over and copies there.
 
-use super::builder::{Builder, Flow, Path, Stop};
+use foldhash::HashSet;
+
 use super::cause::Place;
+use super::exits::{Flow, Stop};
 use super::sym::{List, Sym};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -15,25 +17,54 @@ pub(super) struct Token {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Mark {
+enum Mark {
     /// Something that inference doesn't follow refers to the buffer.
     Shared(Token),
     Used(Token, Place),
 }
 
+/// What has happened to lists on one path through the code.
+#[derive(Clone, Default)]
+pub(super) struct Path(Vec<Mark>);
+
 impl Path {
-    pub fn add_marks(&mut self, marks: Vec<Mark>) {
-        for mark in marks {
-            if !self.marks.contains(&mark) {
-                self.marks.push(mark);
-            }
+    fn mark(&mut self, mark: Mark) {
+        if !self.0.contains(&mark) {
+            self.0.push(mark);
         }
+    }
+
+    /// Adds what happened on a path that meets this one.
+    pub fn join(&mut self, other: Path) {
+        other.0.into_iter().for_each(|mark| self.mark(mark));
     }
 }
 
-impl Builder<'_> {
-    pub fn token(&mut self) -> Option<Token> {
-        Some(Token { id: self.fresh_id(), round: self.at.round })
+pub(super) struct Owners<'a> {
+    /// Where a list must be copied before it is changed, because it is used again. It outlasts a restart.
+    copies: &'a mut HashSet<Place>,
+    path: Path,
+    tokens: u32,
+}
+
+impl<'a> Owners<'a> {
+    pub fn new(copies: &'a mut HashSet<Place>) -> Self {
+        Owners { copies, path: Path::default(), tokens: 0 }
+    }
+
+    pub fn path(&self) -> Path {
+        self.path.clone()
+    }
+
+    /// Goes on along another path, and gives the last one.
+    pub fn follow(&mut self, path: Path) -> Path {
+        std::mem::replace(&mut self.path, path)
+    }
+
+    /// For a buffer that the loop body `round` has just made.
+    pub fn token(&mut self, round: u32) -> Token {
+        self.tokens += 1;
+        Token { id: self.tokens, round }
     }
 
     /// Must come before each read of a list's elements.
@@ -42,7 +73,7 @@ impl Builder<'_> {
             Mark::Used(token, place) if Some(*token) == list.token => Some(*place),
             _ => None,
         };
-        let places: Vec<_> = self.code.path.marks.iter().filter_map(used).collect();
+        let places: Vec<_> = self.path.0.iter().filter_map(used).collect();
         if places.is_empty() {
             return Ok(());
         }
@@ -52,7 +83,7 @@ impl Builder<'_> {
 
     pub fn share(&mut self, list: &List) -> Flow<()> {
         self.touch(list)?;
-        self.code.path.add_marks(list.token.map(Mark::Shared).into_iter().collect());
+        list.token.into_iter().for_each(|token| self.path.mark(Mark::Shared(token)));
         Ok(())
     }
 
@@ -66,15 +97,12 @@ impl Builder<'_> {
         }
     }
 
-    /// Uses the list's token up, and says whether it could.
-    pub fn claim(&mut self, list: &List) -> Flow<bool> {
+    /// Uses the list's token up at `place`, in the loop body `round`, and says whether it could.
+    pub fn claim(&mut self, list: &List, place: Place, round: u32) -> Flow<bool> {
         self.touch(list)?;
-        let place = self.place();
-        let free = |token: &Token| {
-            token.round == self.at.round && !self.code.path.marks.contains(&Mark::Shared(*token))
-        };
+        let free = |token: &Token| token.round == round && !self.path.0.contains(&Mark::Shared(*token));
         let token = list.token.filter(free).filter(|_| !self.copies.contains(&place));
-        self.code.path.marks.extend(token.map(|token| Mark::Used(token, place)));
+        self.path.0.extend(token.map(|token| Mark::Used(token, place)));
         Ok(token.is_some())
     }
 }

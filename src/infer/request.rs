@@ -1,7 +1,8 @@
 //! The kinds of kernel, each with the arguments that it takes and the tuple that it gives.
 
-use super::builder::{Builder, Flow, NO_ADVICE};
-use super::inputs::Origin;
+use super::builder::Builder;
+use super::exits::{Flow, NO_ADVICE};
+use super::expect::Origin;
 use super::loops::{Action, Feed, Resumed, Step};
 use super::sym::Sym;
 use crate::handover::Frame;
@@ -75,12 +76,12 @@ impl Request {
 
 impl Builder<'_> {
     fn argument(&mut self, at: usize) -> Sym {
-        self.input(Origin::Argument(at)).unwrap_or_else(Sym::unit)
+        self.out.input(Origin::Argument(at)).unwrap_or_else(Sym::unit)
     }
 
     fn count_argument(&mut self, at: usize) -> Flow<Reg> {
         let value = self.argument(at);
-        self.count(value, 0)
+        self.out.count(value, 0)
     }
 
     fn feed_argument(&mut self) -> Flow<Feed> {
@@ -89,23 +90,23 @@ impl Builder<'_> {
     }
 
     pub(super) fn request(&mut self, request: &Request) -> Flow<Sym> {
-        let script = self.at.script.clone();
+        let script = self.out.at.script.clone();
         let parts = match *request {
             Request::Whole(stages) => {
                 let source = self.argument(0);
                 let result = self.pipeline(source, stages.of(&script))?;
-                let pulled = std::mem::take(&mut self.pulled)
+                let pulled = std::mem::take(&mut self.loops.pulled)
                     .into_iter()
-                    .reduce(|a, b| self.d().binary(Binary::Add, a, b));
-                let pulled = pulled.unwrap_or_else(|| self.d().int(0));
-                vec![self.whole_sym(pulled), result]
+                    .reduce(|a, b| self.out.draft.binary(Binary::Add, a, b));
+                let pulled = pulled.unwrap_or_else(|| self.out.draft.int(0));
+                vec![self.out.whole_sym(pulled), result]
             }
             Request::Part(stages) => self.part(stages.of(&script))?,
             Request::Resume(stages) => self.resume(stages.of(&script))?,
             Request::Grouped(stages) => self.grouped(stages.of(&script))?,
             Request::While(site) => {
                 let Kind::While(each) = &script[site].kind else {
-                    return self.unsupported("this loop", NO_ADVICE);
+                    return self.out.unsupported("this loop", NO_ADVICE);
                 };
                 let (state, budget) = (self.argument(0), self.count_argument(1)?);
                 return self.resume_while(each, state, budget);
@@ -124,31 +125,31 @@ impl Builder<'_> {
         let (feed, skipped, count) =
             (self.feed_argument()?, self.count_argument(1)?, self.count_argument(2)?);
         let Some(mut feed) = self.skipping(&feed, skipped)? else {
-            return self.unsupported("splitting this source", NO_ADVICE);
+            return self.out.unsupported("splitting this source", NO_ADVICE);
         };
-        feed.count = self.int_extreme(Binary::Min, feed.count, count);
+        feed.count = self.out.draft.int_extreme(Binary::Min, feed.count, count);
         let mut steps = Vec::new();
         for (position, stage) in stages.iter().enumerate() {
-            self.stage = position;
+            self.loops.stage = position;
             let action = match self.stateless(&stage.kind)? {
                 // A `break` would have to end the other parts too.
                 Some(Action::Map { body, uniform, .. }) => Action::Map { body, breaks: false, uniform },
                 Some(action) => action,
-                None => return self.unsupported("splitting this stage", NO_ADVICE),
+                None => return self.out.unsupported("splitting this stage", NO_ADVICE),
             };
             steps.push(Step { action, span: stage.span, position });
         }
         let ran = self.fused(&feed, &steps, Resumed::Yes)?;
-        Ok(vec![self.whole_sym(ran.pulled), ran.output])
+        Ok(vec![self.out.whole_sym(ran.pulled), ran.output])
     }
 
     fn resume(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
         let (mut feed, most) = (self.feed_argument()?, self.count_argument(1)?);
         let from_list = !feed.limited;
-        (feed.count, feed.limited) = (self.int_extreme(Binary::Min, feed.count, most), false);
+        (feed.count, feed.limited) = (self.out.draft.int_extreme(Binary::Min, feed.count, most), false);
         let mut steps = Vec::new();
         for (position, stage) in stages.iter().enumerate() {
-            (self.stage, self.at.span) = (position, stage.span);
+            (self.loops.stage, self.out.at.span) = (position, stage.span);
             let items = position > 0 || !from_list;
             steps.extend(self.resumed_action(&stage.kind, 2 + 2 * position, items)?.map(|action| Step {
                 action,
@@ -157,12 +158,12 @@ impl Builder<'_> {
             }));
         }
         let ran = self.fused(&feed, &steps, Resumed::Yes)?;
-        let output = self.list(ran.output, "a loop")?;
+        let output = self.out.list(ran.output, "a loop")?;
         let keyed = matches!(steps.last(), Some(Step { action: Action::Keyed { .. }, .. }));
-        let lists = if keyed { self.unzip(&output) } else { vec![output] };
+        let lists = if keyed { self.out.unzip(&output) } else { vec![output] };
         let lists = Sym::Tuple(lists.into_iter().map(Sym::from).collect());
         Ok(vec![
-            self.whole_sym(ran.pulled),
+            self.out.whole_sym(ran.pulled),
             Sym::Bool(ran.stopped),
             ran.position,
             Sym::Tuple(ran.states.into()),
@@ -181,18 +182,18 @@ impl Builder<'_> {
             | StageKind::Repeat { body, .. } => Action::of_each(kind, callee(self, body)?),
             StageKind::Fold { body, .. } => Action::Fold(state, callee(self, body)?),
             StageKind::Acc { body, .. } => Action::Acc(state, callee(self, body)?),
-            StageKind::Take(_) => Action::Take(self.count(state, 0)?),
-            StageKind::Skip(_) => Action::Skip(self.count(state, 0)?),
-            StageKind::Enumerate => Action::Enumerate(self.count(state, 0)?),
-            StageKind::Len => Action::Count(self.count(state, 0)?),
-            StageKind::StartWhen(body) => Action::StartWhen(self.truth(state)?, callee(self, body)?),
-            StageKind::StopWhen(body) => Action::StopWhen(self.truth(state)?, callee(self, body)?),
+            StageKind::Take(_) => Action::Take(self.out.count(state, 0)?),
+            StageKind::Skip(_) => Action::Skip(self.out.count(state, 0)?),
+            StageKind::Enumerate => Action::Enumerate(self.out.count(state, 0)?),
+            StageKind::Len => Action::Count(self.out.count(state, 0)?),
+            StageKind::StartWhen(body) => Action::StartWhen(self.out.truth(state)?, callee(self, body)?),
+            StageKind::StopWhen(body) => Action::StopWhen(self.out.truth(state)?, callee(self, body)?),
             StageKind::FoldBy { key, .. } | StageKind::Reduce { key: Some(key), .. } => {
                 Action::Keyed { key: callee(self, key)?, items }
             }
             StageKind::Reduce { key: None, .. } => return Ok(None),
             StageKind::Window { .. } | StageKind::Batch { .. } | StageKind::Flatten => {
-                return self.unsupported(
+                return self.out.unsupported(
                     "this stage in a pipeline that streams a file",
                     "capture the stages before it in a variable",
                 );
@@ -202,11 +203,11 @@ impl Builder<'_> {
 
     fn grouped(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
         let [Stage { kind: StageKind::FoldBy { body, .. }, span, .. }] = stages else {
-            return self.unsupported("this stage", NO_ADVICE);
+            return self.out.unsupported("this stage", NO_ADVICE);
         };
         let (feed, groups, values) = (self.feed_argument()?, self.argument(1), self.argument(2));
         let (groups, body) =
-            (self.list(groups, "groups")?, self.callee_of(body, |this, _| Ok(this.argument(3)))?);
+            (self.out.list(groups, "groups")?, self.callee_of(body, |this, _| Ok(this.argument(3)))?);
         let step = Step { action: Action::Grouped { values, groups, body }, span: *span, position: 0 };
         self.fused(&feed, &[step], Resumed::Yes).map(|ran| ran.states)
     }

@@ -3,13 +3,13 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use rill_runtime::{Kind, Str};
+use rill_runtime::kernel::NO_HEADER;
+use rill_runtime::{Cursor, Kind, Str};
 
-use super::loops::Source;
 use super::ownership::Token;
 use super::scope::ScopeId;
 use super::ty::{Keys, Sample, Store};
-use crate::mir::Reg;
+use crate::mir::{Draft, Number, Reg};
 use crate::resolve::hir::{FuncId, Script};
 
 #[derive(Clone)]
@@ -26,15 +26,6 @@ pub(super) enum Sym {
     List(Rc<List>),
     Closure(Rc<Closure>),
     Iterator(Rc<Source>),
-}
-
-/// A number is computed both as a float and, where it is whole, as an int. Whichever isn't used is removed.
-#[derive(Clone, Copy)]
-pub(super) struct Number {
-    pub float: Reg,
-    pub int: Option<Reg>,
-    /// Where `int` is 0, the number may be -0.
-    pub signed_zero: bool,
 }
 
 #[derive(Clone)]
@@ -88,14 +79,62 @@ pub(super) enum Home {
     Local(ScopeId),
 }
 
-impl Number {
-    pub fn float(float: Reg) -> Number {
-        Number { float, int: None, signed_zero: false }
+/// An iterator, with the parts that the interpreter's cursor has.
+pub(super) enum Source {
+    Range {
+        next: Sym,
+        end: Sym,
+        step: Sym,
+    },
+    Repeat {
+        value: Sym,
+        left: Sym,
+    },
+    Cycle {
+        list: Sym,
+        at: Sym,
+    },
+    Over {
+        list: Sym,
+        at: Sym,
+    },
+    Iterate {
+        current: Sym,
+        step: Sym,
+        started: Sym,
+    },
+    Random {
+        generator: Sym,
+        at: Sym,
+        end: Sym,
+        normal: Sym,
+    },
+    /// The indices below this count, free of the ceiling.
+    Indices(Reg),
+}
+
+impl Source {
+    /// How many parts the cursor has, if kernels take its kind.
+    pub fn parts(cursor: &Cursor) -> Option<usize> {
+        match cursor {
+            Cursor::List { .. } | Cursor::Repeat { .. } | Cursor::Cycle { .. } => Some(2),
+            Cursor::Range { .. } | Cursor::Iterate { .. } => Some(3),
+            Cursor::Random { .. } => Some(4),
+            _ => None,
+        }
     }
 
-    /// The int that stands for the number in every way.
-    pub fn exact(self) -> Option<Reg> {
-        self.int.filter(|_| !self.signed_zero)
+    pub fn of_cursor(cursor: &Cursor, parts: Vec<Sym>) -> Option<Source> {
+        let mut parts = parts.into_iter();
+        let mut next = || parts.next();
+        Some(match cursor {
+            Cursor::Range { .. } => Source::Range { next: next()?, end: next()?, step: next()? },
+            Cursor::Repeat { .. } => Source::Repeat { value: next()?, left: next()? },
+            Cursor::Cycle { .. } => Source::Cycle { list: next()?, at: next()? },
+            Cursor::List { .. } => Source::Over { list: next()?, at: next()? },
+            Cursor::Iterate { .. } => Source::Iterate { current: next()?, step: next()?, started: next()? },
+            _ => Source::Random { generator: next()?, at: next()?, end: next()?, normal: next()? },
+        })
     }
 }
 
@@ -135,6 +174,14 @@ impl Sym {
             Sym::Closure(_) => Kind::Closure,
             Sym::Iterator(_) => Kind::Iterator,
         }
+    }
+}
+
+impl List {
+    /// A list whose buffer belongs to something else.
+    pub fn borrowed(draft: &mut Draft, len: Reg, columns: Vec<Reg>, store: Store) -> List {
+        let header = draft.int(NO_HEADER.as_ptr() as i64);
+        List { len, header, columns, store, token: None, exclusive: false }
     }
 }
 

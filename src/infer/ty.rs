@@ -6,8 +6,7 @@ use std::rc::Rc;
 use rill_runtime::kernel::{CellKind, Layout, TableLayout};
 use rill_runtime::{List, ListView, Shape, TableView, Value};
 
-use super::range::{CONVERTIBLE, Range};
-use crate::mir::Scalar;
+use crate::mir::{CONVERTIBLE, Range, Scalar};
 
 /// A dict or tuple with more parts than this stays in the interpreter's form.
 pub(super) const MOST_PARTS: usize = 48;

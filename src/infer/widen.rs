@@ -3,8 +3,8 @@
 //! A whole number that keeps growing gets a generous bound, which compiled code checks at each round. If that check
 //! ever fails, the kernel is compiled again with a float.
 
-use super::range::{MAX_LEN, Range};
 use super::ty::{FieldTy, ListTy, Store, Ty};
+use crate::mir::{MAX_LEN, Range};
 
 /// A smaller bound leaves more room for products.
 const BOUNDS: [i64; 3] = [(1 << 51) - 1, 1 << 37, 1 << 26];

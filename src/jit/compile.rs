@@ -91,9 +91,17 @@ impl Jit {
         worthwhile: &dyn Fn(u64) -> bool,
     ) -> Result<Kernel, Refusal> {
         let mut cost = 0;
-        let optimised = mir::passes::optimise(&mut plan.kernel, |kernel| {
+        #[cfg(feature = "fuzzing")]
+        let mut audit = super::audit::Audit::default();
+        let wanted = |kernel: &mir::Kernel| {
             cost = element_cost(&kernel.functions[0].body);
             worthwhile(cost)
+        };
+        let optimised = mir::passes::optimise(&mut plan.kernel, wanted, &mut |_step, _kernel| {
+            #[cfg(feature = "fuzzing")]
+            if self.options.audit {
+                audit.record(_step, _kernel);
+            }
         });
         if optimised == Ok(false) {
             return Err(Refusal::Pointless);
@@ -113,7 +121,7 @@ impl Jit {
             match optimised.and_then(|_| backend.compile(&plan.kernel, self.options.record)) {
                 Ok(compiled) => compiled,
                 Err(why) => {
-                    debug_assert!(false, "{why}\n{}", plan.kernel);
+                    assert!(!mir::IS_CHECKED, "{why}\n{}", plan.kernel);
                     self.warning =
                         Some(format!("a loop runs in the interpreter, because it failed to compile: {why}"));
                     return Err(Refusal::Never);
@@ -137,7 +145,9 @@ impl Jit {
             causes,
             tables,
             element_cost: cost,
-            _texts: texts,
+            texts,
+            #[cfg(feature = "fuzzing")]
+            audit,
         })
     }
 }

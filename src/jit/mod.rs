@@ -1,5 +1,7 @@
 //! The just-in-time compiler: it takes loops from the interpreter, compiles them, and runs the kernels.
 
+#[cfg(feature = "fuzzing")]
+mod audit;
 mod backend;
 mod compile;
 mod export;
@@ -42,6 +44,9 @@ pub(crate) struct Options {
     pub threads: usize,
     /// For tests: the seed from which to pick elements at which kernels pretend to exit.
     pub force_exits: Option<u64>,
+    /// For tests: evaluate each kernel after each pass, and panic at a fault or a difference.
+    #[cfg_attr(not(feature = "fuzzing"), expect(dead_code))]
+    pub audit: bool,
     /// Keep a report on each loop.
     pub record: bool,
     /// Name the code for `perf`.

@@ -23,7 +23,7 @@ pub(super) struct Site {
     pub ledger: Ledger,
     pub used_in_run: u64,
     /// Newest last.
-    variants: Vec<Rc<Variant>>,
+    pub variants: Vec<Rc<Variant>>,
     pub profile: Profile,
     pub compilations: u32,
     /// The ceiling that the variants were compiled with.
@@ -45,7 +45,10 @@ pub(super) struct Kernel {
     /// Rough cycles for one element of the outermost loop.
     pub element_cost: u64,
     /// The code holds their addresses.
-    pub _texts: Vec<Str>,
+    #[cfg_attr(not(feature = "fuzzing"), expect(dead_code))]
+    pub texts: Vec<Str>,
+    #[cfg(feature = "fuzzing")]
+    pub audit: super::audit::Audit,
 }
 
 #[derive(Clone, Copy)]
@@ -159,6 +162,10 @@ impl Jit {
                 variant.enter(frame, arguments).ok_or(Refusal::Never)?
             }
         };
+        #[cfg(feature = "fuzzing")]
+        if let Ok(kernel) = &entry.variant.kernel {
+            kernel.audit.run(kernel, &entry, frame);
+        }
         match &entry.variant.kernel {
             Ok(_) => Ok(entry),
             Err(refusal) => Err(*refusal),

@@ -12,7 +12,7 @@ pub(crate) fn cost(block: &[Stmt]) -> u64 {
 fn of_stmt(stmt: &Stmt) -> u64 {
     match stmt {
         Stmt::Let(_, op) => of_op(op),
-        Stmt::Store(..) | Stmt::Overwrite(..) | Stmt::Guard(..) => 1,
+        Stmt::Store(..) | Stmt::Overwrite(..) | Stmt::Guard { .. } => 1,
         Stmt::If(_, then, otherwise) if matches!(then.first(), Some(Stmt::Rare)) => {
             cost(otherwise).saturating_add(1)
         }
@@ -33,6 +33,7 @@ fn of_op(op: &Op) -> u64 {
     match op {
         Op::Int(_) | Op::Float(_) | Op::Bool(_) | Op::Input(_) | Op::Context | Op::Get(_) => 0,
         Op::Lane(_, 0) => 0,
+        _ if op.is_proof() => 0,
         Op::Pair(a, b) if a == b => 0,
         Op::Math1(..) | Op::Math2(..) => 40,
         Op::Binary(op, ..) if op.divides() => 8,

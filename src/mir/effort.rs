@@ -2,7 +2,7 @@
 //!
 //! Its time and memory grow with the values that are live times the branches that they live across.
 
-use super::{Function, Kernel, Op, Stmt, walk};
+use super::{Function, Kernel, Op, Scalar, Stmt, walk};
 
 /// A variable costs this many times less than a register.
 const VARS_PER_REG: u64 = 32;
@@ -26,11 +26,14 @@ fn of_function(function: &Function) -> u64 {
         });
         match stmt {
             Stmt::Let(_, Op::Int(_) | Op::Float(_) | Op::Bool(_)) => return,
+            Stmt::Let(reg, _) if function.type_of(*reg) == Scalar::Proof => return,
+            Stmt::Guard { .. } => {
+                position += 1;
+                return;
+            }
             Stmt::Set(var, _) | Stmt::Let(_, Op::Get(var)) => vars[var.0 as usize] = position,
             Stmt::Helper { helper, .. } if !helper.is_brief() => position += 1,
-            Stmt::Guard(..) | Stmt::If(..) | Stmt::For(_) | Stmt::Loop(_) | Stmt::Labelled(..) => {
-                position += 1
-            }
+            Stmt::If(..) | Stmt::For(_) | Stmt::Loop(_) | Stmt::Labelled(..) => position += 1,
             _ => {}
         }
         stmt.defined().iter().for_each(|reg| regs[reg.0 as usize] = Some(position));

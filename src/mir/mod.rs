@@ -3,23 +3,35 @@
 //! Control flow is structured, so passes are rewrites on a tree. A [`Reg`] is assigned once and is visible in the
 //! rest of its block; values that cross a branch or a round of a loop go through a [`Var`]. Records, tuples and
 //! lists are gone by now: only machine words remain.
+//!
+//! An operation that can fault, a load or a division, takes a *proof*: a register that the checks it relies on define.
+//! So a pass that keeps registers in scope, as the verifier makes sure, can't move it above them.
 
 mod cost;
 mod draft;
 mod effort;
+#[cfg(feature = "fuzzing")]
+pub(crate) mod eval;
 pub(crate) mod passes;
 mod print;
+mod range;
+#[cfg(test)]
+mod tests;
 mod verify;
 mod visit;
 
 use std::cmp::Ordering;
 
 pub(crate) use cost::cost;
-pub(crate) use draft::{BlockId, Draft, Node};
+pub(crate) use draft::{BlockId, Draft, Node, Number, Passed};
 pub(crate) use effort::effort;
+pub(crate) use range::{CONVERTIBLE, EXACT, MAX_LEN, Range};
 use rill_runtime::kernel::Helper;
 pub(crate) use verify::verify;
-pub(crate) use visit::{any, depth, ends, has_loop, overwrites, size, var_uses, walk};
+pub(crate) use visit::{any, depth, ends, has_check, has_loop, overwrites, size, var_uses, walk};
+
+/// Whether this is a build for testing, which verifies each pass and panics where a release would interpret the loop.
+pub(crate) const IS_CHECKED: bool = cfg!(any(debug_assertions, feature = "fuzzing"));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Reg(pub u32);
@@ -51,15 +63,17 @@ pub(crate) enum Scalar {
     Floats,
     /// Two ints. A comparison of pairs gives one, with all bits of a lane set where it holds.
     Ints,
+    /// That some checks have passed. It takes no room at run time.
+    Proof,
 }
 
 /// One compiled unit. `functions[0]` is the entry; the others are recursive closures.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Kernel {
     pub functions: Vec<Function>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Function {
     pub params: Vec<Reg>,
     pub results: Vec<Scalar>,
@@ -73,7 +87,7 @@ pub(crate) struct Function {
 
 pub(crate) type Block = Vec<Stmt>;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Stmt {
     Let(Reg, Op),
     Set(Var, Reg),
@@ -81,8 +95,14 @@ pub(crate) enum Stmt {
     Store(Address, Reg),
     /// Replaces an element of a list.
     Overwrite(Address, Reg),
-    /// Exits unless the condition holds.
-    Guard(Reg, Exit),
+    /// Exits unless the condition holds, and defines the proof that it does.
+    Guard {
+        condition: Reg,
+        exit: Exit,
+        proof: Reg,
+    },
+    /// What inference takes to be true here. The evaluator tests it, and the first pass removes it.
+    Claim(Claim),
     Exit(Exit),
     If(Reg, Block, Block),
     /// A block that `Leave` can end early.
@@ -111,8 +131,19 @@ pub(crate) enum Stmt {
     Source(u32),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Claim {
+    Within(Reg, Range),
+    /// The second int exceeds the first by at least this much.
+    Ordered(Reg, Reg, i64),
+    /// The float is NaN, or no less than this.
+    AtLeast(Reg, f64),
+    /// The float is exactly the int.
+    Whole(Reg, Reg),
+}
+
 /// Runs `body` with `index` at `start`, `start + step`, … while it is below `end`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct For {
     pub index: Reg,
     pub start: Reg,
@@ -132,7 +163,8 @@ pub(crate) struct Address {
 }
 
 /// An operation without effects. Its register's type says whether it works on ints, floats or pairs.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[allow(unpredictable_function_pointer_comparisons, reason = "equal functions may count as different")]
 pub(crate) enum Op {
     Int(i64),
     Float(f64),
@@ -148,12 +180,20 @@ pub(crate) enum Op {
     Compare(Cond, Reg, Reg),
     /// The second operand where the first holds, else the third.
     Select(Reg, Reg, Reg),
-    /// Reads a word that only `Overwrite` or a collection of the arena can change.
-    Load(Address),
+    /// Reads a word that only `Overwrite` or a collection of the arena can change, given the proof that it exists.
+    Load(Address, Reg),
     /// Reads a word that may change at any time: the arena's state, or a list's header.
     Peek(Address),
-    /// Reads one byte, as an int.
-    LoadByte(Address),
+    /// Like `Load`, for one byte as an int.
+    LoadByte(Address, Reg),
+    /// The proof of all that it takes to get here. It moves only where that stays the same.
+    Reached,
+    /// The proof of a check that can't fail.
+    Proven,
+    /// Two proofs as one.
+    Both(Reg, Reg),
+    /// The int itself, given the proof that it is fit for its use: a valid address, a divisor, or within its range.
+    Checked(Reg, Reg),
     /// Calls the same numeric function as the interpreter.
     Math1(extern "C" fn(f64) -> f64, Reg),
     Math2(extern "C" fn(f64, f64) -> f64, Reg, Reg),
@@ -189,9 +229,9 @@ pub(crate) enum Binary {
     Add,
     Sub,
     Mul,
-    /// On ints, it rounds towards zero, and the divisor is known not to be zero.
+    /// On ints, it rounds towards zero, and the divisor is a positive constant or `Checked`.
     Div,
-    /// With the dividend's sign. The divisor is known not to be zero.
+    /// With the dividend's sign. The divisor is as for `Div`.
     Rem,
     /// `Div` and `Rem` on ints from 0 to 2^32 - 1, which is quicker.
     SmallDiv,

@@ -4,12 +4,12 @@ use std::fmt::{self, Display, Formatter};
 
 use foldhash::HashMap;
 
-use super::{Address, Binary, Cond, Function, Kernel, Op, Reg, Stmt, Var};
+use super::{Address, Binary, Claim, Cond, Function, Kernel, Op, Reg, Scalar, Stmt, Var};
 
 impl Display for Kernel {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         for (index, function) in self.functions.iter().enumerate() {
-            let mut printer = Printer { function, names: HashMap::default(), counts: [0; 3] };
+            let mut printer = Printer { function, names: HashMap::default(), counts: [0; 4] };
             let params: Vec<_> = function.params.iter().map(|reg| printer.typed(*reg)).collect();
             writeln!(out, "fn f{index}({}) {{", params.join(", "))?;
             printer.block(out, &function.body, 1)?;
@@ -22,9 +22,9 @@ impl Display for Kernel {
 /// Names things in order of appearance, so the text doesn't depend on attempts that inference threw away.
 struct Printer<'a> {
     function: &'a Function,
-    /// By the kind of thing (register, variable, label) and its number.
+    /// By the kind of thing (register, variable, label, proof) and its number.
     names: HashMap<(usize, u32), String>,
-    counts: [usize; 3],
+    counts: [usize; 4],
 }
 
 impl Printer<'_> {
@@ -32,13 +32,13 @@ impl Printer<'_> {
         let count = &mut self.counts[kind];
         let name = self.names.entry((kind, number)).or_insert_with(|| {
             *count += 1;
-            format!("{}{}", ["r", "v", "'l"][kind], *count - 1)
+            format!("{}{}", ["r", "v", "'l", "p"][kind], *count - 1)
         });
         name.clone()
     }
 
     fn reg(&mut self, reg: Reg) -> String {
-        self.name(0, reg.0)
+        self.name(if self.function.type_of(reg) == Scalar::Proof { 3 } else { 0 }, reg.0)
     }
 
     fn var(&mut self, var: Var) -> String {
@@ -93,9 +93,15 @@ impl Printer<'_> {
                 format!("{} {symbol} {}", self.reg(a), self.reg(b))
             }
             Op::Select(condition, a, b) => format!("select {}", self.regs(&[condition, a, b])),
-            Op::Load(address) => format!("load {}", self.address(address)),
+            Op::Load(address, proof) => format!("load {} given {}", self.address(address), self.reg(proof)),
             Op::Peek(address) => format!("peek {}", self.address(address)),
-            Op::LoadByte(address) => format!("load byte {}", self.address(address)),
+            Op::LoadByte(address, proof) => {
+                format!("load byte {} given {}", self.address(address), self.reg(proof))
+            }
+            Op::Reached => "reached".into(),
+            Op::Proven => "proven".into(),
+            Op::Both(a, b) => format!("both {}", self.regs(&[a, b])),
+            Op::Checked(a, proof) => format!("{} given {}", self.reg(a), self.reg(proof)),
             Op::Math1(_, a) => format!("math {}", self.reg(a)),
             Op::Math2(_, a, b) => format!("math {}", self.regs(&[a, b])),
             Op::Pair(a, b) => format!("pair {}", self.regs(&[a, b])),
@@ -118,7 +124,17 @@ impl Printer<'_> {
             Stmt::Overwrite(address, reg) => {
                 format!("overwrite {} <- {}", self.address(*address), self.reg(*reg))
             }
-            Stmt::Guard(condition, _) => format!("guard {}", self.reg(*condition)),
+            Stmt::Guard { condition, proof, .. } => {
+                format!("{} = guard {}", self.typed(*proof), self.reg(*condition))
+            }
+            Stmt::Claim(claim) => match *claim {
+                Claim::Within(int, range) => format!("claim {} in {range}", self.reg(int)),
+                Claim::Ordered(low, high, gap) => {
+                    format!("claim {} + {gap} <= {}", self.reg(low), self.reg(high))
+                }
+                Claim::AtLeast(float, least) => format!("claim {} >= {least:?}", self.reg(float)),
+                Claim::Whole(float, int) => format!("claim {} is {}", self.reg(float), self.reg(int)),
+            },
             Stmt::Exit(_) => "exit".into(),
             Stmt::Rare => "rare".into(),
             Stmt::If(condition, ..) => format!("if {} {{", self.reg(*condition)),

@@ -1,4 +1,5 @@
-//! Checks that MIR is well formed: registers are in scope, types agree, and labels enclose their uses.
+//! Checks that MIR is well formed: registers are in scope, types agree, labels enclose their uses, and
+//! whatever can fault depends on a check.
 
 use super::{Binary, Function, Kernel, Label, Op, Reg, Scalar, Stmt, Unary};
 
@@ -6,7 +7,9 @@ pub(crate) fn verify(kernel: &Kernel) -> Result<(), String> {
     kernel.functions.iter().try_for_each(|function| {
         let mut state = vec![State::Unassigned; function.regs.len()];
         function.params.iter().for_each(|reg| state[reg.0 as usize] = State::Visible);
-        Verifier { kernel, function, state, labels: Vec::new() }.block(&function.body)
+        let (definitions, rests_on_check) = (function.definitions(), vec![false; function.regs.len()]);
+        Verifier { kernel, function, definitions, state, rests_on_check, labels: Vec::new() }
+            .block(&function.body)
     })
 }
 
@@ -20,7 +23,10 @@ enum State {
 struct Verifier<'a> {
     kernel: &'a Kernel,
     function: &'a Function,
+    definitions: Vec<Option<Op>>,
     state: Vec<State>,
+    /// For each proof, whether a guard or a place in the control flow is among its sources.
+    rests_on_check: Vec<bool>,
     labels: Vec<Label>,
 }
 
@@ -35,13 +41,20 @@ impl Verifier<'_> {
 
     fn stmt(&mut self, stmt: &Stmt) -> Result<(), String> {
         let fault = |what: &str| Err(format!("{what}: {stmt:?}").chars().take(200).collect());
-        let mut visible = true;
-        stmt.operands(&mut |reg| visible &= self.state[reg.0 as usize] == State::Visible);
-        if !visible {
-            return fault("a register is out of scope");
+        let mut hidden = None;
+        stmt.operands(&mut |reg| {
+            hidden = hidden.or((self.state[reg.0 as usize] != State::Visible).then_some(reg))
+        });
+        match hidden.map(|reg| self.function.type_of(reg)) {
+            Some(Scalar::Proof) => return fault("a proof is used where its check may not have passed"),
+            Some(_) => return fault("a register is out of scope"),
+            None => {}
         }
         if !self.well_typed(stmt) {
             return fault("types disagree");
+        }
+        if !self.is_protected(stmt) {
+            return fault("this can fault, and depends on no check");
         }
         for reg in stmt.defined() {
             if std::mem::replace(&mut self.state[reg.0 as usize], State::Visible) != State::Unassigned {
@@ -62,6 +75,27 @@ impl Verifier<'_> {
         Ok(())
     }
 
+    fn is_protected(&mut self, stmt: &Stmt) -> bool {
+        let rests = |proof: Reg| self.rests_on_check[proof.0 as usize];
+        match *stmt {
+            Stmt::Guard { proof, .. } | Stmt::Let(proof, Op::Reached) => {
+                self.rests_on_check[proof.0 as usize] = true
+            }
+            Stmt::Let(proof, Op::Both(a, b)) => self.rests_on_check[proof.0 as usize] = rests(a) || rests(b),
+            Stmt::Let(_, Op::Load(_, proof) | Op::LoadByte(_, proof)) => return rests(proof),
+            Stmt::Let(reg, Op::Binary(op, _, divisor))
+                if op.divides() && self.function.type_of(reg) == Scalar::Int =>
+            {
+                return match self.definitions[divisor.0 as usize] {
+                    Some(Op::Checked(_, proof)) => rests(proof),
+                    other => matches!(other, Some(Op::Int(1..))),
+                };
+            }
+            _ => {}
+        }
+        true
+    }
+
     fn types(&self, regs: &[Reg]) -> Vec<Scalar> {
         regs.iter().map(|reg| self.function.type_of(*reg)).collect()
     }
@@ -74,7 +108,10 @@ impl Verifier<'_> {
             Stmt::Store(address, value) | Stmt::Overwrite(address, value) => {
                 ty(&address.base) == Scalar::Int && ty(value) != Scalar::Bool
             }
-            Stmt::Guard(condition, _) | Stmt::If(condition, ..) => ty(condition) == Scalar::Bool,
+            Stmt::Guard { condition, proof, .. } => {
+                (ty(condition), ty(proof)) == (Scalar::Bool, Scalar::Proof)
+            }
+            Stmt::If(condition, ..) => ty(condition) == Scalar::Bool,
             Stmt::For(each) => self.types(&[each.index, each.start, each.end]) == [Scalar::Int; 3],
             Stmt::Helper { args, results, .. } => {
                 args.iter().chain(results).all(|reg| ty(reg) != Scalar::Bool)
@@ -91,14 +128,20 @@ impl Verifier<'_> {
     }
 
     fn gives(&self, op: &Op, result: Scalar) -> bool {
-        use Scalar::{Bool, Float, Floats, Int, Ints};
+        use Scalar::{Bool, Float, Floats, Int, Ints, Proof};
         let ty = |reg: &Reg| self.function.type_of(*reg);
         let truth = |of: Scalar| if matches!(of, Floats | Ints) { Ints } else { Bool };
         match op {
-            Op::Int(_) | Op::Context | Op::LoadByte(_) => result == Int,
+            Op::Reached | Op::Proven => result == Proof,
+            Op::Both(a, b) => [ty(a), ty(b), result] == [Proof; 3],
+            _ if result == Proof => false,
+            Op::Checked(a, proof) => [ty(a), ty(proof), result] == [Int, Proof, Int],
+            Op::Load(_, proof) => ty(proof) == Proof && result != Bool,
+            Op::LoadByte(_, proof) => ty(proof) == Proof && result == Int,
+            Op::Int(_) | Op::Context => result == Int,
             Op::Float(_) => result == Float,
             Op::Bool(_) => result == Bool,
-            Op::Input(_) | Op::Load(_) | Op::Peek(_) => result != Bool,
+            Op::Input(_) | Op::Peek(_) => result != Bool,
             Op::Get(var) => self.function.vars[var.0 as usize] == result,
             Op::Unary(Unary::ToFloat, a) => (ty(a), result) == (Int, Float),
             Op::Unary(Unary::ToInt | Unary::Bits, a) => (ty(a), result) == (Float, Int),

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::{Address, Block, Helper, Op, Reg, Stmt, Var};
+use super::{Address, Block, Claim, Helper, Op, Reg, Stmt, Var};
 
 impl Address {
     fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
@@ -17,18 +17,42 @@ impl Op {
     pub fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
         match self {
             Op::Int(_) | Op::Float(_) | Op::Bool(_) | Op::Input(_) | Op::Context | Op::Get(_) => {}
+            Op::Reached | Op::Proven => {}
             Op::Unary(_, a) | Op::Math1(_, a) | Op::Lane(a, _) => visit(a),
-            Op::Binary(_, a, b) | Op::Compare(_, a, b) | Op::Math2(_, a, b) | Op::Pair(a, b) => {
+            Op::Binary(_, a, b)
+            | Op::Compare(_, a, b)
+            | Op::Math2(_, a, b)
+            | Op::Pair(a, b)
+            | Op::Both(a, b)
+            | Op::Checked(a, b) => {
                 visit(a);
                 visit(b);
             }
             Op::Select(a, b, c) => [a, b, c].into_iter().for_each(visit),
-            Op::Load(address) | Op::Peek(address) | Op::LoadByte(address) => address.operands_mut(visit),
+            Op::Peek(address) => address.operands_mut(visit),
+            Op::Load(address, proof) | Op::LoadByte(address, proof) => {
+                address.operands_mut(visit);
+                visit(proof);
+            }
         }
     }
 
     pub fn operands(mut self, visit: &mut impl FnMut(Reg)) {
         self.operands_mut(&mut |reg| visit(*reg));
+    }
+
+    /// Whether it only keeps others in their place, and gives no machine code.
+    pub fn is_proof(self) -> bool {
+        matches!(self, Op::Reached | Op::Proven | Op::Both(..) | Op::Checked(..))
+    }
+}
+
+impl Claim {
+    fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
+        match self {
+            Claim::Within(reg, _) | Claim::AtLeast(reg, _) => visit(reg),
+            Claim::Ordered(a, b, _) | Claim::Whole(a, b) => [a, b].into_iter().for_each(visit),
+        }
     }
 }
 
@@ -37,7 +61,8 @@ impl Stmt {
     pub fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
         match self {
             Stmt::Let(_, op) => op.operands_mut(visit),
-            Stmt::Set(_, reg) | Stmt::Guard(reg, _) | Stmt::If(reg, ..) => visit(reg),
+            Stmt::Set(_, reg) | Stmt::Guard { condition: reg, .. } | Stmt::If(reg, ..) => visit(reg),
+            Stmt::Claim(claim) => claim.operands_mut(visit),
             Stmt::Store(address, value) | Stmt::Overwrite(address, value) => {
                 address.operands_mut(visit);
                 visit(value);
@@ -58,9 +83,10 @@ impl Stmt {
     pub fn operands(&self, visit: &mut impl FnMut(Reg)) {
         match self {
             Stmt::Let(_, op) => op.operands(visit),
-            Stmt::Set(_, reg) | Stmt::Guard(reg, _) | Stmt::If(reg, ..) => visit(*reg),
+            Stmt::Set(_, reg) | Stmt::Guard { condition: reg, .. } | Stmt::If(reg, ..) => visit(*reg),
+            Stmt::Claim(claim) => { *claim }.operands_mut(&mut |reg| visit(*reg)),
             Stmt::Store(address, value) | Stmt::Overwrite(address, value) => {
-                Op::Load(*address).operands(visit);
+                Op::Peek(*address).operands(visit);
                 visit(*value);
             }
             Stmt::For(each) => [each.start, each.end].into_iter().for_each(visit),
@@ -84,7 +110,7 @@ impl Stmt {
     /// The registers that the statement itself assigns.
     pub fn defined(&self) -> &[Reg] {
         match self {
-            Stmt::Let(reg, _) => std::slice::from_ref(reg),
+            Stmt::Let(reg, _) | Stmt::Guard { proof: reg, .. } => std::slice::from_ref(reg),
             Stmt::For(each) => std::slice::from_ref(&each.index),
             Stmt::Helper { results, .. } | Stmt::Call { results, .. } => results,
             _ => &[],
@@ -93,7 +119,7 @@ impl Stmt {
 
     pub fn defined_mut(&mut self) -> &mut [Reg] {
         match self {
-            Stmt::Let(reg, _) => std::slice::from_mut(reg),
+            Stmt::Let(reg, _) | Stmt::Guard { proof: reg, .. } => std::slice::from_mut(reg),
             Stmt::For(each) => std::slice::from_mut(&mut each.index),
             Stmt::Helper { results, .. } | Stmt::Call { results, .. } => results,
             _ => &mut [],
@@ -129,10 +155,14 @@ pub(crate) fn walk<'a>(block: &'a [Stmt], visit: &mut impl FnMut(&'a Stmt)) {
     }
 }
 
-/// The number of statements, at any depth.
+/// The number of statements that give machine code, at any depth.
 pub(crate) fn size(block: &[Stmt]) -> usize {
     let mut size = 0;
-    walk(block, &mut |stmt| size += usize::from(!matches!(stmt, Stmt::Source(_))));
+    walk(block, &mut |stmt| match stmt {
+        Stmt::Source(_) => {}
+        Stmt::Let(_, op) if op.is_proof() => {}
+        _ => size += 1,
+    });
     size
 }
 
@@ -161,7 +191,17 @@ pub(crate) fn has_loop(block: &[Stmt]) -> bool {
     any(block, &|stmt| matches!(stmt, Stmt::For(_) | Stmt::Loop(_) | Stmt::Call { .. }))
 }
 
-/// Whether the block may change what a `Load` reads.
+/// Whether getting past the block says anything, so that a `Reached` after it can't come before it.
+pub(crate) fn has_check(block: &[Stmt]) -> bool {
+    any(block, &|stmt| {
+        matches!(
+            stmt,
+            Stmt::Guard { .. } | Stmt::Exit(_) | Stmt::Leave(_) | Stmt::Return(_) | Stmt::Call { .. }
+        )
+    })
+}
+
+/// Whether the block may change what a load reads.
 pub(crate) fn overwrites(block: &[Stmt]) -> bool {
     any(block, &|stmt| matches!(stmt, Stmt::Overwrite(..) | Stmt::Helper { helper: Helper::Collect, .. }))
 }

@@ -78,6 +78,16 @@ impl Arena {
         self.bytes
     }
 
+    /// The addresses of each segment.
+    pub fn segments(&self) -> impl Iterator<Item = Range<usize>> {
+        self.segments.iter().map(|segment| segment.range.clone())
+    }
+
+    /// The free part of the current small segment.
+    pub fn free(&self) -> Range<usize> {
+        self.next..self.end
+    }
+
     /// The address of `words` uninitialised words, or `None` past the limit.
     pub fn allocate(&mut self, words: usize) -> Option<usize> {
         let bytes = words.checked_mul(8)?;

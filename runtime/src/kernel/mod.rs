@@ -16,7 +16,7 @@ use std::sync::atomic::AtomicU32;
 pub use arena::{Arena, NO_HEADER};
 pub use collect::Layout;
 pub use helpers::{Helper, HelperFn};
-pub use table::{CellKind, TableLayout};
+pub use table::{CellKind, PRESENT, TableLayout};
 
 /// A host function that takes and gives numbers, and has no effects.
 pub type PureFn = Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>;

@@ -3,7 +3,7 @@
 use crate::{Cells, TableView};
 
 /// What an always-present column points at for its presence.
-static PRESENT: u8 = 1;
+pub static PRESENT: u8 = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CellKind {

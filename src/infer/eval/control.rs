@@ -1,43 +1,29 @@
 //! Conditionals, `??`, dispatch, `return` and `break`.
 
-use rill_runtime::layout;
-
-use crate::infer::builder::{Builder, Flow, NO_ADVICE, Stop};
+use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::merge::Target;
+use crate::infer::exits::{Flow, NO_ADVICE, Stop};
+use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::Sym;
-use crate::mir::{Binary, Reg, Stmt, Unary};
+use crate::mir::{Binary, Reg, Stmt};
 use crate::resolve::hir::{Arm, ExprId, Kind};
 
 impl Builder<'_> {
     pub fn condition(&mut self, id: ExprId) -> Flow<Reg> {
-        self.eval(id).and_then(|value| self.truth(value))
-    }
-
-    /// Exits on an invalid value, which only a boxed one can be.
-    pub(super) fn valid(&mut self, value: Sym) -> Flow<Sym> {
-        if let Sym::Boxed(address, _) = value {
-            let invalid = self.has_tag(address, layout::TAG_INVALID);
-            let valid = self.d().unary(Unary::Not, invalid);
-            self.guard(valid, Reason::Halt)?;
-        }
-        Ok(value)
+        self.eval(id).and_then(|value| self.out.truth(value))
     }
 
     pub(super) fn logical(&mut self, op: Binary, a: ExprId, b: ExprId) -> Flow<Sym> {
         let (first, mut second) = (self.condition(a)?, None);
         let rest = |this: &mut Self| this.condition(b).map(|truth| Sym::Bool(*second.insert(truth)));
-        let settled = |this: &mut Self| Ok(Sym::Bool(this.d().bool(op == Binary::Or)));
+        let settled = |this: &mut Self| Ok(Sym::Bool(this.out.draft.bool(op == Binary::Or)));
         let result = if op == Binary::And {
             self.branch(first, rest, settled)
         } else {
             self.branch(first, settled, rest)
         }?;
-        if let (Sym::Bool(result), Some(second)) = (&result, second)
-            && matches!(self.code.draft.definition(*result), Some(crate::mir::Op::Get(_)))
-            && *result != second
-        {
-            self.code.facts.compounds.insert(*result, (op, first, second));
+        if let (Sym::Bool(result), Some(second)) = (&result, second) {
+            self.out.draft.note_logical(*result, op, first, second);
         }
         Ok(result)
     }
@@ -56,43 +42,43 @@ impl Builder<'_> {
     }
 
     pub(super) fn default(&mut self, value: ExprId, fallback: ExprId, access: bool) -> Flow<Sym> {
-        let script = self.at.script.clone();
+        let script = self.out.at.script.clone();
         self.or_else(
             |this, missing| match &script[value].kind {
                 Kind::Guard { body, on } if on.is_empty() => {
                     let value = this.with_target(Target::Catch(missing), |this| this.eval(*body))?;
-                    this.valid(value)
+                    this.out.valid(value)
                 }
                 _ if access => this.link(value, missing, false),
-                _ => this.eval(value).and_then(|value| this.valid(value)),
+                _ => this.eval(value).and_then(|value| this.out.valid(value)),
             },
             |this| this.eval(fallback),
         )
     }
 
     pub(super) fn dispatch(&mut self, value: ExprId, arms: &[Arm], fallback: Option<ExprId>) -> Flow<Sym> {
-        let subject = self.eval(value).and_then(|value| self.settle(value))?;
+        let subject = self.eval(value).and_then(|value| self.out.settle(value))?;
         if !matches!(subject, Sym::Number(_) | Sym::Bool(_) | Sym::Text(_)) {
-            return self.wrong_kind("dispatch", &subject);
+            return self.out.wrong_kind("dispatch", &subject);
         }
         self.merging(|this, done| {
             for arm in arms {
-                let mut matches = this.d().bool(false);
+                let mut matches = this.out.draft.bool(false);
                 for key in &arm.keys {
                     let key = this.eval(*key)?;
-                    let equal = this.equal(subject.clone(), key)?;
-                    matches = this.d().binary(Binary::Or, matches, equal);
+                    let equal = this.out.equal(subject.clone(), key)?;
+                    matches = this.out.draft.binary(Binary::Or, matches, equal);
                 }
                 let take = |this: &mut Self| {
-                    let value = this.eval(arm.value).and_then(|value| this.plain(value))?;
-                    this.arrive(done, value)
+                    let value = this.eval(arm.value).and_then(|value| this.out.plain(value))?;
+                    this.out.arrive(done, value)
                 };
                 this.branch(matches, take, |_| Ok(Sym::unit()))?;
             }
-            this.at.region = this.fresh_id();
+            this.out.start_region();
             match fallback {
                 Some(fallback) => this.eval(fallback),
-                None => this.exit(Reason::Halt),
+                None => this.out.exit(Reason::Halt),
             }
         })
     }
@@ -102,36 +88,36 @@ impl Builder<'_> {
     }
 
     pub(super) fn leave_returnable(&mut self, from: ExprId, value: Sym) -> Flow<Sym> {
-        let found = self.code.targets.iter().rev().find(|target| match target {
+        let found = self.out.jumps.innermost(|target| match target {
             Target::Return(id, _) => *id == from,
             other => matches!(other, Target::Call | Target::Barrier),
         });
         match found {
-            Some(Target::Return(_, merge)) => self.arrive(*merge, value),
-            _ => self.unsupported("a `return` out of the loop", NO_ADVICE),
+            Some(Target::Return(_, merge)) => self.out.arrive(merge, value),
+            _ => self.out.unsupported("a `return` out of the loop", NO_ADVICE),
         }
     }
 
     pub(super) fn leave_loop(&mut self, value: Sym) -> Flow<Sym> {
-        let passes = |target: &&Target| {
+        let passes = |target: &Target| {
             matches!(target, Target::Return(..) | Target::Call | Target::Catch(_) | Target::Guard)
         };
-        match self.code.targets.iter().rev().find(|target| !passes(target)).copied() {
-            Some(Target::Loop(merge, false)) => self.arrive(merge, value),
+        match self.out.jumps.innermost(|target| !passes(target)) {
+            Some(Target::Loop(merge, false)) => self.out.arrive(merge, value),
             Some(Target::Loop(merge, true)) => {
-                let over = Sym::Bool(self.d().bool(true));
-                self.arrive(merge, Sym::Tuple([over, value].into()))
+                let over = Sym::Bool(self.out.draft.bool(true));
+                self.out.arrive(merge, Sym::Tuple([over, value].into()))
             }
             Some(Target::Stage(done, next)) => {
-                let yes = self.d().bool(true);
-                self.d().set(done, yes);
-                self.d().push(Stmt::Leave(next));
-                self.code.broken.push(done);
+                let yes = self.out.draft.bool(true);
+                self.out.draft.set(done, yes);
+                self.out.draft.push(Stmt::Leave(next));
+                self.out.jumps.note_break(done);
                 Err(Stop::Ended)
             }
-            _ => {
-                self.unsupported("a `break` out of a stage that doesn't catch it", "`seq` and `acc` catch it")
-            }
+            _ => self
+                .out
+                .unsupported("a `break` out of a stage that doesn't catch it", "`seq` and `acc` catch it"),
         }
     }
 }

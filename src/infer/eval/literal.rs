@@ -5,10 +5,10 @@ use std::rc::Rc;
 use indexmap::IndexMap;
 use rill_runtime::Str;
 
-use crate::infer::builder::{Builder, Flow, NO_ADVICE};
+use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::loops::Source;
-use crate::infer::sym::{Field, Sym};
+use crate::infer::exits::{Flow, NO_ADVICE};
+use crate::infer::sym::{Field, Source, Sym};
 use crate::infer::ty::{MOST_PARTS, Store, Ty};
 use crate::infer::values::{Piece, SHORT};
 use crate::mir::Cond;
@@ -19,30 +19,24 @@ impl Builder<'_> {
         let mut pieces = Vec::new();
         for item in items {
             match *item {
-                Item::One(id) => pieces.push(Piece::One(self.eval(id).and_then(|value| self.open(value))?)),
-                Item::Spread(id) => match self.eval(id).and_then(|value| self.open(value))? {
+                Item::One(id) => {
+                    pieces.push(Piece::One(self.eval(id).and_then(|value| self.out.open(value))?))
+                }
+                Item::Spread(id) => match self.eval(id).and_then(|value| self.out.open(value))? {
                     Sym::Array(parts) => {
                         for part in parts.iter() {
-                            pieces.push(Piece::One(self.open(part.clone())?));
+                            pieces.push(Piece::One(self.out.open(part.clone())?));
                         }
                     }
-                    other => pieces.push(Piece::Many(self.list(other, "a spread")?)),
+                    other => pieces.push(Piece::Many(self.out.list(other, "a spread")?)),
                 },
             }
         }
         let single = |piece: &Piece| if let Piece::One(value) = piece { Some(value.clone()) } else { None };
         match pieces.iter().map(single).collect::<Option<Vec<_>>>() {
-            Some(parts) if parts.len() <= SHORT => self.array(parts),
-            _ => self.concatenate(&pieces),
+            Some(parts) if parts.len() <= SHORT => self.out.array(parts),
+            _ => self.out.concatenate(&pieces),
         }
-    }
-
-    /// A short list of opened values, which must share a kind.
-    pub(super) fn array(&mut self, parts: Vec<Sym>) -> Flow<Sym> {
-        if parts.windows(2).any(|pair| pair[0].kind() != pair[1].kind()) {
-            return self.exit(Reason::Halt);
-        }
-        Ok(Sym::Array(parts.into()))
     }
 
     pub(super) fn tuple_literal(&mut self, items: &[Item]) -> Flow<Sym> {
@@ -50,14 +44,14 @@ impl Builder<'_> {
         for item in items {
             match *item {
                 Item::One(id) => parts.push(self.eval(id)?),
-                Item::Spread(id) => match self.eval(id).and_then(|value| self.short_parts(&value))? {
+                Item::Spread(id) => match self.eval(id).and_then(|value| self.out.short_parts(&value))? {
                     Some(spread) => parts.extend(spread),
-                    None => return self.unsupported("a tuple whose length varies", "use a list"),
+                    None => return self.out.unsupported("a tuple whose length varies", "use a list"),
                 },
             }
         }
         if parts.len() > MOST_PARTS {
-            return self.unsupported("a long tuple", "use a list");
+            return self.out.unsupported("a long tuple", "use a list");
         }
         Ok(Sym::Tuple(parts.into()))
     }
@@ -68,68 +62,67 @@ impl Builder<'_> {
             match item {
                 Entry::Named(key, value) => {
                     let value = self.eval(*value)?;
-                    self.set_entry(&mut entries, Str::new(key), Field { value, present: None })?;
+                    self.out.set_entry(&mut entries, Str::new(key), Field { value, present: None })?;
                 }
                 Entry::Spread(dict) => {
-                    self.eval(*dict).and_then(|dict| self.spread_into(&mut entries, dict))?
+                    self.eval(*dict).and_then(|dict| self.out.spread_into(&mut entries, dict))?
                 }
                 _ => {
-                    return self.unsupported(
+                    return self.out.unsupported(
                         "a dict with computed keys",
                         "group with `tbl::fold_by` or `tbl::count_by`",
                     );
                 }
             }
         }
-        self.finish_record(entries)
+        self.out.finish_record(entries)
     }
 
     pub(super) fn indices(&mut self, lists: &[ExprId]) -> Flow<Sym> {
         let mut common = None;
         for list in lists {
-            let len = self.eval(*list).and_then(|list| self.length(&list))?;
+            let len = self.eval(*list).and_then(|list| self.out.length(&list))?;
             let first = *common.get_or_insert(len);
             if first != len {
-                let same = self.compare_ints(Cond::Equal, first, len);
-                self.guard(same, Reason::Halt)?;
-                self.assume(same, true);
+                let same = self.out.draft.compare_ints(Cond::Equal, first, len);
+                self.out.guard(same, Reason::Halt)?;
             }
         }
         match common {
-            Some(count) => Ok(Sym::Iterator(Rc::new(Source::Indices(self.sharpened(count))))),
-            None => self.unsupported("an empty repetition", NO_ADVICE),
+            Some(count) => Ok(Sym::Iterator(Rc::new(Source::Indices(self.out.draft.sharpened(count))))),
+            None => self.out.unsupported("an empty repetition", NO_ADVICE),
         }
     }
 
     pub(super) fn elements(&mut self, value: Sym, need: Need) -> Flow<Sym> {
-        let list = match self.open(value)? {
+        let list = match self.out.open(value)? {
             Sym::Tuple(parts) => Sym::Array(parts),
             source @ Sym::Iterator(_) if !matches!(need, Need::Exactly(_)) => self.pipeline(source, &[])?,
             other => other,
         };
-        let len = self.length(&list)?;
+        let len = self.out.length(&list)?;
         let (cond, count) = match need {
             Need::Any => return Ok(list),
             Need::Exactly(count) => (Cond::Equal, count),
             Need::AtLeast(count) => (Cond::LessOrEqual, count),
         };
-        let count = self.d().int(count.into());
-        let fits = self.compare_ints(cond, count, len);
-        self.guard(fits, Reason::Halt).map(|()| list)
+        let count = self.out.draft.int(count.into());
+        let fits = self.out.draft.compare_ints(cond, count, len);
+        self.out.guard(fits, Reason::Halt).map(|()| list)
     }
 
     /// The field `key` of each row. Where rows are stored as columns, that is one of them.
     pub(super) fn column(&mut self, rows: Sym, key: &str) -> Flow<Sym> {
-        let rows = self.list(rows, "a pattern")?;
+        let rows = self.out.list(rows, "a pattern")?;
         if let Store::Flat(Ty::Record(keys, fields)) = &rows.store
             && let Some(at) = keys.0.position(key).filter(|at| !fields[*at].optional)
             && !matches!(fields[at].ty, Ty::Boxed(_) | Ty::Closure(_))
         {
-            self.share(&rows)?;
+            self.out.owners.share(&rows)?;
             let before: usize =
                 fields[..at].iter().map(|field| field.ty.words().len() + usize::from(field.optional)).sum();
             let columns = rows.columns[before..before + fields[at].ty.words().len()].to_vec();
-            return Ok(self.borrowed(rows.len, columns, Store::Flat(fields[at].ty.clone())).into());
+            return Ok(self.out.borrowed(rows.len, columns, Store::Flat(fields[at].ty.clone())).into());
         }
         self.pluck(rows, key)
     }

@@ -4,16 +4,16 @@
 //! halt is an exit, after which the interpreter runs the stages in that order. What remains is a stage that ends
 //! early: the loop must then go on through the stages before it, if those can fail.
 
-use super::collect::Collector;
 use super::source::{Feed, Kind};
 use super::stage::{Action, Memory, Round, Step};
 use super::state::Carried;
-use crate::infer::builder::{Builder, Flow, Stop};
+use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::merge::Target;
-use crate::infer::range::Range;
-use crate::infer::sym::{Number, Sym};
-use crate::mir::{Binary, BlockId, Cond, For, Label, Node, Reg, Scalar, Stmt, Var};
+use crate::infer::exits::{Flow, Stop};
+use crate::infer::merge::{Paths, Target};
+use crate::infer::sym::Sym;
+use crate::infer::values::Collector;
+use crate::mir::{Binary, BlockId, Cond, Label, Node, Number, Range, Reg, Scalar, Var};
 
 /// With up to this many elements, a filter's result gets room for all of them.
 pub(super) const FEW: i64 = 1 << 16;
@@ -70,15 +70,15 @@ impl Builder<'_> {
             .chain(steps.iter().filter_map(|step| step.action.carries()))
             .cloned()
             .collect();
-        let outer = self.at.span;
-        self.at.span = steps.last().map_or(outer, |step| step.span);
-        let trips = self.range(feed.count).hi.min(1 << 32);
+        let outer = self.out.at.span;
+        self.out.at.span = steps.last().map_or(outer, |step| step.span);
+        let trips = self.out.draft.range(feed.count).hi.min(1 << 32);
         let ran = self.settle_loop(&start, trips, |this, carried| {
             let skeleton = this.skeleton(feed, steps, resumed);
             let body = this.counted_loop(&skeleton, carried)?;
             Ok(this.results(&skeleton, carried, body))
         });
-        self.at.span = outer;
+        self.out.at.span = outer;
         ran
     }
 
@@ -86,15 +86,15 @@ impl Builder<'_> {
         let mut slots = usize::from(matches!(feed.kind, Kind::Iterate { .. }))..;
         let memory = |step: &Step| Memory {
             slot: step.action.carries().and_then(|_| slots.next()).unwrap_or(0),
-            var: step.action.keeps().map(|start| self.d().var(start)),
+            var: step.action.keeps().map(|start| self.out.draft.var(start)),
             done: step.action.can_stop().then(|| {
                 let done = self.done_at_first(&step.action);
-                self.d().var(done)
+                self.out.draft.var(done)
             }),
         };
         let memories = steps.iter().map(memory).collect();
-        let zero = self.d().int(0);
-        let (position, pulled) = (self.position_var(feed), self.d().var(zero));
+        let zero = self.out.draft.int(0);
+        let (position, pulled) = (self.position_var(feed), self.out.draft.var(zero));
         Skeleton {
             feed,
             steps,
@@ -102,73 +102,68 @@ impl Builder<'_> {
             memories,
             position,
             pulled,
-            entry: self.d().reserve(),
-            done: self.d().function.label(),
+            entry: self.out.draft.reserve(),
+            done: self.out.draft.function.label(),
         }
     }
 
     fn counted_loop(&mut self, skeleton: &Skeleton<'_>, carried: &mut Carried) -> Flow<Body> {
-        let (count, bound) = (skeleton.feed.count, self.range(skeleton.feed.count).hi);
-        if bound <= 0 {
+        if self.out.draft.range(skeleton.feed.count).hi <= 0 {
             return Ok(Body::default());
         }
-        let (marks, block, index) =
-            (self.d().reserve(), self.d().block(), self.d().function.reg(Scalar::Int));
-        let (allocations, known) = (self.allocations, self.code.path.facts.len());
+        let (marks, allocations) = (self.out.draft.reserve(), self.out.allocations.all);
+        let (each, block, index) = self.out.draft.counted(skeleton.feed.count);
         let body = self.within(block, |this| {
-            this.at.round = this.fresh_id();
-            let (narrowed, top) = (this.declare_range(index, Range::new(0, bound - 1)), this.d().reserve());
-            let body = this.one_element(skeleton, carried, narrowed)?;
+            this.out.start_round();
+            let top = this.out.draft.reserve();
+            let body = this.one_element(skeleton, carried, index)?;
             this.within(top, |this| {
                 for (done, _) in body.stoppers.iter().filter(|(_, drains)| !drains) {
                     let going = this.negation(*done);
-                    this.leave_unless(going, skeleton.done);
+                    this.out.draft.leave_unless(going, skeleton.done);
                 }
                 Ok(())
             })?;
-            if this.allocations > allocations {
+            if this.out.allocations.all > allocations {
                 let output =
                     body.collector.iter().map(|collector| (collector.vars.clone(), collector.ty.clone()));
-                this.collect_garbage(marks, carried.roots().into_iter().chain(output).collect())?;
+                this.out.collect_garbage(marks, carried.roots().into_iter().chain(output).collect())?;
             }
             Ok(body)
         })?;
-        self.code.path.facts.truncate(known);
-        let Some(body) = body else { return self.exit_again() };
-        let (outer, start) = (self.d().block(), self.d().int(0));
-        self.d().node(Node::Labelled(skeleton.done, outer));
-        let after = self.d().switch(outer);
-        self.d().node(Node::For(
-            For { index, start, end: count, step: 1, bound: bound as u64, body: Vec::new() },
-            block,
-        ));
-        self.d().switch(after);
+        let Some(body) = body else { return self.out.exit_again() };
+        let outer = self.out.draft.block();
+        self.out.draft.node(Node::Labelled(skeleton.done, outer));
+        let after = self.out.draft.switch(outer);
+        self.out.draft.node(Node::For(each, block));
+        self.out.draft.switch(after);
         Ok(body)
     }
 
     /// Pulls one element, and sends it through the stages. Fails if no element could get through.
     fn one_element(&mut self, skeleton: &Skeleton<'_>, carried: &mut Carried, index: Reg) -> Flow<Body> {
-        let (feed, fallible) = (skeleton.feed, self.fallible);
+        let (feed, fallible) = (skeleton.feed, self.out.exits.fallible());
         if skeleton.resumed == Resumed::Yes {
             self.mark_progress(index);
         }
         let current = matches!(feed.kind, Kind::Iterate { .. }).then(|| self.carried(carried, 0));
         let element = self.pull(feed, index, skeleton.position, current.clone(), skeleton.done)?;
         if current.is_some() {
-            self.share_all(&element)?;
+            self.out.owners.share_all(&element)?;
             self.carry(carried, 0, element.clone())?;
         }
         if feed.limited {
             let ceiling = self.ceiling();
-            let allowed = self.compare_ints(Cond::Less, index, ceiling);
-            self.guard(allowed, Reason::Halt)?;
+            let allowed = self.out.draft.compare_ints(Cond::Less, index, ceiling);
+            let _ = self.out.check(allowed, Reason::Halt)?;
         }
-        let pulled = self.d().binary_with(Binary::Add, index, 1);
-        self.d().set(skeleton.pulled, pulled);
+        let pulled = self.out.draft.binary_with(Binary::Add, index, 1);
+        self.out.draft.set(skeleton.pulled, pulled);
 
-        let (next, block) = (self.d().function.label(), self.d().block());
-        self.d().node(Node::Labelled(next, block));
-        let mut round = Round { carried, index, next, dense: true, most: self.range(feed.count).hi };
+        let (next, block) = (self.out.draft.function.label(), self.out.draft.block());
+        self.out.draft.node(Node::Labelled(next, block));
+        let mut round =
+            Round { carried, index, next, dense: true, most: self.out.draft.range(feed.count).hi };
         let enclosed = skeleton.steps.len() > 1 || skeleton.resumed == Resumed::Yes;
         let body = self.within(block, |this| {
             let stages = |this: &mut Self| this.stages(skeleton, &mut round, element, fallible);
@@ -179,9 +174,10 @@ impl Builder<'_> {
 
     /// Notes that every element before `index` is fine, for an exit to report.
     pub fn mark_progress(&mut self, index: Reg) {
-        let progress = self.d().function.progress.unwrap_or_else(|| self.d().function.var(Scalar::Int));
-        self.d().function.progress = Some(progress);
-        self.d().set(progress, index);
+        let progress =
+            self.out.draft.function.progress.unwrap_or_else(|| self.out.draft.function.var(Scalar::Int));
+        self.out.draft.function.progress = Some(progress);
+        self.out.draft.set(progress, index);
     }
 
     fn stages(
@@ -192,19 +188,19 @@ impl Builder<'_> {
         fallible: u32,
     ) -> Flow<Body> {
         let (mut body, outermost) = (Body::default(), self.is_outermost());
-        let (span, feed) = (self.at.span, skeleton.feed);
-        self.depth += 1;
+        let (span, feed) = (self.out.at.span, skeleton.feed);
+        self.loops.depth += 1;
         let mut outcome = Ok(());
         for (position, (step, memory)) in skeleton.steps.iter().zip(&skeleton.memories).enumerate() {
             if outermost {
-                self.stage = step.position;
+                self.loops.stage = step.position;
             }
-            self.at.span = step.span;
+            self.out.at.span = step.span;
             let drains = (position > 0 || feed.has_stages())
-                && self.fallible > fallible
+                && self.out.exits.fallible() > fallible
                 && skeleton.resumed == Resumed::No;
-            let gate = self.d().reserve();
-            body.types += &self.type_of(&element).map_or("any -> ".into(), |ty| format!("{ty} -> "));
+            let gate = self.out.draft.reserve();
+            body.types += &self.out.type_of(&element).map_or("any -> ".into(), |ty| format!("{ty} -> "));
             match self.stage(&step.action, *memory, element.clone(), round) {
                 Ok(passed) => element = passed,
                 Err(stop) => {
@@ -214,27 +210,27 @@ impl Builder<'_> {
             }
             let stops = |done: &Var| {
                 matches!(step.action, Action::Take(_) | Action::StopWhen(..))
-                    || self.code.broken.contains(done)
+                    || self.out.jumps.has_broken(*done)
             };
             if let Some(done) = memory.done.filter(stops) {
                 body.stoppers.push((done, drains));
                 if drains {
-                    let (after, next) = (self.d().switch(gate), round.next);
-                    let set = self.d().get(done);
-                    self.d().push_if(set, Stmt::Leave(next));
-                    self.d().switch(after);
+                    let (after, next) = (self.out.draft.switch(gate), round.next);
+                    let going = self.negation(done);
+                    self.out.draft.leave_unless(going, next);
+                    self.out.draft.switch(after);
                 }
             }
         }
-        self.depth -= 1;
-        self.at.span = span;
+        self.loops.depth -= 1;
+        self.out.at.span = span;
         outcome?;
         body.full = round.dense && body.stoppers.is_empty() && feed.is_counted();
         if skeleton.steps.last().is_none_or(|step| step.action.gives_list()) {
             let roomy =
                 body.full || round.most <= FEW || matches!(feed.kind, Kind::List(_) | Kind::Windows { .. });
             let index = round.dense.then_some(round.index).filter(|_| roomy);
-            let collector = self.collect(&element, skeleton.entry, roomy.then_some(feed.count), index)?;
+            let collector = self.out.collect(&element, skeleton.entry, roomy.then_some(feed.count), index)?;
             body.types += &collector.ty.to_string();
             body.collector = Some(collector);
         }
@@ -242,38 +238,39 @@ impl Builder<'_> {
     }
 
     fn results(&mut self, skeleton: &Skeleton<'_>, carried: &Carried, mut body: Body) -> Ran {
-        let (feed, most) = (skeleton.feed, self.range(skeleton.feed.count).hi.max(0));
+        let (feed, most) = (skeleton.feed, self.out.draft.range(skeleton.feed.count).hi.max(0));
         let exhausts = feed.is_counted() && body.stoppers.iter().all(|(_, drains)| *drains);
         let pulled = if exhausts {
             feed.count
         } else {
-            let pulled = self.d().get(skeleton.pulled);
-            self.declare_range(pulled, Range::new(0, most))
+            let pulled = self.out.draft.get(skeleton.pulled);
+            self.out.draft.bounded(pulled, Range::new(0, most))
         };
-        let mut stopped = self.d().bool(false);
+        let mut stopped = self.out.draft.bool(false);
         for (done, _) in &body.stoppers {
-            let done = self.d().get(*done);
-            stopped = self.d().binary(Binary::Or, stopped, done);
+            let done = self.out.draft.get(*done);
+            stopped = self.out.draft.binary(Binary::Or, stopped, done);
         }
         let position = match (&feed.kind, skeleton.position) {
-            (Kind::Floats { .. }, Some(next)) => Sym::Number(Number::float(self.d().get(next))),
+            (Kind::Floats { .. }, Some(next)) => Sym::Number(Number::float(self.out.draft.get(next))),
             (Kind::Iterate { .. }, _) => self.carried(carried, 0),
             _ => Sym::unit(),
         };
         let state =
             |(step, memory): (&Step, &Memory)| match (step.action.keeps().zip(memory.var), &step.action) {
                 (Some((_, flag)), Action::StartWhen(..) | Action::StopWhen(..)) => {
-                    Sym::Bool(self.d().get(flag))
+                    Sym::Bool(self.out.draft.get(flag))
                 }
                 (Some((start, _)), Action::Count(_)) if body.full => {
-                    let range = Range::new(0, self.range(start).hi + most);
-                    let count = self.int_op(Binary::Add, start, feed.count, range);
-                    self.whole_sym(count)
+                    let range = Range::new(0, self.out.draft.range(start).hi + most);
+                    let count = self.out.draft.int_op(Binary::Add, start, feed.count, range);
+                    self.out.whole_sym(count)
                 }
                 (Some((start, var)), _) => {
-                    let (count, range) = (self.d().get(var), Range::new(0, self.range(start).hi + most));
-                    let count = self.declare_range(count, range);
-                    self.whole_sym(count)
+                    let (count, range) =
+                        (self.out.draft.get(var), Range::new(0, self.out.draft.range(start).hi + most));
+                    let count = self.out.draft.bounded(count, range);
+                    self.out.whole_sym(count)
                 }
                 (None, action) if action.carries().is_some() => self.carried(carried, memory.slot),
                 (None, _) => Sym::unit(),
@@ -282,11 +279,11 @@ impl Builder<'_> {
         if body.collector.is_none() {
             body.types += &states
                 .last()
-                .and_then(|state| self.type_of(state))
+                .and_then(|state| self.out.type_of(state))
                 .map_or(String::new(), |ty| ty.to_string());
         }
-        self.describe(self.at.script.clone(), self.at.span, body.types);
-        let output = self.collected_list(body.collector, feed.count, body.full).into();
+        self.describe(body.types);
+        let output = self.out.collected_list(body.collector, feed.count, body.full).into();
         Ran { pulled, stopped, position, states, output }
     }
 }

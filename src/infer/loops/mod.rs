@@ -1,6 +1,5 @@
 //! Loops. The stages of a pipeline are fused: each element goes through all of them before the next one is pulled.
 
-mod collect;
 mod fused;
 mod pipeline;
 mod source;
@@ -9,5 +8,6 @@ mod state;
 mod whiles;
 
 pub(super) use fused::Resumed;
-pub(super) use source::{Feed, Source};
+pub(super) use source::Feed;
 pub(super) use stage::{Action, Step};
+pub(super) use state::Loops;

@@ -6,12 +6,13 @@ use rill_runtime::kernel::Helper;
 use super::fused::{FEW, Ran, Resumed};
 use super::source::{Feed, Kind};
 use super::stage::{Action, Callee, Step};
-use crate::infer::builder::{Builder, Flow, NO_ADVICE};
+use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::merge::Target;
-use crate::infer::sym::{List, Number, Sym};
-use crate::infer::ty::{Store, Ty};
-use crate::mir::{Address, Binary, Cond, Op, Reg, Scalar};
+use crate::infer::exits::{Flow, NO_ADVICE};
+use crate::infer::merge::{Paths, Target};
+use crate::infer::sym::{List, Sym};
+use crate::infer::values::Miss;
+use crate::mir::{Binary, Cond, Number, Reg, Scalar};
 use crate::resolve::hir::{Body, ExprId, Stage, StageKind};
 
 /// A loop whose stages are still being gathered.
@@ -23,27 +24,27 @@ struct Pending {
 impl Builder<'_> {
     /// The stages' result. With no stages, that is the source's elements as a list.
     pub fn pipeline(&mut self, source: Sym, stages: &[Stage]) -> Flow<Sym> {
-        let outer = self.at.clone();
+        let outer = self.out.at.clone();
         // A capture in a later stage's argument would be seen too early by the stages fused before it.
-        self.at.region = self.fresh_id();
+        self.out.start_region();
         let result = self.feed(source).and_then(|feed| self.pipeline_over(feed, stages));
-        self.at = outer;
+        self.out.at = outer;
         result
     }
 
     pub fn pipeline_over(&mut self, feed: Feed, stages: &[Stage]) -> Flow<Sym> {
         let mut pending = Pending { feed, steps: Vec::new() };
         for (position, stage) in stages.iter().enumerate() {
-            self.at.span = stage.span;
+            self.out.at.span = stage.span;
             if self.is_outermost() {
-                self.stage = position;
+                self.loops.stage = position;
             }
             // An argument is evaluated before the stages fused ahead of it, so nothing may jump out of it.
             // Nor is a pipeline in it the outermost.
-            self.depth += 1;
+            self.loops.depth += 1;
             let added =
                 self.with_target(Target::Barrier, |this| this.add_stage(&mut pending, stage, position));
-            self.depth -= 1;
+            self.loops.depth -= 1;
             match added?.map(|finish| self.finish(&mut pending, finish)).transpose()?.flatten() {
                 Some(result) if position + 1 == stages.len() => return Ok(result),
                 Some(result) => pending.feed = self.feed(result)?,
@@ -54,19 +55,19 @@ impl Builder<'_> {
     }
 
     pub fn is_outermost(&self) -> bool {
-        self.depth == 0 && !self.code.is_native && self.code.inlining.is_empty()
+        self.loops.depth == 0 && self.calls.is_in_entry()
     }
 
     /// A list, or an iterator's elements.
     pub fn collected(&mut self, value: Sym) -> Flow<List> {
-        self.pipeline(value, &[]).and_then(|list| self.list(list, "a loop"))
+        self.pipeline(value, &[]).and_then(|list| self.out.list(list, "a loop"))
     }
 
     /// The field `key` of each row.
     pub fn pluck(&mut self, rows: List, key: &str) -> Flow<Sym> {
         let (feed, step) = (
             self.list_feed(rows),
-            Step { action: Action::Pluck(key.into()), span: self.at.span, position: self.stage },
+            Step { action: Action::Pluck(key.into()), span: self.out.at.span, position: self.loops.stage },
         );
         self.fused(&feed, &[step], Resumed::No).map(|ran| ran.output)
     }
@@ -92,16 +93,16 @@ impl Builder<'_> {
     }
 
     fn counted(&mut self, id: ExprId, least: i64) -> Flow<Reg> {
-        self.eval(id).and_then(|value| self.count(value, least))
+        self.eval(id).and_then(|value| self.out.count(value, least))
     }
 
     /// The value of the only option in a dict of options, which must be `name`.
     fn option(&mut self, options: ExprId, name: &str) -> Flow<Sym> {
-        match self.eval(options).and_then(|value| self.open(value))? {
+        match self.eval(options).and_then(|value| self.out.open(value))? {
             Sym::Record(record) if record.fields.len() == 1 && record.field(name).is_some() => {
-                self.key(&Sym::Record(record), name, None)
+                self.out.key(&Sym::Record(record), name, None)
             }
-            _ => self.unsupported("these options", NO_ADVICE),
+            _ => self.out.unsupported("these options", NO_ADVICE),
         }
     }
 
@@ -118,7 +119,7 @@ impl Builder<'_> {
         if let StageKind::Fan { options: Some(options), .. }
         | StageKind::Filter { options: Some(options), .. } = kind
         {
-            self.option(*options, "concurrency").and_then(|limit| self.count(limit, 1))?;
+            self.option(*options, "concurrency").and_then(|limit| self.out.count(limit, 1))?;
         }
         Ok(Some(Action::of_each(kind, body)))
     }
@@ -130,7 +131,7 @@ impl Builder<'_> {
         stage: &'s Stage,
         position: usize,
     ) -> Flow<Option<Finish<'s>>> {
-        let (zero, no) = (self.d().int(0), self.d().bool(false));
+        let (zero, no) = (self.out.draft.int(0), self.out.draft.bool(false));
         let leads = pending.steps.is_empty() && !pending.feed.has_stages();
         let mut add = |action| pending.steps.push(Step { action, span: stage.span, position });
         if let Some(action) = self.stateless(&stage.kind)? {
@@ -145,7 +146,7 @@ impl Builder<'_> {
             StageKind::Acc { start, body } => add(Action::Acc(self.eval(*start)?, self.callee(body)?)),
             StageKind::Take(count) if leads => {
                 let count = self.counted(*count, 0)?;
-                pending.feed.count = self.int_extreme(Binary::Min, pending.feed.count, count);
+                pending.feed.count = self.out.draft.int_extreme(Binary::Min, pending.feed.count, count);
                 if let Kind::Iterate { taken, .. } = &mut pending.feed.kind {
                     *taken = true;
                 }
@@ -176,10 +177,10 @@ impl Builder<'_> {
             StageKind::Batch { size, options } => {
                 let size = self.counted(*size, 1)?;
                 let full = options.map_or(Ok(no), |options| {
-                    self.option(options, "drop_partial").and_then(|full| self.truth(full))
+                    self.option(options, "drop_partial").and_then(|full| self.out.truth(full))
                 })?;
-                let Some(full) = self.d().known_bool(full) else {
-                    return self.unsupported("a computed `drop_partial`", NO_ADVICE);
+                let Some(full) = self.out.draft.known_bool(full) else {
+                    return self.out.unsupported("a computed `drop_partial`", NO_ADVICE);
                 };
                 return Ok(Some(Finish::Windows { size, step: size, full }));
             }
@@ -187,7 +188,7 @@ impl Builder<'_> {
             StageKind::Reduce { name, args, key } => {
                 return self.add_reducer(&mut add, name, args, key.as_ref()).map(Some);
             }
-            _ => return self.unsupported("`tbl::fold_by` inside another loop", NO_ADVICE),
+            _ => return self.out.unsupported("`tbl::fold_by` inside another loop", NO_ADVICE),
         }
         Ok(None)
     }
@@ -199,8 +200,9 @@ impl Builder<'_> {
         args: &[ExprId],
         key: Option<&Body>,
     ) -> Flow<Finish<'s>> {
-        let zero = self.d().int(0);
-        let total = |this: &mut Self, start, op| Action::Total(Sym::Number(this.constant(start)), op);
+        let zero = self.out.draft.int(0);
+        let total =
+            |this: &mut Self, start, op| Action::Total(Sym::Number(this.out.draft.constant(start)), op);
         Ok(match (name, args, key) {
             ("stat::sum", [], None) => {
                 add(total(self, 0.0, Binary::Add));
@@ -216,10 +218,10 @@ impl Builder<'_> {
                 Finish::Counted { divide: name == "stat::mean" }
             }
             ("stat::variance" | "stat::stdev" | "stat::median", [], None) => {
-                Finish::Statistic(name, self.d().float(0.0))
+                Finish::Statistic(name, self.out.draft.float(0.0))
             }
             ("stat::quantile", [q], None) => {
-                Finish::Statistic(name, self.eval(*q).and_then(|q| self.number(q, "a quantile"))?.float)
+                Finish::Statistic(name, self.eval(*q).and_then(|q| self.out.number(q, "a quantile"))?.float)
             }
             ("tbl::min_by" | "tbl::max_by", [], Some(key)) => {
                 Finish::Best { key: self.callee(key)?, largest: name == "tbl::max_by" }
@@ -230,14 +232,14 @@ impl Builder<'_> {
                 }
                 Finish::Sort { keyed: key.is_some() }
             }
-            _ => return self.unsupported(format!("`{name}` inside another loop"), NO_ADVICE),
+            _ => return self.out.unsupported(format!("`{name}` inside another loop"), NO_ADVICE),
         })
     }
 
     fn run_pending(&mut self, pending: &mut Pending) -> Flow<Ran> {
         let ran = self.fused(&pending.feed, &std::mem::take(&mut pending.steps), Resumed::No)?;
         if self.is_outermost() {
-            self.pulled.push(ran.pulled);
+            self.loops.pulled.push(ran.pulled);
         }
         Ok(ran)
     }
@@ -246,10 +248,10 @@ impl Builder<'_> {
     fn flush(&mut self, pending: &mut Pending) -> Flow<List> {
         match &pending.feed {
             Feed { kind: Kind::List(list), count, limited: false } if pending.steps.is_empty() => {
-                let zero = self.d().int(0);
-                if *count == list.len { Ok(list.clone()) } else { self.sublist(list, zero, *count) }
+                let zero = self.out.draft.int(0);
+                if *count == list.len { Ok(list.clone()) } else { self.out.sublist(list, zero, *count) }
             }
-            _ => self.run_pending(pending).and_then(|ran| self.list(ran.output, "a loop")),
+            _ => self.run_pending(pending).and_then(|ran| self.out.list(ran.output, "a loop")),
         }
     }
 
@@ -257,8 +259,8 @@ impl Builder<'_> {
     fn batch_lazily(&mut self, pending: &mut Pending, size: Reg) -> Flow<bool> {
         let maps = pending.steps.iter().all(|step| matches!(step.action, Action::Map { uniform: false, .. }));
         let built = pending.steps.is_empty() && matches!(pending.feed.kind, Kind::List(_));
-        let zero = self.d().int(0);
-        let long = maps && !built && self.range(pending.feed.count).hi > FEW;
+        let zero = self.out.draft.int(0);
+        let long = maps && !built && self.out.draft.range(pending.feed.count).hi > FEW;
         let Some(source) = (if long { self.skipping(&pending.feed, zero)? } else { None }) else {
             return Ok(false);
         };
@@ -269,9 +271,10 @@ impl Builder<'_> {
             }
         }
         if self.is_outermost() {
-            self.pulled.push(source.count);
+            self.loops.pulled.push(source.count);
         }
-        let (count, steps) = (self.steps(source.count, size), std::mem::take(&mut pending.steps).into());
+        let (count, steps) =
+            (self.out.draft.steps(source.count, size), std::mem::take(&mut pending.steps).into());
         pending.feed =
             Feed { count, limited: false, kind: Kind::Batches { source: source.into(), steps, size } };
         Ok(true)
@@ -292,14 +295,14 @@ impl Builder<'_> {
                     unreachable!("a total and a count were added")
                 };
                 let (total, count, zero) = (
-                    self.number(total.clone(), "a total")?,
-                    self.number(count.clone(), "a count")?,
-                    self.constant(0.0),
+                    self.out.number(total.clone(), "a total")?,
+                    self.out.number(count.clone(), "a count")?,
+                    self.out.draft.constant(0.0),
                 );
-                let some = self.compare_numbers(Cond::NotEqual, count, zero);
-                self.guard(some, Reason::Halt)?;
+                let some = self.out.draft.compare_numbers(Cond::NotEqual, count, zero);
+                self.out.guard(some, Reason::Halt)?;
                 if divide {
-                    self.arithmetic(Binary::Div, total, count).map(Sym::Number)
+                    self.out.arithmetic(Binary::Div, total, count).map(Sym::Number)
                 } else {
                     Ok(Sym::Number(total))
                 }
@@ -309,30 +312,36 @@ impl Builder<'_> {
                     return Ok(None);
                 }
                 let list = self.flush(pending)?;
-                let count = if full { self.quotient(list.len, step) } else { self.steps(list.len, step) };
+                let count = if full {
+                    self.out.draft.quotient(list.len, step)
+                } else {
+                    self.out.draft.steps(list.len, step)
+                };
                 pending.feed = Feed { count, limited: false, kind: Kind::Windows { list, size, step, full } };
                 return Ok(None);
             }
-            Finish::Flatten => self.flush(pending).and_then(|lists| self.flatten(&lists)).map(Sym::from),
+            Finish::Flatten => self.flush(pending).and_then(|lists| self.out.flatten(&lists)).map(Sym::from),
             Finish::Statistic(name, argument) => {
                 let list = self.flush(pending)?;
-                let (numbers, name) = (self.number_column(&list)?, self.text(name));
+                let (numbers, name) = (self.out.number_column(&list)?, self.out.text(name));
                 let args = vec![name.address, name.len, numbers, list.len, argument];
                 let results =
-                    self.helper_typed(Helper::Statistic, args, &[Scalar::Int, Scalar::Float], false);
-                self.guard_nonzero(results[0], Reason::Halt).map(|()| Sym::Number(Number::float(results[1])))
+                    self.out.helper_typed(Helper::Statistic, args, &[Scalar::Int, Scalar::Float], false);
+                self.out
+                    .guard_nonzero(results[0], Reason::Halt)
+                    .map(|()| Sym::Number(Number::float(results[1])))
             }
             Finish::Best { key, largest } => {
                 self.flush(pending).and_then(|list| self.best(list, key, largest))
             }
             Finish::Sort { keyed } => {
                 let list = self.flush(pending)?;
-                let parts = if keyed { self.unzip(&list) } else { vec![list.clone(), list] };
-                self.sort(&parts[0], &parts[parts.len() - 1]).map(Sym::from)
+                let parts = if keyed { self.out.unzip(&list) } else { vec![list.clone(), list] };
+                self.out.sort(&parts[0], &parts[parts.len() - 1]).map(Sym::from)
             }
         }?;
-        if let Some(ty) = self.type_of(&result).filter(|_| plain) {
-            self.describe(self.at.script.clone(), self.at.span, format!("list -> {ty}"));
+        if let Some(ty) = self.out.type_of(&result).filter(|_| plain) {
+            self.describe(format!("list -> {ty}"));
         }
         Ok(Some(result))
     }
@@ -340,52 +349,16 @@ impl Builder<'_> {
     /// The first element with the best key.
     fn best(&mut self, list: List, key: Callee, largest: bool) -> Flow<Sym> {
         let start = [if largest { f64::NEG_INFINITY } else { f64::INFINITY }, 0.0];
-        let start = Sym::Tuple(start.map(|number| Sym::Number(self.constant(number))).into());
-        let step =
-            Step { action: Action::Best { start, key, largest }, span: self.at.span, position: self.stage };
+        let start = Sym::Tuple(start.map(|number| Sym::Number(self.out.draft.constant(number))).into());
+        let step = Step {
+            action: Action::Best { start, key, largest },
+            span: self.out.at.span,
+            position: self.loops.stage,
+        };
         let mut pending = Pending { feed: self.list_feed(list.clone()), steps: vec![step] };
         let state = self.run_pending(&mut pending)?.states.pop().unwrap_or_else(Sym::unit);
-        let index = self.exactly(state, 2)?.swap_remove(1);
-        let (position, inside) = self.position(index, list.len, false)?;
-        self.guard(inside, Reason::Halt)?;
-        self.element(&list, position)
-    }
-
-    /// A list of tuples as one list for each part. Any other list stands for all its parts.
-    pub fn unzip(&mut self, list: &List) -> Vec<List> {
-        let Store::Flat(Ty::Tuple(parts)) = &list.store else { return vec![list.clone()] };
-        let mut columns = list.columns.iter().copied();
-        let part = |ty: &Ty| {
-            self.borrowed(
-                list.len,
-                columns.by_ref().take(ty.words().len()).collect(),
-                Store::Flat(ty.clone()),
-            )
-        };
-        parts.iter().map(part).collect()
-    }
-
-    /// The address of a list's elements as floats.
-    fn number_column(&mut self, list: &List) -> Flow<Reg> {
-        self.touch(list)?;
-        match list.store.element() {
-            Ty::Number(_) => Ok(list.columns[0]),
-            Ty::Never => Ok(self.d().int(0)),
-            Ty::Boxed(sample) if sample.0.as_num().is_some() => {
-                self.copy(list, &Ty::Number(None)).map(|copy| copy.columns[0])
-            }
-            other => self.unsupported(format!("sorting or measuring by {other} inside a kernel"), NO_ADVICE),
-        }
-    }
-
-    fn sort(&mut self, keys: &List, items: &List) -> Flow<List> {
-        let keys = self.number_column(keys)?;
-        let order = self.allocate(items.len, &Ty::Bool)?.columns[0];
-        let sorted = self.helper(Helper::SortOrder, vec![keys, items.len, order], 1, false)[0];
-        self.guard_nonzero(sorted, Reason::Unexpected)?;
-        self.gather(items, items.len, |this, index| {
-            Ok(this.d().emit(Scalar::Int, Op::Load(Address { base: order, index: Some(index), offset: 0 })))
-        })
+        let index = self.out.exactly(state, 2)?.swap_remove(1);
+        self.out.index(list.into(), index, false, Miss::Exit(Reason::Halt))
     }
 }
 

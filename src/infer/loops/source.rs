@@ -2,79 +2,19 @@
 
 use std::rc::Rc;
 
-use rill_runtime::Cursor;
 use rill_runtime::kernel::Helper;
 
 use super::fused::Resumed;
 use super::stage::Step;
-use crate::infer::builder::{Builder, Flow};
+use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::merge::Target;
-use crate::infer::range::{EXACT, Range};
-use crate::infer::sym::{Closure, List, Number, Sym};
-use crate::mir::{Binary, Cond, Label, Reg, Scalar, Unary, Var};
+use crate::infer::exits::Flow;
+use crate::infer::merge::{Paths, Target};
+use crate::infer::sym::{Closure, List, Source, Sym};
+use crate::mir::{Binary, Cond, EXACT, Label, Number, Range, Reg, Scalar, Unary, Var};
 
 /// The count of a source that doesn't end by being counted.
 const ENDLESS: i64 = 1 << 52;
-
-/// An iterator, with the parts that the interpreter's cursor has.
-pub(in crate::infer) enum Source {
-    Range {
-        next: Sym,
-        end: Sym,
-        step: Sym,
-    },
-    Repeat {
-        value: Sym,
-        left: Sym,
-    },
-    Cycle {
-        list: Sym,
-        at: Sym,
-    },
-    Over {
-        list: Sym,
-        at: Sym,
-    },
-    Iterate {
-        current: Sym,
-        step: Sym,
-        started: Sym,
-    },
-    Random {
-        generator: Sym,
-        at: Sym,
-        end: Sym,
-        normal: Sym,
-    },
-    /// The indices below this count, free of the ceiling.
-    Indices(Reg),
-}
-
-impl Source {
-    /// How many parts the cursor has, if kernels take its kind.
-    pub fn parts(cursor: &Cursor) -> Option<usize> {
-        match cursor {
-            Cursor::List { .. } | Cursor::Repeat { .. } | Cursor::Cycle { .. } => Some(2),
-            Cursor::Range { .. } | Cursor::Iterate { .. } => Some(3),
-            Cursor::Random { .. } => Some(4),
-            _ => None,
-        }
-    }
-
-    pub fn of_cursor(cursor: &Cursor, parts: Vec<Sym>) -> Option<Source> {
-        let mut parts = parts.into_iter();
-        let mut next = || parts.next();
-        Some(match cursor {
-            Cursor::Range { .. } => Source::Range { next: next()?, end: next()?, step: next()? },
-            Cursor::Repeat { .. } => Source::Repeat { value: next()?, left: next()? },
-            Cursor::Cycle { .. } => Source::Cycle { list: next()?, at: next()? },
-            Cursor::List { .. } => Source::Over { list: next()?, at: next()? },
-            Cursor::Iterate { .. } => Source::Iterate { current: next()?, step: next()?, started: next()? },
-            _ => Source::Random { generator: next()?, at: next()?, end: next()?, normal: next()? },
-        })
-    }
-}
 
 /// A source that is ready to be looped over: at most `count` elements.
 #[derive(Clone)]
@@ -147,55 +87,68 @@ impl Feed {
 impl Builder<'_> {
     pub fn feed(&mut self, value: Sym) -> Flow<Feed> {
         let Sym::Iterator(source) = value else {
-            return self.list(value, "a loop").map(|list| self.list_feed(list));
+            return self.out.list(value, "a loop").map(|list| self.list_feed(list));
         };
-        let endless = self.d().int(ENDLESS);
+        let endless = self.out.draft.int(ENDLESS);
         let (count, kind) = match &*source {
             Source::Range { next, end, step } => {
                 let [next, end, step] = [
-                    self.number(next.clone(), "`range`")?,
-                    self.number(end.clone(), "`range`")?,
-                    self.number(step.clone(), "`range`")?,
+                    self.out.number(next.clone(), "`range`")?,
+                    self.out.number(end.clone(), "`range`")?,
+                    self.out.number(step.clone(), "`range`")?,
                 ];
                 let floats = (endless, Kind::Floats { next: next.float, end: end.float, step: step.float });
                 self.whole_range(next, end, step)?.unwrap_or(floats)
             }
-            Source::Repeat { value, left } => (self.count(left.clone(), 0)?, Kind::Repeat(value.clone())),
+            Source::Repeat { value, left } => (self.out.count(left.clone(), 0)?, Kind::Repeat(value.clone())),
             Source::Cycle { list, at } => {
-                let (list, at, zero) =
-                    (self.list(list.clone(), "`cycle`")?, self.count(at.clone(), 0)?, self.d().int(0));
-                let empty = self.compare_ints(Cond::Equal, list.len, zero);
-                let count = self.d().select(empty, zero, endless);
-                (self.bounded(count, Range::new(0, ENDLESS)), Kind::Cycle { list, at })
+                let (list, at, zero) = (
+                    self.out.list(list.clone(), "`cycle`")?,
+                    self.out.count(at.clone(), 0)?,
+                    self.out.draft.int(0),
+                );
+                let empty = self.out.draft.compare_ints(Cond::Equal, list.len, zero);
+                let count = self.out.draft.select(empty, zero, endless);
+                (self.out.draft.bounded(count, Range::new(0, ENDLESS)), Kind::Cycle { list, at })
             }
             Source::Over { list, at } => {
-                let (list, at) = (self.list(list.clone(), "a loop")?, self.count(at.clone(), 0)?);
-                let left = self.distance(at, list.len);
-                (left, Kind::List(self.sublist(&list, at, left)?))
+                let (list, at) = (self.out.list(list.clone(), "a loop")?, self.out.count(at.clone(), 0)?);
+                let left = self.out.draft.distance(at, list.len);
+                (left, Kind::List(self.out.sublist(&list, at, left)?))
             }
             Source::Iterate { current, step, started } => {
-                self.share_all(current)?;
+                self.out.owners.share_all(current)?;
                 (
                     endless,
                     Kind::Iterate {
                         current: current.clone(),
                         step: self.closure(step.clone())?,
-                        started: self.truth(started.clone())?,
+                        started: self.out.truth(started.clone())?,
                         taken: false,
                     },
                 )
             }
             Source::Random { generator, at, end, normal } => {
-                let (at, end, normal) =
-                    (self.count(at.clone(), 0)?, self.count(end.clone(), 0)?, self.count(normal.clone(), 0)?);
+                let (at, end, normal) = (
+                    self.out.count(at.clone(), 0)?,
+                    self.out.count(end.clone(), 0)?,
+                    self.out.count(normal.clone(), 0)?,
+                );
                 (
-                    self.distance(at, end),
-                    Kind::Random { generator: self.number(generator.clone(), "a seed")?.float, at, normal },
+                    self.out.draft.distance(at, end),
+                    Kind::Random {
+                        generator: self.out.number(generator.clone(), "a seed")?.float,
+                        at,
+                        normal,
+                    },
                 )
             }
             Source::Indices(count) => {
-                let (start, step, range) =
-                    (self.d().int(0), self.d().int(1), Range::new(0, (self.range(*count).hi - 1).max(0)));
+                let (start, step, range) = (
+                    self.out.draft.int(0),
+                    self.out.draft.int(1),
+                    Range::new(0, (self.out.draft.range(*count).hi - 1).max(0)),
+                );
                 return Ok(Feed {
                     count: *count,
                     limited: false,
@@ -207,27 +160,29 @@ impl Builder<'_> {
     }
 
     pub fn list_feed(&mut self, list: List) -> Feed {
-        Feed { count: self.sharpened(list.len), limited: false, kind: Kind::List(list) }
+        Feed { count: self.out.draft.sharpened(list.len), limited: false, kind: Kind::List(list) }
     }
 
     /// A range whose start and step are whole numbers, as a count and arithmetic on the index.
     fn whole_range(&mut self, next: Number, end: Number, step: Number) -> Flow<Option<(Reg, Kind)>> {
-        let trusted = !self.profile.outgrown.contains(&self.place());
-        if [next, step].iter().any(|number| number.exact().is_none() && self.known(*number).is_some()) {
+        let trusted = self.out.may_guess();
+        if [next, step]
+            .iter()
+            .any(|number| number.exact().is_none() && self.out.draft.known(*number).is_some())
+        {
             return Ok(None);
         }
-        let step = match step.int.filter(|step| !self.range(*step).contains(0)) {
+        let step = match step.int.filter(|step| !self.out.draft.range(*step).contains(0)) {
             Some(step) => step,
             None if trusted => {
-                let (step, zero) = (self.expect_int(step, Reason::Outgrown)?, self.d().int(0));
-                let up = self.compare_ints(Cond::Less, zero, step);
-                self.guard(up, Reason::Outgrown)?;
-                self.assume(up, true);
+                let (step, zero) = (self.out.expect_int(step, Reason::Outgrown)?, self.out.draft.int(0));
+                let up = self.out.draft.compare_ints(Cond::Less, zero, step);
+                self.out.guard(up, Reason::Outgrown)?;
                 step
             }
             None => return Ok(None),
         };
-        let up = self.range(step).lo > 0;
+        let up = self.out.draft.range(step).lo > 0;
         let start = match next.exact() {
             Some(start) => start,
             // Most likely a whole number that was kept in a list, or came from `floor`.
@@ -237,48 +192,54 @@ impl Builder<'_> {
         let end = match end.int {
             Some(end) => end,
             None if trusted => {
-                let rounded = self.math(if up { "math::ceil" } else { "math::floor" }, &[end])?;
-                self.number(rounded, "`range`").and_then(|end| self.expect_int(end, Reason::Outgrown))?
+                let rounded = self.out.math(if up { "math::ceil" } else { "math::floor" }, &[end])?;
+                self.out
+                    .number(rounded, "`range`")
+                    .and_then(|end| self.out.expect_int(end, Reason::Outgrown))?
             }
             None => return Ok(None),
         };
-        let (from, to, stride) = (self.range(start), self.range(end), self.range(step));
+        let (from, to, stride) =
+            (self.out.draft.range(start), self.out.draft.range(end), self.out.draft.range(step));
         if to.minus(from).is_none_or(|gap| gap.size() > ENDLESS) || stride.size() > EXACT / 4 {
             return Ok(None);
         }
-        let zero = self.d().int(0);
+        let zero = self.out.draft.int(0);
         let (distance, stride, range) = if up {
-            (self.distance(start, end), step, Range::new(from.lo, (to.hi - 1).max(from.lo)))
+            (self.out.draft.distance(start, end), step, Range::new(from.lo, (to.hi - 1).max(from.lo)))
         } else {
             (
-                self.distance(end, start),
-                self.int_op(Binary::Sub, zero, step, stride.negated()),
+                self.out.draft.distance(end, start),
+                self.out.draft.int_op(Binary::Sub, zero, step, stride.negated()),
                 Range::new((to.lo + 1).min(from.hi), from.hi),
             )
         };
-        Ok(Some((self.steps(distance, stride), Kind::Steps { start, step, range, end: up.then_some(end) })))
+        Ok(Some((
+            self.out.draft.steps(distance, stride),
+            Kind::Steps { start, step, range, end: up.then_some(end) },
+        )))
     }
 
     /// The int for a number that is expected to be whole, and not -0.
     fn expect_exact_int(&mut self, number: Number) -> Flow<Reg> {
-        let int = self.expect_int(number, Reason::Outgrown)?;
-        let (one, back) = (self.d().float(1.0), self.d().unary(Unary::ToFloat, int));
+        let int = self.out.expect_int(number, Reason::Outgrown)?;
+        let (one, back) = (self.out.draft.float(1.0), self.out.draft.unary(Unary::ToFloat, int));
         let [sign, expected] =
-            [number.float, back].map(|float| self.d().binary(Binary::CopySign, one, float));
-        let same = self.d().compare(Cond::Equal, sign, expected);
-        self.guard(same, Reason::Outgrown).map(|()| int)
+            [number.float, back].map(|float| self.out.draft.binary(Binary::CopySign, one, float));
+        let same = self.out.draft.compare(Cond::Equal, sign, expected);
+        self.out.guard(same, Reason::Outgrown).map(|()| int)
     }
 
     /// The feed without its first `count` elements, if it can jump over them.
     pub fn skipping(&mut self, feed: &Feed, count: Reg) -> Flow<Option<Feed>> {
-        let skipped = self.int_extreme(Binary::Min, count, feed.count);
-        let left = self.distance(skipped, feed.count);
+        let skipped = self.out.draft.int_extreme(Binary::Min, count, feed.count);
+        let left = self.out.draft.distance(skipped, feed.count);
         let kind = match &feed.kind {
-            Kind::List(list) => Kind::List(self.sublist(list, skipped, left)?),
+            Kind::List(list) => Kind::List(self.out.sublist(list, skipped, left)?),
             Kind::Steps { start, step, range, end } => {
-                let offset = self.d().binary(Binary::Mul, skipped, *step);
+                let offset = self.out.draft.binary(Binary::Mul, skipped, *step);
                 Kind::Steps {
-                    start: self.d().binary(Binary::Add, *start, offset),
+                    start: self.out.draft.binary(Binary::Add, *start, offset),
                     step: *step,
                     range: *range,
                     end: *end,
@@ -288,21 +249,23 @@ impl Builder<'_> {
         };
         if feed.limited {
             let ceiling = self.ceiling();
-            let allowed = self.compare_ints(Cond::LessOrEqual, feed.count, ceiling);
-            self.guard(allowed, Reason::Halt)?;
+            let allowed = self.out.draft.compare_ints(Cond::LessOrEqual, feed.count, ceiling);
+            self.out.guard(allowed, Reason::Halt)?;
         }
         Ok(Some(Feed { count: left, limited: false, kind }))
     }
 
     pub fn ceiling(&mut self) -> Reg {
-        let ceiling = self.frame.ceiling().min(EXACT as u64);
-        self.d().int(ceiling as i64)
+        let ceiling = self.out.inputs.frame().ceiling().min(EXACT as u64);
+        self.out.draft.int(ceiling as i64)
     }
 
     /// The variable that a source needs for its position, if that is one word.
     pub(super) fn position_var(&mut self, feed: &Feed) -> Option<Var> {
         match feed.kind {
-            Kind::Floats { next: start, .. } | Kind::Cycle { at: start, .. } => Some(self.d().var(start)),
+            Kind::Floats { next: start, .. } | Kind::Cycle { at: start, .. } => {
+                Some(self.out.draft.var(start))
+            }
             _ => None,
         }
     }
@@ -317,65 +280,69 @@ impl Builder<'_> {
         done: Label,
     ) -> Flow<Sym> {
         match (&feed.kind, position, current) {
-            (Kind::List(list), ..) => self.element(list, index),
+            (Kind::List(list), ..) => self.out.element(list, index),
             (Kind::Steps { start, step, range, end }, ..) => {
-                let offset = self.d().binary(Binary::Mul, index, *step);
-                let element = self.int_op(Binary::Add, *start, offset, *range);
-                self.code.facts.below.extend(
-                    end.filter(|_| self.code.draft.known_int(element).is_none()).map(|end| (element, end)),
-                );
-                Ok(self.whole_sym(element))
+                let offset = self.out.draft.binary(Binary::Mul, index, *step);
+                let element = self.out.draft.int_op(Binary::Add, *start, offset, *range);
+                if let Some(end) = *end {
+                    self.out.draft.below(element, end);
+                }
+                Ok(self.out.whole_sym(element))
             }
             (Kind::Floats { end, step, .. }, Some(position), _) => {
-                let (element, zero) = (self.d().get(position), self.d().float(0.0));
-                let up = self.d().compare(Cond::Less, zero, *step);
+                let (element, zero) = (self.out.draft.get(position), self.out.draft.float(0.0));
+                let up = self.out.draft.compare(Cond::Less, zero, *step);
                 let (below, above) = (
-                    self.d().compare(Cond::Less, element, *end),
-                    self.d().compare(Cond::Less, *end, element),
+                    self.out.draft.compare(Cond::Less, element, *end),
+                    self.out.draft.compare(Cond::Less, *end, element),
                 );
-                let inside = self.d().select(up, below, above);
-                self.leave_unless(inside, done);
-                let next = self.d().binary(Binary::Add, element, *step);
-                self.d().set(position, next);
+                let inside = self.out.draft.select(up, below, above);
+                self.out.draft.leave_unless(inside, done);
+                let next = self.out.draft.binary(Binary::Add, element, *step);
+                self.out.draft.set(position, next);
                 Ok(Sym::Number(Number::float(element)))
             }
             (Kind::Repeat(value), ..) => Ok(value.clone()),
             (Kind::Cycle { list, .. }, Some(position), _) => {
-                let (at, zero) = (self.d().get(position), self.d().int(0));
-                let next = self.d().binary_with(Binary::Add, at, 1);
-                let wraps = self.d().compare(Cond::Equal, next, list.len);
-                let next = self.d().select(wraps, zero, next);
-                self.d().set(position, next);
-                self.element(list, at)
+                let (at, zero) = (self.out.draft.get(position), self.out.draft.int(0));
+                let next = self.out.draft.binary_with(Binary::Add, at, 1);
+                let wraps = self.out.draft.compare(Cond::Equal, next, list.len);
+                let next = self.out.draft.select(wraps, zero, next);
+                self.out.draft.set(position, next);
+                self.out.element(list, at)
             }
             (Kind::Iterate { step, started, .. }, _, Some(current)) => {
-                let later = self.d().compare_with(Cond::NotEqual, index, 0);
-                let moves = self.d().binary(Binary::Or, *started, later);
+                let later = self.out.draft.compare_with(Cond::NotEqual, index, 0);
+                let moves = self.out.draft.binary(Binary::Or, *started, later);
                 let step = |this: &mut Self| {
                     this.with_target(Target::Barrier, |this| this.call(step, vec![current.clone()], None))
                 };
                 self.branch(moves, step, |_| Ok(current.clone()))
             }
             (Kind::Windows { list, size, step, full }, ..) => {
-                let most = self.range(list.len).hi.max(1);
-                let start = self.int_op(Binary::Mul, index, *step, Range::new(0, most - 1));
-                let left = self.int_op(Binary::Sub, list.len, start, Range::new(1, most));
-                let len = if *full { *size } else { self.int_extreme(Binary::Min, *size, left) };
-                self.sublist(list, start, len).map(Sym::from)
+                let most = self.out.draft.range(list.len).hi.max(1);
+                let start = self.out.draft.int_op(Binary::Mul, index, *step, Range::new(0, most - 1));
+                let left = self.out.draft.int_op(Binary::Sub, list.len, start, Range::new(1, most));
+                let len = if *full { *size } else { self.out.draft.int_extreme(Binary::Min, *size, left) };
+                self.out.sublist(list, start, len).map(Sym::from)
             }
             (Kind::Batches { source, steps, size }, ..) => {
-                let start =
-                    self.int_op(Binary::Mul, index, *size, Range::new(0, self.range(source.count).hi));
+                let start = self.out.draft.int_op(
+                    Binary::Mul,
+                    index,
+                    *size,
+                    Range::new(0, self.out.draft.range(source.count).hi),
+                );
                 let Some(mut part) = self.skipping(source, start)? else {
-                    return self.exit(Reason::Unexpected);
+                    return self.out.exit(Reason::Unexpected);
                 };
-                part.count = self.int_extreme(Binary::Min, *size, part.count);
+                part.count = self.out.draft.int_extreme(Binary::Min, *size, part.count);
                 self.with_target(Target::Barrier, |this| this.fused(&part, steps, Resumed::No))
                     .map(|ran| ran.output)
             }
             (Kind::Random { generator, at, normal }, ..) => {
-                let draw = self.d().binary(Binary::Add, *at, index);
-                let drawn = self.helper_typed(
+                let draw = self.out.draft.binary(Binary::Add, *at, index);
+                let drawn = self.out.helper_typed(
                     Helper::Random,
                     vec![*generator, draw, *normal],
                     &[Scalar::Float],
@@ -383,7 +350,7 @@ impl Builder<'_> {
                 );
                 Ok(Sym::Number(Number::float(drawn[0])))
             }
-            _ => self.exit(Reason::Unexpected),
+            _ => self.out.exit(Reason::Unexpected),
         }
     }
 }

@@ -5,13 +5,14 @@ use std::rc::Rc;
 use rill_runtime::Shape;
 
 use super::state::Carried;
-use crate::infer::builder::{Builder, Flow};
+use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::merge::Target;
-use crate::infer::range::Range;
+use crate::infer::exits::Flow;
+use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::{Closure, List, Sym};
 use crate::infer::ty::Keys;
-use crate::mir::{Binary, Cond, Label, Reg, Unary, Var};
+use crate::infer::values::Miss;
+use crate::mir::{Binary, Cond, Label, Range, Reg, Unary, Var};
 use crate::resolve::hir::{ExprId, Span, VarId};
 
 /// A stage whose arguments are evaluated.
@@ -147,7 +148,7 @@ impl Builder<'_> {
 
     /// Runs a body that `break` may not leave.
     fn run_enclosed(&mut self, callee: &Callee, element: Sym) -> Flow<Sym> {
-        self.share_all(&element)?;
+        self.out.owners.share_all(&element)?;
         self.with_target(Target::Barrier, |this| this.run(callee, element, None))
     }
 
@@ -167,9 +168,9 @@ impl Builder<'_> {
 
     /// Adds `change` to a stage's count, and gives the old count.
     fn tally(&mut self, var: Var, change: i64) -> Reg {
-        let old = self.d().get(var);
-        let new = self.d().binary_with(Binary::Add, old, change);
-        self.d().set(var, new);
+        let old = self.out.draft.get(var);
+        let new = self.out.draft.binary_with(Binary::Add, old, change);
+        self.out.draft.set(var, new);
         old
     }
 
@@ -184,29 +185,31 @@ impl Builder<'_> {
         match (action, memory.var) {
             (Action::Map { body, uniform, .. }, _) => {
                 let result = self.run_breakable(body, element, None, memory.done, round.next)?;
-                return if *uniform { self.open(result) } else { Ok(result) };
+                return if *uniform { self.out.open(result) } else { Ok(result) };
             }
             (Action::Filter(body), _) => {
-                let keep = self.run(body, element.clone(), None).and_then(|result| self.truth(result))?;
-                round.dense &= self.d().known_bool(keep) == Some(true);
-                self.leave_unless(keep, round.next);
+                let keep = self.run(body, element.clone(), None).and_then(|result| self.out.truth(result))?;
+                round.dense &= self.out.draft.known_bool(keep) == Some(true);
+                self.out.draft.leave_unless(keep, round.next);
             }
             (Action::Fold(_, body) | Action::Acc(_, body), _) => {
                 let held = self.carried(round.carried, memory.slot);
                 let result = self.run_breakable(body, element, Some(held), memory.done, round.next)?;
                 if matches!(action, Action::Acc(..)) {
-                    self.share_all(&result)?;
+                    self.out.owners.share_all(&result)?;
                 }
                 return self.carry(round.carried, memory.slot, result.clone()).map(|()| result);
             }
             (Action::Total(_, op), _) => {
                 let held = self.carried(round.carried, memory.slot);
-                let (total, number) =
-                    (self.number(held, "a total")?, self.number(element.clone(), "a `stat::` function")?);
+                let (total, number) = (
+                    self.out.number(held, "a total")?,
+                    self.out.number(element.clone(), "a `stat::` function")?,
+                );
                 let total = if *op == Binary::Add {
-                    self.arithmetic(*op, total, number)?
+                    self.out.arithmetic(*op, total, number)?
                 } else {
-                    self.extreme(*op, total, number)
+                    self.out.draft.extreme(*op, total, number)
                 };
                 self.carry(round.carried, memory.slot, Sym::Number(total))?;
             }
@@ -215,65 +218,67 @@ impl Builder<'_> {
             }
             (Action::Grouped { groups, body, .. }, _) => {
                 let (group, values) =
-                    (self.element(groups, round.index)?, self.carried(round.carried, memory.slot));
-                let values = self.list(values, "groups")?;
-                let (position, inside) = self.position(group, values.len, false)?;
-                self.guard(inside, Reason::Unexpected)?;
-                let held = self.element(&values, position)?;
+                    (self.out.element(groups, round.index)?, self.carried(round.carried, memory.slot));
+                let values = self.out.list(values, "groups")?;
+                let position = self.out.position(group, values.len, false, Miss::Exit(Reason::Unexpected))?;
+                let held = self.out.element_at(&values, position)?;
                 let result =
                     self.with_target(Target::Barrier, |this| this.run(body, element.clone(), Some(held)))?;
-                let values = self.replace(&values, position, &result)?;
+                let values = self.out.replace(&values, position, &result)?;
                 self.carry(round.carried, memory.slot, values.into())?;
             }
             (Action::Take(_), Some(left)) => {
                 let old = self.tally(left, -1);
-                let last = self.d().compare_with(Cond::Equal, old, 1);
-                memory.done.into_iter().for_each(|done| self.d().set(done, last));
+                let last = self.out.draft.compare_with(Cond::Equal, old, 1);
+                memory.done.into_iter().for_each(|done| self.out.draft.set(done, last));
             }
             (Action::Skip(_), Some(left)) => {
-                let (old, zero) = (self.d().get(left), self.d().int(0));
-                let fewer = self.d().binary_with(Binary::Sub, old, 1);
-                let (fewer, past) =
-                    (self.d().binary(Binary::Max, fewer, zero), self.d().compare(Cond::Equal, old, zero));
-                self.d().set(left, fewer);
-                self.leave_unless(past, round.next);
+                let (old, zero) = (self.out.draft.get(left), self.out.draft.int(0));
+                let fewer = self.out.draft.binary_with(Binary::Sub, old, 1);
+                let (fewer, past) = (
+                    self.out.draft.binary(Binary::Max, fewer, zero),
+                    self.out.draft.compare(Cond::Equal, old, zero),
+                );
+                self.out.draft.set(left, fewer);
+                self.out.draft.leave_unless(past, round.next);
                 round.dense = false;
             }
             (Action::Enumerate(start), Some(seen)) => {
-                let (counted, first) = (self.tally(seen, 1), self.range(*start));
+                let (counted, first) = (self.tally(seen, 1), self.out.draft.range(*start));
                 let range = Range::new(first.lo, first.hi + round.most - 1);
                 let index = if round.dense {
-                    self.int_op(Binary::Add, *start, round.index, range)
+                    self.out.draft.int_op(Binary::Add, *start, round.index, range)
                 } else {
-                    self.declare_range(counted, range)
+                    self.out.draft.bounded(counted, range)
                 };
                 return Ok(Sym::record(
                     Keys(Shape::intern(["index", "value"])),
-                    [self.whole_sym(index), element],
+                    [self.out.whole_sym(index), element],
                 ));
             }
             (Action::Count(_), Some(seen)) => _ = self.tally(seen, 1),
             (Action::StartWhen(_, body), Some(matched)) => {
-                let before = self.d().get(matched);
+                let before = self.out.draft.get(matched);
                 let now = self.branch(
                     before,
                     |_| Ok(Sym::Bool(before)),
                     |this| this.run_enclosed(body, element.clone()),
                 )?;
-                let now = self.truth(now)?;
-                self.d().set(matched, now);
-                self.leave_unless(now, round.next);
+                let now = self.out.truth(now)?;
+                self.out.draft.set(matched, now);
+                self.out.draft.leave_unless(now, round.next);
                 round.dense = false;
             }
             (Action::StopWhen(_, body), Some(matched)) => {
-                let now = self.run_enclosed(body, element.clone()).and_then(|result| self.truth(result))?;
-                [matched].into_iter().chain(memory.done).for_each(|var| self.d().set(var, now));
+                let now =
+                    self.run_enclosed(body, element.clone()).and_then(|result| self.out.truth(result))?;
+                [matched].into_iter().chain(memory.done).for_each(|var| self.out.draft.set(var, now));
             }
             (Action::Keyed { key, items }, _) => {
                 let key = self.run_enclosed(key, element.clone()).and_then(|key| self.key_of_group(key))?;
                 return Ok(Sym::Tuple([key].into_iter().chain(items.then_some(element)).collect()));
             }
-            (Action::Pluck(key), _) => return self.key(&element, key, None),
+            (Action::Pluck(key), _) => return self.out.key(&element, key, None),
             (_, None) => unreachable!("a stage that keeps a count has a variable"),
         }
         Ok(element)
@@ -287,41 +292,43 @@ impl Builder<'_> {
         memory: Memory,
         round: &mut Round<'_>,
     ) -> Flow<()> {
-        let key =
-            self.run_enclosed(key, element).and_then(|key| self.number(key, "ranking inside a kernel"))?;
-        let is_number = self.compare_numbers(Cond::Equal, key, key);
-        self.guard(is_number, Reason::Unexpected)?;
+        let key = self
+            .run_enclosed(key, element)
+            .and_then(|key| self.out.number(key, "ranking inside a kernel"))?;
+        let is_number = self.out.draft.compare_numbers(Cond::Equal, key, key);
+        self.out.guard(is_number, Reason::Unexpected)?;
         let held = self.carried(round.carried, memory.slot);
-        let best = self.exactly(held.clone(), 2).and_then(|parts| self.number(parts[0].clone(), "a key"))?;
+        let best =
+            self.out.exactly(held.clone(), 2).and_then(|parts| self.out.number(parts[0].clone(), "a key"))?;
         let (low, high) = if largest { (best, key) } else { (key, best) };
-        let better = self.compare_numbers(Cond::Less, low, high);
-        let new = Sym::Tuple([Sym::Number(key), self.whole_sym(round.index)].into());
+        let better = self.out.draft.compare_numbers(Cond::Less, low, high);
+        let new = Sym::Tuple([Sym::Number(key), self.out.whole_sym(round.index)].into());
         let next = self.branch(better, |_| Ok(new), |_| Ok(held))?;
         self.carry(round.carried, memory.slot, next)
     }
 
     /// A key that no `tbl::` function or `sort` can refuse for its type.
     fn key_of_group(&mut self, key: Sym) -> Flow<Sym> {
-        match self.open(key)? {
+        match self.out.open(key)? {
             Sym::Tuple(parts) => {
                 parts.iter().map(|part| self.key_of_group(part.clone())).collect::<Flow<_>>().map(Sym::Tuple)
             }
             scalar @ (Sym::Number(_) | Sym::Text(_) | Sym::Bool(_) | Sym::DateTime(_)) => Ok(scalar),
-            other => self.wrong_kind("grouping or sorting", &other),
+            other => self.out.wrong_kind("grouping or sorting", &other),
         }
     }
 
     /// Whether a stage that can end the loop has done so before the first element.
     pub(super) fn done_at_first(&mut self, action: &Action) -> Reg {
         match action {
-            Action::Take(left) => self.d().compare_with(Cond::Equal, *left, 0),
+            Action::Take(left) => self.out.draft.compare_with(Cond::Equal, *left, 0),
             Action::StopWhen(matched, _) => *matched,
-            _ => self.d().bool(false),
+            _ => self.out.draft.bool(false),
         }
     }
 
     pub(super) fn negation(&mut self, flag: Var) -> Reg {
-        let set = self.d().get(flag);
-        self.d().unary(Unary::Not, set)
+        let set = self.out.draft.get(flag);
+        self.out.draft.unary(Unary::Not, set)
     }
 }

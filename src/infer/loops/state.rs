@@ -1,17 +1,45 @@
-//! What a loop carries from one round to the next, and freeing what it doesn't.
+//! What a loop carries from one round to the next.
 
-use rill_runtime::kernel::{Helper, Layout, offsets};
+use std::sync::Arc;
 
-use crate::infer::builder::{Builder, Flow, Stop};
-use crate::infer::cause::Reason;
-use crate::infer::merge::Arrival;
+use foldhash::HashMap;
+
+use crate::infer::builder::Builder;
+use crate::infer::cause::Place;
+use crate::infer::exits::{Flow, Stop};
+use crate::infer::merge::{Arrival, Paths};
 use crate::infer::sym::Sym;
 use crate::infer::ty::Ty;
 use crate::infer::widen::{Verdict, Widening};
-use crate::mir::{BlockId, Cond, Node, Op, Scalar, Unary, Var};
+use crate::mir::{Reg, Var};
+use crate::resolve::hir::{Script, Span, Stage};
 
-/// A loop first collects after allocating this many bytes.
-const FIRST_COLLECTION: i64 = 128 << 10;
+/// What is known about a kernel's loops.
+#[derive(Default)]
+pub(in crate::infer) struct Loops {
+    /// The types that each loop's state had when it was last met.
+    solved: HashMap<Place, Widening>,
+    /// Each loop and recursive function compiled, and a description of its types.
+    pub described: Vec<(Arc<Script>, Span, String)>,
+    /// The stage of the outermost pipeline that is being compiled.
+    pub stage: usize,
+    /// How many loops enclose the code being compiled.
+    pub(super) depth: u32,
+    /// How many elements each outermost loop pulled.
+    pub pulled: Vec<Reg>,
+}
+
+impl Loops {
+    /// Lists a pipeline as compiled, though its stages may have needed no loop to describe.
+    pub fn note_compiled(&mut self, script: &Arc<Script>, stages: &[Stage]) {
+        let is_own = |(other, at, _): &(Arc<Script>, Span, String)| {
+            Arc::ptr_eq(other, script) && stages.iter().any(|stage| stage.span == *at)
+        };
+        if let Some(last) = stages.last().filter(|_| !self.described.iter().any(is_own)) {
+            self.described.push((script.clone(), last.span, String::new()));
+        }
+    }
+}
 
 /// The values that a loop carries, in one attempt at their types.
 pub(super) struct Carried {
@@ -32,16 +60,16 @@ impl Carried {
 
 impl Builder<'_> {
     pub(super) fn carried(&mut self, carried: &Carried, slot: usize) -> Sym {
-        self.read(&carried.slots[slot].0, &carried.slots[slot].1)
+        self.out.read(&carried.slots[slot].0, &carried.slots[slot].1)
     }
 
     pub(super) fn carry(&mut self, carried: &mut Carried, slot: usize, value: Sym) -> Flow<()> {
-        let (ty, assumed) = (self.data_type(&value)?, carried.type_of(slot));
+        let (ty, assumed) = (self.out.data_type(&value)?, carried.type_of(slot));
         if assumed.join(&ty).is_none() {
             let what = format!("a state that changes from {assumed} to {ty}");
-            return self.unsupported(what, "start with a value of the type that the body gives");
+            return self.out.unsupported(what, "start with a value of the type that the body gives");
         }
-        carried.updates.push((slot, self.arrival(value)));
+        carried.updates.push((slot, self.out.arrival(value)));
         Ok(())
     }
 
@@ -53,22 +81,22 @@ impl Builder<'_> {
         trips: i64,
         mut attempt: impl FnMut(&mut Self, &mut Carried) -> Flow<T>,
     ) -> Flow<T> {
-        let types = start.iter().map(|value| self.data_type(value)).collect::<Flow<_>>()?;
-        let (place, before) = (self.place(), self.code.path.clone());
-        let mut widening = Widening::new(Ty::Tuple(types), !self.profile.outgrown.contains(&place), trips);
-        if let Some(earlier) = self.solved.get(&place) {
+        let types = start.iter().map(|value| self.out.data_type(value)).collect::<Flow<_>>()?;
+        let (place, before) = (self.out.place(), self.out.owners.path());
+        let mut widening = Widening::new(Ty::Tuple(types), self.out.may_guess(), trips);
+        if let Some(earlier) = self.loops.solved.get(&place) {
             widening.resume(earlier);
         }
-        let arrivals: Vec<_> = self.code.merges.iter().map(|merge| merge.arrivals.len()).collect();
+        let arrivals = self.out.jumps.arrivals();
         loop {
             let Ty::Tuple(types) = widening.assumed.clone() else { return Err(Stop::TooLarge) };
-            let slots = types.into_iter().map(|ty| (self.vars_for(&ty), ty)).collect();
-            let (mut carried, block) = (Carried { slots, updates: Vec::new() }, self.d().block());
+            let slots = types.into_iter().map(|ty| (self.out.vars_for(&ty), ty)).collect();
+            let (mut carried, block) = (Carried { slots, updates: Vec::new() }, self.out.draft.block());
             let result = self.within(block, |this| {
                 start
                     .iter()
                     .zip(&carried.slots)
-                    .try_for_each(|(value, (vars, ty))| this.assign(vars, value, ty))?;
+                    .try_for_each(|(value, (vars, ty))| this.out.assign(vars, value, ty))?;
                 attempt(this, &mut carried)
             })?;
             let seen = |(slot, (_, ty)): (usize, &(_, Ty))| {
@@ -77,18 +105,17 @@ impl Builder<'_> {
             };
             let seen: Option<Vec<_>> = carried.slots.iter().enumerate().map(seen).collect();
             let verdict =
-                seen.map_or(Verdict::Unstable, |seen| widening.observe(&Ty::Tuple(seen), &self.moduli));
+                seen.map_or(Verdict::Unstable, |seen| widening.observe(&Ty::Tuple(seen), &self.out.moduli));
             if matches!(verdict, Verdict::Stable) {
-                self.solved.insert(place, widening);
+                self.loops.solved.insert(place, widening);
                 self.complete(carried)?;
-                self.d().node(Node::Splice(block));
-                self.code.path.facts.truncate(before.facts.len());
+                self.out.draft.splice(block);
                 return result.ok_or(Stop::Ended);
             }
-            self.code.path = before.clone();
-            self.code.merges.iter_mut().zip(&arrivals).for_each(|(merge, len)| merge.arrivals.truncate(*len));
+            self.out.owners.follow(before.clone());
+            self.out.jumps.forget_since(&arrivals);
             if matches!(verdict, Verdict::Unstable) {
-                return self.unsupported(
+                return self.out.unsupported(
                     "a state whose type keeps changing",
                     "keep the same fields and nesting in each round",
                 );
@@ -97,56 +124,24 @@ impl Builder<'_> {
     }
 
     fn complete(&mut self, carried: Carried) -> Flow<()> {
-        let mut after = std::mem::take(&mut self.code.path);
+        let mut after = self.out.owners.path();
         for (slot, update) in carried.updates {
             let (vars, ty) = &carried.slots[slot];
-            self.code.path = update.path;
+            self.out.owners.follow(update.path);
             self.within(update.block, |this| {
-                this.at.round = update.round;
-                this.assign(vars, &update.value, ty)
+                this.out.at.round = update.round;
+                this.out.assign(vars, &update.value, ty)
             })?;
-            after.add_marks(std::mem::take(&mut self.code.path).marks);
+            after.join(self.out.owners.path());
         }
-        self.code.path = after;
+        self.out.owners.follow(after);
         Ok(())
     }
 
-    /// Ends a round, or a call, by freeing the arena above where the loop or the call started, once enough has piled up
-    /// there. `entry` is a block at that start.
-    pub fn collect_garbage(&mut self, entry: BlockId, roots: Vec<(Vec<Var>, Ty)>) -> Flow<()> {
-        let body = self.d().switch(entry);
-        let context = self.d().emit(Scalar::Int, Op::Context);
-        let [mark, bytes] =
-            [offsets::ARENA_MARK, offsets::ARENA_BYTES].map(|offset| self.d().peek(context, offset));
-        let first = self.d().binary_with(crate::mir::Binary::Add, bytes, FIRST_COLLECTION);
-        let threshold = self.d().var(first);
-        self.d().switch(body);
-
-        let mut vars = Vec::new();
-        let mut layout = Vec::new();
-        for (mut own, ty) in roots.iter().map(|(vars, ty)| (vars.as_slice(), ty)) {
-            for part in ty.layout() {
-                let words = own.split_off(..Layout::words(std::slice::from_ref(&part))).unwrap_or_default();
-                if part != Layout::Word {
-                    vars.extend(words);
-                    layout.push(part);
-                }
-            }
-        }
-        let index = self.tables.layouts.len() as i64;
-        self.tables.layouts.push(layout);
-        let (bytes, limit) = (self.d().peek(context, offsets::ARENA_BYTES), self.d().get(threshold));
-        let due = self.d().compare(Cond::Less, limit, bytes);
-        let early = self.d().unary(Unary::Not, due);
-        let collect = |this: &mut Self| {
-            let mut args = vec![mark, this.d().int(index)];
-            args.extend(vars.iter().map(|var: &Var| this.d().get(*var)));
-            let results = this.helper(Helper::Collect, args, 2 + vars.len(), true);
-            this.guard_nonzero(results[0], Reason::Resource)?;
-            this.d().set(threshold, results[0]);
-            vars.iter().zip(&results[2..]).for_each(|(var, word)| this.d().set(*var, *word));
-            Ok(Sym::unit())
-        };
-        self.branch(early, |_| Ok(Sym::unit()), collect).map(drop)
+    /// Records the types of the loop or function here, in place of what an earlier attempt found.
+    pub fn describe(&mut self, types: String) {
+        let (script, span) = (self.out.at.script.clone(), self.out.at.span);
+        self.loops.described.retain(|(other, at, _)| !(Arc::ptr_eq(other, &script) && *at == span));
+        self.loops.described.push((script, span, types));
     }
 }

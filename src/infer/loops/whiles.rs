@@ -2,12 +2,12 @@
 
 use std::rc::Rc;
 
-use crate::infer::builder::{Builder, Flow, Stop};
+use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::merge::{MergeId, Target};
-use crate::infer::range::EXACT;
+use crate::infer::exits::{Flow, Stop};
+use crate::infer::merge::{MergeId, Paths, Target};
 use crate::infer::sym::Sym;
-use crate::mir::{Binary, Cond, Node, Reg, Var};
+use crate::mir::{Binary, Cond, EXACT, Node, Reg, Var};
 use crate::resolve::hir::While;
 
 /// What happens when a loop has run as many rounds as it may.
@@ -23,8 +23,8 @@ impl Builder<'_> {
     pub fn while_loop(&mut self, each: &While) -> Flow<Sym> {
         let start = self.eval(each.start)?;
         let limit = match each.limit {
-            Some(limit) => Limit::Halt(self.eval(limit).and_then(|limit| self.count(limit, 1))?),
-            None if self.frame.ceiling() >= EXACT as u64 => Limit::None,
+            Some(limit) => Limit::Halt(self.eval(limit).and_then(|limit| self.out.count(limit, 1))?),
+            None if self.out.inputs.frame().ceiling() >= EXACT as u64 => Limit::None,
             None => Limit::Halt(self.ceiling()),
         };
         self.rounds(each, start, limit).map(|(result, _)| result)
@@ -33,41 +33,42 @@ impl Builder<'_> {
     /// Runs up to `budget` rounds. Gives the rounds run, whether the loop is over, and its state.
     pub fn resume_while(&mut self, each: &While, start: Sym, budget: Reg) -> Flow<Sym> {
         let (result, rounds) = self.rounds(each, start, Limit::Pause(budget))?;
-        let rounds = self.d().get(rounds);
-        Ok(Sym::Tuple(Rc::new([self.whole_sym(rounds), result])))
+        let rounds = self.out.draft.get(rounds);
+        Ok(Sym::Tuple(Rc::new([self.out.whole_sym(rounds), result])))
     }
 
     fn rounds(&mut self, each: &While, start: Sym, limit: Limit) -> Flow<(Sym, Var)> {
-        let zero = self.d().int(0);
-        let rounds = self.d().var(zero);
+        let zero = self.out.draft.int(0);
+        let rounds = self.out.draft.var(zero);
         // It may never end.
-        self.fallible += 1;
-        self.depth += 1;
+        self.out.exits.may_fail();
+        self.loops.depth += 1;
         let mut stuck = false;
         let result = self.merging(|this, end| {
             this.settle_loop(std::slice::from_ref(&start), 1, |this, carried| {
-                let (entry, block, allocations) = (this.d().reserve(), this.d().block(), this.allocations);
+                let (entry, block, allocations) =
+                    (this.out.draft.reserve(), this.out.draft.repeated(), this.out.allocations.all);
                 let completes = this.within(block, |this| {
-                    this.at.round = this.fresh_id();
+                    this.out.start_round();
                     let state = this.carried(carried, 0);
                     let state = this.one_round(each, state, limit, rounds, end)?;
                     this.carry(carried, 0, state)?;
-                    if this.allocations > allocations {
-                        this.collect_garbage(entry, carried.roots())?;
+                    if this.out.allocations.all > allocations {
+                        this.out.collect_garbage(entry, carried.roots())?;
                     }
                     Ok(())
                 })?;
                 if completes.is_some() {
-                    this.describe(this.at.script.clone(), this.at.span, carried.type_of(0).to_string());
+                    this.describe(carried.type_of(0).to_string());
                 }
                 stuck = completes.is_none();
-                this.d().node(Node::Loop(block));
+                this.out.draft.node(Node::Loop(block));
                 Err(Stop::Ended)
             })
         });
-        self.depth -= 1;
+        self.loops.depth -= 1;
         match result {
-            Ok(_) if stuck && matches!(limit, Limit::Pause(_)) => self.exit_again(),
+            Ok(_) if stuck && matches!(limit, Limit::Pause(_)) => self.out.exit_again(),
             other => other.map(|result| (result, rounds)),
         }
     }
@@ -76,7 +77,7 @@ impl Builder<'_> {
         let resumed = matches!(limit, Limit::Pause(_));
         let outcome = |this: &mut Self, over: bool, state: &Sym| {
             if resumed {
-                Sym::Tuple(Rc::new([Sym::Bool(this.d().bool(over)), state.clone()]))
+                Sym::Tuple(Rc::new([Sym::Bool(this.out.draft.bool(over)), state.clone()]))
             } else {
                 state.clone()
             }
@@ -86,24 +87,26 @@ impl Builder<'_> {
                 |this: &mut Self| this.with_target(Target::Barrier, |this| this.condition(each.condition));
             let (holds, result) =
                 (this.scoped([(each.state, Some(state.clone()))], condition)?, outcome(this, true, state));
-            this.arrive_unless(holds, end, result)
+            this.out.arrive_unless(holds, end, result)
         };
         let tests_first = each.tests_first && !resumed;
         if tests_first {
             test(self, &state)?;
         }
         if let Limit::Halt(most) | Limit::Pause(most) = limit {
-            let done = self.d().get(rounds);
-            let (allowed, more) =
-                (self.d().compare(Cond::Less, done, most), self.d().binary_with(Binary::Add, done, 1));
+            let done = self.out.draft.get(rounds);
+            let (allowed, more) = (
+                self.out.draft.compare(Cond::Less, done, most),
+                self.out.draft.binary_with(Binary::Add, done, 1),
+            );
             if resumed {
                 self.mark_progress(done);
                 let paused = outcome(self, false, &state);
-                self.arrive_unless(allowed, end, paused)?;
+                self.out.arrive_unless(allowed, end, paused)?;
             } else {
-                self.guard(allowed, Reason::Halt)?;
+                let _ = self.out.check(allowed, Reason::Halt)?;
             }
-            self.d().set(rounds, more);
+            self.out.draft.set(rounds, more);
         }
         self.mark_source(each.body);
         let body =

@@ -5,12 +5,14 @@ use std::rc::Rc;
 use rill_runtime::kernel::Helper;
 use rill_runtime::{ListView, Value, layout};
 
-use crate::infer::builder::{Builder, Flow, NO_ADVICE};
 use crate::infer::cause::Reason;
-use crate::infer::range::Range;
-use crate::infer::sym::{Field, List, Number, Record, Sym, Text};
+use crate::infer::emitter::Emitter;
+use crate::infer::exits::{Flow, NO_ADVICE};
+use crate::infer::inputs::table_layout;
+use crate::infer::merge::Paths;
+use crate::infer::sym::{Field, List, Record, Sym, Text};
 use crate::infer::ty::{Sample, Store, Ty};
-use crate::mir::{Binary, Cond, Reg, Scalar};
+use crate::mir::{Binary, Cond, Number, Range, Reg, Scalar, Unary};
 
 /// The tag of a value that compiled code may pass along.
 fn tag(value: &Value) -> Option<u8> {
@@ -28,10 +30,10 @@ fn tag(value: &Value) -> Option<u8> {
     })
 }
 
-impl Builder<'_> {
+impl Emitter<'_> {
     pub fn has_tag(&mut self, address: Reg, tag: u8) -> Reg {
-        let own = self.d().load_byte(address, layout::VALUE_TAG);
-        self.d().compare_with(Cond::Equal, own, tag.into())
+        let own = self.draft.byte_field(address, layout::VALUE_TAG);
+        self.draft.compare_with(Cond::Equal, own, tag.into())
     }
 
     /// Checks that a boxed value has its sample's tag, so it is neither a closure nor invalid, and opens a scalar.
@@ -42,30 +44,36 @@ impl Builder<'_> {
             return self.unsupported(format!("a value that is {kind}"), NO_ADVICE);
         };
         let same = self.has_tag(*address, tag);
-        self.guard(same, Reason::Unexpected)?;
+        let address = &self.expect(*address, same)?;
         Ok(match sample {
             Value::Num(_) => {
-                Sym::Number(Number::float(self.d().load(Scalar::Float, *address, layout::VALUE_PAYLOAD)))
+                Sym::Number(Number::float(self.draft.field(Scalar::Float, *address, layout::VALUE_PAYLOAD)))
             }
             Value::DateTime(_) => {
-                Sym::DateTime(self.d().load(Scalar::Float, *address, layout::VALUE_PAYLOAD))
+                Sym::DateTime(self.draft.field(Scalar::Float, *address, layout::VALUE_PAYLOAD))
             }
             Value::Bool(_) => {
-                let byte = self.d().load_byte(*address, layout::VALUE_PAYLOAD);
-                Sym::Bool(self.d().compare_with(Cond::NotEqual, byte, 0))
+                let byte = self.draft.byte_field(*address, layout::VALUE_PAYLOAD);
+                Sym::Bool(self.draft.compare_with(Cond::NotEqual, byte, 0))
             }
             Value::Str(_) => {
                 let block = self.block_of(*address);
                 let [address, len] =
-                    [layout::STR_PTR, layout::STR_LEN].map(|at| self.d().load(Scalar::Int, block, at));
+                    [layout::STR_PTR, layout::STR_LEN].map(|at| self.draft.field(Scalar::Int, block, at));
                 Sym::Text(Text { address, len, constant: None })
             }
-            _ => value,
+            _ => Sym::Boxed(*address, Sample(sample.clone())),
         })
     }
 
+    /// The address of a value or a block, to be used where it is as expected.
+    fn expect(&mut self, address: Reg, as_expected: Reg) -> Flow<Reg> {
+        let passed = self.check(as_expected, Reason::Unexpected)?;
+        Ok(self.draft.checked(address, passed))
+    }
+
     fn block_of(&mut self, address: Reg) -> Reg {
-        self.d().load(Scalar::Int, address, layout::VALUE_PAYLOAD)
+        self.draft.field(Scalar::Int, address, layout::VALUE_PAYLOAD)
     }
 
     /// Like `settle`, and opens one level of a list, tuple or dict too. What can't be opened stays boxed.
@@ -85,10 +93,11 @@ impl Builder<'_> {
                 })
             }
             (Value::Dict(dict), Some(Ty::Record(keys, _))) => {
-                let same = self.has_shape(*address, dict.shape_id());
-                self.guard(same, Reason::Unexpected)?;
+                let block = self.block_of(*address);
+                let same = self.has_shape(block, dict.shape_id());
+                let block = self.expect(block, same)?;
                 let field = |(at, sample): (usize, &Value)| Field {
-                    value: Sym::Boxed(self.slot_address(*address, at), Sample(sample.clone())),
+                    value: Sym::Boxed(self.slot_address(block, at), Sample(sample.clone())),
                     present: None,
                 };
                 let fields = dict.values().iter().enumerate().map(field).collect();
@@ -100,45 +109,43 @@ impl Builder<'_> {
 
     fn open_list(&mut self, address: Reg, sample: &rill_runtime::List) -> Flow<List> {
         let block = self.block_of(address);
-        let len = self.d().load(Scalar::Int, block, layout::LIST_LEN);
-        let len = self.declare_range(len, Range::LENGTH);
+        let len = self.draft.field(Scalar::Int, block, layout::LIST_LEN);
+        let len = self.draft.bounded(len, Range::LENGTH);
         let expected = match sample.view() {
             ListView::Nums(_) => layout::LIST_NUMS,
             ListView::Values(_) => layout::LIST_VALUES,
             ListView::Table(table) => {
-                let Some(layout) = Self::table_layout(table) else {
+                let Some(layout) = table_layout(table) else {
                     return self.unsupported(
                         "a table with a column of numbers that one cell made text",
                         "fix that cell",
                     );
                 };
                 let index = self.tables.tables.len() as i64;
-                let index = self.d().int(index);
+                let index = self.draft.int(index);
                 let words = self.helper(Helper::OpenTable, vec![address, index], 1 + layout.words(), false);
                 self.tables.tables.push(layout.clone());
                 self.guard_nonzero(words[0], Reason::Unexpected)?;
                 return Ok(self.borrowed(len, words[1..].to_vec(), Store::of_table(table, layout)));
             }
         };
-        let kind = self.d().load(Scalar::Int, block, layout::LIST_KIND);
-        let same = self.d().compare_with(Cond::Equal, kind, expected as i64);
-        let empty = self.d().compare_with(Cond::Equal, len, 0);
-        let fine = self.d().binary(Binary::Or, same, empty);
-        self.guard(fine, Reason::Unexpected)?;
-        let start = self.d().load(Scalar::Int, block, layout::LIST_PTR);
+        let kind = self.draft.field(Scalar::Int, block, layout::LIST_KIND);
+        let same = self.draft.compare_with(Cond::Equal, kind, expected as i64);
+        let empty = self.draft.compare_with(Cond::Equal, len, 0);
+        let fine = self.draft.binary(Binary::Or, same, empty);
+        let block = self.expect(block, fine)?;
+        let start = self.draft.field(Scalar::Int, block, layout::LIST_PTR);
         Ok(self.borrowed(len, vec![start], Store::of(sample)))
     }
 
-    fn has_shape(&mut self, dict: Reg, id: u64) -> Reg {
-        let block = self.block_of(dict);
-        let own = self.d().load(Scalar::Int, block, layout::DICT_SHAPE_ID);
-        self.d().compare_with(Cond::Equal, own, id as i64)
+    fn has_shape(&mut self, block: Reg, id: u64) -> Reg {
+        let own = self.draft.field(Scalar::Int, block, layout::DICT_SHAPE_ID);
+        self.draft.compare_with(Cond::Equal, own, id as i64)
     }
 
-    fn slot_address(&mut self, dict: Reg, position: usize) -> Reg {
-        let block = self.block_of(dict);
-        let values = self.d().load(Scalar::Int, block, layout::DICT_VALUES);
-        self.d().binary_with(Binary::Add, values, (position * layout::VALUE_SIZE) as i64)
+    fn slot_address(&mut self, block: Reg, position: usize) -> Reg {
+        let values = self.draft.field(Scalar::Int, block, layout::DICT_VALUES);
+        self.draft.binary_with(Binary::Add, values, (position * layout::VALUE_SIZE) as i64)
     }
 
     /// A field of a value that is known to be a dict. `expected` means that the key is seldom absent.
@@ -156,23 +163,24 @@ impl Builder<'_> {
             |this: &mut Self, cold| this.helper(Helper::Field, vec![dict, key.address, key.len], 1, cold)[0];
         let address = match position {
             Some(position) => {
-                let same = self.has_shape(dict, sample.shape_id());
-                if expected && !self.profile.irregular.contains(&self.place()) {
-                    self.guard(same, Reason::Unexpected)?;
+                let block = self.block_of(dict);
+                let same = self.has_shape(block, sample.shape_id());
+                if expected && !self.inputs.profile().irregular.contains(&self.place()) {
+                    let block = self.expect(block, same)?;
                     return Ok(Field {
-                        value: Sym::Boxed(self.slot_address(dict, position), like),
+                        value: Sym::Boxed(self.slot_address(block, position), like),
                         present: None,
                     });
                 }
-                let found = self.d().function.var(Scalar::Int);
+                let found = self.draft.function.var(Scalar::Int);
                 let finish = |this: &mut Self, address| {
-                    this.d().set(found, address);
+                    this.draft.set(found, address);
                     Ok(Sym::unit())
                 };
                 self.branch(
                     same,
                     |this| {
-                        let address = this.slot_address(dict, position);
+                        let address = this.slot_address(block, position);
                         finish(this, address)
                     },
                     |this| {
@@ -180,13 +188,23 @@ impl Builder<'_> {
                         finish(this, address)
                     },
                 )?;
-                self.d().get(found)
+                self.draft.get(found)
             }
             None => search(self, false),
         };
         Ok(Field {
             value: Sym::Boxed(address, like),
-            present: Some(self.d().compare_with(Cond::NotEqual, address, 0)),
+            present: Some(self.draft.compare_with(Cond::NotEqual, address, 0)),
         })
+    }
+
+    /// Exits on an invalid value, which only a boxed one can be.
+    pub fn valid(&mut self, value: Sym) -> Flow<Sym> {
+        if let Sym::Boxed(address, _) = value {
+            let invalid = self.has_tag(address, layout::TAG_INVALID);
+            let valid = self.draft.unary(Unary::Not, invalid);
+            let _ = self.check(valid, Reason::Halt)?;
+        }
+        Ok(value)
     }
 }

@@ -1,14 +1,15 @@
 //! Makes lists in the arena: literals, copies, appending and `vec::set`.
 
-use rill_runtime::kernel::{Helper, offsets};
+use rill_runtime::kernel::Helper;
 
-use crate::infer::builder::{Builder, Flow, NO_ADVICE};
+use super::list::Position;
 use crate::infer::cause::Reason;
-use crate::infer::facts::Fact;
-use crate::infer::range::{MAX_LEN, Range};
+use crate::infer::emitter::Emitter;
+use crate::infer::exits::{Flow, NO_ADVICE};
+use crate::infer::merge::Paths;
 use crate::infer::sym::{List, Sym};
 use crate::infer::ty::{Store, Ty};
-use crate::mir::{Address, Binary, Cond, For, Node, Op, Reg, Scalar, Stmt, Var};
+use crate::mir::{Address, Binary, Claim, Cond, EXACT, MAX_LEN, Node, Passed, Range, Reg, Scalar, Stmt, Var};
 
 /// A list literal up to this long lives in registers.
 pub(in crate::infer) const SHORT: usize = 16;
@@ -19,55 +20,34 @@ pub(in crate::infer) enum Piece {
     Many(List),
 }
 
-impl Builder<'_> {
+impl Emitter<'_> {
     /// A list of `len` elements that are still to be stored.
     pub fn allocate(&mut self, len: Reg, element: &Ty) -> Flow<List> {
         let count = element.words().len();
-        let most = self.d().int(MAX_LEN);
-        let possible = self.compare_ints(Cond::LessOrEqual, len, most);
+        let most = self.draft.int(MAX_LEN);
+        let possible = self.draft.compare_ints(Cond::LessOrEqual, len, most);
         self.guard(possible, Reason::Resource)?;
-        let words = self.d().binary_with(Binary::Mul, len, count as i64);
-        let start = if self.range(len).hi == 0 || count == 0 { self.d().int(0) } else { self.bump(words)? };
-        let columns = (0..count).map(|column| self.advanced(start, len, 8 * column)).collect();
+        let words = self.draft.binary_with(Binary::Mul, len, count as i64);
+        let start =
+            if self.draft.range(len).hi == 0 || count == 0 { self.draft.int(0) } else { self.bump(words)? };
+        let columns = (0..count).map(|column| self.draft.advanced(start, len, 8 * column)).collect();
         Ok(List { token: self.token(), ..self.borrowed(len, columns, Store::Flat(element.clone())) })
-    }
-
-    fn bump(&mut self, words: Reg) -> Flow<Reg> {
-        (self.allocations, self.bumps) = (self.allocations + 1, self.bumps + 1);
-        let context = self.d().emit(Scalar::Int, Op::Context);
-        let [next, end] =
-            [offsets::ARENA_NEXT, offsets::ARENA_END].map(|offset| self.d().peek(context, offset));
-        let (after, start) = (self.advanced(next, words, 8), self.d().var(next));
-        let full = self.d().compare(Cond::Below, end, after);
-        self.branch(
-            full,
-            |this| {
-                let fresh = this.helper(Helper::Allocate, vec![words], 1, true)[0];
-                this.guard_nonzero(fresh, Reason::Resource)?;
-                this.d().set(start, fresh);
-                Ok(Sym::unit())
-            },
-            |this| {
-                this.d().store(context, offsets::ARENA_NEXT, after);
-                Ok(Sym::unit())
-            },
-        )?;
-        Ok(self.d().get(start))
     }
 
     pub fn store_element(&mut self, list: &List, index: Reg, value: &Sym) -> Flow<()> {
         let cells = self.cells(value, &list.store.element())?;
+        self.draft.claim(Claim::Within(index, Range::LENGTH));
         for (column, cell) in list.columns.iter().zip(cells) {
-            self.d().push(Stmt::Store(Address { base: *column, index: Some(index), offset: 0 }, cell));
+            self.draft.push(Stmt::Store(Address::cell(*column, index), cell));
         }
         Ok(())
     }
 
     pub fn materialise(&mut self, parts: &[Sym], element: &Ty) -> Flow<List> {
-        let len = self.d().int(parts.len() as i64);
+        let len = self.draft.int(parts.len() as i64);
         let list = self.allocate(len, element)?;
         for (index, part) in (0..).zip(parts) {
-            let index = self.d().int(index);
+            let index = self.draft.int(index);
             self.store_element(&list, index, part)?;
         }
         Ok(list)
@@ -75,46 +55,38 @@ impl Builder<'_> {
 
     /// Runs `body` for each index below `count`. It carries nothing from one index to the next.
     pub fn each_index(&mut self, count: Reg, body: impl FnOnce(&mut Self, Reg) -> Flow<()>) -> Flow<()> {
-        let bound = self.range(count).hi;
-        if bound <= 0 {
+        if self.draft.range(count).hi <= 0 {
             return Ok(());
         }
-        let (block, index, known) =
-            (self.d().block(), self.d().function.reg(Scalar::Int), self.code.path.facts.len());
-        let narrowed = self.declare_range(index, Range::new(0, bound - 1));
+        let (each, block, index) = self.draft.counted(count);
         self.within(block, |this| {
-            this.at.round = this.fresh_id();
-            body(this, narrowed)
+            this.start_round();
+            body(this, index)
         })?;
-        self.code.path.facts.truncate(known);
-        let start = self.d().int(0);
-        self.d().node(Node::For(
-            For { index, start, end: count, step: 1, bound: bound as u64, body: Vec::new() },
-            block,
-        ));
+        self.draft.node(Node::For(each, block));
         Ok(())
     }
 
     /// Stores the elements of `source` in `target`, from position `offset` on.
     pub fn copy_into(&mut self, target: &List, offset: Reg, source: &List) -> Flow<()> {
-        self.touch(source)?;
+        self.owners.touch(source)?;
         if matches!((&source.store, &target.store), (Store::Flat(own), Store::Flat(wanted)) if own.same_columns(wanted))
         {
             for (to, from) in target.columns.iter().zip(&source.columns) {
-                let to = self.advanced(*to, offset, 8);
+                let to = self.draft.advanced(*to, offset, 8);
                 self.helper(Helper::Copy, vec![to, *from, source.len], 0, false);
             }
             return Ok(());
         }
         self.each_index(source.len, |this, index| {
             let (element, position) =
-                (this.element(source, index)?, this.d().binary(Binary::Add, offset, index));
+                (this.element(source, index)?, this.draft.binary(Binary::Add, offset, index));
             this.store_element(target, position, &element)
         })
     }
 
     pub fn copy(&mut self, list: &List, element: &Ty) -> Flow<List> {
-        let (copy, zero) = (self.allocate(list.len, element)?, self.d().int(0));
+        let (copy, zero) = (self.allocate(list.len, element)?, self.draft.int(0));
         self.copy_into(&copy, zero, list)?;
         Ok(copy)
     }
@@ -140,62 +112,69 @@ impl Builder<'_> {
     /// The header says how much of the buffer is used. A list that ends just there can grow in place: other lists
     /// that share the buffer are no longer, so they never see the new elements.
     pub fn extend(&mut self, list: &List, more: Reg) -> Flow<List> {
-        let range = self.range(list.len).plus(self.range(more)).unwrap_or(Range::LENGTH).meet(Range::LENGTH);
-        let len = self.int_op(Binary::Add, list.len, more, range);
+        let range = self
+            .draft
+            .range(list.len)
+            .plus(self.draft.range(more))
+            .unwrap_or(Range::LENGTH)
+            .meet(Range::LENGTH);
+        let len = self.draft.int_op(Binary::Add, list.len, more, range);
         let Some(first) = list.columns.first() else { return Ok(List { len, ..list.clone() }) };
-        self.touch(list)?;
-        self.allocations += 1;
-        let (end, new_end) = (self.advanced(*first, list.len, 8), self.advanced(*first, len, 8));
-        let [used, limit] = [0, 8].map(|offset| self.d().peek(list.header, offset));
-        let (at_tip, room) =
-            (self.d().compare(Cond::Equal, used, end), self.d().compare(Cond::LessOrEqual, new_end, limit));
-        let fits = self.d().binary(Binary::And, at_tip, room);
+        self.owners.touch(list)?;
+        self.allocations.all += 1;
+        let (end, new_end) = (self.draft.advanced(*first, list.len, 8), self.draft.advanced(*first, len, 8));
+        let [used, limit] = [0, 8].map(|offset| self.draft.peek(list.header, offset));
+        let (at_tip, room) = (
+            self.draft.compare(Cond::Equal, used, end),
+            self.draft.compare(Cond::LessOrEqual, new_end, limit),
+        );
+        let fits = self.draft.binary(Binary::And, at_tip, room);
         let vars: Vec<_> =
-            [list.header].iter().chain(&list.columns).map(|word| self.d().var(*word)).collect();
+            [list.header].iter().chain(&list.columns).map(|word| self.draft.var(*word)).collect();
         let regrow = |this: &mut Self| {
-            let count = this.d().int(list.columns.len() as i64);
+            let count = this.draft.int(list.columns.len() as i64);
             let args: Vec<_> =
                 [count, list.len, more].into_iter().chain(list.columns.iter().copied()).collect();
             let grown = this.helper(Helper::Grow, args, 3 + list.columns.len(), true);
             this.guard_nonzero(grown[0], Reason::Resource)?;
             vars.iter()
                 .zip([grown[0]].iter().chain(&grown[3..]))
-                .for_each(|(var, word)| this.d().set(*var, *word));
+                .for_each(|(var, word)| this.draft.set(*var, *word));
             Ok(Sym::unit())
         };
         let elsewhere = |this: &mut Self| {
             // A search extends one short list in many ways, and each needs a copy.
-            let most = this.d().int(if list.columns.len() <= 2 { SHORT as i64 } else { -1 });
-            let short = this.compare_ints(Cond::LessOrEqual, len, most);
+            let most = this.draft.int(if list.columns.len() <= 2 { SHORT as i64 } else { -1 });
+            let short = this.draft.compare_ints(Cond::LessOrEqual, len, most);
             this.branch(short, |this| this.regrow_short(list, &vars), regrow)
         };
         self.branch(fits, |_| Ok(Sym::unit()), elsewhere)?;
-        let mut columns: Vec<_> = vars.into_iter().map(|var| self.d().get(var)).collect();
+        let mut columns: Vec<_> = vars.into_iter().map(|var| self.draft.get(var)).collect();
         let header = columns.remove(0);
-        let new_end = self.advanced(columns[0], len, 8);
-        self.d().store(header, 0, new_end);
+        let new_end = self.draft.advanced(columns[0], len, 8);
+        self.draft.store(header, 0, new_end);
         Ok(List { len, header, columns, ..list.clone() })
     }
 
     /// Copies a list to a buffer for `SHORT` elements, with no call. `vars` get the header and the columns.
     fn regrow_short(&mut self, list: &List, vars: &[Var]) -> Flow<Sym> {
-        let words = self.d().int((2 + SHORT * list.columns.len()) as i64);
+        let words = self.draft.int((2 + SHORT * list.columns.len()) as i64);
         let header = self.bump(words)?;
-        let column = |at: usize| self.d().binary_with(Binary::Add, header, 8 * (2 + SHORT * at) as i64);
+        let column = |at: usize| self.draft.binary_with(Binary::Add, header, 8 * (2 + SHORT * at) as i64);
         let columns: Vec<_> = (0..list.columns.len()).map(column).collect();
-        let limit = self.d().binary_with(Binary::Add, columns[0], 8 * SHORT as i64);
-        self.d().store(header, 8, limit);
-        self.code.path.facts.push(Fact::Within(list.len, Range::new(0, SHORT as i64)));
-        self.each_index(list.len, |this, index| {
+        let limit = self.draft.binary_with(Binary::Add, columns[0], 8 * SHORT as i64);
+        self.draft.store(header, 8, limit);
+        let len = self.draft.bounded(list.len, Range::new(0, SHORT as i64));
+        self.each_index(len, |this, index| {
             for (to, from) in columns.iter().zip(&list.columns) {
-                let word = this
-                    .d()
-                    .emit(Scalar::Int, Op::Load(Address { base: *from, index: Some(index), offset: 0 }));
-                this.d().push(Stmt::Store(Address { base: *to, index: Some(index), offset: 0 }, word));
+                let word = this.draft.load(Scalar::Int, Address::cell(*from, index), Passed::NOTHING);
+                this.draft.push(Stmt::Store(Address::cell(*to, index), word));
             }
             Ok(())
         })?;
-        vars.iter().zip([header].into_iter().chain(columns)).for_each(|(var, word)| self.d().set(*var, word));
+        vars.iter()
+            .zip([header].into_iter().chain(columns))
+            .for_each(|(var, word)| self.draft.set(*var, word));
         Ok(Sym::unit())
     }
 
@@ -205,7 +184,7 @@ impl Builder<'_> {
         for piece in pieces {
             let ty = match piece {
                 Piece::One(value) => self.data_type(value)?,
-                Piece::Many(list) if self.range(list.len).hi == 0 => Ty::Never,
+                Piece::Many(list) if self.draft.range(list.len).hi == 0 => Ty::Never,
                 Piece::Many(list) => list.store.element(),
             };
             let ty = if let Ty::Boxed(sample) = &ty { Ty::opened(&sample.0) } else { Some(ty) };
@@ -226,12 +205,12 @@ impl Builder<'_> {
             }
             _ => None,
         };
-        let (zero, one) = (self.d().int(0), self.d().int(1));
+        let (zero, one) = (self.draft.int(0), self.draft.int(1));
         let rest = &pieces[usize::from(base.is_some())..];
         let length = |piece: &Piece| if let Piece::Many(list) = piece { list.len } else { one };
         let more = rest.iter().fold(zero, |sum, piece| {
-            let range = self.range(sum).plus(self.range(length(piece))).unwrap_or(Range::LENGTH);
-            self.int_op(Binary::Add, sum, length(piece), range)
+            let range = self.draft.range(sum).plus(self.draft.range(length(piece))).unwrap_or(Range::LENGTH);
+            self.draft.int_op(Binary::Add, sum, length(piece), range)
         });
         let mut list = match base {
             Some(base) => List { store: Store::Flat(element), ..self.extend(base, more)? },
@@ -243,17 +222,18 @@ impl Builder<'_> {
                 Piece::One(value) => self.store_element(&list, offset, value)?,
                 Piece::Many(source) => self.copy_into(&list, offset, source)?,
             }
-            offset = self.d().binary(Binary::Add, offset, length(piece));
+            offset = self.draft.binary(Binary::Add, offset, length(piece));
         }
         if let Some(base) = base {
             list.exclusive = base.exclusive && self.claim(base)?;
-            list.token = if list.exclusive { self.token() } else { self.share(base).map(|()| None)? };
+            list.token =
+                if list.exclusive { self.token() } else { self.owners.share(base).map(|()| None)? };
         }
         Ok(list.into())
     }
 
-    /// The list with the element at `position`, which exists, replaced.
-    pub fn replace(&mut self, list: &List, position: Reg, value: &Sym) -> Flow<List> {
+    /// The list with the element at `position` replaced.
+    pub fn replace(&mut self, list: &List, position: Position, value: &Sym) -> Flow<List> {
         let own = list.store.element();
         let Some(element) = own.join(&self.data_type(value)?).map(|ty| ty.stored()) else {
             return self.unsupported("changing the type of a list's element", NO_ADVICE);
@@ -263,7 +243,7 @@ impl Builder<'_> {
             matches!(list.store, Store::Flat(_)) && own.same_columns(&element) && self.claim(list)?;
         let target = if in_place { list.clone() } else { self.copy(list, &element)? };
         for (column, cell) in target.columns.iter().zip(cells) {
-            self.d().push(Stmt::Overwrite(Address { base: *column, index: Some(position), offset: 0 }, cell));
+            self.draft.push(Stmt::Overwrite(Address::cell(*column, position.index), cell));
         }
         Ok(List { store: Store::Flat(element), token: self.token(), exclusive: true, ..target })
     }
@@ -278,24 +258,32 @@ impl Builder<'_> {
         let Some(Ty::List(inner)) = inner else {
             return self.unsupported("flattening what isn't lists", NO_ADVICE);
         };
-        let zero = self.d().int(0);
-        let total = self.d().var(zero);
+        let zero = self.draft.int(0);
+        let total = self.draft.var(zero);
         let each = |this: &mut Self, target: Option<&List>| {
-            this.d().set(total, zero);
+            this.draft.set(total, zero);
             this.each_index(lists.len, |this, index| {
                 let element = this.element(lists, index)?;
-                let (list, offset) = (this.list(element, "flattening")?, this.d().get(total));
+                let (list, offset) = (this.list(element, "flattening")?, this.draft.get(total));
                 target.map_or(Ok(()), |target| this.copy_into(target, offset, &list))?;
-                let sum = this.d().binary(Binary::Add, offset, list.len);
-                this.d().set(total, sum);
+                let sum = this.draft.binary(Binary::Add, offset, list.len);
+                this.draft.set(total, sum);
                 Ok(())
             })
         };
         each(self, None)?;
-        let len = self.d().get(total);
-        let len = self.declare_range(len, Range::new(0, MAX_LEN + 1));
+        let len = self.draft.get(total);
+        let len = self.draft.bounded(len, Range::new(0, EXACT));
         let flat = self.allocate(len, &inner.store.element())?;
         each(self, Some(&flat))?;
         Ok(flat)
+    }
+
+    /// A short list of opened values, which must share a kind.
+    pub fn array(&mut self, parts: Vec<Sym>) -> Flow<Sym> {
+        if parts.windows(2).any(|pair| pair[0].kind() != pair[1].kind()) {
+            return self.exit(Reason::Halt);
+        }
+        Ok(Sym::Array(parts.into()))
     }
 }

@@ -2,23 +2,34 @@
 
 use std::rc::Rc;
 
-use rill_runtime::kernel::{CellKind, TableLayout};
+use rill_runtime::kernel::{CellKind, Helper, TableLayout};
 use rill_runtime::layout;
 
 use super::SHORT;
-use crate::infer::builder::{Builder, Flow, NO_ADVICE};
 use crate::infer::cause::Reason;
+use crate::infer::emitter::Emitter;
+use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::MergeId;
-use crate::infer::range::Range;
-use crate::infer::sym::{Field, List, Number, Record, Sym, Text};
+use crate::infer::sym::{Field, List, Record, Sym, Text};
 use crate::infer::ty::{Keys, Sample, Store, Ty, Word};
-use crate::mir::{Address, Binary, Cond, Op, Reg, Scalar, Unary};
+use crate::mir::{Address, Binary, Claim, Cond, Number, Passed, Range, Reg, Scalar, Unary};
 
-fn cell(base: Reg, index: Reg) -> Address {
-    Address { base, index: Some(index), offset: 0 }
+/// A position in a list, with the proof that it is within it.
+#[derive(Clone, Copy)]
+pub(in crate::infer) struct Position {
+    pub index: Reg,
+    passed: Passed,
 }
 
-impl Builder<'_> {
+/// What happens where an index is out of range.
+pub(in crate::infer) enum Miss {
+    Exit(Reason),
+    /// A halt that `guard` catches.
+    Catchable,
+    Arrive(MergeId),
+}
+
+impl Emitter<'_> {
     pub fn list(&mut self, value: Sym, what: &str) -> Flow<List> {
         match self.open(value)? {
             Sym::List(list) => Ok((*list).clone()),
@@ -40,8 +51,8 @@ impl Builder<'_> {
 
     pub fn length(&mut self, value: &Sym) -> Flow<Reg> {
         match self.open(value.clone())? {
-            Sym::List(list) => Ok(self.sharpened(list.len)),
-            Sym::Array(parts) => Ok(self.d().int(parts.len() as i64)),
+            Sym::List(list) => Ok(self.draft.sharpened(list.len)),
+            Sym::Array(parts) => Ok(self.draft.int(parts.len() as i64)),
             other => self.wrong_kind("a list's operation", &other),
         }
     }
@@ -51,11 +62,11 @@ impl Builder<'_> {
         match self.open(value)? {
             Sym::Tuple(parts) | Sym::Array(parts) if parts.len() == len => Ok(parts.to_vec()),
             Sym::List(list) => {
-                let expected = self.d().int(len as i64);
-                let right = self.compare_ints(Cond::Equal, list.len, expected);
+                let expected = self.draft.int(len as i64);
+                let right = self.draft.compare_ints(Cond::Equal, list.len, expected);
                 self.guard(right, Reason::Halt)?;
                 let element = |at| {
-                    let at = self.d().int(at);
+                    let at = self.draft.int(at);
                     self.element(&list, at)
                 };
                 (0..len as i64).map(element).collect()
@@ -67,40 +78,48 @@ impl Builder<'_> {
     /// The elements of a list, if it is short and its length is known.
     pub fn short_parts(&mut self, value: &Sym) -> Flow<Option<Vec<Sym>>> {
         let len = self.length(value)?;
-        let len = self.range(len).constant().filter(|len| *len <= SHORT as i64);
+        let len = self.draft.range(len).constant().filter(|len| *len <= SHORT as i64);
         len.map(|len| self.exactly(value.clone(), len as usize)).transpose()
     }
 
-    /// Element `index`, which is known to exist.
+    /// Element `index`, which is known to exist by what holds here.
     pub fn element(&mut self, list: &List, index: Reg) -> Flow<Sym> {
-        self.touch(list)?;
+        self.element_at(list, Position { index, passed: Passed::NOTHING })
+    }
+
+    pub fn element_at(&mut self, list: &List, position: Position) -> Flow<Sym> {
+        let Position { index, passed } = position;
+        self.owners.touch(list)?;
+        self.draft.claim(Claim::Within(index, Range::LENGTH));
+        self.draft.claim(Claim::Ordered(index, list.len, 1));
         match &list.store {
             Store::Flat(Ty::Never) => self.exit(Reason::Halt),
             Store::Flat(element) => {
                 let load = |(word, column): (Word, &Reg)| {
                     let ty =
                         if matches!(word, Word::Whole | Word::Float) { Scalar::Float } else { Scalar::Int };
-                    self.d().emit(ty, Op::Load(cell(*column, index)))
+                    self.draft.load(ty, Address::cell(*column, index), passed)
                 };
                 let cells = element.words().into_iter().zip(&list.columns).map(load).collect();
                 Ok(self.assemble_cells(element, cells))
             }
             Store::Values(sample) => {
-                Ok(Sym::Boxed(self.advanced(list.columns[0], index, layout::VALUE_SIZE), sample.clone()))
+                Ok(Sym::Boxed(self.value_address(list.columns[0], position), sample.clone()))
             }
-            Store::Table(keys, layout, samples) => Ok(self.row(keys, layout, samples, &list.columns, index)),
+            Store::Table(keys, layout, samples) => {
+                Ok(self.row(keys, layout, samples, &list.columns, position))
+            }
         }
     }
 
-    /// `base + count * size`.
-    pub fn advanced(&mut self, base: Reg, count: Reg, size: usize) -> Reg {
-        let bytes = self.d().binary_with(Binary::Mul, count, size as i64);
-        self.d().binary(Binary::Add, base, bytes)
+    fn value_address(&mut self, values: Reg, position: Position) -> Reg {
+        let address = self.draft.advanced(values, position.index, layout::VALUE_SIZE);
+        self.draft.checked(address, position.passed)
     }
 
-    fn flag(&mut self, bytes: Reg, index: Reg) -> Reg {
-        let byte = self.d().emit(Scalar::Int, Op::LoadByte(cell(bytes, index)));
-        self.d().compare_with(Cond::NotEqual, byte, 0)
+    fn flag(&mut self, bytes: Reg, index: Reg, passed: Passed) -> Reg {
+        let byte = self.draft.load_byte(Address::cell(bytes, index), passed);
+        self.draft.compare_with(Cond::NotEqual, byte, 0)
     }
 
     /// Reads every cell of a row. The reads that nothing uses are removed later.
@@ -110,38 +129,46 @@ impl Builder<'_> {
         layout: &TableLayout,
         samples: &[Sample],
         mut words: &[Reg],
-        index: Reg,
+        position: Position,
     ) -> Sym {
-        let mut fields = Vec::new();
+        let (Position { index, passed }, mut fields) = (position, Vec::new());
         for ((kind, optional), sample) in layout.columns.iter().zip(samples) {
             let mut next = || *words.split_off_first().expect("the layout's words");
             let (start, mut present) = (next(), None);
             let value = match kind {
-                CellKind::Number => {
-                    Sym::Number(Number::float(self.d().emit(Scalar::Float, Op::Load(cell(start, index)))))
-                }
+                CellKind::Number => Sym::Number(Number::float(self.draft.load(
+                    Scalar::Float,
+                    Address::cell(start, index),
+                    passed,
+                ))),
                 CellKind::DateTime => {
-                    Sym::DateTime(self.d().emit(Scalar::Float, Op::Load(cell(start, index))))
+                    Sym::DateTime(self.draft.load(Scalar::Float, Address::cell(start, index), passed))
                 }
-                CellKind::Bool => Sym::Bool(self.flag(start, index)),
+                CellKind::Bool => Sym::Bool(self.flag(start, index, passed)),
                 CellKind::Text => {
                     let [from, to] = [0, 8].map(|offset| {
-                        self.d().emit(Scalar::Int, Op::Load(Address { offset, ..cell(start, index) }))
+                        self.draft.load(
+                            Scalar::Int,
+                            Address { offset, ..Address::cell(start, index) },
+                            passed,
+                        )
                     });
-                    let (address, len) =
-                        (self.d().binary(Binary::Add, next(), from), self.d().binary(Binary::Sub, to, from));
+                    let (address, len) = (
+                        self.draft.binary(Binary::Add, next(), from),
+                        self.draft.binary(Binary::Sub, to, from),
+                    );
                     Sym::Text(Text { address, len, constant: None })
                 }
                 CellKind::Value => {
-                    let address = self.advanced(start, index, layout::VALUE_SIZE);
+                    let address = self.value_address(start, position);
                     let absent = self.has_tag(address, layout::TAG_UNSET);
-                    present = Some(self.d().unary(Unary::Not, absent));
+                    present = Some(self.draft.unary(Unary::Not, absent));
                     Sym::Boxed(address, sample.clone())
                 }
             };
             if *optional {
-                let (bytes, masked) = (next(), self.d().binary(Binary::And, index, next()));
-                present = Some(self.flag(bytes, masked));
+                let (bytes, masked) = (next(), self.draft.binary(Binary::And, index, next()));
+                present = Some(self.flag(bytes, masked, passed));
             }
             fields.push(Field { value, present });
         }
@@ -150,13 +177,14 @@ impl Builder<'_> {
 
     /// `len` elements from `start` on, which are known to exist. It shares the list's buffer.
     pub fn sublist(&mut self, list: &List, start: Reg, len: Reg) -> Flow<List> {
-        self.share(list)?;
+        self.owners.share(list)?;
+        self.draft.claim(Claim::Ordered(len, list.len, 0));
         let mut columns = list.columns.clone();
         match &list.store {
             Store::Flat(_) => {
-                columns.iter_mut().for_each(|column| *column = self.advanced(*column, start, 8))
+                columns.iter_mut().for_each(|column| *column = self.draft.advanced(*column, start, 8))
             }
-            Store::Values(_) => columns[0] = self.advanced(columns[0], start, layout::VALUE_SIZE),
+            Store::Values(_) => columns[0] = self.draft.advanced(columns[0], start, layout::VALUE_SIZE),
             Store::Table(_, layout, _) => {
                 let mut at = 0;
                 for (kind, optional) in &layout.columns {
@@ -165,11 +193,11 @@ impl Builder<'_> {
                         CellKind::Value => layout::VALUE_SIZE,
                         _ => 8,
                     };
-                    columns[at] = self.advanced(columns[at], start, size);
+                    columns[at] = self.draft.advanced(columns[at], start, size);
                     at += if *kind == CellKind::Text { 2 } else { 1 };
                     if *optional {
-                        let masked = self.d().binary(Binary::And, start, columns[at + 1]);
-                        columns[at] = self.d().binary(Binary::Add, columns[at], masked);
+                        let masked = self.draft.binary(Binary::And, start, columns[at + 1]);
+                        columns[at] = self.draft.binary(Binary::Add, columns[at], masked);
                         at += 2;
                     }
                 }
@@ -178,74 +206,62 @@ impl Builder<'_> {
         Ok(List { len, columns, token: None, exclusive: false, ..list.clone() })
     }
 
-    /// Adds `len` to an index that is negative.
-    fn wrapped(&mut self, index: Reg, len: Reg) -> Reg {
-        let (range, lens) = (self.range(index), self.range(len));
-        if range.lo >= 0 {
-            return index;
-        }
-        let shifted = Range::new(range.lo + lens.lo, range.hi.min(-1) + lens.hi);
-        if range.hi < 0 {
-            return self.int_op(Binary::Add, index, len, shifted);
-        }
-        let (negative, sum) =
-            (self.d().compare_with(Cond::Less, index, 0), self.d().binary(Binary::Add, index, len));
-        let wrapped = self.d().select(negative, sum, index);
-        self.bounded(wrapped, shifted.join(Range::new(0, range.hi)))
-    }
-
-    /// The position that `index` means in a list of `len`, and whether it is within the list.
-    pub fn position(&mut self, index: Sym, len: Reg, from_end: bool) -> Flow<(Reg, Reg)> {
+    /// The position that `index` means in a list of `len`.
+    pub fn position(&mut self, index: Sym, len: Reg, from_end: bool, miss: Miss) -> Flow<Position> {
         let number = self.number(index, "an index")?;
         let int = self.expect_int(number, Reason::Halt)?;
         // An index that could be either is taken not to count from the end, until one does.
-        let range = self.range(int);
-        if from_end && range.lo < 0 && range.hi >= 0 && !self.profile.outgrown.contains(&self.place()) {
-            let inside = self.compare_ints(Cond::Below, int, len);
-            return self.guard(inside, Reason::Outgrown).map(|()| {
-                self.fallible += 1;
-                (int, self.d().bool(true))
-            });
+        let range = self.draft.range(int);
+        if from_end && range.lo < 0 && range.hi >= 0 && self.may_guess() {
+            let inside = self.draft.compare_ints(Cond::Below, int, len);
+            self.exits.may_fail();
+            return self.check(inside, Reason::Outgrown).map(|passed| Position { index: int, passed });
         }
-        let position = if from_end { self.wrapped(int, len) } else { int };
-        Ok((position, self.compare_ints(Cond::Below, position, len)))
+        let index = if from_end { self.draft.wrapped(int, len) } else { int };
+        let inside = self.draft.compare_ints(Cond::Below, index, len);
+        let passed = match (miss, self.jumps.catcher()) {
+            (Miss::Arrive(merge), _) | (Miss::Catchable, Some(merge)) => {
+                self.arrive_unless(inside, merge, Sym::unit()).map(|()| Passed::NOTHING)
+            }
+            (Miss::Catchable, None) => self.check(inside, Reason::Halt),
+            (Miss::Exit(reason), _) => self.check(inside, reason),
+        }?;
+        Ok(Position { index, passed })
     }
 
-    /// `list[index]`. Out of range, the path goes to `missing`, or halts without one.
-    pub fn index(&mut self, list: Sym, index: Sym, missing: Option<MergeId>) -> Flow<Sym> {
+    /// `list[index]`.
+    pub fn index(&mut self, list: Sym, index: Sym, from_end: bool, miss: Miss) -> Flow<Sym> {
         let list = self.open(list)?;
         let len = self.length(&list)?;
-        let (position, inside) = self.position(index, len, true)?;
-        match missing {
-            Some(missing) => self.arrive_unless(inside, missing, Sym::unit())?,
-            None => self.require(inside)?,
-        }
+        let position = self.position(index, len, from_end, miss)?;
         self.at_position(list, position)
     }
 
-    /// The element at a position that is known to exist.
-    pub fn at_position(&mut self, list: Sym, position: Reg) -> Flow<Sym> {
+    fn at_position(&mut self, list: Sym, position: Position) -> Flow<Sym> {
         let Sym::Array(parts) = &list else {
             let list = self.list(list, "indexing")?;
-            return self.element(&list, position);
+            return self.element_at(&list, position);
         };
-        if let Some(known) = self.range(position).constant() {
+        let position = position.index;
+        if let Some(known) = self.draft.range(position).constant() {
             return parts.get(known as usize).cloned().map_or_else(|| self.exit(Reason::Halt), Ok);
         }
         let ty = self.element_type(parts)?;
         let mut chosen: Option<Vec<Reg>> = None;
         for (at, part) in (0..).zip(parts.iter()) {
-            let (words, here) = (self.words(part, &ty)?, self.d().compare_with(Cond::Equal, position, at));
+            let (words, here) = (self.words(part, &ty)?, self.draft.compare_with(Cond::Equal, position, at));
             chosen = Some(match chosen {
-                Some(earlier) => {
-                    words.into_iter().zip(earlier).map(|(new, old)| self.d().select(here, new, old)).collect()
-                }
+                Some(earlier) => words
+                    .into_iter()
+                    .zip(earlier)
+                    .map(|(new, old)| self.draft.select(here, new, old))
+                    .collect(),
                 None => words,
             });
         }
         let Some(chosen) = chosen else { return self.exit(Reason::Halt) };
         // Fresh registers, so that the ranges declared for the result don't narrow a part's own.
-        let vars: Vec<_> = chosen.into_iter().map(|word| self.d().var(word)).collect();
+        let vars: Vec<_> = chosen.into_iter().map(|word| self.draft.var(word)).collect();
         Ok(self.read(&vars, &ty))
     }
 
@@ -253,14 +269,14 @@ impl Builder<'_> {
     fn slice_bound(&mut self, bound: Sym, len: Reg) -> Flow<Reg> {
         let number = self.number(bound, "a slice's bound")?;
         let int = self.expect_int(number, Reason::Unexpected)?;
-        let (wrapped, zero) = (self.wrapped(int, len), self.d().int(0));
-        let raised = self.int_extreme(Binary::Max, wrapped, zero);
-        Ok(self.int_extreme(Binary::Min, raised, len))
+        let (wrapped, zero) = (self.draft.wrapped(int, len), self.draft.int(0));
+        let raised = self.draft.int_extreme(Binary::Max, wrapped, zero);
+        Ok(self.draft.int_extreme(Binary::Min, raised, len))
     }
 
     pub fn slice(&mut self, target: Sym, [start, stop, step]: [Option<Sym>; 3]) -> Flow<Sym> {
         let step = step.map(|step| self.number(step, "a slice's step")).transpose()?;
-        let step = step.map_or(Some(1.0), |step| self.known(step)).and_then(Range::whole);
+        let step = step.map_or(Some(1.0), |step| self.draft.known(step)).and_then(Range::whole);
         let target = self.open(target)?;
         let len = self.length(&target)?;
         let stride = match step {
@@ -271,12 +287,12 @@ impl Builder<'_> {
                     .unsupported("a slice with this step", "use a positive constant step, or `slice<::-1>`");
             }
         };
-        let zero = self.d().int(0);
+        let zero = self.draft.int(0);
         let start = start.map_or(Ok(zero), |start| self.slice_bound(start, len))?;
         let stop = stop.map_or(Ok(len), |stop| self.slice_bound(stop, len))?;
-        let count = self.distance(start, stop);
+        let count = self.draft.distance(start, stop);
         if let (Sym::Array(parts), Some(start), Some(count)) =
-            (&target, self.range(start).constant(), self.range(count).constant())
+            (&target, self.draft.range(start).constant(), self.draft.range(count).constant())
         {
             return Ok(Sym::Array(
                 parts
@@ -293,9 +309,9 @@ impl Builder<'_> {
         if stride == 1 {
             return Ok(part.into());
         }
-        let stride = self.d().int(stride);
-        let count = self.steps(count, stride);
-        self.gather(&part, count, |this, index| Ok(this.d().binary(Binary::Mul, index, stride)))
+        let stride = self.draft.int(stride);
+        let count = self.draft.steps(count, stride);
+        self.gather(&part, count, |this, index| Ok(this.draft.binary(Binary::Mul, index, stride)))
             .map(Sym::from)
     }
 
@@ -304,25 +320,45 @@ impl Builder<'_> {
             return Ok(Sym::Array(parts.iter().rev().cloned().collect()));
         }
         let list = self.list(value, "reversing")?;
-        let last = self.d().binary_with(Binary::Sub, list.len, 1);
-        self.gather(&list, list.len, |this, index| Ok(this.d().binary(Binary::Sub, last, index)))
+        let last = self.draft.binary_with(Binary::Sub, list.len, 1);
+        self.gather(&list, list.len, |this, index| Ok(this.draft.binary(Binary::Sub, last, index)))
             .map(Sym::from)
     }
 
-    /// `to - from`, or 0 if that is negative.
-    pub fn distance(&mut self, from: Reg, to: Reg) -> Reg {
-        let (p, q) = (self.range(from), self.range(to));
-        let (gap, zero) =
-            (self.int_op(Binary::Sub, to, from, Range::new(q.lo - p.hi, q.hi - p.lo)), self.d().int(0));
-        self.int_extreme(Binary::Max, gap, zero)
+    /// A list of tuples as one list for each part. Any other list stands for all its parts.
+    pub fn unzip(&mut self, list: &List) -> Vec<List> {
+        let Store::Flat(Ty::Tuple(parts)) = &list.store else { return vec![list.clone()] };
+        let mut columns = list.columns.iter().copied();
+        let part = |ty: &Ty| {
+            self.borrowed(
+                list.len,
+                columns.by_ref().take(ty.words().len()).collect(),
+                Store::Flat(ty.clone()),
+            )
+        };
+        parts.iter().map(part).collect()
     }
 
-    /// `distance / step`, rounded up, for a positive step.
-    pub fn steps(&mut self, distance: Reg, step: Reg) -> Reg {
-        let (p, q) = (self.range(distance), self.range(step));
-        let less = self.d().binary_with(Binary::Sub, step, 1);
-        let padded = self.int_op(Binary::Add, distance, less, Range::new(p.lo + q.lo - 1, p.hi + q.hi - 1));
-        let steps = self.quotient(padded, step);
-        self.bounded(steps, self.range(steps).meet(Range::new(0, p.hi)))
+    /// The address of a list's elements as floats.
+    pub fn number_column(&mut self, list: &List) -> Flow<Reg> {
+        self.owners.touch(list)?;
+        match list.store.element() {
+            Ty::Number(_) => Ok(list.columns[0]),
+            Ty::Never => Ok(self.draft.int(0)),
+            Ty::Boxed(sample) if sample.0.as_num().is_some() => {
+                self.copy(list, &Ty::Number(None)).map(|copy| copy.columns[0])
+            }
+            other => self.unsupported(format!("sorting or measuring by {other} inside a kernel"), NO_ADVICE),
+        }
+    }
+
+    pub fn sort(&mut self, keys: &List, items: &List) -> Flow<List> {
+        let keys = self.number_column(keys)?;
+        let order = self.allocate(items.len, &Ty::Bool)?.columns[0];
+        let sorted = self.helper(Helper::SortOrder, vec![keys, items.len, order], 1, false)[0];
+        self.guard_nonzero(sorted, Reason::Unexpected)?;
+        self.gather(items, items.len, |this, index| {
+            Ok(this.draft.load(Scalar::Int, Address::cell(order, index), Passed::NOTHING))
+        })
     }
 }

@@ -1,14 +1,21 @@
 //! Operations on symbolic values, one kind of value to a file.
 
+mod arena;
 mod arithmetic;
 mod boxed;
+mod collect;
 mod compare;
 mod grow;
 mod list;
 mod math;
 mod record;
 mod text;
+mod types;
 mod whole;
 mod words;
 
+pub(super) use arena::Allocations;
+pub(super) use collect::Collector;
 pub(super) use grow::{Piece, SHORT};
+pub(super) use list::Miss;
+pub(super) use types::is_static;

@@ -5,13 +5,14 @@ use std::rc::Rc;
 use indexmap::IndexMap;
 use rill_runtime::{Shape, Str, Value};
 
-use crate::infer::builder::{Builder, Flow, NO_ADVICE};
 use crate::infer::cause::Reason;
-use crate::infer::merge::MergeId;
+use crate::infer::emitter::Emitter;
+use crate::infer::exits::{Flow, NO_ADVICE};
+use crate::infer::merge::{MergeId, Paths};
 use crate::infer::sym::{Field, Record, Sym, Text};
 use crate::infer::ty::{Keys, MOST_PARTS, Sample};
 
-impl Builder<'_> {
+impl Emitter<'_> {
     /// The field `key`, or `None` if it is sure to be absent.
     pub fn find_field(&mut self, dict: &Sym, key: &Text, expected: bool) -> Flow<Option<Field>> {
         match (self.settle(dict.clone())?, &key.constant) {
@@ -95,5 +96,14 @@ impl Builder<'_> {
         }
         let keys = Keys(Shape::intern(entries.keys()));
         Ok(Sym::Record(Rc::new(Record { keys, fields: entries.into_values().collect(), origin: None })))
+    }
+
+    /// `rec::get`.
+    pub fn get_or(&mut self, dict: &Sym, key: Sym, default: Sym) -> Flow<Sym> {
+        let key = self.text_operand(key, "a key")?;
+        self.or_else(
+            |this, missing| this.key_text(dict, &key, Some(missing)).and_then(|value| this.plain(value)),
+            |_| Ok(default),
+        )
     }
 }

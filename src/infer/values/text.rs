@@ -3,22 +3,24 @@
 use rill_runtime::Str;
 use rill_runtime::kernel::Helper;
 
-use crate::infer::builder::{Builder, Flow};
-use crate::infer::range::Range;
+use crate::infer::emitter::Emitter;
+use crate::infer::exits::Flow;
+use crate::infer::merge::Paths;
 use crate::infer::sym::{Sym, Text};
-use crate::mir::{Binary, Cond, Reg};
+use crate::mir::{Binary, Cond, Range, Reg};
 
 /// A constant up to this long is compared byte by byte, with no call.
 const INLINE_BYTES: usize = 12;
 
-impl Builder<'_> {
+impl Emitter<'_> {
     pub fn text(&mut self, text: &str) -> Text {
         let constant = self.texts.iter().find(|known| known.as_str() == text).cloned().unwrap_or_else(|| {
             let constant = Str::new(text);
             self.texts.push(constant.clone());
             constant
         });
-        let [address, len] = [constant.as_ptr() as i64, constant.len() as i64].map(|word| self.d().int(word));
+        let [address, len] =
+            [constant.as_ptr() as i64, constant.len() as i64].map(|word| self.draft.int(word));
         Text { address, len, constant: Some(constant) }
     }
 
@@ -40,26 +42,26 @@ impl Builder<'_> {
             let Some(constant) = part.constant.as_ref().filter(|constant| constant.len() <= INLINE_BYTES)
             else {
                 let order = this.text_order(&Text { address, len: part.len, constant: None }, part);
-                return Ok(Sym::Bool(this.d().compare_with(Cond::Equal, order, 0)));
+                return Ok(Sym::Bool(this.draft.compare_with(Cond::Equal, order, 0)));
             };
-            let mut all = this.d().bool(true);
+            let mut all = this.draft.bool(true);
             for (at, expected) in constant.bytes().enumerate() {
-                let byte = this.d().load_byte(address, at);
-                let same = this.d().compare_with(Cond::Equal, byte, expected.into());
-                all = this.d().binary(Binary::And, all, same);
+                let byte = this.draft.byte_field(address, at);
+                let same = this.draft.compare_with(Cond::Equal, byte, expected.into());
+                all = this.draft.binary(Binary::And, all, same);
             }
             Ok(Sym::Bool(all))
         };
-        let matched = self.branch(room, compare, |this| Ok(Sym::Bool(this.d().bool(false))))?;
+        let matched = self.branch(room, compare, |this| Ok(Sym::Bool(this.draft.bool(false))))?;
         self.truth(matched)
     }
 
     pub fn texts_equal(&mut self, a: &Text, b: &Text) -> Flow<Reg> {
         match (&a.constant, &b.constant) {
-            (Some(a), Some(b)) => Ok(self.d().bool(a == b)),
+            (Some(a), Some(b)) => Ok(self.draft.bool(a == b)),
             (Some(_), None) => self.texts_equal(b, a),
             _ => {
-                let same_length = self.d().compare(Cond::Equal, a.len, b.len);
+                let same_length = self.draft.compare(Cond::Equal, a.len, b.len);
                 self.bytes_match(same_length, a.address, b)
             }
         }
@@ -74,23 +76,23 @@ impl Builder<'_> {
                 1,
                 false,
             );
-            return Ok(self.d().compare_with(Cond::NotEqual, found[0], 0));
+            return Ok(self.draft.compare_with(Cond::NotEqual, found[0], 0));
         }
-        let room = self.d().compare(Cond::LessOrEqual, part.len, whole.len);
+        let room = self.draft.compare(Cond::LessOrEqual, part.len, whole.len);
         let skipped = if method == "ends_with" {
-            self.d().binary(Binary::Sub, whole.len, part.len)
+            self.draft.binary(Binary::Sub, whole.len, part.len)
         } else {
-            self.d().int(0)
+            self.draft.int(0)
         };
-        let start = self.d().binary(Binary::Add, whole.address, skipped);
+        let start = self.draft.binary(Binary::Add, whole.address, skipped);
         self.bytes_match(room, start, part)
     }
 
     pub fn text_length(&mut self, text: &Text) -> Reg {
         if let Some(constant) = &text.constant {
-            return self.d().int(constant.char_count() as i64);
+            return self.draft.int(constant.char_count() as i64);
         }
         let count = self.helper(Helper::TextLength, vec![text.address, text.len], 1, false)[0];
-        self.declare_range(count, Range::LENGTH)
+        self.draft.bounded(count, Range::LENGTH)
     }
 }

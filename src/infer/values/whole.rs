@@ -1,11 +1,10 @@
 //! Guesses that a float is a whole number, where `%` would gain by it. Lists hold every number as a float, and a product
 //! whose bounds are unknown is one too.
 
-use crate::infer::builder::{Builder, Flow};
 use crate::infer::cause::Reason;
-use crate::infer::range::Range;
-use crate::infer::sym::Number;
-use crate::mir::{Binary, Cond, Op, Reg, Unary};
+use crate::infer::emitter::Emitter;
+use crate::infer::exits::Flow;
+use crate::mir::{Binary, Cond, Number, Op, Range, Reg, Unary};
 
 /// The bounds to try on each operand: enough for most sums, and then small enough for a product.
 const BOUNDS: [i64; 2] = [1 << 37, 1 << 26];
@@ -21,10 +20,10 @@ enum Term {
     Ring(Binary, Box<[Term; 2]>),
 }
 
-impl Builder<'_> {
+impl Emitter<'_> {
     /// The number as an int, under guards on what it was computed from; or else as it is.
     pub fn guess_whole(&mut self, number: Number) -> Flow<Number> {
-        let outgrown = &self.profile.outgrown;
+        let outgrown = &self.inputs.profile().outgrown;
         let trusted = outgrown.len() < MOST_MISTAKES && !outgrown.contains(&self.place());
         let term = (trusted && number.int.is_none()).then(|| self.term(number.float, MOST_DEPTH)).flatten();
         let fitting = term.and_then(|term| {
@@ -34,10 +33,10 @@ impl Builder<'_> {
     }
 
     fn term(&self, float: Reg, depth: u32) -> Option<Term> {
-        Some(match self.code.draft.definition(float)? {
+        Some(match self.draft.definition(float)? {
             Op::Float(value) => Range::whole(value).map(|_| Term::Constant(value))?,
             Op::Unary(Unary::ToFloat, int) => Term::Int(int),
-            Op::Load(_) | Op::Unary(Unary::Floor | Unary::Ceil | Unary::Trunc, _) => Term::Guessed(float),
+            Op::Load(..) | Op::Unary(Unary::Floor | Unary::Ceil | Unary::Trunc, _) => Term::Guessed(float),
             Op::Binary(op @ (Binary::Add | Binary::Sub | Binary::Mul), a, b) if depth > 0 => {
                 Term::Ring(op, Box::new([self.term(a, depth - 1)?, self.term(b, depth - 1)?]))
             }
@@ -49,7 +48,7 @@ impl Builder<'_> {
     fn range_of(&self, term: &Term, bound: i64) -> Option<Range> {
         match term {
             Term::Constant(value) => Range::whole(*value).map(Range::only),
-            Term::Int(int) if self.range(*int).size() <= bound => Some(self.range(*int)),
+            Term::Int(int) if self.draft.range(*int).size() <= bound => Some(self.draft.range(*int)),
             Term::Int(_) | Term::Guessed(_) => Some(Range::new(0, bound)),
             Term::Ring(op, operands) => {
                 let (a, b) = (self.range_of(&operands[0], bound)?, self.range_of(&operands[1], bound)?);
@@ -64,26 +63,27 @@ impl Builder<'_> {
 
     fn compute(&mut self, term: &Term, bound: i64) -> Flow<Number> {
         let int = match *term {
-            Term::Constant(value) => return Ok(self.constant(value)),
-            Term::Int(int) if self.range(int).size() <= bound => return Ok(self.whole(int)),
+            Term::Constant(value) => return Ok(self.draft.constant(value)),
+            Term::Int(int) if self.draft.range(int).size() <= bound => return Ok(self.draft.whole(int)),
             Term::Int(int) => int,
             Term::Guessed(float) => {
-                let int = self.d().unary(Unary::ToInt, float);
-                let back = self.d().unary(Unary::ToFloat, int);
+                let int = self.draft.unary(Unary::ToInt, float);
+                let back = self.draft.unary(Unary::ToFloat, int);
                 // Comparing bits tells -0 from 0.
-                let [a, b] = [float, back].map(|float| self.d().unary(Unary::Bits, float));
-                let same = self.d().compare(Cond::Equal, a, b);
-                self.guard(same, Reason::Outgrown)?;
-                int
+                let [a, b] = [float, back].map(|float| self.draft.unary(Unary::Bits, float));
+                let same = self.draft.compare(Cond::Equal, a, b);
+                let whole = self.check(same, Reason::Outgrown)?;
+                self.draft.checked(int, whole)
             }
             Term::Ring(op, ref operands) => {
                 let (a, b) = (self.compute(&operands[0], bound)?, self.compute(&operands[1], bound)?);
                 return self.arithmetic(op, a, b);
             }
         };
-        let inside = self.d().compare_with(Cond::Below, int, bound + 1);
-        self.guard(inside, Reason::Outgrown)?;
-        let int = self.bounded(int, Range::new(0, bound));
-        Ok(self.whole(int))
+        let inside = self.draft.compare_with(Cond::Below, int, bound + 1);
+        let inside = self.check(inside, Reason::Outgrown)?;
+        let int = self.draft.checked(int, inside);
+        let int = self.draft.bounded(int, Range::new(0, bound));
+        Ok(self.draft.whole(int))
     }
 }

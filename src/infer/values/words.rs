@@ -3,19 +3,20 @@
 use std::rc::Rc;
 use std::vec::IntoIter;
 
-use crate::infer::builder::{Builder, Flow, NO_ADVICE};
 use crate::infer::cause::Reason;
-use crate::infer::range::Range;
-use crate::infer::sym::{Field, Home, List, Number, Record, Sym, Text};
+use crate::infer::emitter::Emitter;
+use crate::infer::exits::{Flow, NO_ADVICE};
+use crate::infer::merge::Paths;
+use crate::infer::sym::{Field, Home, List, Record, Sym, Text};
 use crate::infer::ty::{FieldTy, Keys, ListTy, Store, Ty, Word};
-use crate::mir::{Binary, Cond, Reg, Unary, Var};
+use crate::mir::{Binary, Cond, Draft, Number, Range, Reg, Unary, Var};
 
-impl Builder<'_> {
+impl Emitter<'_> {
     /// `None` for what exists only at compile time: an iterator, or a closure made in the kernel.
     pub fn type_of(&self, value: &Sym) -> Option<Ty> {
         let parts = |parts: &[Sym]| parts.iter().map(|part| self.type_of(part)).collect::<Option<Vec<_>>>();
         Some(match value {
-            Sym::Number(number) => Ty::Number(number.exact().map(|int| self.range(int))),
+            Sym::Number(number) => Ty::Number(number.exact().map(|int| self.draft.range(int))),
             Sym::Bool(_) => Ty::Bool,
             Sym::Text(_) => Ty::Text,
             Sym::DateTime(_) => Ty::DateTime,
@@ -29,7 +30,7 @@ impl Builder<'_> {
             Sym::Tuple(items) => Ty::Tuple(parts(items)?),
             Sym::Array(items) => Ty::Array(parts(items)?),
             Sym::List(list) => {
-                let len = self.range(list.len).meet(Range::LENGTH);
+                let len = self.draft.range(list.len).meet(Range::LENGTH);
                 Ty::List(Box::new(ListTy { len, store: list.store.clone(), exclusive: list.exclusive }))
             }
             Sym::Closure(closure) => match closure.home {
@@ -49,17 +50,17 @@ impl Builder<'_> {
     }
 
     pub fn vars_for(&mut self, ty: &Ty) -> Vec<Var> {
-        ty.words().into_iter().map(|word| self.d().function.var(word.in_register())).collect()
+        ty.words().into_iter().map(|word| self.draft.function.var(word.in_register())).collect()
     }
 
     pub fn assign(&mut self, vars: &[Var], value: &Sym, ty: &Ty) -> Flow<()> {
         let words = self.words(value, ty)?;
-        vars.iter().zip(words).for_each(|(var, word)| self.d().set(*var, word));
+        vars.iter().zip(words).for_each(|(var, word)| self.draft.set(*var, word));
         Ok(())
     }
 
     pub fn read(&mut self, vars: &[Var], ty: &Ty) -> Sym {
-        let words: Vec<_> = vars.iter().map(|var| self.d().get(*var)).collect();
+        let words: Vec<_> = vars.iter().map(|var| self.draft.get(*var)).collect();
         self.assemble(ty, &mut words.into_iter())
     }
 
@@ -105,15 +106,15 @@ impl Builder<'_> {
     }
 
     fn keep_within(&mut self, int: Reg, bounds: Range) -> Flow<()> {
-        let range = self.range(int);
+        let range = self.draft.range(int);
         if bounds.covers(range) {
             return Ok(());
         }
         let inside = if range.lo >= bounds.lo {
-            self.d().compare_with(Cond::LessOrEqual, int, bounds.hi)
+            self.draft.compare_with(Cond::LessOrEqual, int, bounds.hi)
         } else {
-            let offset = self.d().binary_with(Binary::Sub, int, bounds.lo);
-            self.d().compare_with(Cond::Below, offset, bounds.hi - bounds.lo + 1)
+            let offset = self.draft.binary_with(Binary::Sub, int, bounds.lo);
+            self.draft.compare_with(Cond::Below, offset, bounds.hi - bounds.lo + 1)
         };
         self.guard(inside, Reason::Outgrown)
     }
@@ -128,7 +129,7 @@ impl Builder<'_> {
         for (key, expected) in keys.0.keys().iter().zip(fields) {
             let field = record.field(key);
             let present =
-                field.and_then(|field| field.present).unwrap_or_else(|| self.d().bool(field.is_some()));
+                field.and_then(|field| field.present).unwrap_or_else(|| self.draft.bool(field.is_some()));
             words.extend(expected.optional.then_some(present));
             match field {
                 Some(field)
@@ -141,16 +142,16 @@ impl Builder<'_> {
                         .ty
                         .words()
                         .into_iter()
-                        .map(|word| self.d().zero(word.in_register()))
+                        .map(|word| self.draft.zero(word.in_register()))
                         .collect();
-                    let vars: Vec<_> = zeros.into_iter().map(|zero| self.d().var(zero)).collect();
+                    let vars: Vec<_> = zeros.into_iter().map(|zero| self.draft.var(zero)).collect();
                     if let Some(field) = field {
                         let convert = |this: &mut Self| {
                             this.assign(&vars, &field.value, &expected.ty).map(|()| Sym::unit())
                         };
                         self.branch(present, convert, |_| Ok(Sym::unit()))?;
                     }
-                    vars.into_iter().for_each(|var| words.push(self.d().get(var)));
+                    vars.into_iter().for_each(|var| words.push(self.draft.get(var)));
                 }
             }
         }
@@ -169,12 +170,22 @@ impl Builder<'_> {
 
     /// The value that the next words stand for.
     pub fn assemble(&mut self, ty: &Ty, words: &mut IntoIter<Reg>) -> Sym {
+        self.assemble_part(ty, words, Draft::bounded)
+    }
+
+    /// `bounded` gives an int the range that the type says.
+    fn assemble_part(
+        &mut self,
+        ty: &Ty,
+        words: &mut IntoIter<Reg>,
+        bounded: fn(&mut Draft, Reg, Range) -> Reg,
+    ) -> Sym {
         let mut next = || words.next().expect("a word for each that the type has");
         match ty {
             Ty::Never => Sym::unit(),
             Ty::Number(None) => Sym::Number(Number::float(next())),
             Ty::Number(Some(range)) => {
-                let int = self.declare_range(next(), *range);
+                let int = bounded(&mut self.draft, next(), *range);
                 self.whole_sym(int)
             }
             Ty::Bool => Sym::Bool(next()),
@@ -184,7 +195,8 @@ impl Builder<'_> {
             Ty::Record(keys, fields) => {
                 let field = |field: &FieldTy| {
                     let present = if field.optional { words.next() } else { None };
-                    Field { present, value: self.assemble(&field.ty, words) }
+                    let bounded = if field.optional { Draft::bounded_if_present } else { bounded };
+                    Field { present, value: self.assemble_part(&field.ty, words, bounded) }
                 };
                 Sym::Record(Rc::new(Record {
                     keys: keys.clone(),
@@ -192,16 +204,20 @@ impl Builder<'_> {
                     origin: None,
                 }))
             }
-            Ty::Tuple(parts) => Sym::Tuple(parts.iter().map(|part| self.assemble(part, words)).collect()),
-            Ty::Array(parts) => Sym::Array(parts.iter().map(|part| self.assemble(part, words)).collect()),
+            Ty::Tuple(parts) => {
+                Sym::Tuple(parts.iter().map(|part| self.assemble_part(part, words, bounded)).collect())
+            }
+            Ty::Array(parts) => {
+                Sym::Array(parts.iter().map(|part| self.assemble_part(part, words, bounded)).collect())
+            }
             Ty::List(list) => {
-                let (len, header) = (self.declare_range(next(), list.len), next());
+                let (len, header) = (bounded(&mut self.draft, next(), list.len), next());
                 let columns = (0..list.store.columns()).map(|_| next()).collect();
                 let token = if list.exclusive { self.token() } else { None };
                 List { len, header, columns, store: list.store.clone(), token, exclusive: list.exclusive }
                     .into()
             }
-            Ty::Closure(input) => self.load_input(*input).unwrap_or_else(Sym::unit),
+            Ty::Closure(input) => self.inputs.load(*input, &mut self.draft).unwrap_or_else(Sym::unit),
         }
     }
 
@@ -210,19 +226,15 @@ impl Builder<'_> {
         let floats =
             element.map_outside_lists(&|ty| if matches!(ty, Ty::Number(_)) { Ty::Number(None) } else { ty });
         let words = self.words(value, &floats)?;
-        let cell = |(word, reg)| if word == Word::Bool { self.d().unary(Unary::Count, reg) } else { reg };
+        let cell = |(word, reg)| if word == Word::Bool { self.draft.unary(Unary::Count, reg) } else { reg };
         Ok(floats.words().into_iter().zip(words).map(cell).collect())
     }
 
     /// The value that was stored as `cells`.
     pub fn assemble_cells(&mut self, element: &Ty, cells: Vec<Reg>) -> Sym {
         let word = |(word, cell)| match word {
-            Word::Whole => {
-                let int = self.d().unary(Unary::ToInt, cell);
-                self.code.facts.floats.insert(int, cell);
-                int
-            }
-            Word::Bool => self.d().compare_with(Cond::NotEqual, cell, 0),
+            Word::Whole => self.draft.converted(cell),
+            Word::Bool => self.draft.compare_with(Cond::NotEqual, cell, 0),
             Word::Float | Word::Raw => cell,
         };
         let words: Vec<_> = element.words().into_iter().zip(cells).map(word).collect();
@@ -234,8 +246,8 @@ impl Builder<'_> {
             Sym::Array(parts) => self.materialise(parts, &ty.store.element())?,
             other => self.list(other.clone(), "a list's operation")?,
         };
-        if self.range(list.len).hi == 0 {
-            let zero = self.d().int(0);
+        if self.draft.range(list.len).hi == 0 {
+            let zero = self.draft.int(0);
             return Ok(self.borrowed(zero, vec![zero; ty.store.columns()], ty.store.clone()));
         }
         let fits = match (&list.store, &ty.store) {
@@ -245,7 +257,7 @@ impl Builder<'_> {
         if !fits || (ty.exclusive && !self.claim(&list)?) {
             list = self.copy(&list, &ty.store.element())?;
         } else if !ty.exclusive {
-            self.share(&list)?;
+            self.owners.share(&list)?;
         }
         Ok(list)
     }

@@ -23,7 +23,8 @@ impl Lowering<'_> {
 
     fn stmt(&mut self, stmt: &Stmt) -> bool {
         match stmt {
-            Stmt::Let(_, Op::Int(_) | Op::Bool(_)) | Stmt::Rare => {}
+            Stmt::Let(_, Op::Int(_) | Op::Bool(_) | Op::Reached | Op::Proven | Op::Both(..)) => {}
+            Stmt::Claim(_) | Stmt::Rare => {}
             Stmt::Let(reg, op) => {
                 let value = self.op(*op, self.function.type_of(*reg));
                 self.define(*reg, value);
@@ -39,7 +40,7 @@ impl Lowering<'_> {
                 let (value, base) = (self.value(*reg), self.address(*address, 3));
                 self.b.ins().store(MemFlagsData::new().with_notrap(), value, base, address.offset);
             }
-            Stmt::Guard(condition, exit) => {
+            Stmt::Guard { condition, exit, .. } => {
                 let (holds, fails) = (self.b.create_block(), self.exit_block(*exit));
                 self.branch(*condition, holds, fails);
                 self.b.switch_to_block(holds);

@@ -49,7 +49,7 @@ fn machine_type(ty: Scalar) -> ir::Type {
     match ty {
         Scalar::Int => types::I64,
         Scalar::Float => types::F64,
-        Scalar::Bool => types::I8,
+        Scalar::Bool | Scalar::Proof => types::I8,
         Scalar::Floats => types::F64X2,
         Scalar::Ints => types::I64X2,
     }

@@ -39,6 +39,8 @@ impl Lowering<'_> {
             Op::Bool(value) => self.b.ins().iconst(types::I8, i64::from(value)),
             Op::Input(position) => self.word(machine_type(ty), self.inputs, 8 * position as usize),
             Op::Context => self.context,
+            Op::Checked(int, _) => self.value(int),
+            Op::Reached | Op::Proven | Op::Both(..) => unreachable!("a proof has no value"),
             Op::Get(var) => self.b.use_var(self.vars[var.0 as usize]),
             Op::Unary(op, a) => self.unary(op, a, ty),
             Op::Binary(Binary::Rem, a, b) if ty == Scalar::Float => self.remainder(a, b),
@@ -84,11 +86,11 @@ impl Lowering<'_> {
                 }
             }
             Op::Select(condition, a, b) => self.select(condition, a, b, ty),
-            Op::Load(address) | Op::Peek(address) => {
+            Op::Load(address, _) | Op::Peek(address) => {
                 let base = self.address(address, 3);
                 self.b.ins().load(machine_type(ty), data, base, address.offset)
             }
-            Op::LoadByte(address) => {
+            Op::LoadByte(address, _) => {
                 let base = self.address(address, 0);
                 self.b.ins().uload8(types::I64, data, base, address.offset)
             }

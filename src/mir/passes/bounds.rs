@@ -61,13 +61,16 @@ fn take_checks(function: &mut Function, each: &mut For) -> Block {
                     moving.insert(reg, [&steps[..], &[(reg, op)]].concat());
                 }
             }
-            Stmt::Guard(condition, exit) if let Some(steps) = moving.get(&condition) => {
+            Stmt::Guard { condition, exit, proof } if let Some(steps) = moving.get(&condition) => {
                 let one = function.emit(&mut checks, Scalar::Int, Op::Int(1));
                 let last = function.emit(&mut checks, Scalar::Int, Op::Binary(Binary::Sub, each.end, one));
-                for end in [each.start, last] {
-                    let holds = replay(function, steps, (each.index, end), &mut checks);
-                    checks.push(Stmt::Guard(holds, exit));
-                }
+                let [first, last] = [each.start, last].map(|end| {
+                    let condition = replay(function, steps, (each.index, end), &mut checks);
+                    let proof = function.reg(Scalar::Proof);
+                    checks.push(Stmt::Guard { condition, exit, proof });
+                    proof
+                });
+                checks.push(Stmt::Let(proof, Op::Both(first, last)));
                 return false;
             }
             _ => {}

@@ -21,7 +21,7 @@ fn fold(block: &mut Block, definitions: &mut [Option<Op>], low_bits: &mut HashMa
         match &mut stmt {
             Stmt::Let(reg, op) => {
                 match op {
-                    Op::Load(address) => fold_address(address, &of),
+                    Op::Load(address, _) => fold_address(address, &of),
                     Op::Binary(own, a, b) => {
                         match (own, low_bits.get(a).zip(of(*b)).or(low_bits.get(b).zip(of(*a)))) {
                             (Binary::Add, Some((&(power, value), Op::Int(step)))) => {
@@ -41,7 +41,9 @@ fn fold(block: &mut Block, definitions: &mut [Option<Op>], low_bits: &mut HashMa
                 definitions[reg.0 as usize] = Some(*op);
             }
             Stmt::Store(address, _) | Stmt::Overwrite(address, _) => fold_address(address, &of),
-            Stmt::Guard(condition, _) if matches!(of(*condition), Some(Op::Bool(true))) => continue,
+            Stmt::Guard { condition, proof, .. } if matches!(of(*condition), Some(Op::Bool(true))) => {
+                stmt = Stmt::Let(*proof, Op::Proven);
+            }
             Stmt::If(condition, then, otherwise) if let Some(Op::Bool(holds)) = of(*condition) => {
                 let taken = if holds { then } else { otherwise };
                 fold(taken, definitions, low_bits);

@@ -1,10 +1,12 @@
 //! Moves work that is the same in every round out of a loop: operations, loads and their guards.
 //!
-//! A guard may fail sooner than it would have, which is fine: an exit changes nothing that the script can see.
+//! A load moves only with its proof. A guard may fail sooner than it would have, which is fine: an exit changes nothing that the script can see.
 
 use foldhash::HashSet;
 
-use crate::mir::{Block, Cond, Function, Op, Reg, Scalar, Stmt, Var, any, has_loop, overwrites, walk};
+use crate::mir::{
+    Block, Cond, Function, Op, Reg, Scalar, Stmt, Var, any, has_check, has_loop, overwrites, walk,
+};
 
 pub(super) fn run(function: &mut Function) {
     let mut body = std::mem::take(&mut function.body);
@@ -47,7 +49,7 @@ fn rewrite(function: &mut Function, definitions: &[Option<Op>], block: &mut Bloc
 pub(super) fn needs_a_round(function: &Function, stmt: &Stmt) -> bool {
     match stmt {
         Stmt::Let(reg, Op::Binary(op, ..)) => op.divides() && function.type_of(*reg) == Scalar::Int,
-        other => matches!(other, Stmt::Guard(..) | Stmt::Let(_, Op::Load(_) | Op::LoadByte(_))),
+        other => matches!(other, Stmt::Guard { .. } | Stmt::Let(_, Op::Load(..) | Op::LoadByte(..))),
     }
 }
 
@@ -60,14 +62,38 @@ fn invariants(function: &Function, body: &mut Block, index: Option<Reg>) -> Bloc
             assigned.insert(*var);
         }
     });
-    let mut hoister =
-        Hoister { function, varying, assigned, memory_changes: overwrites(body), hoisted: Vec::new() };
-    hoister.block(body, true);
-    hoister.hoisted
+    let mut hoister = Hoister { varying, assigned, memory_changes: overwrites(body), hoisted: Vec::new() };
+    hoister.block(body, Place::Start);
+    let mut hoisted = hoister.hoisted;
+    if !hoisted.iter().any(|stmt| needs_a_round(function, stmt)) {
+        body.splice(..0, take_reached(&mut hoisted));
+    }
+    hoisted
 }
 
-struct Hoister<'a> {
-    function: &'a Function,
+/// Removes what relies on the loop having a round. Before the loop, that would need a test of its own.
+fn take_reached(hoisted: &mut Block) -> Block {
+    let mut taken = HashSet::default();
+    let relies = |stmt: &mut Stmt| {
+        let mut relies = matches!(stmt, Stmt::Let(_, Op::Reached));
+        stmt.operands(&mut |reg| relies |= taken.contains(&reg));
+        taken.extend(stmt.defined().iter().copied().filter(|_| relies));
+        relies
+    };
+    hoisted.extract_if(.., relies).collect()
+}
+
+/// Where a statement stands in a round.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Place {
+    /// Before any check that stays in the loop.
+    Start,
+    /// Every round gets here, unless a guard fails.
+    AfterChecks,
+    Conditional,
+}
+
+struct Hoister {
     /// The registers that are still defined inside the loop.
     varying: HashSet<Reg>,
     assigned: HashSet<Var>,
@@ -75,18 +101,18 @@ struct Hoister<'a> {
     hoisted: Block,
 }
 
-impl Hoister<'_> {
-    /// A statement that isn't `always_reached` may rely on the condition of a branch before it.
-    fn block(&mut self, block: &mut Block, mut always_reached: bool) {
+impl Hoister {
+    fn block(&mut self, block: &mut Block, mut place: Place) {
         for mut stmt in std::mem::take(block) {
             let mut invariant = match &stmt {
                 Stmt::Let(_, Op::Get(var)) => !self.assigned.contains(var),
-                Stmt::Let(_, Op::Load(_)) => !self.memory_changes,
+                Stmt::Let(_, Op::Load(..) | Op::LoadByte(..)) => !self.memory_changes,
+                Stmt::Let(_, Op::Reached) => place == Place::Start,
                 Stmt::Let(_, op) => !matches!(op, Op::Peek(_)),
-                other => matches!(other, Stmt::Guard(..)),
+                other => matches!(other, Stmt::Guard { .. }) && place < Place::Conditional,
             };
             stmt.operands(&mut |reg| invariant &= !self.varying.contains(&reg));
-            if invariant && (always_reached || !needs_a_round(self.function, &stmt)) {
+            if invariant {
                 stmt.defined().iter().for_each(|reg| _ = self.varying.remove(reg));
                 self.hoisted.push(stmt);
                 continue;
@@ -94,10 +120,13 @@ impl Hoister<'_> {
             if matches!(stmt, Stmt::If(..) | Stmt::Labelled(..)) {
                 // What only a rare path uses isn't worth a register.
                 let common = |inner: &&mut Block| has_loop(inner) || !inner.iter().any(Stmt::is_rare);
-                stmt.blocks_mut().filter(common).for_each(|inner| self.block(inner, false));
+                stmt.blocks_mut().filter(common).for_each(|inner| self.block(inner, Place::Conditional));
             }
             let leaves = |stmt: &Stmt| matches!(stmt, Stmt::Leave(_) | Stmt::Exit(_) | Stmt::Return(_));
-            always_reached &= !any(std::slice::from_ref(&stmt), &leaves);
+            if place < Place::Conditional && has_check(std::slice::from_ref(&stmt)) {
+                let leaves = any(std::slice::from_ref(&stmt), &leaves);
+                place = if leaves { Place::Conditional } else { Place::AfterChecks };
+            }
             block.push(stmt);
         }
     }

@@ -29,8 +29,8 @@ fn rewrite(function: &Function, definitions: &[Option<Op>], block: &mut Block) {
 /// Whether the statement neither reads nor writes memory, and has no blocks.
 fn is_simple(stmt: &Stmt) -> bool {
     match stmt {
-        Stmt::Let(_, op) => !matches!(op, Op::Load(_) | Op::LoadByte(_) | Op::Peek(_)),
-        other => matches!(other, Stmt::Set(..) | Stmt::Source(_) | Stmt::Guard(..)),
+        Stmt::Let(_, op) => !matches!(op, Op::Load(..) | Op::LoadByte(..) | Op::Peek(_)),
+        other => matches!(other, Stmt::Set(..) | Stmt::Source(_) | Stmt::Guard { .. }),
     }
 }
 
@@ -45,7 +45,7 @@ fn merged(
     let [own, passed, later] = [&first.body, between, &second.body].map(var_uses);
     let apart = own.keys().all(|var| !passed.contains_key(var) && !later.contains_key(var))
         && function.progress.is_none_or(|var| !own.contains_key(&var) && !later.contains_key(&var));
-    let fills = |stmt: &Stmt| is_simple(stmt) || matches!(stmt, Stmt::Store(..) | Stmt::Let(_, Op::Load(_)));
+    let fills = |stmt: &Stmt| is_simple(stmt) || matches!(stmt, Stmt::Store(..) | Stmt::Let(_, Op::Load(..)));
     if (first.start, first.end, first.step) != (second.start, second.end, second.step)
         || !apart
         || any(&first.body, &|stmt| !fills(stmt))
@@ -64,14 +64,14 @@ fn merged(
     for mut stmt in second.body.iter().cloned() {
         stmt.operands_mut(&mut |reg| *reg = aliases.get(reg).copied().unwrap_or(*reg));
         match stmt {
-            Stmt::Let(reg, Op::Load(address))
+            Stmt::Let(reg, Op::Load(address, _))
                 if let Some(value) = stored(address)
                     && function.type_of(value) == function.type_of(reg) =>
             {
                 aliases.insert(reg, value);
             }
             // Any other load might read a part of the list that isn't filled yet, unless it reads an input.
-            Stmt::Let(_, Op::Load(address))
+            Stmt::Let(_, Op::Load(address, _))
                 if matches!(definitions[address.base.0 as usize], Some(Op::Input(_))) =>
             {
                 body.push(stmt)

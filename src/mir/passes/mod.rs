@@ -1,6 +1,7 @@
 //! Rewrites on MIR, and the order in which they run.
 
 mod bounds;
+mod claims;
 mod dead;
 mod fold;
 mod gate;
@@ -15,12 +16,16 @@ mod thread;
 mod unroll;
 mod vectorise;
 
-use super::{Function, Kernel, verify};
+use super::{Function, IS_CHECKED, Kernel, verify};
 
 type Pass = fn(&mut Function);
 
+/// Sees the kernel after each pass, with that pass's name.
+pub(crate) type Observer<'a> = &'a mut dyn FnMut(&'static str, &Kernel);
+
 /// These leave the least work that the loop can be done with.
 const SIMPLIFY: &[(&str, Pass)] = &[
+    ("claims", claims::run),
     ("labels", labels::run),
     ("share", share::run),
     ("dead", dead::run),
@@ -47,23 +52,39 @@ const EXPAND: &[(&str, Pass)] = &[
     ("thread", thread::run),
 ];
 
+#[cfg(test)]
+pub(crate) fn names() -> impl Iterator<Item = &'static str> {
+    SIMPLIFY.iter().chain(EXPAND).map(|(name, _)| *name)
+}
+
 /// Runs every pass, unless the simplified kernel isn't `wanted`. Says whether it was.
-pub(crate) fn optimise(kernel: &mut Kernel, wanted: impl FnOnce(&Kernel) -> bool) -> Result<bool, String> {
-    run(kernel, SIMPLIFY)?;
+pub(crate) fn optimise(
+    kernel: &mut Kernel,
+    wanted: impl FnOnce(&Kernel) -> bool,
+    observe: Observer<'_>,
+) -> Result<bool, String> {
+    check(kernel, "inference", observe)?;
+    run(kernel, SIMPLIFY, observe)?;
     if !wanted(kernel) {
         return Ok(false);
     }
-    run(kernel, EXPAND)?;
+    run(kernel, EXPAND, observe)?;
     verify(kernel).map(|()| true)
 }
 
-/// Debug builds verify the result of each pass, and name the one that broke it.
-fn run(kernel: &mut Kernel, passes: &[(&str, Pass)]) -> Result<(), String> {
+fn run(kernel: &mut Kernel, passes: &[(&'static str, Pass)], observe: Observer<'_>) -> Result<(), String> {
     for (name, pass) in passes {
         kernel.functions.iter_mut().for_each(pass);
-        if cfg!(debug_assertions) {
-            verify(kernel).map_err(|fault| format!("after {name}: {fault}"))?;
-        }
+        check(kernel, name, observe)?;
     }
+    Ok(())
+}
+
+/// Builds for testing verify the result of each step, and name the one that broke it.
+fn check(kernel: &Kernel, step: &'static str, observe: Observer<'_>) -> Result<(), String> {
+    if IS_CHECKED {
+        verify(kernel).map_err(|fault| format!("after {step}: {fault}"))?;
+    }
+    observe(step, kernel);
     Ok(())
 }

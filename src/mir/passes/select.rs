@@ -53,7 +53,7 @@ impl Selector<'_> {
             Stmt::Let(reg, Op::Binary(op, ..)) if op.divides() => {
                 *op == Binary::Div && self.function.type_of(*reg) == Scalar::Float
             }
-            Stmt::Let(_, Op::Load(_) | Op::LoadByte(_) | Op::Peek(_)) => false,
+            Stmt::Let(_, Op::Reached | Op::Load(..) | Op::LoadByte(..) | Op::Peek(_)) => false,
             Stmt::Let(..) | Stmt::Set(..) | Stmt::Source(_) => true,
             _ => false,
         }
@@ -64,7 +64,7 @@ impl Selector<'_> {
             Some(Op::Get(var)) if let Some(sources) = self.flags.get(&var).filter(|_| depth > 0) => {
                 sources.iter().any(|source| self.reads_data(*source, depth - 1))
             }
-            Some(Op::Load(_) | Op::LoadByte(_) | Op::Get(_) | Op::Math1(..) | Op::Math2(..)) => true,
+            Some(Op::Load(..) | Op::LoadByte(..) | Op::Get(_) | Op::Math1(..) | Op::Math2(..)) => true,
             // A quotient, which most likely makes a hash of the index.
             Some(Op::Binary(Binary::Shift, ..)) => true,
             Some(op) if depth > 0 => {

@@ -14,9 +14,10 @@ pub(super) fn run(function: &mut Function) {
 
 /// Shares values within one block of the function.
 pub(super) fn within(function: &Function, block: &mut Block) {
-    let alias = (0..function.regs.len() as u32).map(Reg).collect();
+    let alias: Vec<_> = (0..function.regs.len() as u32).map(Reg).collect();
     let mut sharer = Sharer {
         types: &function.regs,
+        plain: alias.clone(),
         alias,
         known: HashMap::default(),
         trail: Vec::new(),
@@ -38,13 +39,17 @@ enum Key {
     Lane(Reg, u8),
     Math(usize, Reg, Reg),
     Load(Address, Scalar, u32),
-    LoadByte(Address),
+    LoadByte(Address, u32),
+    Both(Reg, Reg),
+    Checked(Reg, Reg),
     Guard(Reg),
 }
 
 struct Sharer<'a> {
     types: &'a [Scalar],
     alias: Vec<Reg>,
+    /// Each int without its proofs. A load that was made already needs none.
+    plain: Vec<Reg>,
     known: HashMap<Key, Reg>,
     /// The keys of `known` in order, to forget those of a block at its end.
     trail: Vec<Key>,
@@ -58,8 +63,11 @@ struct Sharer<'a> {
 
 impl Sharer<'_> {
     fn key(&self, reg: Reg, op: Op) -> Option<Key> {
+        let plain = |reg: Reg| self.plain[reg.0 as usize];
+        let place = |at: Address| Address { base: plain(at.base), index: at.index.map(plain), ..at };
         Some(match op {
             Op::Unary(op, a) => Key::Unary(op, a),
+            Op::Binary(op, a, b) if op.divides() => Key::Binary(op, a, plain(b)),
             Op::Binary(op, a, b) => Key::Binary(op, a, b),
             Op::Compare(cond, a, b) => Key::Compare(cond, a, b),
             Op::Select(condition, a, b) => Key::Select(condition, a, b),
@@ -69,8 +77,10 @@ impl Sharer<'_> {
             Op::Lane(a, lane) => Key::Lane(a, lane),
             Op::Math1(function, a) => Key::Math(function as usize, a, a),
             Op::Math2(function, a, b) => Key::Math(function as usize, a, b),
-            Op::Load(address) => Key::Load(address, self.types[reg.0 as usize], self.epoch),
-            Op::LoadByte(address) => Key::LoadByte(address),
+            Op::Load(address, _) => Key::Load(place(address), self.types[reg.0 as usize], self.epoch),
+            Op::LoadByte(address, _) => Key::LoadByte(place(address), self.epoch),
+            Op::Both(a, b) => Key::Both(a, b),
+            Op::Checked(a, proof) => Key::Checked(a, proof),
             _ => return None,
         })
     }
@@ -112,13 +122,20 @@ impl Sharer<'_> {
                     op => self.key(*reg, op).and_then(|key| self.remember(key, *reg)),
                 };
                 self.alias[reg.0 as usize] = same.unwrap_or(*reg);
+                if let Op::Checked(int, _) = *op {
+                    self.plain[reg.0 as usize] = self.plain[int.0 as usize];
+                }
                 same.is_none()
             }
             Stmt::Set(var, reg) => {
                 self.hold(*var, Some(*reg));
                 true
             }
-            Stmt::Guard(condition, _) => self.remember(Key::Guard(*condition), *condition).is_none(),
+            Stmt::Guard { condition, proof, .. } => {
+                let earlier = self.remember(Key::Guard(*condition), *proof);
+                self.alias[proof.0 as usize] = earlier.unwrap_or(*proof);
+                earlier.is_none()
+            }
             _ => {
                 self.compound(stmt);
                 true

@@ -10,8 +10,8 @@ use super::lanes::Lanes;
 use super::rename::Renaming;
 use super::{dead, share};
 use crate::mir::{
-    Binary, Block, Cond, For, Function, Op, Reg, Scalar, Stmt, Unary, Var, any, cost, has_loop, overwrites,
-    size, var_uses, walk,
+    Binary, Block, Cond, For, Function, Op, Reg, Scalar, Stmt, Unary, Var, any, cost, has_check, has_loop,
+    overwrites, size, var_uses, walk,
 };
 
 /// Larger bodies take too long to compile several times over.
@@ -144,7 +144,7 @@ impl Vectoriser<'_> {
         loop {
             let (mut ordered_regs, mut may_have_left, before) =
                 (HashSet::default(), false, ordered_vars.len());
-            let mut together = Vec::new();
+            let (mut together, mut checks_pending) = (Vec::new(), false);
             for item in items {
                 let stmt = match item {
                     Item::Require(condition, _) if ordered_regs.contains(condition) || may_have_left => {
@@ -156,12 +156,16 @@ impl Vectoriser<'_> {
                     }
                     Item::Stmt(stmt) => std::slice::from_ref(*stmt),
                 };
+                // A `while` may rely on a check to end.
+                let waits = |stmt: &Stmt| matches!(stmt, Stmt::Let(_, Op::Reached) | Stmt::Loop(_));
                 let ordered = may_have_left
+                    || (checks_pending && any(stmt, &waits))
                     || leaves(stmt)
                     || any(stmt, &|stmt| is_ordered(stmt, &ordered_vars, &ordered_regs));
                 if ordered {
                     // What follows may rely on the branch not having been taken.
                     may_have_left |= leaves(stmt) || any(stmt, &|stmt| matches!(stmt, Stmt::Exit(_)));
+                    checks_pending |= has_check(stmt);
                     ordered_regs.extend(stmt[0].defined());
                     let assigned =
                         |var: &Var| any(&each.body, &|stmt| matches!(stmt, Stmt::Set(own, _) if own == var));

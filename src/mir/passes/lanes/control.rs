@@ -10,7 +10,7 @@ impl Lanes<'_> {
         if let Some(same) = self.same(reg) {
             return Some(same);
         }
-        matches!(self.definitions.get(reg.0 as usize)?, Some(Op::Load(_))).then_some(())?;
+        matches!(self.definitions.get(reg.0 as usize)?, Some(Op::Load(..))).then_some(())?;
         let first = self.lane(reg, 0, out);
         for lane in 1..self.width {
             let other = self.lane(reg, lane, out);
@@ -86,7 +86,10 @@ impl Lanes<'_> {
                 }
                 None => out.push(Stmt::Set(*var, self.same(*reg)?)),
             },
-            Stmt::Guard(condition, _) => self.require(*condition, true, out),
+            Stmt::Guard { condition, proof, .. } => {
+                self.require(*condition, true, out);
+                self.forms.insert(*proof, Form::Same(self.function.emit(out, Scalar::Proof, Op::Reached)));
+            }
             Stmt::Exit(_) => out.push(Stmt::Leave(self.give_up)),
             Stmt::Source(_) => out.push(stmt.clone()),
             Stmt::If(condition, then, otherwise) => return self.branch(*condition, then, otherwise, out),

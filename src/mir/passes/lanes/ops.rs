@@ -21,7 +21,7 @@ impl Lanes<'_> {
             op.operands_mut(&mut |reg| *reg = self.same(*reg).unwrap_or(*reg));
             return Some(Form::Same(self.function.emit(out, ty, op)));
         }
-        let risky = matches!(op, Op::Load(_) | Op::LoadByte(_))
+        let risky = matches!(op, Op::Load(..) | Op::LoadByte(..))
             || (ty == Scalar::Int && matches!(op, Op::Binary(op, ..) if op.divides()));
         if risky && self.active.is_some() {
             return None;
@@ -84,13 +84,13 @@ impl Lanes<'_> {
             Op::Unary(Unary::ToFloat, a) => {
                 self.stepping_floats(a, out).or_else(|| self.in_floats(a, out)).map(Form::Pairs)
             }
-            Op::Load(address) if ty == Scalar::Float => {
-                let first = self.contiguous(address)?;
+            Op::Load(address, proof) if ty == Scalar::Float => {
+                let (first, proof) = (self.contiguous(address)?, self.same(proof)?);
                 let load = |at| {
                     self.function.emit(
                         out,
                         Scalar::Floats,
-                        Op::Load(Address { offset: first.offset + 16 * at, ..first }),
+                        Op::Load(Address { offset: first.offset + 16 * at, ..first }, proof),
                     )
                 };
                 Some(Form::Pairs((0..self.width as i32 / 2).map(load).collect()))

@@ -1,27 +1,38 @@
 //! What small scripts compile to. A change to inference or to a pass shows in these snapshots.
 
+mod passes;
+
 use std::any::Any;
 
 use super::{Jit, LoopReport, Options};
 use crate::{Engine, Instance, Program, Stats};
 
-fn run(source: &str, threads: usize) -> (String, Vec<LoopReport>, Stats) {
+fn instance(threads: usize) -> Instance {
     let mut instance = Instance::new();
     instance.set_engine(Engine::Jit).set_max_iter(None).on_log(|_| {});
     instance.set_accelerator(Box::new(Jit::new(Options {
         eager: true,
+        audit: true,
         record: true,
         threads,
         ..Options::default()
     })));
+    instance
+}
+
+fn run(source: &str, threads: usize) -> (String, Vec<LoopReport>, Stats) {
+    let mut instance = instance(threads);
     let result = instance.run(&Program::compile(source).unwrap()).unwrap().to_string();
     let jit: &dyn Any = instance.accelerator().unwrap();
     (result, jit.downcast_ref::<Jit>().unwrap().loops(), instance.stats())
 }
 
-/// Addresses differ from run to run.
 fn mir(source: &str) -> String {
-    let text: String = run(source, 1).1.iter().map(|report| report.mir.as_str()).collect();
+    without_addresses(&run(source, 1).1.iter().map(|report| report.mir.as_str()).collect::<String>())
+}
+
+/// They differ from run to run.
+fn without_addresses(text: &str) -> String {
     let no_header = (rill_runtime::kernel::NO_HEADER.as_ptr() as usize).to_string();
     text.replace(&no_header, "no_header")
 }

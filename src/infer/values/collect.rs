@@ -1,13 +1,14 @@
 //! Gathers what leaves a loop's last stage into a list.
 
-use crate::infer::builder::{Builder, Flow};
-use crate::infer::range::{MAX_LEN, Range};
+use crate::infer::emitter::Emitter;
+use crate::infer::exits::Flow;
+use crate::infer::merge::Paths;
 use crate::infer::sym::{List, Sym};
 use crate::infer::ty::{Store, Ty};
-use crate::mir::{Binary, BlockId, Reg, Var};
+use crate::mir::{Binary, BlockId, MAX_LEN, Range, Reg, Var};
 
 /// A list under construction.
-pub(super) struct Collector {
+pub(in crate::infer) struct Collector {
     /// Its words.
     pub vars: Vec<Var>,
     pub ty: Ty,
@@ -15,10 +16,10 @@ pub(super) struct Collector {
     buffer: Option<List>,
 }
 
-impl Builder<'_> {
+impl Emitter<'_> {
     /// Appends `value`. `entry` is a block just before the loop, and `capacity` the room to make there, if any.
     /// `index` is the element's position, where the loop has dropped none.
-    pub(super) fn collect(
+    pub fn collect(
         &mut self,
         value: &Sym,
         entry: BlockId,
@@ -27,50 +28,47 @@ impl Builder<'_> {
     ) -> Flow<Collector> {
         let element = self.data_type(value)?.stored();
         let ty = Ty::list(Range::LENGTH, Store::Flat(element.clone()));
-        let (vars, zero, one) = (self.vars_for(&ty), self.d().int(0), self.d().int(1));
+        let (vars, zero, one) = (self.vars_for(&ty), self.draft.int(0), self.draft.int(1));
         // The list is never garbage, so its own growth doesn't call for collections.
-        let allocations = self.allocations;
-        // What this path has learned doesn't hold before the loop.
-        let path = std::mem::take(&mut self.code.path);
+        let allocations = self.allocations.all;
         let buffer = self.within(entry, |this| {
             let buffer = this.allocate(capacity.unwrap_or(zero), &element)?;
             let words = [zero, buffer.header].into_iter().chain(buffer.columns.iter().copied());
-            vars.iter().zip(words).for_each(|(var, word)| this.d().set(*var, word));
+            vars.iter().zip(words).for_each(|(var, word)| this.draft.set(*var, word));
             Ok(buffer)
-        });
-        self.code.path = path;
-        let Some(buffer) = buffer? else { return self.exit_again() };
-        let len = index.unwrap_or_else(|| self.d().get(vars[0]));
+        })?;
+        let Some(buffer) = buffer else { return self.exit_again() };
+        let len = index.unwrap_or_else(|| self.draft.get(vars[0]));
         let list = match (capacity, self.read(&vars, &ty)) {
             (None, Sym::List(so_far)) => {
                 let grown = self.extend(&so_far, one)?;
                 let words = [grown.header].into_iter().chain(grown.columns.iter().copied());
-                vars[1..].iter().zip(words).for_each(|(var, word)| self.d().set(*var, word));
+                vars[1..].iter().zip(words).for_each(|(var, word)| self.draft.set(*var, word));
                 grown
             }
             _ => buffer.clone(),
         };
-        self.allocations = allocations;
+        self.allocations.all = allocations;
         self.store_element(&list, len, value)?;
-        let longer = self.d().binary(Binary::Add, len, one);
-        self.d().set(vars[0], longer);
+        let longer = self.draft.binary(Binary::Add, len, one);
+        self.draft.set(vars[0], longer);
         Ok(Collector { vars, ty, buffer: capacity.map(|_| buffer) })
     }
 
     /// The finished list, of up to `count` elements, or of exactly that many if it is `full`.
-    pub(super) fn collected_list(&mut self, collector: Option<Collector>, count: Reg, full: bool) -> List {
-        let zero = self.d().int(0);
+    pub fn collected_list(&mut self, collector: Option<Collector>, count: Reg, full: bool) -> List {
+        let zero = self.draft.int(0);
         let Some(collector) = collector else {
             return self.borrowed(zero, Vec::new(), Store::Flat(Ty::Never));
         };
-        self.allocations += 1;
+        self.allocations.all += 1;
         let Sym::List(list) = self.read(&collector.vars, &collector.ty) else {
             unreachable!("a collector holds a list")
         };
         let len = if full {
             count
         } else {
-            self.declare_range(list.len, Range::new(0, self.range(count).hi.min(MAX_LEN)))
+            self.draft.bounded(list.len, Range::new(0, self.draft.range(count).hi.min(MAX_LEN)))
         };
         List { len, token: self.token(), ..collector.buffer.unwrap_or_else(|| (*list).clone()) }
     }

@@ -5,11 +5,13 @@ use std::rc::Rc;
 use rill_runtime::library::methods;
 use rill_runtime::{Dict, Value};
 
-use crate::infer::builder::{Builder, Flow, MOVE_OUT, NO_ADVICE};
+use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::merge::MergeId;
+use crate::infer::exits::{Flow, MOVE_OUT, NO_ADVICE};
+use crate::infer::merge::{MergeId, Paths};
 use crate::infer::sym::{Closure, Field, Sym};
 use crate::infer::ty::{Store, Ty};
+use crate::infer::values::{Miss, is_static};
 use crate::mir::{Binary, Cond, Unary};
 use crate::resolve::hir::{Args, BinaryOp, ExprId, Kind, Type};
 
@@ -24,13 +26,13 @@ impl Builder<'_> {
     pub(super) fn link(&mut self, id: ExprId, missing: MergeId, more: bool) -> Flow<Sym> {
         let value = self.located(id, |this, kind| match kind {
             Kind::Field { .. } | Kind::Key { .. } | Kind::Index { .. } => this.accessor(kind, Some(missing)),
-            Kind::Method { .. } => this.unsupported("`??` after a method call", NO_ADVICE),
+            Kind::Method { .. } => this.out.unsupported("`??` after a method call", NO_ADVICE),
             _ => this.eval(id),
         })?;
-        let value = self.settle(value)?;
+        let value = self.out.settle(value)?;
         if !more || value.kind() != rill_runtime::Kind::Dict {
-            let occupied = self.occupied(&value)?;
-            self.arrive_unless(occupied, missing, Sym::unit())?;
+            let occupied = self.out.occupied(&value)?;
+            self.out.arrive_unless(occupied, missing, Sym::unit())?;
         }
         Ok(value)
     }
@@ -40,13 +42,13 @@ impl Builder<'_> {
             Some(missing) => {
                 this.link(id, missing, !matches!(kind, Kind::Field { name, .. } if hides_key(name)))
             }
-            None => this.eval(id).and_then(|value| this.settle(value)),
+            None => this.eval(id).and_then(|value| this.out.settle(value)),
         };
         match kind {
             Kind::Field { target: id, name, .. } => {
                 let target = target(self, *id)?;
                 if target.kind() == rill_runtime::Kind::Dict && !hides_key(name) {
-                    return self.key(&target, name, missing);
+                    return self.out.key(&target, name, missing);
                 }
                 self.property(target, name)
             }
@@ -54,55 +56,53 @@ impl Builder<'_> {
                 let (target, key) = (target(self, *id)?, self.eval(*key)?);
                 let missing = missing.filter(|_| matches!(kind, Kind::Key { .. }));
                 if target.kind() != rill_runtime::Kind::Dict {
-                    let element = self.index(target, key, missing)?;
-                    return if matches!(kind, Kind::Key { .. }) { self.plain(element) } else { Ok(element) };
+                    let element =
+                        self.out.index(target, key, true, missing.map_or(Miss::Catchable, Miss::Arrive))?;
+                    return if matches!(kind, Kind::Key { .. }) {
+                        self.out.plain(element)
+                    } else {
+                        Ok(element)
+                    };
                 }
-                let key = self.text_operand(key, "a key")?;
-                self.key_text(&target, &key, missing).and_then(|value| self.plain(value))
+                let key = self.out.text_operand(key, "a key")?;
+                self.out.key_text(&target, &key, missing).and_then(|value| self.out.plain(value))
             }
-            _ => self.unsupported("this accessor", NO_ADVICE),
+            _ => self.out.unsupported("this accessor", NO_ADVICE),
         }
     }
 
     /// A method without arguments.
     fn property(&mut self, target: Sym, name: &str) -> Flow<Sym> {
-        let target = self.open(target)?;
+        let target = self.out.open(target)?;
         let is_list = matches!(target, Sym::List(_) | Sym::Array(_));
         match (name, &target) {
             ("len", Sym::Text(text)) => {
-                let len = self.text_length(text);
-                Ok(self.whole_sym(len))
+                let len = self.out.text_length(text);
+                Ok(self.out.whole_sym(len))
             }
             ("len", Sym::Record(record)) if record.fields.iter().all(|field| field.present.is_none()) => {
-                Ok(Sym::Number(self.constant(record.fields.len() as f64)))
+                Ok(Sym::Number(self.out.draft.constant(record.fields.len() as f64)))
             }
-            ("len", _) if is_list => self.length(&target).map(|len| self.whole_sym(len)),
-            ("empty", Sym::List(_) | Sym::Array(_) | Sym::Text(_) | Sym::Record(_)) => {
-                self.occupied(&target).map(|occupied| Sym::Bool(self.d().unary(Unary::Not, occupied)))
-            }
+            ("len", _) if is_list => self.out.length(&target).map(|len| self.out.whole_sym(len)),
+            ("empty", Sym::List(_) | Sym::Array(_) | Sym::Text(_) | Sym::Record(_)) => self
+                .out
+                .occupied(&target)
+                .map(|occupied| Sym::Bool(self.out.draft.unary(Unary::Not, occupied))),
             ("head" | "tail", _) if is_list => {
-                let index = Sym::Number(self.constant(if name == "head" { 0.0 } else { -1.0 }));
-                self.element_at(target, index, true)
+                let index = Sym::Number(self.out.draft.constant(if name == "head" { 0.0 } else { -1.0 }));
+                self.out.index(target, index, true, Miss::Exit(Reason::Halt))
             }
             ("values", Sym::Record(record)) if record.fields.iter().all(|field| field.present.is_none()) => {
-                let values = record.fields.iter().map(|field| self.plain(field.value.clone()));
+                let values = record.fields.iter().map(|field| self.out.plain(field.value.clone()));
                 values.collect::<Flow<_>>().map(Sym::Array)
             }
-            ("reverse", _) if is_list => self.reversed(target),
-            _ => self.unsupported(format!("`.{name}` on a value of type {}", target.kind()), MOVE_OUT),
+            ("reverse", _) if is_list => self.out.reversed(target),
+            _ => self.out.unsupported(format!("`.{name}` on a value of type {}", target.kind()), MOVE_OUT),
         }
     }
 
-    /// Like an index, but `guard` doesn't catch a miss.
-    fn element_at(&mut self, list: Sym, index: Sym, from_end: bool) -> Flow<Sym> {
-        let len = self.length(&list)?;
-        let (position, inside) = self.position(index, len, from_end)?;
-        self.guard(inside, Reason::Halt)?;
-        self.at_position(list, position)
-    }
-
     pub(super) fn method(&mut self, target: ExprId, name: &str, args: &Args) -> Flow<Sym> {
-        let target = self.eval(target).and_then(|value| self.open(value))?;
+        let target = self.eval(target).and_then(|value| self.out.open(value))?;
         if let Sym::Record(record) = &target
             && !hides_key(name)
             && let Some(Field { value: Sym::Closure(closure), present: None }) = record.field(name)
@@ -126,70 +126,43 @@ impl Builder<'_> {
                 if let Some(op) = comparison
                     && other.kind() == target.kind() =>
             {
-                let other = self.settle(other.clone())?;
-                self.comparison(op, target, other).map(Sym::Bool)
+                let other = self.out.settle(other.clone())?;
+                self.out.comparison(op, target, other).map(Sym::Bool)
             }
-            ("at", _, [index]) if is_list => self.element_at(target, index.clone(), false),
-            ("has", _, [wanted]) if is_list => self.contains(target, wanted.clone()),
+            ("at", _, [index]) if is_list => {
+                self.out.index(target, index.clone(), false, Miss::Exit(Reason::Halt))
+            }
+            ("has", _, [wanted]) if is_list => self.out.contains(target, wanted.clone()),
             ("starts_with" | "ends_with" | "contains", Sym::Text(whole), [part]) => {
-                let part = self.text_operand(part.clone(), "a string's method")?;
-                self.text_test(name, whole, &part).map(Sym::Bool)
+                let part = self.out.text_operand(part.clone(), "a string's method")?;
+                self.out.text_test(name, whole, &part).map(Sym::Bool)
             }
             (_, _, []) if target.kind() != rill_runtime::Kind::Dict || hides_key(name) => {
                 self.property(target, name)
             }
-            _ => self.unsupported(format!("`.{name}(…)` on a value of type {}", target.kind()), MOVE_OUT),
+            _ => self.out.unsupported(format!("`.{name}(…)` on a value of type {}", target.kind()), MOVE_OUT),
         }
-    }
-
-    fn contains(&mut self, list: Sym, wanted: Sym) -> Flow<Sym> {
-        let [yes, no] = [true, false].map(|truth| Sym::Bool(self.d().bool(truth)));
-        self.merging(|this, found| {
-            let test = |this: &mut Self, element| {
-                let equal = this.equal(element, wanted.clone())?;
-                let differs = this.d().unary(Unary::Not, equal);
-                this.arrive_unless(differs, found, yes.clone())
-            };
-            if let Sym::Array(parts) = &list {
-                parts.iter().try_for_each(|part| test(this, part.clone()))?;
-            } else {
-                let list = this.list(list, "`.has`")?;
-                this.each_index(list.len, |this, index| {
-                    this.element(&list, index).and_then(|element| test(this, element))
-                })?;
-            }
-            Ok(no)
-        })
     }
 
     pub(super) fn has(&mut self, target: ExprId, key: ExprId, ty: Option<&Type>) -> Flow<Sym> {
         let (target, key) = (self.eval(target)?, self.eval(key)?);
-        let key = self.text_operand(key, "`.?`")?;
+        let key = self.out.text_operand(key, "`.?`")?;
         // Building such a type may halt, even where the key is absent.
-        if !ty.is_none_or(super::types::is_static) {
-            return self.unsupported("a check against a type with defaults or variables", NO_ADVICE);
+        if !ty.is_none_or(is_static) {
+            return self.out.unsupported("a check against a type with defaults or variables", NO_ADVICE);
         }
-        let Some(field) = self.find_field(&target, &key, false)? else {
-            return Ok(Sym::Bool(self.d().bool(false)));
+        let Some(field) = self.out.find_field(&target, &key, false)? else {
+            return Ok(Sym::Bool(self.out.draft.bool(false)));
         };
-        let present = field.present.unwrap_or_else(|| self.d().bool(true));
+        let present = field.present.unwrap_or_else(|| self.out.draft.bool(true));
         match ty {
             Some(ty) => self.branch(
                 present,
-                |this| this.check(&field.value, ty).map(Sym::Bool),
-                |this| Ok(Sym::Bool(this.d().bool(false))),
+                |this| this.out.has_type(&field.value, ty).map(Sym::Bool),
+                |this| Ok(Sym::Bool(this.out.draft.bool(false))),
             ),
             None => Ok(Sym::Bool(present)),
         }
-    }
-
-    /// `rec::get`.
-    pub(super) fn get_or(&mut self, dict: &Sym, key: Sym, default: Sym) -> Flow<Sym> {
-        let key = self.text_operand(key, "a key")?;
-        self.or_else(
-            |this, missing| this.key_text(dict, &key, Some(missing)).and_then(|value| this.plain(value)),
-            |_| Ok(default),
-        )
     }
 
     /// `vec::zip`, which shares both lists' columns.
@@ -198,16 +171,16 @@ impl Builder<'_> {
         for list in lists {
             let mut list = self.collected(list)?;
             if !matches!(list.store, Store::Flat(_)) {
-                list = self.copy(&list, &list.store.element())?;
+                list = self.out.copy(&list, &list.store.element())?;
             }
-            self.share(&list)?;
+            self.out.owners.share(&list)?;
             types.push(list.store.element());
             lens.push(list.len);
             columns.extend(list.columns);
         }
-        let same = self.compare_ints(Cond::Equal, lens[0], lens[1]);
-        self.guard(same, Reason::Halt)?;
-        let len = self.int_extreme(Binary::Min, lens[0], lens[1]);
-        Ok(self.borrowed(len, columns, Store::Flat(Ty::Tuple(types))).into())
+        let same = self.out.draft.compare_ints(Cond::Equal, lens[0], lens[1]);
+        self.out.guard(same, Reason::Halt)?;
+        let len = self.out.draft.int_extreme(Binary::Min, lens[0], lens[1]);
+        Ok(self.out.borrowed(len, columns, Store::Flat(Ty::Tuple(types))).into())
     }
 }

@@ -2,16 +2,17 @@
 
 use rill_runtime::{Kind, layout};
 
-use crate::infer::builder::{Builder, Flow, NO_ADVICE};
 use crate::infer::cause::Reason;
-use crate::infer::range::Range;
+use crate::infer::emitter::Emitter;
+use crate::infer::exits::{Flow, NO_ADVICE};
+use crate::infer::merge::Paths;
 use crate::infer::sym::Sym;
 use crate::infer::ty::{FieldTy, Ty};
-use crate::mir::{Binary, Reg, Unary};
+use crate::mir::{Binary, Range, Reg, Unary};
 use crate::resolve::hir::{Type, TypeField};
 
 /// Whether the type is the same wherever it is written, and can't halt when it is built.
-pub(super) fn is_static(ty: &Type) -> bool {
+pub(in crate::infer) fn is_static(ty: &Type) -> bool {
     match ty {
         Type::Named(_) => true,
         Type::Applied { name, fields } => {
@@ -86,7 +87,7 @@ fn settles(ty: &Ty, wanted: &Type) -> Option<bool> {
     }
 }
 
-impl Builder<'_> {
+impl Emitter<'_> {
     /// The type of `value` with its parts opened too, as far as `wanted` looks into them.
     fn type_for(&mut self, value: &Sym, wanted: &Type) -> Flow<Ty> {
         let value = self.open(value.clone())?;
@@ -116,7 +117,7 @@ impl Builder<'_> {
     }
 
     /// `value:?wanted`.
-    pub(super) fn check(&mut self, value: &Sym, wanted: &Type) -> Flow<Reg> {
+    pub fn has_type(&mut self, value: &Sym, wanted: &Type) -> Flow<Reg> {
         let tag = |name: &str| match name {
             "number" => Some(layout::TAG_NUM),
             "bool" => Some(layout::TAG_BOOL),
@@ -128,16 +129,16 @@ impl Builder<'_> {
             _ if !is_static(wanted) => {
                 self.unsupported("a check against a type with defaults or variables", NO_ADVICE)
             }
-            (_, Type::Named(name)) if &**name == "any" => Ok(self.d().bool(true)),
+            (_, Type::Named(name)) if &**name == "any" => Ok(self.draft.bool(true)),
             (Sym::Boxed(address, _), Type::Named(name)) if let Some(tag) = tag(name) => {
                 Ok(self.has_tag(*address, tag))
             }
-            (Sym::Closure(_), Type::Named(name)) => Ok(self.d().bool(&**name == "closure")),
-            (_, Type::Union(members)) => members.iter().try_fold(self.d().bool(false), |any, member| {
-                self.check(value, member).map(|matches| self.d().binary(Binary::Or, any, matches))
+            (Sym::Closure(_), Type::Named(name)) => Ok(self.draft.bool(&**name == "closure")),
+            (_, Type::Union(members)) => members.iter().try_fold(self.draft.bool(false), |any, member| {
+                self.has_type(value, member).map(|matches| self.draft.binary(Binary::Or, any, matches))
             }),
             _ => match settles(&self.type_for(value, wanted)?, wanted) {
-                Some(answer) => Ok(self.d().bool(answer)),
+                Some(answer) => Ok(self.draft.bool(answer)),
                 None => self.unsupported("a type check that has to look at every element", NO_ADVICE),
             },
         }
@@ -146,11 +147,11 @@ impl Builder<'_> {
     /// Halts unless the value has the type.
     pub fn conform(&mut self, value: Sym, wanted: &Type) -> Flow<Sym> {
         let value = self.valid(value)?;
-        let matches = self.check(&value, wanted)?;
+        let matches = self.has_type(&value, wanted)?;
         self.guard(matches, Reason::Halt).map(|()| value)
     }
 
-    pub(super) fn convert(&mut self, value: Sym, wanted: &Type) -> Flow<Sym> {
+    pub fn convert(&mut self, value: Sym, wanted: &Type) -> Flow<Sym> {
         let value = self.open(value)?;
         let Type::Named(name) = wanted else {
             return self.unsupported("a conversion to a structured type", NO_ADVICE);
@@ -162,8 +163,8 @@ impl Builder<'_> {
                 Ok(value.clone())
             }
             ("number", Sym::Bool(truth)) => {
-                let int = self.d().unary(Unary::Count, *truth);
-                let int = self.bounded(int, Range::new(0, 1));
+                let int = self.draft.unary(Unary::Count, *truth);
+                let int = self.draft.bounded(int, Range::new(0, 1));
                 Ok(self.whole_sym(int))
             }
             ("list", Sym::Tuple(parts)) => {

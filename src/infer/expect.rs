@@ -1,0 +1,179 @@
+//! What a kernel reads from the interpreter: where each value is, and what the kernel assumes about it.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rill_runtime::kernel::TableLayout;
+use rill_runtime::{Cursor, Kind, ListView, Value};
+
+use super::ty::Keys;
+use crate::handover::Frame;
+use crate::mir::Range;
+use crate::resolve::hir::{FuncId, Script, VarId};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Origin {
+    /// One of the values that the caller passes.
+    Argument(usize),
+    Variable(VarId),
+    CallerAccumulator,
+    /// A cell of an earlier input, which is a closure.
+    Cell(usize, usize),
+    /// A part of an earlier input: see [`part`].
+    Part(usize, usize),
+}
+
+pub(crate) struct Input {
+    pub origin: Origin,
+    pub expect: Expect,
+    /// The first of its words.
+    pub(super) word: u32,
+    /// Names the same input in every variant of a site.
+    pub(super) id: u64,
+    /// It is a loop's state, or part of it.
+    pub(super) varies: bool,
+}
+
+/// With the words that the value gives the kernel.
+#[derive(Clone)]
+pub(crate) enum Expect {
+    Unset,
+    Constant(f64),
+    /// An int.
+    Whole(Range),
+    /// A float.
+    Float,
+    /// Zero or one.
+    Bool,
+    /// An address and a length.
+    Text,
+    /// A float.
+    DateTime,
+    /// The value's address. Each field is an input too.
+    Dict(Keys),
+    Tuple(usize),
+    /// The length, and the columns.
+    List(Range, Stored),
+    Closure {
+        script: Arc<Script>,
+        function: FuncId,
+        bound: bool,
+    },
+    /// The very closure that this earlier input is.
+    Same(usize),
+    Iterator(std::mem::Discriminant<Cursor>),
+    /// The value's address.
+    Boxed(Kind),
+}
+
+#[derive(Clone)]
+pub(crate) enum Stored {
+    Numbers,
+    /// With the kind of the first.
+    Values(Kind),
+    Table(TableLayout),
+}
+
+/// A field of a dict, an element of a tuple, the dict that a closure is bound to, or a part of an iterator's position.
+fn part(whole: &Value, at: usize) -> Option<Value> {
+    Some(match whole {
+        Value::Dict(dict) => dict.values().get(at)?.clone(),
+        Value::Tuple(parts) => parts.get(at)?,
+        Value::Closure(closure) => closure.this.clone()?,
+        Value::Iter(iter) => match (&iter.cursor, at) {
+            (Cursor::Range { next, end, step }, _) => Value::Num(*[next, end, step][at]),
+            (Cursor::Repeat { value, .. } | Cursor::Iterate { current: value, .. }, 0) => value.clone(),
+            (Cursor::Cycle { list, .. } | Cursor::List { list, .. }, 0) => list.clone().into(),
+            (Cursor::Repeat { left: at, .. } | Cursor::Cycle { at, .. } | Cursor::List { at, .. }, _) => {
+                (*at).into()
+            }
+            (Cursor::Iterate { step, .. }, 1) => Value::Closure(step.clone()),
+            (Cursor::Iterate { started, .. }, _) => (*started).into(),
+            (Cursor::Random { seed, at: from, end, normal }, _) => {
+                [f64::from_bits(*seed), *from as f64, *end as f64, f64::from(*normal)][at].into()
+            }
+            _ => return None,
+        },
+        _ => return None,
+    })
+}
+
+impl Origin {
+    /// `earlier` holds the values of the inputs before this one.
+    pub fn fetch(self, frame: &dyn Frame, arguments: &[Value], earlier: &[Value]) -> Value {
+        match self {
+            Origin::Argument(at) => arguments.get(at).cloned(),
+            Origin::Variable(var) => Some(frame.variable(var)),
+            Origin::CallerAccumulator => Some(frame.caller_accumulator()),
+            Origin::Cell(input, at) => match &earlier[input] {
+                Value::Closure(closure) => closure.cells.get(at).map(|cell| cell.get()),
+                _ => None,
+            },
+            Origin::Part(input, at) => part(&earlier[input], at),
+        }
+        .unwrap_or_default()
+    }
+}
+
+impl Expect {
+    pub(super) fn words(&self) -> usize {
+        match self {
+            Expect::Whole(_)
+            | Expect::Float
+            | Expect::Bool
+            | Expect::DateTime
+            | Expect::Dict(_)
+            | Expect::Boxed(_) => 1,
+            Expect::Text | Expect::List(_, Stored::Numbers | Stored::Values(_)) => 2,
+            Expect::List(_, Stored::Table(layout)) => 1 + layout.words(),
+            _ => 0,
+        }
+    }
+
+    /// Says whether `value` is as expected, and if so appends its words. They point into `value`, which must not move.
+    pub fn read(&self, value: &Value, frame: &dyn Frame, earlier: &[Value], words: &mut Vec<u64>) -> bool {
+        let address = std::ptr::from_ref(value) as u64;
+        match (self, value) {
+            (Expect::Unset, Value::Unset) => {}
+            (Expect::Constant(expected), Value::Num(number)) if expected.to_bits() == number.to_bits() => {}
+            (Expect::Whole(range), Value::Num(number)) => match Range::whole(*number) {
+                Some(int) if range.contains(int) => words.push(int as u64),
+                _ => return false,
+            },
+            (Expect::Float, Value::Num(number)) | (Expect::DateTime, Value::DateTime(number)) => {
+                words.push(number.to_bits())
+            }
+            (Expect::Bool, Value::Bool(truth)) => words.push((*truth).into()),
+            (Expect::Text, Value::Str(text)) => words.extend([text.as_ptr() as u64, text.len() as u64]),
+            (Expect::Dict(keys), Value::Dict(dict)) if *keys == Keys(dict.shape().clone()) => {
+                words.push(address)
+            }
+            (Expect::Tuple(len), Value::Tuple(parts)) if parts.len() == *len => {}
+            (Expect::List(len, stored), Value::List(list)) if len.contains(list.len() as i64) => {
+                words.push(list.len() as u64);
+                match (stored, list.view()) {
+                    _ if list.is_empty() => words.extend(std::iter::repeat_n(0, self.words() - 1)),
+                    (Stored::Numbers, ListView::Nums(numbers)) => words.push(numbers.as_ptr() as u64),
+                    (Stored::Values(kind), ListView::Values(values)) if values[0].kind() == *kind => {
+                        words.push(values.as_ptr() as u64);
+                    }
+                    (Stored::Table(layout), ListView::Table(table)) => {
+                        return layout.read(table, &mut |word| words.push(word));
+                    }
+                    _ => return false,
+                }
+            }
+            (Expect::Closure { script, function, bound }, Value::Closure(closure)) => {
+                let same = |(own, id): (Arc<Script>, FuncId)| Arc::ptr_eq(&own, script) && id == *function;
+                return closure.this.is_some() == *bound && frame.function(closure).is_some_and(same);
+            }
+            (Expect::Same(input), Value::Closure(closure)) => {
+                return matches!(&earlier[*input], Value::Closure(other) if Rc::ptr_eq(closure, other));
+            }
+            (Expect::Iterator(kind), Value::Iter(iter)) if std::mem::discriminant(&iter.cursor) == *kind => {}
+            (Expect::Boxed(kind), _) if !value.is_unset() && value.kind() == *kind => words.push(address),
+            _ => return false,
+        }
+        true
+    }
+}
