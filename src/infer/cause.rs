@@ -3,10 +3,14 @@
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
+use rill_runtime::Dict;
 use rill_runtime::kernel::TableLayout;
 
 use crate::mir::{CONVERTIBLE, MAX_LEN, Range};
 use crate::resolve::hir::{Script, Span};
+
+/// A dict that comes with more sets of keys than this is being used as a map.
+const MOST_SHAPES: usize = 3;
 
 /// A place in one of an instance's scripts.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -27,6 +31,8 @@ pub(crate) enum Reason {
     Unsupported(String, &'static str),
     /// A value isn't like the sample that the kernel was compiled for.
     Unexpected,
+    /// A call's result has another kind than it had for examples of its operands.
+    Misjudged,
     /// The branches here give different types, and this one was taken to be the rare one.
     Mixed(String),
     /// A number broke an assumption made for speed: that it is whole, bounded or not negative.
@@ -59,7 +65,9 @@ pub(crate) struct Profile {
     pub outgrown: HashSet<Place>,
     /// Where the branch taken to be rare is common.
     pub flipped: HashSet<Place>,
-    /// Where dicts come in several shapes.
+    /// Where no branch is rare.
+    pub mixed: HashSet<Place>,
+    /// Where dicts come in several shapes, or values in several kinds.
     pub irregular: HashSet<Place>,
     /// Numbers that change between entries are taken as floats, which ends a series of variants.
     pub restless: bool,
@@ -67,6 +75,7 @@ pub(crate) struct Profile {
     numbers: HashMap<u64, Observed>,
     lengths: HashMap<u64, Range>,
     tables: HashMap<u64, TableLayout>,
+    shapes: HashMap<u64, HashSet<u64>>,
 }
 
 #[derive(Clone, Copy)]
@@ -110,6 +119,13 @@ impl Profile {
             *range = Range::new(0, if range.join(now).hi <= 1 << 26 { 1 << 26 } else { MAX_LEN });
         }
         *range
+    }
+
+    /// Notes the keys of an input's dict, and says whether it has had few enough sets of them to be compiled for each.
+    pub(super) fn keeps_keys(&mut self, input: u64, dict: &Dict) -> bool {
+        let shapes = self.shapes.entry(input).or_default();
+        shapes.insert(dict.shape_id());
+        shapes.len() <= MOST_SHAPES
     }
 
     /// The layout, with every column optional that has been so before.

@@ -37,6 +37,8 @@ pub(super) struct Emitter<'a> {
     pub jumps: Jumps,
     pub owners: Owners<'a>,
     pub allocations: Allocations,
+    /// The kernel will run on other threads than the one that its inputs belong to.
+    pub for_workers: bool,
     pub tables: Tables,
     /// Text whose address is compiled in.
     pub texts: Vec<Str>,
@@ -79,6 +81,7 @@ impl<'a> Emitter<'a> {
             jumps: Jumps::default(),
             owners: Owners::new(copies),
             allocations: Allocations::default(),
+            for_workers: false,
             tables: Tables::default(),
             texts: Vec::new(),
             moduli: Vec::new(),
@@ -151,7 +154,11 @@ impl<'a> Emitter<'a> {
 
     /// Says whether the list may be changed in place, after which it must not be read.
     pub fn claim(&mut self, list: &List) -> Flow<bool> {
-        self.owners.claim(list, self.place(), self.at.round)
+        self.claim_token(list.token)
+    }
+
+    pub fn claim_token(&mut self, token: Option<Token>) -> Flow<bool> {
+        self.owners.claim(token, self.place(), self.at.round)
     }
 
     fn cause(&mut self, reason: Reason) -> Exit {
@@ -204,15 +211,37 @@ impl<'a> Emitter<'a> {
             .map_or(Passed::NOTHING, |exit| self.draft.check(condition, exit)))
     }
 
-    /// Calls a helper that gives ints.
-    pub fn helper(&mut self, helper: Helper, args: Vec<Reg>, results: usize, cold: bool) -> Vec<Reg> {
-        self.helper_typed(helper, args, &vec![Scalar::Int; results], cold)
+    /// Calls a helper, and gives the results that its signature lists.
+    pub fn helper(&mut self, helper: Helper, args: Vec<Reg>, cold: bool) -> Vec<Reg> {
+        self.helper_with_rest(helper, args, &[], cold)
     }
 
-    pub fn helper_typed(&mut self, helper: Helper, args: Vec<Reg>, types: &[Scalar], cold: bool) -> Vec<Reg> {
-        let results: Vec<_> = types.iter().map(|ty| self.draft.reg(*ty)).collect();
+    /// Likewise, followed by results of the types in `rest`.
+    pub fn helper_with_rest(
+        &mut self,
+        helper: Helper,
+        args: Vec<Reg>,
+        rest: &[Scalar],
+        cold: bool,
+    ) -> Vec<Reg> {
+        let types = helper.signature().results().map(Scalar::from).chain(rest.iter().copied());
+        let results: Vec<_> = types.map(|ty| self.draft.reg(ty)).collect();
         self.draft.push(Stmt::Helper { helper, args, results: results.clone(), cold });
         results
+    }
+
+    /// Calls a helper that can fail, exits for `reason` if it does, and gives its other results.
+    pub fn try_helper(
+        &mut self,
+        helper: Helper,
+        args: Vec<Reg>,
+        rest: &[Scalar],
+        cold: bool,
+        reason: Reason,
+    ) -> Flow<Vec<Reg>> {
+        debug_assert!(helper.signature().fallible);
+        let mut results = self.helper_with_rest(helper, args, rest, cold);
+        self.guard_nonzero(results.remove(0), reason).map(|()| results)
     }
 
     /// Exits if a helper gave zero.

@@ -4,6 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use rill_runtime::kernel::TableLayout;
+use rill_runtime::library::Entry;
 use rill_runtime::{Cursor, Kind, ListView, Value};
 
 use super::ty::Keys;
@@ -59,6 +60,8 @@ pub(crate) enum Expect {
         function: FuncId,
         bound: bool,
     },
+    /// A function of the library, as a value. It gives its address.
+    Entry(&'static Entry),
     /// The very closure that this earlier input is.
     Same(usize),
     Iterator(std::mem::Discriminant<Cursor>),
@@ -98,6 +101,11 @@ fn part(whole: &Value, at: usize) -> Option<Value> {
     })
 }
 
+/// The library's function that a value is, if it is one.
+pub(super) fn entry_behind(value: &Value) -> Option<&'static Entry> {
+    if let Value::Closure(closure) = value { closure.code.downcast_ref().copied() } else { None }
+}
+
 impl Origin {
     /// `earlier` holds the values of the inputs before this one.
     pub fn fetch(self, frame: &dyn Frame, arguments: &[Value], earlier: &[Value]) -> Value {
@@ -123,6 +131,7 @@ impl Expect {
             | Expect::Bool
             | Expect::DateTime
             | Expect::Dict(_)
+            | Expect::Entry(_)
             | Expect::Boxed(_) => 1,
             Expect::Text | Expect::List(_, Stored::Numbers | Stored::Values(_)) => 2,
             Expect::List(_, Stored::Table(layout)) => 1 + layout.words(),
@@ -166,6 +175,9 @@ impl Expect {
             (Expect::Closure { script, function, bound }, Value::Closure(closure)) => {
                 let same = |(own, id): (Arc<Script>, FuncId)| Arc::ptr_eq(&own, script) && id == *function;
                 return closure.this.is_some() == *bound && frame.function(closure).is_some_and(same);
+            }
+            (Expect::Entry(entry), _) if entry_behind(value).is_some_and(|own| std::ptr::eq(own, *entry)) => {
+                words.push(address)
             }
             (Expect::Same(input), Value::Closure(closure)) => {
                 return matches!(&earlier[*input], Value::Closure(other) if Rc::ptr_eq(closure, other));

@@ -8,7 +8,7 @@ use rill_runtime::kernel::{CellKind, TableLayout};
 use rill_runtime::{Cells, Cursor, ListView, Value};
 
 use super::cause::{Observed, Profile};
-use super::expect::{Expect, Input, Origin, Stored};
+use super::expect::{Expect, Input, Origin, Stored, entry_behind};
 use super::sym::{Closure, Field, Home, List, Record, Source, Sym, Text};
 use super::ty::{Keys, MOST_PARTS, Sample, Store, Ty};
 use crate::handover::Frame;
@@ -129,7 +129,9 @@ impl<'a> Inputs<'a> {
             Value::Bool(_) => Expect::Bool,
             Value::Str(_) => Expect::Text,
             Value::DateTime(_) => Expect::DateTime,
-            Value::Dict(dict) if fits(dict.len()) && dict.get("next").is_none() => {
+            Value::Dict(dict)
+                if fits(dict.len()) && dict.get("next").is_none() && self.profile.keeps_keys(id, dict) =>
+            {
                 Expect::Dict(Keys(dict.shape().clone()))
             }
             Value::Tuple(parts) if fits(parts.len()) => Expect::Tuple(parts.len()),
@@ -142,6 +144,7 @@ impl<'a> Inputs<'a> {
                 };
                 Expect::List(self.profile.length(id, list.len(), varies), stored)
             }
+            Value::Closure(_) if let Some(entry) = entry_behind(value) => Expect::Entry(entry),
             Value::Closure(closure) => {
                 let same =
                     |other: &Value| matches!(other, Value::Closure(other) if Rc::ptr_eq(closure, other));
@@ -189,11 +192,10 @@ impl<'a> Inputs<'a> {
                 let int = word(draft, Scalar::Int, 0);
                 Sym::Bool(draft.compare_with(Cond::NotEqual, int, 0))
             }
-            Expect::Text => Sym::Text(Text {
-                address: word(draft, Scalar::Int, 0),
-                len: word(draft, Scalar::Int, 1),
-                constant: None,
-            }),
+            Expect::Text => {
+                let text = Text::at(word(draft, Scalar::Int, 0), word(draft, Scalar::Int, 1));
+                Sym::Text(Text { example: value.to_text().ok(), ..text })
+            }
             Expect::DateTime => Sym::DateTime(word(draft, Scalar::Float, 0)),
             Expect::Dict(keys) => {
                 let fields = parts(self, draft, keys.0.len())
@@ -229,7 +231,7 @@ impl<'a> Inputs<'a> {
                 let parts = parts(self, draft, Source::parts(&iter.cursor)?);
                 Sym::Iterator(Rc::new(Source::of_cursor(&iter.cursor, parts)?))
             }
-            Expect::Boxed(_) => Sym::Boxed(word(draft, Scalar::Int, 0), Sample(value)),
+            Expect::Boxed(_) | Expect::Entry(_) => Sym::Boxed(word(draft, Scalar::Int, 0), Sample(value)),
         })
     }
 }

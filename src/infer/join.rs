@@ -1,6 +1,8 @@
 //! The narrowest type that holds the values of two types.
 
-use super::ty::{FieldTy, Keys, ListTy, Store, Ty};
+use rill_runtime::Value;
+
+use super::ty::{FieldTy, Keys, ListTy, Sample, Store, Ty};
 use crate::mir::Range;
 
 impl Ty {
@@ -9,6 +11,19 @@ impl Ty {
         let parts = |a: &[Ty], b: &[Ty]| a.iter().zip(b).map(|(a, b)| a.join(b)).collect::<Option<Vec<_>>>();
         match (self, other) {
             (Ty::Never, ty) | (ty, Ty::Never) => Some(ty.clone()),
+            (Ty::Held { sample, exclusive }, ty) | (ty, Ty::Held { sample, exclusive }) => {
+                let exclusive = *exclusive || matches!(ty, Ty::Held { exclusive: true, .. });
+                let sample = match (&sample.0, ty) {
+                    (Value::Dict(own), Ty::Held { sample: other, .. }) if own.is_empty() => other.clone(),
+                    (_, Ty::Record(..)) => sample.clone(),
+                    (
+                        _,
+                        Ty::Boxed(Sample(Value::Dict(_))) | Ty::Held { sample: Sample(Value::Dict(_)), .. },
+                    ) => sample.clone(),
+                    _ => Sample::default(),
+                };
+                Some(Ty::Held { sample, exclusive })
+            }
             (Ty::Boxed(_), Ty::Boxed(_)) => Some(self.clone()),
             (Ty::Boxed(sample), ty) => Ty::opened(&sample.0)?.join(ty),
             (ty, Ty::Boxed(sample)) => ty.join(&Ty::opened(&sample.0)?),

@@ -235,8 +235,13 @@ impl Emitter<'_> {
         Ok(survivor.value)
     }
 
-    /// The type that the paths can share. Where they can't all, it favours numbers, unless that proved wrong.
+    /// The type that the paths can share. Where they can't all, it favours numbers, unless that proved wrong: then
+    /// it favours the others, and in the end boxes them all.
     fn common_type(&self, arrivals: &[Arrival]) -> Option<Ty> {
+        let joined = Ty::join_all(arrivals.iter().filter_map(|arrival| arrival.ty.as_ref()));
+        if joined.is_none() && self.inputs.profile().mixed.contains(&self.place()) && !self.for_workers {
+            return Some(Ty::ANY);
+        }
         let mut order: Vec<_> = arrivals.iter().collect();
         order.sort_by_key(|arrival| match arrival.value.kind() {
             Kind::Number => 0,

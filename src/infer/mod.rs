@@ -10,6 +10,7 @@ mod emitter;
 mod eval;
 mod exits;
 mod expect;
+mod export;
 mod inputs;
 mod join;
 mod loops;
@@ -34,8 +35,9 @@ use emitter::Emitter;
 pub(crate) use eval::MOST_INLINED;
 use exits::Stop;
 pub(crate) use expect::Input;
+pub(crate) use export::Exporter;
 pub(crate) use request::{Request, Stages};
-pub(crate) use ty::{FieldTy, Keys, Store, Ty};
+pub(crate) use ty::Ty;
 
 use crate::handover::Frame;
 use crate::mir::{Function, Kernel, Stmt, any, walk};
@@ -88,10 +90,11 @@ pub(crate) fn infer(
     let (span, mut copies, mut restarts) = (request.span(frame), HashSet::default(), 0);
     loop {
         let mut builder = Builder::new(Emitter::new(frame, span, profile, &mut copies));
+        builder.out.for_workers = matches!(request, Request::Part(_));
         builder.out.inputs.declare_arguments(arguments, |at| request.varies(at));
         let result = builder.request(request).and_then(|value| {
             let out = &mut builder.out;
-            let ty = out.data_type(&value)?.map(&exported);
+            let ty = out.data_type(&value)?.map(&Ty::exported);
             let words = out.words(&value, &ty)?;
             out.draft.function.results = words.iter().map(|word| out.draft.function.type_of(*word)).collect();
             out.draft.push(Stmt::Return(words));
@@ -108,17 +111,6 @@ pub(crate) fn infer(
         };
         let obstacle = Obstacle { cause, stage: builder.loops.stage };
         return Inference { inputs: builder.out.inputs.finish(), outcome: Err(obstacle) };
-    }
-}
-
-/// A kernel gives the rows of a table as plain columns.
-fn exported(ty: Ty) -> Ty {
-    match ty {
-        Ty::List(list) if matches!(list.store, Store::Table(..)) => {
-            Ty::list(list.len, Store::Flat(list.store.element()))
-        }
-        Ty::List(list) => Ty::list(list.len, list.store),
-        other => other,
     }
 }
 

@@ -1,6 +1,6 @@
-//! Decides when `vec::set` may write into a list in place.
+//! Decides when `vec::set` may write into a list in place, and when a call may take a value out of its box.
 //!
-//! A buffer that the kernel made has a token. Writing in place uses the token up, on the assumption that the old
+//! A buffer or a box that the kernel made has a token. Writing in place uses the token up, on the assumption that the old
 //! list isn't needed again. If inference then meets the old list after all, it starts over and copies there.
 
 use foldhash::HashSet;
@@ -69,8 +69,12 @@ impl<'a> Owners<'a> {
 
     /// Must come before each read of a list's elements.
     pub fn touch(&mut self, list: &List) -> Flow<()> {
+        self.touch_token(list.token)
+    }
+
+    pub fn touch_token(&mut self, own: Option<Token>) -> Flow<()> {
         let used = |mark: &Mark| match mark {
-            Mark::Used(token, place) if Some(*token) == list.token => Some(*place),
+            Mark::Used(token, place) if Some(*token) == own => Some(*place),
             _ => None,
         };
         let places: Vec<_> = self.path.0.iter().filter_map(used).collect();
@@ -82,8 +86,12 @@ impl<'a> Owners<'a> {
     }
 
     pub fn share(&mut self, list: &List) -> Flow<()> {
-        self.touch(list)?;
-        list.token.into_iter().for_each(|token| self.path.mark(Mark::Shared(token)));
+        self.share_token(list.token)
+    }
+
+    pub fn share_token(&mut self, token: Option<Token>) -> Flow<()> {
+        self.touch_token(token)?;
+        token.into_iter().for_each(|token| self.path.mark(Mark::Shared(token)));
         Ok(())
     }
 
@@ -91,17 +99,18 @@ impl<'a> Owners<'a> {
     pub fn share_all(&mut self, value: &Sym) -> Flow<()> {
         match value {
             Sym::List(list) => self.share(list),
+            Sym::Held(held) => self.share_token(held.token),
             Sym::Record(record) => record.fields.iter().try_for_each(|field| self.share_all(&field.value)),
             Sym::Tuple(parts) | Sym::Array(parts) => parts.iter().try_for_each(|part| self.share_all(part)),
             _ => Ok(()),
         }
     }
 
-    /// Uses the list's token up at `place`, in the loop body `round`, and says whether it could.
-    pub fn claim(&mut self, list: &List, place: Place, round: u32) -> Flow<bool> {
-        self.touch(list)?;
+    /// Uses the token up at `place`, in the loop body `round`, and says whether it could.
+    pub fn claim(&mut self, token: Option<Token>, place: Place, round: u32) -> Flow<bool> {
+        self.touch_token(token)?;
         let free = |token: &Token| token.round == round && !self.path.0.contains(&Mark::Shared(*token));
-        let token = list.token.filter(free).filter(|_| !self.copies.contains(&place));
+        let token = token.filter(free).filter(|_| !self.copies.contains(&place));
         self.path.0.extend(token.map(|token| Mark::Used(token, place)));
         Ok(token.is_some())
     }

@@ -20,6 +20,7 @@ pub(super) enum Sym {
     DateTime(Reg),
     /// The address of an interpreter value that nothing has been checked about.
     Boxed(Reg, Sample),
+    Held(Held),
     Record(Rc<Record>),
     Tuple(Rc<[Sym]>),
     Array(Rc<[Sym]>),
@@ -33,6 +34,21 @@ pub(super) struct Text {
     pub address: Reg,
     pub len: Reg,
     pub constant: Option<Str>,
+    /// What it might be.
+    pub example: Option<Str>,
+    /// The address of the string that this was read from.
+    pub origin: Option<Reg>,
+}
+
+/// A value that is kept in its box. It is a dict, with any keys, unless its sample is unset: then it may be anything.
+#[derive(Clone)]
+pub(super) struct Held {
+    pub address: Reg,
+    pub sample: Sample,
+    /// Set on a box that the kernel made, to follow who else refers to it or into it.
+    pub token: Option<Token>,
+    /// It came from an update, so it is worth keeping unshared.
+    pub exclusive: bool,
 }
 
 pub(super) struct Record {
@@ -138,7 +154,18 @@ impl Source {
     }
 }
 
+impl Text {
+    pub fn at(address: Reg, len: Reg) -> Text {
+        Text { address, len, constant: None, example: None, origin: None }
+    }
+}
+
 impl Sym {
+    /// Whether nothing at all is known of it.
+    pub fn is_any(&self) -> bool {
+        matches!(self, Sym::Held(held) if held.sample.0.is_unset())
+    }
+
     pub fn unit() -> Sym {
         Sym::Tuple(Rc::new([]))
     }
@@ -168,7 +195,7 @@ impl Sym {
             Sym::Text(_) => Kind::String,
             Sym::DateTime(_) => Kind::DateTime,
             Sym::Boxed(_, sample) => sample.0.kind(),
-            Sym::Record(_) => Kind::Dict,
+            Sym::Record(_) | Sym::Held(_) => Kind::Dict,
             Sym::Tuple(_) => Kind::Tuple,
             Sym::Array(_) | Sym::List(_) => Kind::List,
             Sym::Closure(_) => Kind::Closure,

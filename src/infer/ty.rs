@@ -18,11 +18,17 @@ pub(crate) enum Ty {
     /// With a range, a whole number that is never -0, kept in an integer register.
     Number(Option<Range>),
     Bool,
-    /// An address and a length in bytes. Kernels make no text, so it always belongs to an input.
+    /// An address and a length in bytes.
     Text,
     DateTime,
     /// The address of an interpreter value.
     Boxed(Sample),
+    /// The same, for a dict whose keys vary or, with an unset sample, for any value. Nothing else refers to an
+    /// `exclusive` one's box, so an update may take the value out of it.
+    Held {
+        sample: Sample,
+        exclusive: bool,
+    },
     Record(Keys, Vec<FieldTy>),
     Tuple(Vec<Ty>),
     /// A short list whose length is known, with an element in each part.
@@ -76,8 +82,8 @@ pub(crate) enum Word {
 }
 
 impl PartialEq for Sample {
-    fn eq(&self, _: &Sample) -> bool {
-        true
+    fn eq(&self, other: &Sample) -> bool {
+        self.0.is_unset() == other.0.is_unset()
     }
 }
 
@@ -98,6 +104,27 @@ impl Word {
 }
 
 impl Ty {
+    pub const ANY: Ty = Ty::Held { sample: Sample(Value::Unset), exclusive: false };
+
+    /// The type itself, but not its parts, once something else may refer to the value.
+    pub fn shared(self) -> Ty {
+        match self {
+            Ty::List(list) => Ty::list(list.len, list.store),
+            Ty::Held { sample, .. } => Ty::Held { sample, exclusive: false },
+            other => other,
+        }
+    }
+
+    /// Likewise in the form that becomes a value, where the rows of a table are plain columns.
+    pub fn exported(self) -> Ty {
+        match self {
+            Ty::List(list) if matches!(list.store, Store::Table(..)) => {
+                Ty::list(list.len, Store::Flat(list.store.element()))
+            }
+            other => other.shared(),
+        }
+    }
+
     pub fn list(len: Range, store: Store) -> Ty {
         Ty::List(Box::new(ListTy { len, store, exclusive: false }))
     }
@@ -134,7 +161,7 @@ impl Ty {
             Ty::Number(None) | Ty::DateTime => words.push(Word::Float),
             Ty::Bool => words.push(Word::Bool),
             Ty::Text => words.extend([Word::Raw; 2]),
-            Ty::Boxed(_) => words.push(Word::Raw),
+            Ty::Boxed(_) | Ty::Held { .. } => words.push(Word::Raw),
             Ty::Record(_, fields) => fields.iter().for_each(|field| {
                 words.extend(field.optional.then_some(Word::Bool));
                 field.ty.add_words(words);
@@ -144,7 +171,7 @@ impl Ty {
         }
     }
 
-    /// Where the words point into the arena.
+    /// Where the words point into the arena, or into a value that it holds.
     pub fn layout(&self) -> Vec<Layout> {
         match self {
             Ty::Record(_, fields) => {
@@ -155,6 +182,9 @@ impl Ty {
             }
             Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().flat_map(Ty::layout).collect(),
             Ty::List(list) if let Store::Flat(element) = &list.store => vec![Layout::List(element.layout())],
+            Ty::List(list) => [vec![Layout::Word; 2], vec![Layout::Column; list.store.columns()]].concat(),
+            Ty::Boxed(_) | Ty::Held { .. } => vec![Layout::Address],
+            Ty::Text => vec![Layout::Text],
             other => vec![Layout::Word; other.words().len()],
         }
     }
@@ -189,8 +219,7 @@ impl Ty {
     pub fn stored(&self) -> Ty {
         self.map(&|ty| match ty {
             Ty::Number(Some(range)) if range.size() > CONVERTIBLE => Ty::Number(None),
-            Ty::List(list) => Ty::list(list.len, list.store),
-            other => other,
+            other => other.shared(),
         })
     }
 
@@ -198,6 +227,7 @@ impl Ty {
     pub fn bare(&self) -> Ty {
         self.map(&|ty| match ty {
             Ty::Boxed(_) => Ty::Boxed(Sample::default()),
+            Ty::Held { .. } => Ty::ANY,
             Ty::List(mut list) => {
                 match &mut list.store {
                     Store::Values(sample) => *sample = Sample::default(),
@@ -284,7 +314,10 @@ impl fmt::Display for Ty {
             Ty::Bool => write!(out, "bool"),
             Ty::Text => write!(out, "string"),
             Ty::DateTime => write!(out, "datetime"),
-            Ty::Boxed(Sample(Value::Unset)) => write!(out, "any"),
+            Ty::Boxed(Sample(Value::Unset)) | Ty::Held { sample: Sample(Value::Unset), .. } => {
+                write!(out, "any")
+            }
+            Ty::Held { .. } => write!(out, "dict"),
             Ty::Boxed(Sample(value)) => write!(out, "{}?", value.type_name()),
             Ty::Record(keys, fields) => {
                 let field = |(key, field): (_, &FieldTy)| {

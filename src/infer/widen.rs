@@ -3,7 +3,7 @@
 //! A whole number that keeps growing gets a generous bound, which compiled code checks at each round. If that check
 //! ever fails, the kernel is compiled again with a float.
 
-use super::ty::{FieldTy, ListTy, Store, Ty};
+use super::ty::{FieldTy, Keys, ListTy, Store, Ty};
 use crate::mir::{MAX_LEN, Range};
 
 /// A smaller bound leaves more room for products.
@@ -62,6 +62,7 @@ impl Widening {
         let Some(joined) = self.assumed.join(seen).filter(|_| self.round <= MOST_ROUNDS) else {
             return Verdict::Unstable;
         };
+        let joined = tied(&self.assumed, joined);
         let next = if self.round <= PATIENCE { joined } else { self.guess(joined) };
         if next == self.assumed {
             return Verdict::Stable;
@@ -136,6 +137,37 @@ impl Widening {
             _ => -bound,
         };
         Some(Range::new(lo, if new.hi > old.hi { bound } else { old.hi }))
+    }
+}
+
+/// Boxes each field through which a dict has just come to hold more of its own kind. Such data is recursive, and would
+/// go on growing.
+fn tied(old: &Ty, new: Ty) -> Ty {
+    let parts = |old: &[Ty], new: Vec<Ty>| old.iter().zip(new).map(|(old, new)| tied(old, new)).collect();
+    match (old, new) {
+        (Ty::Record(old_keys, old), Ty::Record(keys, new)) if *old_keys == keys => {
+            let field = |(old, new): (&FieldTy, FieldTy)| {
+                let recurs = count_like(&new.ty, &keys) > count_like(&old.ty, &keys).max(1);
+                FieldTy { ty: if recurs { Ty::ANY } else { tied(&old.ty, new.ty) }, ..new }
+            };
+            let fields = old.iter().zip(new).map(field).collect();
+            Ty::Record(keys, fields)
+        }
+        (Ty::Tuple(old), Ty::Tuple(new)) => Ty::Tuple(parts(old, new)),
+        (Ty::Array(old), Ty::Array(new)) => Ty::Array(parts(old, new)),
+        (_, new) => new,
+    }
+}
+
+/// How many dicts with these keys a type holds.
+fn count_like(ty: &Ty, keys: &Keys) -> usize {
+    match ty {
+        Ty::Record(own, fields) => {
+            usize::from(own == keys) + fields.iter().map(|field| count_like(&field.ty, keys)).sum::<usize>()
+        }
+        Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().map(|part| count_like(part, keys)).sum(),
+        Ty::List(list) => count_like(&list.store.element(), keys),
+        _ => 0,
     }
 }
 

@@ -7,10 +7,10 @@ use std::sync::atomic::AtomicU32;
 use rill_runtime::kernel::{Arena, Context};
 use rill_runtime::{Quoted, Value};
 
-use super::export::Exporter;
 use super::run::Call;
 use super::site::{Entry, Kernel};
 use crate::handover::Frame;
+use crate::infer::Exporter;
 use crate::mir::eval::{Buffers, Outcome, evaluate};
 use crate::mir::{self, Exit};
 
@@ -54,7 +54,7 @@ impl Audit {
         for (step, code) in &self.steps {
             arena.reset(MEMORY);
             let (attention, tables) = (&AtomicU32::new(0), &kernel.tables);
-            let mut context = Context { arena, attention, stack_limit: 0, progress: 0, tables };
+            let mut context = Context::new(arena, attention, 0, tables, Some(&entry.values));
             // SAFETY: the entry's words passed the variant's checks, and its values outlive the buffers.
             let outcome = unsafe { evaluate(code, &entry.words, &buffers, &mut context, MOST_STEPS) };
             arena = context.arena;
@@ -69,7 +69,7 @@ impl Audit {
             compare(step, code, &mut before, observe(ran, kernel, entry, &mut arena));
         }
         if let Some((_, code)) = self.steps.last().filter(|_| !gave_up) {
-            let ran = Call::new(kernel, entry, frame).run(&mut arena, MEMORY);
+            let ran = Call::new(kernel, entry, frame).run(&mut arena, MEMORY, Some(&entry.values));
             compare("lowering", code, &mut before, observe(ran, kernel, entry, &mut arena));
         }
     }

@@ -4,7 +4,6 @@
 mod audit;
 mod backend;
 mod compile;
-mod export;
 mod forecast;
 mod groups;
 #[cfg(target_arch = "x86_64")]

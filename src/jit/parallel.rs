@@ -8,10 +8,9 @@ use rill_runtime::pool::{self, Pool};
 use rill_runtime::{Cursor, List, Value};
 
 use super::Jit;
-use super::export::Exporter;
 use super::run::{Call, memory_left};
 use crate::handover::Frame;
-use crate::infer::{Request, Stages};
+use crate::infer::{Exporter, Request, Stages};
 use crate::mir::Exit;
 use crate::resolve::hir::StageKind;
 
@@ -114,7 +113,7 @@ impl Jit {
         let (started, memory) = (Instant::now(), memory_left() / calls.len());
         let run = |call: &Call<'_>| {
             let mut arena = Arena::default();
-            call.run(&mut arena, memory).map(|words| (arena, words))
+            call.run(&mut arena, memory, None).map(|words| (arena, words))
         };
         let ran = Pool::shared(threads).ok_or(false)?.map(&calls, run);
         let ran = ran.map_err(|(exit, _)| {

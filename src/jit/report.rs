@@ -106,7 +106,7 @@ fn obstacle(cause: &Cause, script: &Arc<Script>, fallback: Span) -> Obstacle {
         Reason::Halt => {
             ("the script halts here".into(), "under `guard`, `guard { … } ?? value` stays compiled")
         }
-        Reason::Unexpected => (
+        Reason::Unexpected | Reason::Misjudged => (
             "a value here differs in type or shape from the first one".into(),
             "give every element the same type and keys",
         ),

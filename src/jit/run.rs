@@ -7,11 +7,10 @@ use std::time::Instant;
 use rill_runtime::kernel::{Arena, Context, Tables};
 use rill_runtime::{Value, budget};
 
-use super::export::Exporter;
 use super::site::{Entry, Kernel, Refusal};
 use super::{Jit, backend};
 use crate::handover::Frame;
-use crate::infer::Request;
+use crate::infer::{Exporter, Request};
 use crate::mir::Exit;
 
 /// Stack that compiled code leaves for its own frame and for the helpers.
@@ -57,30 +56,37 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// The result's words, or the exit and its progress. The arena may hold `memory` bytes.
-    pub fn run(&self, arena: &mut Arena, memory: usize) -> Result<Vec<u64>, (Exit, u64)> {
-        match self.run_here(arena, memory) {
+    /// The result's words, or the exit and its progress. The arena may hold `memory` bytes. `inputs` are
+    /// the entry's values, which only their own thread can pass.
+    pub fn run(
+        &self,
+        arena: &mut Arena,
+        memory: usize,
+        inputs: Option<&[Value]>,
+    ) -> Result<Vec<u64>, (Exit, u64)> {
+        match self.run_here(arena, memory, inputs) {
             Err((Exit::STACK, _)) => {
                 let bytes = (self.words[0] as usize * STACK_PER_CALL).min(1 << 30) + 4 * STACK_MARGIN;
-                on_large_stack(bytes, || self.run_here(arena, memory)).unwrap_or(Err((Exit::STACK, 0)))
+                on_large_stack(bytes, || self.run_here(arena, memory, inputs))
+                    .unwrap_or(Err((Exit::STACK, 0)))
             }
             outcome => outcome,
         }
     }
 
-    fn run_here(&self, arena: &mut Arena, memory: usize) -> Result<Vec<u64>, (Exit, u64)> {
+    fn run_here(
+        &self,
+        arena: &mut Arena,
+        memory: usize,
+        inputs: Option<&[Value]>,
+    ) -> Result<Vec<u64>, (Exit, u64)> {
         let room =
             stacker::remaining_stack().unwrap_or(0).checked_sub(2 * STACK_MARGIN).ok_or((Exit::STACK, 0))?;
         let mut results = vec![0; self.result_words];
         arena.reset(memory);
         let stack_limit = (&raw const results as usize).saturating_sub(room + STACK_MARGIN);
-        let mut context = Context {
-            arena: std::mem::take(arena),
-            attention: self.attention,
-            stack_limit,
-            progress: 0,
-            tables: self.tables,
-        };
+        let mut context =
+            Context::new(std::mem::take(arena), self.attention, stack_limit, self.tables, inputs);
         // SAFETY: the code, the tables and the values that the words point into are borrowed for `'a`. The words passed
         // the checks of the variant that the code was compiled for, and `results` has room for its result. Whoever
         // owns the values waits for this call, and the kernel only reads them.
@@ -142,7 +148,8 @@ impl Jit {
             };
             let Ok(kernel) = &entry.variant.kernel else { return Outcome::Refused(Refusal::Never) };
             let started = Instant::now();
-            let ran = Call::new(kernel, &entry, frame).run(&mut self.arena, memory_left());
+            let ran =
+                Call::new(kernel, &entry, frame).run(&mut self.arena, memory_left(), Some(&entry.values));
             // A call is a single element, and only the clock can tell what it cost.
             let is_call = matches!(self.sites[site].request, Request::Call { .. });
             let element_cost =

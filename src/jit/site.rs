@@ -96,18 +96,22 @@ impl Site {
         );
         let stale = match cause.reason {
             Reason::Outgrown => self.profile.outgrown.insert(place),
+            Reason::Misjudged => self.profile.irregular.insert(place),
             // Every so often, the sample itself was the odd one out.
             Reason::Unexpected if whole || self.exits > 2 => {
                 self.profile.irregular.insert(place) || (early && self.exits.is_multiple_of(16))
             }
-            Reason::Mixed(_) if !whole && early && self.exits > 8 => self.profile.flipped.insert(place),
+            Reason::Mixed(_) if whole && self.exits > 2 => self.profile.mixed.insert(place),
+            Reason::Mixed(_) if !whole && early && self.exits > 8 => {
+                self.profile.flipped.insert(place) || self.profile.mixed.insert(place)
+            }
             _ => false,
         };
         let stale = stale && self.compilations < MOST_COMPILATIONS;
         if stale {
             self.variants.retain(|other| !Rc::ptr_eq(other, variant));
         }
-        stale && matches!(cause.reason, Reason::Outgrown)
+        stale && matches!(cause.reason, Reason::Outgrown | Reason::Misjudged)
     }
 }
 

@@ -32,7 +32,7 @@ fn of_function(function: &Function) -> u64 {
                 return;
             }
             Stmt::Set(var, _) | Stmt::Let(_, Op::Get(var)) => vars[var.0 as usize] = position,
-            Stmt::Helper { helper, .. } if !helper.is_brief() => position += 1,
+            Stmt::Helper { helper, .. } if !helper.signature().brief => position += 1,
             Stmt::If(..) | Stmt::For(_) | Stmt::Loop(_) | Stmt::Labelled(..) => position += 1,
             _ => {}
         }

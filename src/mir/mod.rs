@@ -26,7 +26,7 @@ pub(crate) use cost::cost;
 pub(crate) use draft::{BlockId, Draft, Node, Number, Passed};
 pub(crate) use effort::effort;
 pub(crate) use range::{CONVERTIBLE, EXACT, MAX_LEN, Range};
-use rill_runtime::kernel::Helper;
+use rill_runtime::kernel::{Helper, Word};
 pub(crate) use verify::verify;
 pub(crate) use visit::{any, depth, ends, has_check, has_loop, overwrites, size, var_uses, walk};
 
@@ -257,6 +257,15 @@ pub(crate) enum Cond {
     LessOrEqual,
     /// `Less` on ints read as unsigned, so one test checks both ends of a range.
     Below,
+}
+
+impl From<Word> for Scalar {
+    fn from(word: Word) -> Scalar {
+        match word {
+            Word::Int => Scalar::Int,
+            Word::Float => Scalar::Float,
+        }
+    }
 }
 
 impl Binary {

@@ -27,13 +27,7 @@ fn run(kernel: &Kernel, index: u64) -> Result<Option<f64>, String> {
     buffers.add(&list[..2]);
     buffers.add(&list[2..]);
     let (attention, tables) = (AtomicU32::new(0), Tables::default());
-    let mut context = Context {
-        arena: Arena::default(),
-        attention: &attention,
-        stack_limit: 0,
-        progress: 0,
-        tables: &tables,
-    };
+    let mut context = Context::new(Arena::default(), &attention, 0, &tables, None);
     // SAFETY: the inputs are a live list and an int.
     let outcome = unsafe { evaluate(kernel, &[list.as_ptr() as u64, index], &buffers, &mut context, 100) };
     outcome.map(

@@ -1,6 +1,8 @@
 //! Checks that MIR is well formed: registers are in scope, types agree, labels enclose their uses, and
 //! whatever can fault depends on a check.
 
+use rill_runtime::kernel::Word;
+
 use super::{Binary, Function, Kernel, Label, Op, Reg, Scalar, Stmt, Unary};
 
 pub(crate) fn verify(kernel: &Kernel) -> Result<(), String> {
@@ -113,8 +115,12 @@ impl Verifier<'_> {
             }
             Stmt::If(condition, ..) => ty(condition) == Scalar::Bool,
             Stmt::For(each) => self.types(&[each.index, each.start, each.end]) == [Scalar::Int; 3],
-            Stmt::Helper { args, results, .. } => {
-                args.iter().chain(results).all(|reg| ty(reg) != Scalar::Bool)
+            Stmt::Helper { helper, args, results, .. } => {
+                let word =
+                    |reg| [Word::Int, Word::Float].into_iter().find(|word| Scalar::from(*word) == ty(reg));
+                let [args, results] =
+                    [args, results].map(|regs| regs.iter().map(word).collect::<Option<Vec<_>>>());
+                args.zip(results).is_some_and(|(args, results)| helper.signature().accepts(&args, &results))
             }
             Stmt::Call { function, args, results } => {
                 self.kernel.functions.get(*function).is_some_and(|callee| {

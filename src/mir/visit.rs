@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::{Address, Block, Claim, Helper, Op, Reg, Stmt, Var};
+use super::{Address, Block, Claim, Op, Reg, Stmt, Var};
 
 impl Address {
     fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
@@ -203,7 +203,10 @@ pub(crate) fn has_check(block: &[Stmt]) -> bool {
 
 /// Whether the block may change what a load reads.
 pub(crate) fn overwrites(block: &[Stmt]) -> bool {
-    any(block, &|stmt| matches!(stmt, Stmt::Overwrite(..) | Stmt::Helper { helper: Helper::Collect, .. }))
+    any(block, &|stmt| match stmt {
+        Stmt::Helper { helper, .. } => helper.signature().changes_memory,
+        other => matches!(other, Stmt::Overwrite(..)),
+    })
 }
 
 /// Whether control is sure not to reach the block's end.

@@ -1,6 +1,7 @@
 //! The integration tests: one module a topic, in one binary so that they are linked once.
 
 mod bench_and_explain;
+mod calls;
 mod cases;
 mod check_command;
 mod columns;

@@ -1,14 +1,19 @@
-//! The memory that lists made by compiled code live in.
+//! The memory that the lists, texts and values made by compiled code live in.
 
 use std::alloc::Layout;
 use std::ops::Range;
 
 use bumpalo::Bump;
+use foldhash::HashMap;
+
+use crate::{Value, budget};
 
 /// The size of a segment that compiled code bumps through. It fits a core's cache.
 const SEGMENT_BYTES: usize = 32 << 10;
 /// An allocation of this size gets a segment of its own.
 const LARGE_BYTES: usize = SEGMENT_BYTES / 4;
+/// How many values a segment holds.
+const SEGMENT_VALUES: usize = 256;
 
 /// The header of a list that has no room to grow in place: the end of what is used, and the end of its buffer.
 pub static NO_HEADER: [u64; 2] = [u64::MAX, 0];
@@ -29,11 +34,24 @@ pub struct Arena {
     segments: Vec<Segment>,
     /// Freed segments, kept so that a loop doesn't ask the system for the same memory in each round.
     spare: Vec<Segment>,
+    /// Which of `segments` takes the next value.
+    holder: Option<usize>,
+    /// The part of `bytes` that is the segments' `weight`.
+    weight: usize,
+    /// Whether the run has made any text or value.
+    pub(super) has_made: bool,
+    /// For each buffer of text with room to grow: where its used part ends, and where it does.
+    pub(super) tips: HashMap<usize, usize>,
 }
+
+// SAFETY: an arena holds values only in a run on the thread that owns the kernel's inputs, which resets it afterwards.
+unsafe impl Send for Arena {}
 
 pub(super) struct Segment {
     memory: Memory,
     pub(super) range: Range<usize>,
+    /// The bytes that making its values took from the budget. They bring the next collection nearer.
+    weight: usize,
 }
 
 enum Memory {
@@ -41,6 +59,8 @@ enum Memory {
     Small { _bump: Bump },
     /// Uninitialised capacity, which can become a list's buffer without a copy.
     Large(Vec<f64>),
+    /// Results of calls. It never grows past its capacity, so they stay where they are.
+    Values(Vec<Value>),
 }
 
 impl Segment {
@@ -48,14 +68,32 @@ impl Segment {
         let bump = Bump::try_with_capacity(SEGMENT_BYTES).ok()?;
         let block = bump.try_alloc_layout(Layout::new::<[u64; SEGMENT_BYTES / 8]>()).ok()?;
         let start = block.as_ptr().expose_provenance();
-        Some(Segment { memory: Memory::Small { _bump: bump }, range: start..start + SEGMENT_BYTES })
+        Some(Segment {
+            memory: Memory::Small { _bump: bump },
+            range: start..start + SEGMENT_BYTES,
+            weight: 0,
+        })
     }
 
     fn large(bytes: usize) -> Option<Segment> {
         let mut buffer = Vec::<f64>::new();
         buffer.try_reserve_exact(bytes / 8).ok()?;
         let start = buffer.as_mut_ptr().expose_provenance();
-        Some(Segment { memory: Memory::Large(buffer), range: start..start + bytes })
+        Some(Segment { memory: Memory::Large(buffer), range: start..start + bytes, weight: 0 })
+    }
+
+    fn for_values() -> Segment {
+        let mut values = Vec::<Value>::with_capacity(SEGMENT_VALUES);
+        let start = values.as_mut_ptr().expose_provenance();
+        Segment {
+            memory: Memory::Values(values),
+            range: start..start + SEGMENT_VALUES * size_of::<Value>(),
+            weight: 0,
+        }
+    }
+
+    pub(super) fn values(&self) -> Option<&[Value]> {
+        if let Memory::Values(values) = &self.memory { Some(values) } else { None }
     }
 
     fn is_small(&self) -> bool {
@@ -70,7 +108,8 @@ impl Arena {
         self.recycle(freed);
         self.spare.retain(Segment::is_small);
         self.spare.truncate(16);
-        self.limit = limit;
+        (self.limit, self.has_made) = (limit, false);
+        self.tips.clear();
     }
 
     /// The bytes held.
@@ -81,6 +120,11 @@ impl Arena {
     /// The addresses of each segment.
     pub fn segments(&self) -> impl Iterator<Item = Range<usize>> {
         self.segments.iter().map(|segment| segment.range.clone())
+    }
+
+    /// The values that it holds, the latest last.
+    pub fn values(&self) -> impl DoubleEndedIterator<Item = &Value> {
+        self.segments.iter().filter_map(Segment::values).flatten()
     }
 
     /// The free part of the current small segment.
@@ -99,6 +143,32 @@ impl Arena {
         }
         self.next += bytes;
         Some(self.next - bytes)
+    }
+
+    /// Keeps a value until a collection finds no use for it, and gives its address. Making it took `weight` bytes.
+    #[inline]
+    pub(super) fn hold(&mut self, value: Value, weight: usize) -> Option<usize> {
+        let has_room = |at: &usize| {
+            let segment = &self.segments[*at];
+            segment.weight < SEGMENT_BYTES
+                && segment.values().is_some_and(|values| values.len() < SEGMENT_VALUES)
+        };
+        let at = self.holder.filter(has_room).or_else(|| self.add_holder())?;
+        let segment = &mut self.segments[at];
+        let Memory::Values(values) = &mut segment.memory else { return None };
+        values.push(value);
+        segment.weight += weight;
+        (self.weight, self.bytes) = (self.weight + weight, self.bytes + weight);
+        Some(segment.range.start + (values.len() - 1) * size_of::<Value>())
+    }
+
+    #[cold]
+    fn add_holder(&mut self) -> Option<usize> {
+        // The budget knows of the values, but not of the arena's own memory.
+        budget::check(self.bytes - self.weight).ok()?;
+        (self.holder, self.has_made) = (Some(self.segments.len()), true);
+        self.attach(Segment::for_values());
+        self.holder
     }
 
     fn add(&mut self, bytes: usize, small: bool) -> Option<Range<usize>> {
@@ -130,8 +200,10 @@ impl Arena {
     pub(super) fn detach(&mut self, mark: usize) -> Vec<Segment> {
         let detached = self.segments.split_off(mark.min(self.segments.len()));
         self.mark = self.segments.len();
+        self.holder = self.holder.filter(|at| *at < mark);
         for segment in &detached {
-            self.bytes -= segment.range.len();
+            self.bytes -= segment.range.len() + segment.weight;
+            self.weight -= segment.weight;
             if segment.range.end == self.end {
                 (self.next, self.end) = (0, 0);
             }
@@ -139,8 +211,8 @@ impl Arena {
         detached
     }
 
-    pub(super) fn recycle(&mut self, mut segments: Vec<Segment>) {
-        self.spare.append(&mut segments);
+    pub(super) fn recycle(&mut self, segments: Vec<Segment>) {
+        self.spare.extend(segments.into_iter().filter(|segment| segment.values().is_none()));
     }
 
     /// Takes over the buffer that starts at `address`, if it is a large segment that `len` numbers nearly fill.
@@ -149,12 +221,12 @@ impl Arena {
     /// `len` numbers at `address` are initialised, and nothing reads that segment through the arena afterwards.
     pub unsafe fn take_numbers(&mut self, address: usize, len: usize) -> Option<Vec<f64>> {
         let holds = |segment: &Segment| {
-            !segment.is_small()
+            matches!(segment.memory, Memory::Large(_))
                 && segment.range.start == address
                 && (len..=len * 2).contains(&(segment.range.len() / 8))
         };
         let segment = self.segments.swap_remove(self.segments.iter().rposition(holds)?);
-        self.mark = self.segments.len();
+        (self.mark, self.holder) = (self.segments.len(), None);
         self.bytes -= segment.range.len();
         let Memory::Large(mut buffer) = segment.memory else { return None };
         // SAFETY: `holds` found room for `len` numbers, and the caller says that they are initialised.

@@ -1,20 +1,30 @@
-//! Frees the lists that a loop's past elements made. A segment that the loop's state mostly fills stays; from the
-//! others, the lists that it still reaches are copied out.
+//! Frees what a loop's past elements made. A segment that the loop's state mostly fills stays; from the others, the
+//! lists, texts and values that it still reaches are moved out.
 
+use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 
 use super::arena::{Arena, NO_HEADER, pointer};
+use super::convention::Param;
+use super::pin::pinned;
+use crate::Value;
 
 /// A loop allocates at least this much between two collections.
 const SLACK_BYTES: usize = 128 << 10;
 
-/// Where the lists are in a row of words.
+/// Where the addresses are in a row of words.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Layout {
     /// A word that doesn't point into the arena.
     Word,
+    /// The address of a value, which may be a part of another.
+    Address,
+    /// An address within a list of the interpreter's, or at its end.
+    Column,
+    /// An address and a length in bytes.
+    Text,
     /// A length, a header, and the address of a column for each word of the element.
     List(Vec<Layout>),
 }
@@ -22,9 +32,16 @@ pub enum Layout {
 impl Layout {
     /// The number of words in a row.
     pub fn words(row: &[Layout]) -> usize {
-        row.iter()
-            .map(|part| if let Layout::List(element) = part { 2 + Layout::words(element) } else { 1 })
-            .sum()
+        row.iter().map(Layout::width).sum()
+    }
+
+    #[inline]
+    pub fn width(&self) -> usize {
+        match self {
+            Layout::Word | Layout::Address | Layout::Column => 1,
+            Layout::Text => 2,
+            Layout::List(element) => 2 + Layout::words(element),
+        }
     }
 }
 
@@ -38,29 +55,43 @@ pub(super) unsafe fn collect(
     layout: &[Layout],
     roots: &mut [u64],
 ) -> Option<usize> {
-    let mut segments = arena.detach(mark);
+    let (mut segments, made) = (arena.detach(mark), arena.has_made);
     segments.sort_by_key(|segment| segment.range.start);
-    let ranges = segments.iter().map(|segment| segment.range.clone()).collect();
-    let mut census = Census { ranges, live: vec![0; segments.len()], seen: HashSet::default(), words: 0 };
+    let mut census = Census {
+        ranges: segments.iter().map(|segment| segment.range.clone()).collect(),
+        live: vec![0; segments.len()],
+        seen: HashSet::default(),
+        words: 0,
+        made,
+        elsewhere: segments.iter().any(|segment| segment.values().is_some()).then(Vec::new),
+    };
     // SAFETY: the contract is passed on, and `segments` keeps the old lists alive meanwhile.
     unsafe { census.row(layout, roots)? };
     let (mut freed, mut any_reached) = (Vec::new(), false);
     for (segment, live) in segments.into_iter().zip(census.live) {
-        if live >= segment.range.len() / 2 {
+        if live >= segment.range.len() / 2 && segment.values().is_none() {
             arena.attach(segment);
         } else {
             any_reached |= live > 0;
             freed.push(segment);
         }
     }
+    let ranges: Vec<_> = freed.iter().map(|segment| segment.range.clone()).collect();
+    arena.tips.retain(|tip, _| find(&ranges, *tip as u64).is_none());
     if any_reached {
-        let ranges = freed.iter().map(|segment| segment.range.clone()).collect();
+        let mut mover =
+            Mover { arena, freed: ranges, moved: HashMap::default(), values: HashMap::default(), made };
         // SAFETY: as above, with `freed` keeping the old lists alive.
-        unsafe { Mover { arena, freed: ranges, moved: HashMap::default() }.row(layout, roots)? };
+        unsafe { mover.row(layout, roots)? };
     }
+    let dying = freed.iter().filter_map(|segment| segment.values()).flatten();
+    let (owners, searched) = pinned(dying, census.elsewhere.unwrap_or_default());
+    owners.into_iter().try_for_each(|owner| arena.hold(owner, 0).map(drop))?;
     arena.recycle(freed);
-    // Waiting for as much garbage as there are live words keeps the total work linear.
-    Some(arena.bytes() + SLACK_BYTES.max(census.words * 8))
+    // Waiting for as much garbage as there are live words keeps the total work linear. A text or a value takes longer
+    // to trace than a word takes to copy.
+    let work = census.words + searched;
+    Some(arena.bytes() + SLACK_BYTES.max(work * if made { 32 } else { 8 }))
 }
 
 /// Which of the sorted ranges holds `address`.
@@ -69,12 +100,23 @@ fn find(ranges: &[Range<usize>], address: u64) -> Option<usize> {
     ranges[at].contains(&(address as usize)).then_some(at)
 }
 
-fn holds_lists(element: &[Layout]) -> bool {
-    element.iter().any(|part| *part != Layout::Word)
+/// Whether such elements may point into the arena. `made` says that it has texts or values.
+fn points(element: &[Layout], made: bool) -> bool {
+    element.iter().any(|part| if made { *part != Layout::Word } else { matches!(part, Layout::List(_)) })
 }
 
-/// A walk over the lists that some words reach. `None` means that memory ran out.
+/// A walk over what some words reach. `None` means that memory ran out.
 trait Walk {
+    fn column(&mut self, _address: u64) {}
+
+    /// # Safety
+    /// `address` is that of a live value, or zero.
+    unsafe fn address(&mut self, address: &mut u64) -> Option<()>;
+
+    /// # Safety
+    /// `words` is a live text.
+    unsafe fn text(&mut self, words: &mut [u64]) -> Option<()>;
+
     /// # Safety
     /// `words` is a valid list of `element`.
     unsafe fn list(&mut self, element: &[Layout], words: &mut [u64]) -> Option<()>;
@@ -83,10 +125,16 @@ trait Walk {
     /// `words` follows `layout`, and its lists are valid.
     unsafe fn row(&mut self, layout: &[Layout], mut words: &mut [u64]) -> Option<()> {
         for part in layout {
-            let (own, rest) = words.split_at_mut(Layout::words(std::slice::from_ref(part)));
-            if let Layout::List(element) = part {
-                // SAFETY: `own` is the words of one valid list.
-                unsafe { self.list(element, own)? };
+            let (own, rest) = words.split_at_mut(part.width());
+            // SAFETY: `own` is the words of one valid part.
+            unsafe {
+                match part {
+                    Layout::Address => self.address(&mut own[0])?,
+                    Layout::Column => self.column(own[0]),
+                    Layout::Text if own[1] > 0 => self.text(own)?,
+                    Layout::List(element) => self.list(element, own)?,
+                    Layout::Word | Layout::Text => {}
+                }
             }
             words = rest;
         }
@@ -99,7 +147,7 @@ trait Walk {
         let mut row = vec![0; words.len() - 2];
         for index in 0..words[0] as usize {
             let cells = || words[2..].iter().map(|column| pointer(*column).wrapping_add(index));
-            // SAFETY: `index` is within each column, and the elements are valid. Only words of a list change, and a
+            // SAFETY: `index` is within each column, and the elements are valid. Only addresses change, and a
             // column of those is always in the arena, so it is writable.
             unsafe {
                 row.iter_mut().zip(cells()).for_each(|(word, cell)| *word = cell.read());
@@ -119,26 +167,50 @@ struct Census {
     seen: HashSet<Vec<u64>>,
     /// Those that were read or may be copied.
     words: usize,
+    made: bool,
+    /// If some values are about to be freed: the addresses outside the segments, which may lie within those values.
+    elsewhere: Option<Vec<usize>>,
+}
+
+impl Census {
+    fn count(&mut self, address: u64, bytes: usize) {
+        let Some(at) = find(&self.ranges, address) else {
+            return self.elsewhere.iter_mut().for_each(|elsewhere| elsewhere.push(address as usize));
+        };
+        // What is shared must not put the next collection off by more than the segment's size.
+        let added = bytes.min(self.ranges[at].len() - self.live[at]);
+        self.live[at] += added;
+        self.words += added / 8;
+    }
 }
 
 impl Walk for Census {
+    fn column(&mut self, address: u64) {
+        self.count(address, 0);
+    }
+
+    unsafe fn address(&mut self, address: &mut u64) -> Option<()> {
+        self.count(*address, size_of::<Value>());
+        Some(())
+    }
+
+    unsafe fn text(&mut self, words: &mut [u64]) -> Option<()> {
+        self.count(words[0], words[1].next_multiple_of(8) as usize);
+        Some(())
+    }
+
     unsafe fn list(&mut self, element: &[Layout], words: &mut [u64]) -> Option<()> {
-        let (len, nested) = (words[0] as usize, holds_lists(element));
+        let (len, nested) = (words[0] as usize, points(element, self.made));
         if len == 0 {
             words[1] = NO_HEADER.as_ptr() as u64;
         }
         if len == 0 || (nested && !self.seen.insert(words.to_vec())) {
             return Some(());
         }
-        let parts = [(words[1], 2)].into_iter().chain(words[2..].iter().map(|column| (*column, len)));
-        for (address, size) in parts {
-            if let Some(at) = find(&self.ranges, address) {
-                // What is shared must not put the next collection off by more than the segment's size.
-                let added = (size * 8).min(self.ranges[at].len() - self.live[at]);
-                self.live[at] += added;
-                self.words += added / 8;
-            }
+        if words[1] != NO_HEADER.as_ptr() as u64 {
+            self.count(words[1], 16);
         }
+        words[2..].iter().for_each(|column| self.count(*column, 8 * len));
         if !nested {
             return Some(());
         }
@@ -153,11 +225,36 @@ struct Mover<'a> {
     freed: Vec<Range<usize>>,
     /// The header and columns of each list already seen, by its old words. Shared lists stay shared.
     moved: HashMap<Vec<u64>, Vec<u64>>,
+    /// The new address of each value already seen.
+    values: HashMap<u64, u64>,
+    made: bool,
 }
 
 impl Walk for Mover<'_> {
+    unsafe fn address(&mut self, address: &mut u64) -> Option<()> {
+        if find(&self.freed, *address).is_some() {
+            *address = match self.values.entry(*address) {
+                Entry::Occupied(known) => *known.get(),
+                Entry::Vacant(slot) => {
+                    // SAFETY: it is a value in a segment that only this collection still uses.
+                    let value = unsafe { (*pointer(*address).cast::<Value>()).take() };
+                    *slot.insert(self.arena.hold(value, 0)? as u64)
+                }
+            };
+        }
+        Some(())
+    }
+
+    unsafe fn text(&mut self, words: &mut [u64]) -> Option<()> {
+        if find(&self.freed, words[0]).is_some() {
+            // SAFETY: by the contract.
+            words[0] = self.arena.text(unsafe { Param::read(words) })?.address as u64;
+        }
+        Some(())
+    }
+
     unsafe fn list(&mut self, element: &[Layout], words: &mut [u64]) -> Option<()> {
-        let (len, nested) = (words[0] as usize, holds_lists(element));
+        let (len, nested) = (words[0] as usize, points(element, self.made));
         // A list that lost only its header would be copied to grow, and so set off the next collection at once.
         let moves = len > 0 && words[1..].iter().any(|column| find(&self.freed, *column).is_some());
         let growing = words[1] != NO_HEADER.as_ptr() as u64;

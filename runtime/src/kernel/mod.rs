@@ -1,22 +1,30 @@
 //! What compiled code runs against: its context, its arena, and the helpers that it calls.
 //!
-//! Compiled code passes everything as 64-bit words. Nothing here touches a reference count, so a kernel may run on
-//! a worker thread while the values that it reads belong to another.
+//! Compiled code passes everything as 64-bit words. A kernel may run on a worker thread while the values that it
+//! reads belong to another, because only a [`Call`] touches reference counts, and only a portable one runs there.
 
 mod arena;
+mod call;
 mod collect;
+mod convention;
 mod helpers;
+mod pin;
 mod sort;
 mod table;
+mod text;
 
 use std::mem::offset_of;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
 pub use arena::{Arena, NO_HEADER};
+pub use call::{Build, Call, Gives, Operand, Operation, Status};
 pub use collect::Layout;
-pub use helpers::{Helper, HelperFn};
+pub use convention::{HelperFn, Signature, Word};
+pub use helpers::Helper;
 pub use table::{CellKind, PRESENT, TableLayout};
+
+use crate::Value;
 
 /// A host function that takes and gives numbers, and has no effects.
 pub type PureFn = Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>;
@@ -26,8 +34,28 @@ pub type PureFn = Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>;
 pub struct Tables {
     pub layouts: Vec<Vec<Layout>>,
     pub tables: Vec<TableLayout>,
-    /// Each with its number of arguments.
-    pub hosts: Vec<(PureFn, usize)>,
+    pub hosts: Vec<PureFn>,
+    pub calls: Vec<Call>,
+    constants: Vec<Constant>,
+}
+
+struct Constant(Box<Value>);
+
+// SAFETY: nothing can reach the value through a reference to the tables.
+unsafe impl Sync for Constant {}
+
+impl Tables {
+    /// Keeps a value for as long as the kernel, and gives its address.
+    pub fn constant(&mut self, value: Value) -> usize {
+        self.constants.push(Constant(Box::new(value)));
+        self.constants.last().map_or(0, |constant| std::ptr::from_ref(&*constant.0).expose_provenance())
+    }
+}
+
+/// The byte by which compiled code tells the value's variant.
+pub fn tag_of(value: &Value) -> u8 {
+    // SAFETY: a value is `repr(C, u8)`, so its tag is an initialised byte at that offset.
+    unsafe { std::ptr::from_ref(value).cast::<u8>().add(crate::layout::VALUE_TAG).read() }
 }
 
 /// The state of one run of a kernel.
@@ -40,7 +68,26 @@ pub struct Context<'a> {
     pub stack_limit: usize,
     /// Written at an exit: how many elements of the outermost loop are known to be fine.
     pub progress: u64,
-    pub tables: &'a Tables,
+    tables: &'a Tables,
+    /// The values that the kernel's inputs point into, unless the run is on another thread than theirs.
+    inputs: Option<&'a [Value]>,
+    memo: text::Memo,
+    /// How many calls have updated a value, and how many of them had to copy a large one.
+    updates: u64,
+    copies: u64,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(
+        arena: Arena,
+        attention: &'a AtomicU32,
+        stack_limit: usize,
+        tables: &'a Tables,
+        inputs: Option<&'a [Value]>,
+    ) -> Context<'a> {
+        let memo = text::Memo::default();
+        Context { arena, attention, stack_limit, progress: 0, tables, inputs, memo, updates: 0, copies: 0 }
+    }
 }
 
 /// Byte offsets into a [`Context`].

@@ -41,6 +41,11 @@ pub trait Context {
     /// Tells the user of something that isn't a halt.
     fn warn(&mut self, message: &str);
 
+    /// If not, a warning that is given only once must be kept for the next call.
+    fn hears_warnings(&self) -> bool {
+        true
+    }
+
     /// `io::emit`.
     fn emit(&mut self, row: &Value) -> Result<()>;
 

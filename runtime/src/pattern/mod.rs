@@ -53,7 +53,9 @@ impl Pattern {
                     if cache.len() >= MAX_CACHED {
                         cache.clear();
                     }
-                    cache.insert(source.clone(), compiled.clone());
+                    if compiled.is_ok() || context.hears_warnings() {
+                        cache.insert(source.clone(), compiled.clone());
+                    }
                 });
                 if let Err(why) = compiled {
                     let shown = crate::Value::Str(source.clone()).preview();

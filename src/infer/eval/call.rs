@@ -63,6 +63,9 @@ impl Builder<'_> {
     }
 
     pub(super) fn call_value(&mut self, callee: Sym, args: &Args) -> Flow<Sym> {
+        if let Some(entry) = self.entry_in(&callee)? {
+            return self.builtin(entry, args);
+        }
         let closure = self.closure(callee)?;
         let function = &closure.script[closure.function];
         if function.params.is_empty() && function.rest.is_some() && args.items.is_empty() {
@@ -97,6 +100,9 @@ impl Builder<'_> {
 
     pub(super) fn apply(&mut self, value: ExprId, target: ExprId, fallback: Option<ExprId>) -> Flow<Sym> {
         let (value, target) = (self.eval(value)?, self.eval(target)?);
+        if let Some(entry) = self.entry_in(&target)?.filter(|entry| !entry.params.is_empty()) {
+            return self.builtin_on(entry, vec![Some(value)]);
+        }
         let look_up = |this: &mut Self, missing| match this.out.settle(target.clone())? {
             Sym::Closure(closure) => {
                 this.call(&closure, vec![value.clone()], None).and_then(|result| this.out.valid(result))

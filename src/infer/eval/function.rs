@@ -3,12 +3,13 @@
 use std::rc::Rc;
 
 use indexmap::IndexMap;
-use rill_runtime::{library, random};
+use rill_runtime::library::{self, Entry};
+use rill_runtime::{Kind, random};
 
 use crate::handover::HostFunction;
 use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::exits::{Flow, MOVE_OUT};
+use crate::infer::exits::Flow;
 use crate::infer::sym::{Field, Source, Sym, Text};
 use crate::infer::values::Miss;
 use crate::mir::{Cond, Number, Op, Scalar, Unary};
@@ -21,49 +22,60 @@ extern "C" fn generator(seed: f64) -> f64 {
 
 impl Builder<'_> {
     pub(super) fn function(&mut self, name: &str, args: &Args) -> Flow<Sym> {
-        let host = self.out.inputs.frame().host_function(name);
-        let takes_arguments = match &host {
-            Some(HostFunction::Pure { arity, .. }) => *arity > 0,
-            Some(HostFunction::Other) => {
-                return self.out.unsupported(
-                    format!("the host function `{name}`"),
-                    "a host can mark a numeric function as pure",
-                );
-            }
-            None if let Some(builtin) = library::lookup(name) => !builtin.params.is_empty(),
+        match (self.out.inputs.frame().host_function(name), library::lookup(name)) {
+            (Some(HostFunction::Pure { arity, call }), _) => match self.arguments_for(args, arity > 0)? {
+                values if values.len() == arity => {
+                    self.numbers(&values, name).and_then(|numbers| self.out.call_host(call, &numbers))
+                }
+                _ => self.out.exit(Reason::Halt),
+            },
+            (Some(HostFunction::Other), _) => self.out.unsupported(
+                format!("the host function `{name}`"),
+                "a host can mark a numeric function as pure",
+            ),
+            (None, Some(entry)) => self.builtin(entry, args),
             // The script halts before any argument is evaluated.
-            None => return self.out.exit(Reason::Halt),
+            (None, None) => self.out.exit(Reason::Halt),
+        }
+    }
+
+    pub(super) fn builtin(&mut self, entry: &'static Entry, args: &Args) -> Flow<Sym> {
+        let operands = self.entry_arguments(entry, args)?;
+        self.builtin_on(entry, operands)
+    }
+
+    /// Uses the function's inline form, if it has one for these operands.
+    pub(super) fn builtin_on(&mut self, entry: &'static Entry, operands: Vec<Option<Sym>>) -> Flow<Sym> {
+        let Some(values) = operands.iter().cloned().collect::<Option<Vec<_>>>() else {
+            return self.call_entry(entry, operands);
         };
-        let values = self.arguments_for(args, takes_arguments)?;
-        let iterator = |source| Ok(Sym::Iterator(Rc::new(source)));
-        match (name, values.as_slice(), host) {
-            (_, _, Some(HostFunction::Pure { arity, call })) if arity == values.len() => {
-                self.numbers(&values, name).and_then(|numbers| self.out.call_host(call, &numbers))
-            }
-            (_, _, Some(_)) => self.out.exit(Reason::Halt),
-            _ if name.starts_with("math::") => {
-                self.numbers(&values, name).and_then(|numbers| self.out.math(name, &numbers))
-            }
-            ("identity", [value], _) => self.out.valid(value.clone()),
-            ("range", [_, _] | [_, _, _], _) => {
+        let (name, iterator) = (entry.name, |source| Ok(Sym::Iterator(Rc::new(source))));
+        let numeric = entry.params.iter().all(|param| param.kind == Some(Kind::Number));
+        if name.starts_with("math::") && numeric {
+            let numbers = self.numbers(&values, name)?;
+            return self.out.math(entry, &numbers).map_or_else(|| self.call_entry(entry, operands), Ok);
+        }
+        match (name, values.as_slice()) {
+            ("identity", [value]) => self.out.valid(value.clone()),
+            ("range", [_, _] | [_, _, _]) => {
                 self.numbers(&values, name).and_then(|numbers| self.new_range(&numbers))
             }
-            ("repeat", [value, count], _) => {
+            ("repeat", [value, count]) => {
                 let (value, count) = (self.out.valid(value.clone())?, self.out.count(count.clone(), 0)?);
                 self.out.owners.share_all(&value)?;
                 iterator(Source::Repeat { value, left: self.out.whole_sym(count) })
             }
-            ("iterate", [current, step @ Sym::Closure(_)], _) => {
+            ("iterate", [current, step @ Sym::Closure(_)]) => {
                 let (current, started) =
                     (self.out.valid(current.clone())?, Sym::Bool(self.out.draft.bool(false)));
                 iterator(Source::Iterate { current, step: step.clone(), started })
             }
-            ("cycle", [items], _) => {
+            ("cycle", [items]) => {
                 let list = self.collected(items.clone())?;
                 self.out.owners.share(&list)?;
                 iterator(Source::Cycle { list: list.into(), at: Sym::Number(self.out.draft.constant(0.0)) })
             }
-            ("rand::uniform" | "rand::normal", [seed, count], _) => {
+            ("rand::uniform" | "rand::normal", [seed, count]) => {
                 let (seed, end) = (self.out.number(seed.clone(), name)?, self.out.count(count.clone(), 0)?);
                 let generator = Sym::Number(Number::float(
                     self.out.draft.emit(Scalar::Float, Op::Math1(generator, seed.float)),
@@ -72,23 +84,26 @@ impl Builder<'_> {
                     .map(|number| Sym::Number(self.out.draft.constant(number)));
                 iterator(Source::Random { generator, at, end: self.out.whole_sym(end), normal })
             }
-            ("vec::set", [list, index, value], _) => {
+            ("vec::set", [list, index, value]) if !list.is_any() => {
                 let (list, value) = (self.out.list(list.clone(), name)?, self.out.valid(value.clone())?);
                 let position = self.out.position(index.clone(), list.len, true, Miss::Exit(Reason::Halt))?;
                 self.out.replace(&list, position, &value).map(Sym::from)
             }
-            ("vec::zip", [a, b], _) => self.zip([a.clone(), b.clone()]),
-            ("rec::get", [dict, key, default], _) => self
-                .out
-                .valid(default.clone())
-                .and_then(|default| self.out.get_or(dict, key.clone(), default)),
-            ("rec::set", [dict, Sym::Text(Text { constant: Some(key), .. }), value], _) => {
+            ("vec::zip", [a, b]) => self.zip([a.clone(), b.clone()]),
+            ("rec::get", [dict, key, default]) if dict.kind() == Kind::Dict && key.kind() == Kind::String => {
+                self.out
+                    .valid(default.clone())
+                    .and_then(|default| self.out.get_or(dict, key.clone(), default))
+            }
+            ("rec::set", [dict, Sym::Text(Text { constant: Some(key), .. }), value])
+                if self.out.has_known_keys(dict) =>
+            {
                 let (mut entries, value) = (IndexMap::new(), self.out.valid(value.clone())?);
                 self.out.spread_into(&mut entries, dict.clone())?;
                 self.out.set_entry(&mut entries, key.clone(), Field { value, present: None })?;
                 self.out.finish_record(entries)
             }
-            _ => self.out.unsupported(format!("`{name}`"), MOVE_OUT),
+            _ => self.call_entry(entry, operands),
         }
     }
 

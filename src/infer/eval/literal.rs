@@ -3,33 +3,76 @@
 use std::rc::Rc;
 
 use indexmap::IndexMap;
-use rill_runtime::Str;
+use rill_runtime::{Dict, Kind, List, Result, Value, parts};
 
 use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
 use crate::infer::exits::{Flow, NO_ADVICE};
-use crate::infer::sym::{Field, Source, Sym};
+use crate::infer::sym::{Field, Source, Sym, Text};
 use crate::infer::ty::{MOST_PARTS, Store, Ty};
-use crate::infer::values::{Piece, SHORT};
+use crate::infer::values::{Piece, Returns, SHORT, declined};
 use crate::mir::Cond;
 use crate::resolve::hir::{Entry, ExprId, Item, Need};
 
+/// A list literal, which takes over a first item that is spread.
+fn list_of(items: &mut [Value], spreads: &[bool]) -> Result<Value> {
+    let mut list: Option<List> = None;
+    for (item, spread) in items.iter_mut().map(Value::take).zip(spreads) {
+        match (item, &mut list) {
+            (item, list) if !spread => list.get_or_insert_default().push(item)?,
+            (Value::List(first), None) => list = Some(first),
+            (Value::List(more), Some(list)) => list.extend(&more)?,
+            _ => return Err(declined()),
+        }
+    }
+    let list = list.unwrap_or_default();
+    let value = list.check_uniform().map(|()| Value::List(list))?;
+    value.check_depth().map(|()| value)
+}
+
+/// Likewise a dict literal. An entry that isn't spread has two items: its key and its value.
+fn dict_of(items: &mut [Value], spreads: &[bool], ordered: bool) -> Result<Value> {
+    let (mut dict, mut items) = (None::<Dict>, items.iter_mut().map(Value::take));
+    for spread in spreads {
+        match (items.next().unwrap_or_default(), &mut dict) {
+            (key, dict) if !spread => {
+                dict.get_or_insert_default().insert(parts::dict_key(&key)?, items.next().unwrap_or_default());
+            }
+            (Value::Dict(first) | Value::Ordered(first), None) => dict = Some(first),
+            (Value::Dict(more) | Value::Ordered(more), Some(dict)) => dict.merge(&more),
+            _ => return Err(declined()),
+        }
+    }
+    let value = if ordered { Value::Ordered } else { Value::Dict }(dict.unwrap_or_default());
+    value.check_depth().map(|()| value)
+}
+
 impl Builder<'_> {
     pub(super) fn list_literal(&mut self, items: &[Item]) -> Flow<Sym> {
+        let spreads: Vec<_> = items.iter().map(|item| matches!(item, Item::Spread(_))).collect();
+        let values = items
+            .iter()
+            .map(|(Item::One(id) | Item::Spread(id))| self.eval(*id))
+            .collect::<Flow<Vec<_>>>()?;
+        let hides_kinds = |(value, spread): (&Sym, &bool)| match value {
+            Sym::List(list) if *spread => list.store.element() == Ty::ANY,
+            Sym::Array(parts) if *spread => parts.iter().any(Sym::is_any),
+            other => other.is_any(),
+        };
+        if values.iter().zip(&spreads).any(hides_kinds) {
+            let returns = if spreads[0] { Returns::Updated } else { Returns::Boxed };
+            return self.out.call_out(values, returns, move |_, items| list_of(items, &spreads));
+        }
         let mut pieces = Vec::new();
-        for item in items {
-            match *item {
-                Item::One(id) => {
-                    pieces.push(Piece::One(self.eval(id).and_then(|value| self.out.open(value))?))
-                }
-                Item::Spread(id) => match self.eval(id).and_then(|value| self.out.open(value))? {
-                    Sym::Array(parts) => {
-                        for part in parts.iter() {
-                            pieces.push(Piece::One(self.out.open(part.clone())?));
-                        }
+        for (value, spread) in values.into_iter().zip(spreads) {
+            match self.out.open(value)? {
+                one if !spread => pieces.push(Piece::One(one)),
+                Sym::Array(parts) => {
+                    for part in parts.iter() {
+                        pieces.push(Piece::One(self.out.open(part.clone())?));
                     }
-                    other => pieces.push(Piece::Many(self.out.list(other, "a spread")?)),
-                },
+                }
+                other => pieces.push(Piece::Many(self.out.list(other, "a spread")?)),
             }
         }
         let single = |piece: &Piece| if let Piece::One(value) = piece { Some(value.clone()) } else { None };
@@ -56,23 +99,42 @@ impl Builder<'_> {
         Ok(Sym::Tuple(parts.into()))
     }
 
-    pub(super) fn dict_literal(&mut self, items: &[Entry]) -> Flow<Sym> {
-        let mut entries = IndexMap::new();
+    pub(super) fn dict_literal(&mut self, items: &[Entry], ordered: bool) -> Flow<Sym> {
+        let (mut values, mut spreads, mut known) =
+            (Vec::new(), Vec::new(), !ordered && items.len() <= MOST_PARTS);
         for item in items {
+            spreads.push(matches!(item, Entry::Spread(_)));
             match item {
                 Entry::Named(key, value) => {
-                    let value = self.eval(*value)?;
-                    self.out.set_entry(&mut entries, Str::new(key), Field { value, present: None })?;
+                    values.extend([Sym::Text(self.out.text(key)), self.eval(*value)?])
+                }
+                Entry::Computed { key, value } => {
+                    values.extend([self.eval(*key)?, self.eval(*value)?]);
+                    known = false;
                 }
                 Entry::Spread(dict) => {
-                    self.eval(*dict).and_then(|dict| self.out.spread_into(&mut entries, dict))?
+                    values.push(self.eval(*dict)?);
+                    known &= self.out.has_known_keys(&values[values.len() - 1]);
                 }
-                _ => {
-                    return self.out.unsupported(
-                        "a dict with computed keys",
-                        "group with `tbl::fold_by` or `tbl::count_by`",
-                    );
+                Entry::Several { .. } => {
+                    return self.out.unsupported("an entry with several keys", "write each key");
                 }
+            }
+        }
+        if !known {
+            let kind = if ordered { Kind::Ordered } else { Kind::Dict };
+            let returns =
+                if spreads.first() == Some(&true) { Returns::Updated } else { Returns::Always(kind) };
+            return self.out.call_out(values, returns, move |_, items| dict_of(items, &spreads, ordered));
+        }
+        let (mut entries, mut values) = (IndexMap::new(), values.into_iter());
+        for spread in spreads {
+            match values.next() {
+                Some(dict) if spread => self.out.spread_into(&mut entries, dict)?,
+                Some(Sym::Text(Text { constant: Some(key), .. })) if let Some(value) = values.next() => {
+                    self.out.set_entry(&mut entries, key, Field { value, present: None })?;
+                }
+                _ => unreachable!("each entry has its values"),
             }
         }
         self.out.finish_record(entries)

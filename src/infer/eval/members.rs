@@ -3,15 +3,16 @@
 use std::rc::Rc;
 
 use rill_runtime::library::methods;
-use rill_runtime::{Dict, Value};
+use rill_runtime::{Dict, Value, parts};
 
 use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::exits::{Flow, MOVE_OUT, NO_ADVICE};
+use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::{MergeId, Paths};
-use crate::infer::sym::{Closure, Field, Sym};
+use crate::infer::sym::{Closure, Sym};
 use crate::infer::ty::{Store, Ty};
 use crate::infer::values::{Miss, is_static};
+use crate::infer::values::{Returns, declined};
 use crate::mir::{Binary, Cond, Unary};
 use crate::resolve::hir::{Args, BinaryOp, ExprId, Kind, Type};
 
@@ -29,7 +30,7 @@ impl Builder<'_> {
             Kind::Method { .. } => this.out.unsupported("`??` after a method call", NO_ADVICE),
             _ => this.eval(id),
         })?;
-        let value = self.out.settle(value)?;
+        let value = self.receiver(value)?;
         if !more || value.kind() != rill_runtime::Kind::Dict {
             let occupied = self.out.occupied(&value)?;
             self.out.arrive_unless(occupied, missing, Sym::unit())?;
@@ -37,24 +38,37 @@ impl Builder<'_> {
         Ok(value)
     }
 
+    fn receiver(&mut self, value: Sym) -> Flow<Sym> {
+        if value.is_any() { Ok(value) } else { self.out.settle(value) }
+    }
+
     pub(super) fn accessor(&mut self, kind: &Kind, missing: Option<MergeId>) -> Flow<Sym> {
         let target = |this: &mut Self, id| match missing {
             Some(missing) => {
                 this.link(id, missing, !matches!(kind, Kind::Field { name, .. } if hides_key(name)))
             }
-            None => this.eval(id).and_then(|value| this.out.settle(value)),
+            None => this.eval(id).and_then(|value| this.receiver(value)),
         };
         match kind {
             Kind::Field { target: id, name, .. } => {
                 let target = target(self, *id)?;
-                if target.kind() == rill_runtime::Kind::Dict && !hides_key(name) {
+                let is_method =
+                    if target.is_any() { methods::lookup(name).is_some() } else { hides_key(name) };
+                if target.kind() == rill_runtime::Kind::Dict && !is_method {
                     return self.out.key(&target, name, missing);
                 }
-                self.property(target, name)
+                self.property(target, name, false)
             }
             Kind::Key { target: id, key } | Kind::Index { target: id, index: key } => {
                 let (target, key) = (target(self, *id)?, self.eval(*key)?);
                 let missing = missing.filter(|_| matches!(kind, Kind::Key { .. }));
+                let by_text = key.kind() == rill_runtime::Kind::String;
+                if target.kind() == rill_runtime::Kind::Ordered || (target.is_any() && !by_text) {
+                    let element = self.out.call_out([target, key], Returns::Unknown, |_, args| {
+                        parts::index(&args[0], &args[1])
+                    })?;
+                    return self.out.plain(element);
+                }
                 if target.kind() != rill_runtime::Kind::Dict {
                     let element =
                         self.out.index(target, key, true, missing.map_or(Miss::Catchable, Miss::Arrive))?;
@@ -71,9 +85,16 @@ impl Builder<'_> {
         }
     }
 
+    /// The target opened, if some kind of value has an inline form of the method.
+    fn opened_for(&mut self, target: &Sym, name: &str) -> Flow<Sym> {
+        let looks_inside = ["len", "empty", "head", "tail", "values", "reverse", "at", "has"].contains(&name);
+        let is_map = target.kind() == rill_runtime::Kind::Dict && !self.out.has_known_keys(target);
+        if looks_inside && !is_map { self.out.open(target.clone()) } else { Ok(target.clone()) }
+    }
+
     /// A method without arguments.
-    fn property(&mut self, target: Sym, name: &str) -> Flow<Sym> {
-        let target = self.out.open(target)?;
+    fn property(&mut self, whole: Sym, name: &str, called: bool) -> Flow<Sym> {
+        let target = self.opened_for(&whole, name)?;
         let is_list = matches!(target, Sym::List(_) | Sym::Array(_));
         match (name, &target) {
             ("len", Sym::Text(text)) => {
@@ -97,20 +118,32 @@ impl Builder<'_> {
                 values.collect::<Flow<_>>().map(Sym::Array)
             }
             ("reverse", _) if is_list => self.out.reversed(target),
-            _ => self.out.unsupported(format!("`.{name}` on a value of type {}", target.kind()), MOVE_OUT),
+            _ => self.member(whole, name, called),
         }
     }
 
     pub(super) fn method(&mut self, target: ExprId, name: &str, args: &Args) -> Flow<Sym> {
-        let target = self.eval(target).and_then(|value| self.out.open(value))?;
-        if let Sym::Record(record) = &target
-            && !hides_key(name)
-            && let Some(Field { value: Sym::Closure(closure), present: None }) = record.field(name)
-            && closure.this.is_none()
-        {
-            let bound = Closure { this: Some(target.clone()), ..(**closure).clone() };
-            return self.call_value(Sym::Closure(Rc::new(bound)), args);
+        let whole = self.eval(target).and_then(|value| self.receiver(value))?;
+        if whole.kind() == rill_runtime::Kind::Dict && !matches!(whole, Sym::Held(_)) && !hides_key(name) {
+            let key = self.out.text(name);
+            return match self.out.key_text(&whole, &key, None)? {
+                Sym::Closure(closure) if closure.this.is_none() => self.call_value(
+                    Sym::Closure(Rc::new(Closure { this: Some(whole), ..(*closure).clone() })),
+                    args,
+                ),
+                Sym::Closure(_) => self.out.unsupported("a closure that is bound to another dict", NO_ADVICE),
+                other => self.call_value(other, args),
+            };
         }
+        let Some(entry) = methods::lookup(name).filter(|_| !args.items.is_empty()) else {
+            return match args.items.is_empty() {
+                true => self.property(whole, name, true),
+                false => self
+                    .out
+                    .unsupported(format!("`.{name}(…)` on a value of type {}", whole.kind()), NO_ADVICE),
+            };
+        };
+        let (given, target) = (self.entry_arguments(entry, args)?, self.opened_for(&whole, name)?);
         let comparison = match name {
             "eq" => Some(BinaryOp::Equal),
             "ne" => Some(BinaryOp::NotEqual),
@@ -121,27 +154,44 @@ impl Builder<'_> {
             _ => None,
         };
         let is_list = matches!(target, Sym::List(_) | Sym::Array(_));
-        match (name, &target, self.arguments(args)?.as_slice()) {
-            (_, Sym::Number(_) | Sym::Text(_), [other])
+        match (name, &target, given.as_slice()) {
+            (_, Sym::Number(_) | Sym::Text(_), [Some(other)])
                 if let Some(op) = comparison
                     && other.kind() == target.kind() =>
             {
                 let other = self.out.settle(other.clone())?;
                 self.out.comparison(op, target, other).map(Sym::Bool)
             }
-            ("at", _, [index]) if is_list => {
+            ("at", _, [Some(index)]) if is_list => {
                 self.out.index(target, index.clone(), false, Miss::Exit(Reason::Halt))
             }
-            ("has", _, [wanted]) if is_list => self.out.contains(target, wanted.clone()),
-            ("starts_with" | "ends_with" | "contains", Sym::Text(whole), [part]) => {
+            ("has", _, [Some(wanted)]) if is_list => self.out.contains(target, wanted.clone()),
+            ("starts_with" | "ends_with" | "contains", Sym::Text(whole), [Some(part)]) => {
                 let part = self.out.text_operand(part.clone(), "a string's method")?;
                 self.out.text_test(name, whole, &part).map(Sym::Bool)
             }
-            (_, _, []) if target.kind() != rill_runtime::Kind::Dict || hides_key(name) => {
-                self.property(target, name)
-            }
-            _ => self.out.unsupported(format!("`.{name}(…)` on a value of type {}", target.kind()), MOVE_OUT),
+            _ => self.call_entry(entry, [Some(whole)].into_iter().chain(given).collect()),
         }
+    }
+
+    pub(super) fn sliced(&mut self, target: Sym, bounds: [Option<Sym>; 3]) -> Flow<Sym> {
+        let forwards = |step: &Sym| matches!(step, Sym::Number(step) if self.out.draft.known(*step).is_some_and(|step| step >= 1.0));
+        let reverses = matches!(&bounds, [None, None, Some(Sym::Number(step))] if self.out.draft.known(*step) == Some(-1.0));
+        if target.kind() == rill_runtime::Kind::List && (reverses || bounds[2].as_ref().is_none_or(forwards))
+        {
+            return self.out.slice(target, bounds);
+        }
+        let returns = Some(target.kind()).filter(|_| matches!(target, Sym::Text(_))).into();
+        self.out.call_out([Some(target)].into_iter().chain(bounds), returns, |_, args| {
+            parts::slice(&args[0], [1, 2, 3].map(|at| Some(&args[at]).filter(|bound| !bound.is_unset())))
+        })
+    }
+
+    pub(super) fn annotation(&mut self, target: Sym, name: &str) -> Flow<Sym> {
+        let name = name.to_owned();
+        self.out.call_out([target], Returns::Unknown, move |_, args| {
+            parts::annotation(&args[0], &name)?.ok_or_else(declined)
+        })
     }
 
     pub(super) fn has(&mut self, target: ExprId, key: ExprId, ty: Option<&Type>) -> Flow<Sym> {
@@ -158,7 +208,10 @@ impl Builder<'_> {
         match ty {
             Some(ty) => self.branch(
                 present,
-                |this| this.out.has_type(&field.value, ty).map(Sym::Bool),
+                |this| {
+                    let value = this.out.detached(&target, field.value)?;
+                    this.out.has_type(&value, ty).map(Sym::Bool)
+                },
                 |this| Ok(Sym::Bool(this.out.draft.bool(false))),
             ),
             None => Ok(Sym::Bool(present)),

@@ -2,6 +2,7 @@
 
 mod call;
 mod control;
+mod entry;
 mod function;
 mod literal;
 mod members;
@@ -64,7 +65,7 @@ impl Builder<'_> {
             Kind::Text(text) => Ok(Sym::Text(self.out.text(text))),
             Kind::List(items) => self.list_literal(items),
             Kind::Tuple(items) => self.tuple_literal(items),
-            Kind::Dict { entries, ordered: false } => self.dict_literal(entries),
+            Kind::Dict { entries, ordered } => self.dict_literal(entries, *ordered),
             Kind::Closure { function, annotations } if annotations.is_empty() && self.is_plain(*function) => {
                 let (script, home) = (self.out.at.script.clone(), Home::Local(self.scopes.current()));
                 Ok(Sym::Closure(Rc::new(Closure { script, function: *function, home, this: None })))
@@ -130,7 +131,7 @@ impl Builder<'_> {
                 let target = self.eval(*target)?;
                 let mut bound = |bound: &Option<ExprId>| bound.map(|id| self.eval(id)).transpose();
                 let bounds = [bound(start)?, bound(stop)?, bound(step)?];
-                self.out.slice(target, bounds)
+                self.sliced(target, bounds)
             }
             Kind::Call { callee, args } => {
                 self.eval(*callee).and_then(|callee| self.call_value(callee, args))
@@ -154,9 +155,14 @@ impl Builder<'_> {
                 self.with_target(Target::Guard, |this| this.eval_for(*body, used))
             }
             Kind::Raise(_) | Kind::Fail { .. } => self.out.exit(Reason::Halt),
-            Kind::Concat(_) => self.out.unsupported("building a string", MOVE_OUT),
+            Kind::Concat(parts) => {
+                let parts = parts.iter().map(|part| self.eval(*part)).collect::<Flow<_>>()?;
+                self.out.interpolate(parts)
+            }
+            Kind::Annotation { target, name } => {
+                self.eval(*target).and_then(|target| self.annotation(target, name))
+            }
             Kind::Yield(_) => self.out.unsupported("`yield`", MOVE_OUT),
-            Kind::Dict { .. } => self.out.unsupported("an ordered value", "use a dict"),
             Kind::Atom(_) => self.out.unsupported("an atom", "use a number or a string"),
             _ => self.out.unsupported("this expression", NO_ADVICE),
         }

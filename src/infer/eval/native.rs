@@ -68,7 +68,7 @@ fn is_small(script: &Script, id: ExprId, budget: &mut usize) -> bool {
 }
 
 fn shared(ty: &Ty) -> Ty {
-    ty.map_outside_lists(&|ty| if let Ty::List(list) = ty { Ty::list(list.len, list.store) } else { ty })
+    ty.map_outside_lists(&Ty::shared)
 }
 
 impl Builder<'_> {

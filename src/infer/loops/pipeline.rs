@@ -1,7 +1,7 @@
 //! Cuts a pipeline into loops. Only a stage that needs its whole input ends one: `sort`, `vec::flatten`, the order
 //! statistics, and `window` or `batch` unless each list can be made by itself.
 
-use rill_runtime::kernel::Helper;
+use rill_runtime::library;
 
 use super::fused::{FEW, Ran, Resumed};
 use super::source::{Feed, Kind};
@@ -12,7 +12,7 @@ use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::{List, Sym};
 use crate::infer::values::Miss;
-use crate::mir::{Binary, Cond, Number, Reg, Scalar};
+use crate::mir::{Binary, Cond, Number, Reg};
 use crate::resolve::hir::{Body, ExprId, Stage, StageKind};
 
 /// A loop whose stages are still being gathered.
@@ -323,13 +323,10 @@ impl Builder<'_> {
             Finish::Flatten => self.flush(pending).and_then(|lists| self.out.flatten(&lists)).map(Sym::from),
             Finish::Statistic(name, argument) => {
                 let list = self.flush(pending)?;
-                let (numbers, name) = (self.out.number_column(&list)?, self.out.text(name));
-                let args = vec![name.address, name.len, numbers, list.len, argument];
-                let results =
-                    self.out.helper_typed(Helper::Statistic, args, &[Scalar::Int, Scalar::Float], false);
-                self.out
-                    .guard_nonzero(results[0], Reason::Halt)
-                    .map(|()| Sym::Number(Number::float(results[1])))
+                let entry = library::lookup(name).expect("a stage of the library");
+                let args =
+                    entry.later_params().iter().map(|_| Some(Sym::Number(Number::float(argument)))).collect();
+                self.call_stage(entry, list, args, None)
             }
             Finish::Best { key, largest } => {
                 self.flush(pending).and_then(|list| self.best(list, key, largest))

@@ -11,7 +11,7 @@ use crate::infer::cause::Reason;
 use crate::infer::exits::Flow;
 use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::{Closure, List, Source, Sym};
-use crate::mir::{Binary, Cond, EXACT, Label, Number, Range, Reg, Scalar, Unary, Var};
+use crate::mir::{Binary, Cond, EXACT, Label, Number, Range, Reg, Unary, Var};
 
 /// The count of a source that doesn't end by being counted.
 const ENDLESS: i64 = 1 << 52;
@@ -192,10 +192,12 @@ impl Builder<'_> {
         let end = match end.int {
             Some(end) => end,
             None if trusted => {
-                let rounded = self.out.math(if up { "math::ceil" } else { "math::floor" }, &[end])?;
-                self.out
-                    .number(rounded, "`range`")
-                    .and_then(|end| self.out.expect_int(end, Reason::Outgrown))?
+                let rounded = if up {
+                    Number::float(self.out.draft.unary(Unary::Ceil, end.float))
+                } else {
+                    self.out.draft.floor(Unary::Floor, end)
+                };
+                self.out.expect_int(rounded, Reason::Outgrown)?
             }
             None => return Ok(None),
         };
@@ -342,12 +344,7 @@ impl Builder<'_> {
             }
             (Kind::Random { generator, at, normal }, ..) => {
                 let draw = self.out.draft.binary(Binary::Add, *at, index);
-                let drawn = self.out.helper_typed(
-                    Helper::Random,
-                    vec![*generator, draw, *normal],
-                    &[Scalar::Float],
-                    false,
-                );
+                let drawn = self.out.helper(Helper::Random, vec![*generator, draw, *normal], false);
                 Ok(Sym::Number(Number::float(drawn[0])))
             }
             _ => self.out.exit(Reason::Unexpected),

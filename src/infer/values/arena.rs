@@ -22,10 +22,14 @@ pub(in crate::infer) struct Allocations {
 }
 
 impl Emitter<'_> {
-    /// The address of `words` fresh words.
-    pub fn bump(&mut self, words: Reg) -> Flow<Reg> {
+    pub fn note_allocation(&mut self) {
         self.allocations.all += 1;
         self.allocations.direct += 1;
+    }
+
+    /// The address of `words` fresh words.
+    pub fn bump(&mut self, words: Reg) -> Flow<Reg> {
+        self.note_allocation();
         let context = self.draft.emit(Scalar::Int, Op::Context);
         let [next, end] =
             [offsets::ARENA_NEXT, offsets::ARENA_END].map(|offset| self.draft.peek(context, offset));
@@ -34,8 +38,7 @@ impl Emitter<'_> {
         self.branch(
             full,
             |this| {
-                let fresh = this.helper(Helper::Allocate, vec![words], 1, true)[0];
-                this.guard_nonzero(fresh, Reason::Resource)?;
+                let fresh = this.try_helper(Helper::Allocate, vec![words], &[], true, Reason::Resource)?[0];
                 this.draft.set(start, fresh);
                 Ok(Sym::unit())
             },
@@ -62,7 +65,7 @@ impl Emitter<'_> {
         let mut layout = Vec::new();
         for (mut own, ty) in roots.iter().map(|(vars, ty)| (vars.as_slice(), ty)) {
             for part in ty.layout() {
-                let words = own.split_off(..Layout::words(std::slice::from_ref(&part))).unwrap_or_default();
+                let words = own.split_off(..part.width()).unwrap_or_default();
                 if part != Layout::Word {
                     vars.extend(words);
                     layout.push(part);
@@ -77,10 +80,13 @@ impl Emitter<'_> {
         let collect = |this: &mut Self| {
             let mut args = vec![mark, this.draft.int(index)];
             args.extend(vars.iter().map(|var: &Var| this.draft.get(*var)));
-            let results = this.helper(Helper::Collect, args, 2 + vars.len(), true);
-            this.guard_nonzero(results[0], Reason::Resource)?;
-            this.draft.set(threshold, results[0]);
-            vars.iter().zip(&results[2..]).for_each(|(var, word)| this.draft.set(*var, *word));
+            let roots = vec![Scalar::Int; vars.len()];
+            let results = this.try_helper(Helper::Collect, args, &roots, true, Reason::Resource)?;
+            [&threshold]
+                .into_iter()
+                .chain(&vars)
+                .zip(results)
+                .for_each(|(var, word)| this.draft.set(*var, word));
             Ok(Sym::unit())
         };
         self.branch(early, |_| Ok(Sym::unit()), collect).map(drop)

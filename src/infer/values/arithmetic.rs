@@ -9,7 +9,7 @@ use crate::resolve::hir::BinaryOp;
 
 impl Emitter<'_> {
     pub fn number(&mut self, value: Sym, what: &str) -> Flow<Number> {
-        match self.settle(value)? {
+        match self.settle_as(value, rill_runtime::Kind::Number)? {
             Sym::Number(number) => Ok(number),
             other => self.wrong_kind(what, &other),
         }

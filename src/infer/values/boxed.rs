@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use rill_runtime::kernel::Helper;
+use rill_runtime::kernel::{self, Helper};
 use rill_runtime::{ListView, Value, layout};
 
 use crate::infer::cause::Reason;
@@ -10,25 +10,9 @@ use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::inputs::table_layout;
 use crate::infer::merge::Paths;
-use crate::infer::sym::{Field, List, Record, Sym, Text};
+use crate::infer::sym::{Field, Held, List, Record, Sym, Text};
 use crate::infer::ty::{Sample, Store, Ty};
 use crate::mir::{Binary, Cond, Number, Range, Reg, Scalar, Unary};
-
-/// The tag of a value that compiled code may pass along.
-fn tag(value: &Value) -> Option<u8> {
-    Some(match value {
-        Value::Num(_) => layout::TAG_NUM,
-        Value::Bool(_) => layout::TAG_BOOL,
-        Value::Atom(_) => layout::TAG_ATOM,
-        Value::DateTime(_) => layout::TAG_DATETIME,
-        Value::Str(_) => layout::TAG_STR,
-        Value::List(_) => layout::TAG_LIST,
-        Value::Tuple(_) => layout::TAG_TUPLE,
-        Value::Dict(_) => layout::TAG_DICT,
-        Value::Ordered(_) => layout::TAG_ORDERED,
-        _ => return None,
-    })
-}
 
 impl Emitter<'_> {
     pub fn has_tag(&mut self, address: Reg, tag: u8) -> Reg {
@@ -38,12 +22,15 @@ impl Emitter<'_> {
 
     /// Checks that a boxed value has its sample's tag, so it is neither a closure nor invalid, and opens a scalar.
     pub fn settle(&mut self, value: Sym) -> Flow<Sym> {
+        if let Sym::Held(held) = value {
+            return self.settle_held(held);
+        }
         let Sym::Boxed(address, Sample(sample)) = &value else { return Ok(value) };
-        let Some(tag) = tag(sample) else {
+        if matches!(sample, Value::Unset | Value::Invalid(_) | Value::Closure(_) | Value::Stream(_)) {
             let kind = if matches!(sample, Value::Invalid(_)) { "invalid" } else { sample.type_name() };
             return self.unsupported(format!("a value that is {kind}"), NO_ADVICE);
-        };
-        let same = self.has_tag(*address, tag);
+        }
+        let same = self.has_tag(*address, kernel::tag_of(sample));
         let address = &self.expect(*address, same)?;
         Ok(match sample {
             Value::Num(_) => {
@@ -56,11 +43,11 @@ impl Emitter<'_> {
                 let byte = self.draft.byte_field(*address, layout::VALUE_PAYLOAD);
                 Sym::Bool(self.draft.compare_with(Cond::NotEqual, byte, 0))
             }
-            Value::Str(_) => {
-                let block = self.block_of(*address);
+            Value::Str(example) => {
+                let (block, origin) = (self.block_of(*address), Some(*address));
                 let [address, len] =
                     [layout::STR_PTR, layout::STR_LEN].map(|at| self.draft.field(Scalar::Int, block, at));
-                Sym::Text(Text { address, len, constant: None })
+                Sym::Text(Text { example: Some(example.clone()), origin, ..Text::at(address, len) })
             }
             _ => Sym::Boxed(*address, Sample(sample.clone())),
         })
@@ -123,10 +110,16 @@ impl Emitter<'_> {
                 };
                 let index = self.tables.tables.len() as i64;
                 let index = self.draft.int(index);
-                let words = self.helper(Helper::OpenTable, vec![address, index], 1 + layout.words(), false);
                 self.tables.tables.push(layout.clone());
-                self.guard_nonzero(words[0], Reason::Unexpected)?;
-                return Ok(self.borrowed(len, words[1..].to_vec(), Store::of_table(table, layout)));
+                let columns = vec![Scalar::Int; layout.words()];
+                let words = self.try_helper(
+                    Helper::OpenTable,
+                    vec![address, index],
+                    &columns,
+                    false,
+                    Reason::Unexpected,
+                )?;
+                return Ok(self.borrowed(len, words, Store::of_table(table, layout)));
             }
         };
         let kind = self.draft.field(Scalar::Int, block, layout::LIST_KIND);
@@ -160,7 +153,7 @@ impl Emitter<'_> {
             .filter(|_| position.is_some() || key.constant.is_none());
         let like = Sample(like.cloned().unwrap_or(Value::Num(0.0)));
         let search =
-            |this: &mut Self, cold| this.helper(Helper::Field, vec![dict, key.address, key.len], 1, cold)[0];
+            |this: &mut Self, cold| this.helper(Helper::Field, vec![dict, key.address, key.len], cold)[0];
         let address = match position {
             Some(position) => {
                 let block = self.block_of(dict);
@@ -200,7 +193,11 @@ impl Emitter<'_> {
 
     /// Exits on an invalid value, which only a boxed one can be.
     pub fn valid(&mut self, value: Sym) -> Flow<Sym> {
-        if let Sym::Boxed(address, _) = value {
+        if let Sym::Held(held @ Held { sample: Sample(Value::Unset), .. }) = &value {
+            self.owners.touch_token(held.token)?;
+        }
+        if let Sym::Boxed(address, _) | Sym::Held(Held { address, sample: Sample(Value::Unset), .. }) = value
+        {
             let invalid = self.has_tag(address, layout::TAG_INVALID);
             let valid = self.draft.unary(Unary::Not, invalid);
             let _ = self.check(valid, Reason::Halt)?;

@@ -1,5 +1,9 @@
 //! Equality, order and truth.
 
+use rill_runtime::Kind;
+use rill_runtime::ops::{self, Comparison};
+
+use super::Returns;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::Flow;
 use crate::infer::merge::Paths;
@@ -9,7 +13,7 @@ use crate::resolve::hir::BinaryOp;
 
 impl Emitter<'_> {
     pub fn truth(&mut self, value: Sym) -> Flow<Reg> {
-        match self.settle(value)? {
+        match self.settle_as(value, Kind::Bool)? {
             Sym::Bool(truth) => Ok(truth),
             other => self.wrong_kind("a condition", &other),
         }
@@ -35,7 +39,18 @@ impl Emitter<'_> {
         Ok(all)
     }
 
+    fn compare_values(&mut self, op: Comparison, operands: [Sym; 2]) -> Flow<Reg> {
+        let holds = self.call_out(operands, Returns::Always(Kind::Bool), move |_, args| {
+            ops::compare(op, &args[0], &args[1]).map(Into::into)
+        })?;
+        self.truth(holds)
+    }
+
     pub fn equal(&mut self, a: Sym, b: Sym) -> Flow<Reg> {
+        let whole = [a.clone(), b.clone()];
+        if whole.iter().any(|value| matches!(value, Sym::Held(_))) {
+            return self.compare_values(Comparison::Eq, whole);
+        }
         let (a, b) = (self.open(a)?, self.open(b)?);
         let certain = |record: &Record| record.fields.iter().all(|field| field.present.is_none());
         Ok(match (&a, &b) {
@@ -55,11 +70,16 @@ impl Emitter<'_> {
             _ if a.kind() != b.kind() && !matches!((&a, &b), (Sym::Boxed(..), _) | (_, Sym::Boxed(..))) => {
                 self.draft.bool(false)
             }
-            _ => return self.wrong_kind("`==`", &a),
+            _ => return self.compare_values(Comparison::Eq, whole),
         })
     }
 
     fn ordered(&mut self, cond: Cond, a: Sym, b: Sym) -> Flow<Reg> {
+        let (op, whole) =
+            (if cond == Cond::Less { Comparison::Lt } else { Comparison::Le }, [a.clone(), b.clone()]);
+        if a.is_any() || b.is_any() {
+            return self.compare_values(op, whole);
+        }
         let (a, b) = (self.open(a)?, self.open(b)?);
         Ok(match (&a, &b) {
             (Sym::Number(a), Sym::Number(b)) => self.draft.compare_numbers(cond, *a, *b),
@@ -78,13 +98,13 @@ impl Emitter<'_> {
                 }
                 rest
             }
-            _ => return self.wrong_kind("a comparison", &a),
+            _ => return self.compare_values(op, whole),
         })
     }
 
     /// Whether `??` keeps the value: it isn't `0`, `""`, `false` or empty.
     pub fn occupied(&mut self, value: &Sym) -> Flow<Reg> {
-        Ok(match self.open(value.clone())? {
+        Ok(match if value.is_any() { value.clone() } else { self.open(value.clone())? } {
             Sym::Number(number) => {
                 let zero = self.draft.constant(0.0);
                 self.draft.compare_numbers(Cond::NotEqual, number, zero)
@@ -104,7 +124,12 @@ impl Emitter<'_> {
                 any
             }
             Sym::DateTime(_) | Sym::Closure(_) | Sym::Iterator(_) => self.draft.bool(true),
-            other @ Sym::Boxed(..) => return self.wrong_kind("`??`", &other),
+            boxed @ (Sym::Boxed(..) | Sym::Held(_)) => {
+                let kept = self.call_out([boxed], Returns::Always(Kind::Bool), |_, args| {
+                    Ok((!args[0].is_vacant()).into())
+                })?;
+                self.truth(kept)?
+            }
         })
     }
 

@@ -74,7 +74,7 @@ impl Emitter<'_> {
         {
             for (to, from) in target.columns.iter().zip(&source.columns) {
                 let to = self.draft.advanced(*to, offset, 8);
-                self.helper(Helper::Copy, vec![to, *from, source.len], 0, false);
+                self.helper(Helper::Copy, vec![to, *from, source.len], false);
             }
             return Ok(());
         }
@@ -132,14 +132,10 @@ impl Emitter<'_> {
         let vars: Vec<_> =
             [list.header].iter().chain(&list.columns).map(|word| self.draft.var(*word)).collect();
         let regrow = |this: &mut Self| {
-            let count = this.draft.int(list.columns.len() as i64);
-            let args: Vec<_> =
-                [count, list.len, more].into_iter().chain(list.columns.iter().copied()).collect();
-            let grown = this.helper(Helper::Grow, args, 3 + list.columns.len(), true);
-            this.guard_nonzero(grown[0], Reason::Resource)?;
-            vars.iter()
-                .zip([grown[0]].iter().chain(&grown[3..]))
-                .for_each(|(var, word)| this.draft.set(*var, *word));
+            let args = [list.len, more].into_iter().chain(list.columns.iter().copied()).collect();
+            let columns = vec![Scalar::Int; list.columns.len()];
+            let grown = this.try_helper(Helper::Grow, args, &columns, true, Reason::Resource)?;
+            vars.iter().zip(grown).for_each(|(var, word)| this.draft.set(*var, word));
             Ok(Sym::unit())
         };
         let elsewhere = |this: &mut Self| {

@@ -31,6 +31,9 @@ pub(in crate::infer) enum Miss {
 
 impl Emitter<'_> {
     pub fn list(&mut self, value: Sym, what: &str) -> Flow<List> {
+        if value.is_any() {
+            return self.held_list(value);
+        }
         match self.open(value)? {
             Sym::List(list) => Ok((*list).clone()),
             Sym::Array(parts) => {
@@ -157,7 +160,7 @@ impl Emitter<'_> {
                         self.draft.binary(Binary::Add, next(), from),
                         self.draft.binary(Binary::Sub, to, from),
                     );
-                    Sym::Text(Text { address, len, constant: None })
+                    Sym::Text(Text { example: sample.0.to_text().ok(), ..Text::at(address, len) })
                 }
                 CellKind::Value => {
                     let address = self.value_address(start, position);
@@ -355,8 +358,7 @@ impl Emitter<'_> {
     pub fn sort(&mut self, keys: &List, items: &List) -> Flow<List> {
         let keys = self.number_column(keys)?;
         let order = self.allocate(items.len, &Ty::Bool)?.columns[0];
-        let sorted = self.helper(Helper::SortOrder, vec![keys, items.len, order], 1, false)[0];
-        self.guard_nonzero(sorted, Reason::Unexpected)?;
+        self.try_helper(Helper::SortOrder, vec![keys, items.len, order], &[], false, Reason::Unexpected)?;
         self.gather(items, items.len, |this, index| {
             Ok(this.draft.load(Scalar::Int, Address::cell(order, index), Passed::NOTHING))
         })

@@ -3,9 +3,11 @@
 mod arena;
 mod arithmetic;
 mod boxed;
+mod call_out;
 mod collect;
 mod compare;
 mod grow;
+mod held;
 mod list;
 mod math;
 mod record;
@@ -15,6 +17,7 @@ mod whole;
 mod words;
 
 pub(super) use arena::Allocations;
+pub(super) use call_out::{Returns, declined};
 pub(super) use collect::Collector;
 pub(super) use grow::{Piece, SHORT};
 pub(super) use list::Miss;

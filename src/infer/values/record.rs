@@ -3,26 +3,31 @@
 use std::rc::Rc;
 
 use indexmap::IndexMap;
-use rill_runtime::{Shape, Str, Value};
+use rill_runtime::{Shape, Str, Value, layout};
 
 use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::{MergeId, Paths};
 use crate::infer::sym::{Field, Record, Sym, Text};
-use crate::infer::ty::{Keys, MOST_PARTS, Sample};
+use crate::infer::ty::{Keys, MOST_PARTS, Sample, Ty};
+use crate::mir::Unary;
 
 impl Emitter<'_> {
     /// The field `key`, or `None` if it is sure to be absent.
     pub fn find_field(&mut self, dict: &Sym, key: &Text, expected: bool) -> Flow<Option<Field>> {
+        if let Sym::Held(held) = dict {
+            return self.held_field(held, key).map(Some);
+        }
         match (self.settle(dict.clone())?, &key.constant) {
             (Sym::Record(record), Some(key)) => Ok(record.field(key).cloned()),
             (Sym::Record(record), None) => match &record.origin {
                 Some((address, sample)) => self.boxed_field(*address, sample, key, expected).map(Some),
-                None => self.unsupported(
-                    "a computed key into a dict made in the loop",
-                    "make the dict before the loop",
-                ),
+                None => {
+                    let (dict, sample) = (Sym::Record(record), Sample(self.example(dict)));
+                    let address = self.boxed(&dict, false)?;
+                    self.boxed_field(address, &sample, key, expected).map(Some)
+                }
             },
             (Sym::Boxed(address, sample @ Sample(Value::Dict(_))), _) => {
                 self.boxed_field(address, &sample, key, expected).map(Some)
@@ -33,7 +38,7 @@ impl Emitter<'_> {
 
     /// The value of a field, as stored. Where it is absent, the path goes to `missing`, or halts without one.
     pub fn key_text(&mut self, dict: &Sym, key: &Text, missing: Option<MergeId>) -> Flow<Sym> {
-        match (self.find_field(dict, key, missing.is_none())?, missing) {
+        let field = match (self.find_field(dict, key, missing.is_none())?, missing) {
             (None, Some(missing)) => self.arrive(missing, Sym::unit()),
             (None, None) => self.exit(Reason::Halt),
             (Some(Field { value, present: None }), _) => Ok(value),
@@ -43,7 +48,8 @@ impl Emitter<'_> {
             (Some(Field { value, present: Some(present) }), None) => {
                 self.guard(present, Reason::Halt).map(|()| value)
             }
-        }
+        }?;
+        self.detached(dict, field)
     }
 
     /// The value of a field that holds no closure, which reading would bind or call.
@@ -54,12 +60,25 @@ impl Emitter<'_> {
     }
 
     pub fn plain(&mut self, value: Sym) -> Flow<Sym> {
+        if let (Sym::Held(held), true) = (&value, value.is_any()) {
+            self.owners.touch_token(held.token)?;
+            let is_closure = self.has_tag(held.address, layout::TAG_CLOSURE);
+            let is_plain = self.draft.unary(Unary::Not, is_closure);
+            return self.guard(is_plain, Reason::Unexpected).map(|()| value);
+        }
         match self.settle(value)? {
             Sym::Closure(_) => {
                 self.unsupported("a closure in a field", "call it with parentheses, or capture it first")
             }
             other => Ok(other),
         }
+    }
+
+    /// Whether a dict's keys are known well enough for `spread_into`.
+    pub fn has_known_keys(&self, dict: &Sym) -> bool {
+        let opens = matches!(dict, Sym::Boxed(_, Sample(sample)) if matches!(Ty::opened(sample), Some(Ty::Record(..))));
+        (opens || matches!(dict, Sym::Record(_)))
+            && (self.for_workers || !self.inputs.profile().irregular.contains(&self.place()))
     }
 
     /// Adds the entries of `dict` as a spread does.

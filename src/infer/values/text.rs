@@ -1,16 +1,20 @@
-//! Text: constants, comparisons and tests. Kernels read text, and never make any.
+//! Text: constants, comparisons, tests and interpolation.
 
-use rill_runtime::Str;
 use rill_runtime::kernel::Helper;
+use rill_runtime::{Kind, Str, Value, layout};
 
+use super::Returns;
+use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::Flow;
 use crate::infer::merge::Paths;
 use crate::infer::sym::{Sym, Text};
-use crate::mir::{Binary, Cond, Range, Reg};
+use crate::mir::{Binary, Cond, Range, Reg, Scalar};
 
 /// A constant up to this long is compared byte by byte, with no call.
 const INLINE_BYTES: usize = 12;
+/// How much of each part goes into the example of a string with interpolation.
+const EXAMPLE_CHARS: usize = 256;
 
 impl Emitter<'_> {
     pub fn text(&mut self, text: &str) -> Text {
@@ -21,19 +25,51 @@ impl Emitter<'_> {
         });
         let [address, len] =
             [constant.as_ptr() as i64, constant.len() as i64].map(|word| self.draft.int(word));
-        Text { address, len, constant: Some(constant) }
+        Text { constant: Some(constant), ..Text::at(address, len) }
     }
 
     pub fn text_operand(&mut self, value: Sym, what: &str) -> Flow<Text> {
-        match self.settle(value)? {
+        match self.settle_as(value, Kind::String)? {
             Sym::Text(text) => Ok(text),
             other => self.wrong_kind(what, &other),
         }
     }
 
+    /// A string with interpolation. A long first part grows in place.
+    pub fn interpolate(&mut self, parts: Vec<Sym>) -> Flow<Sym> {
+        let (mut words, mut example) = (Vec::new(), String::new());
+        for part in parts {
+            example.extend(self.example(&part).as_str().unwrap_or("1").chars().take(EXAMPLE_CHARS));
+            let text = match part {
+                Sym::Text(text) => text,
+                Sym::Number(number) => self.made_text(Helper::NumberText, vec![number.float])?,
+                other => {
+                    let shown = self.call_out([other], Returns::Always(Kind::String), |_, args| {
+                        args[0].check_valid().and_then(|()| args[0].to_text()).map(Value::Str)
+                    })?;
+                    self.text_operand(shown, "interpolation")?
+                }
+            };
+            words.extend([text.address, text.len]);
+        }
+        let text = match words[..] {
+            [] => self.text(""),
+            [address, len] => Text::at(address, len),
+            _ => self.made_text(Helper::JoinTexts, words)?,
+        };
+        Ok(Sym::Text(Text { example: Some(example.into()), ..text }))
+    }
+
+    fn made_text(&mut self, helper: Helper, args: Vec<Reg>) -> Flow<Text> {
+        self.note_allocation();
+        // Text that is too long halts, so an earlier stage that makes some can fail.
+        let made = self.try_helper(helper, args, &[], false, Reason::Halt)?;
+        Ok(Text::at(made[0], made[1]))
+    }
+
     /// -1, 0 or 1.
     pub fn text_order(&mut self, a: &Text, b: &Text) -> Reg {
-        self.helper(Helper::CompareText, vec![a.address, a.len, b.address, b.len], 1, false)[0]
+        self.helper(Helper::CompareText, vec![a.address, a.len, b.address, b.len], false)[0]
     }
 
     /// Whether the bytes at `address`, of which there are enough if `room` holds, start with `part`.
@@ -41,7 +77,7 @@ impl Emitter<'_> {
         let compare = |this: &mut Self| {
             let Some(constant) = part.constant.as_ref().filter(|constant| constant.len() <= INLINE_BYTES)
             else {
-                let order = this.text_order(&Text { address, len: part.len, constant: None }, part);
+                let order = this.text_order(&Text::at(address, part.len), part);
                 return Ok(Sym::Bool(this.draft.compare_with(Cond::Equal, order, 0)));
             };
             let mut all = this.draft.bool(true);
@@ -73,7 +109,6 @@ impl Emitter<'_> {
             let found = self.helper(
                 Helper::ContainsText,
                 vec![whole.address, whole.len, part.address, part.len],
-                1,
                 false,
             );
             return Ok(self.draft.compare_with(Cond::NotEqual, found[0], 0));
@@ -92,7 +127,13 @@ impl Emitter<'_> {
         if let Some(constant) = &text.constant {
             return self.draft.int(constant.char_count() as i64);
         }
-        let count = self.helper(Helper::TextLength, vec![text.address, text.len], 1, false)[0];
+        let count = match text.origin {
+            Some(string) => {
+                let block = self.draft.field(Scalar::Int, string, layout::VALUE_PAYLOAD);
+                self.draft.field(Scalar::Int, block, layout::STR_CHARS)
+            }
+            None => self.helper(Helper::TextLength, vec![text.address, text.len], false)[0],
+        };
         self.draft.bounded(count, Range::LENGTH)
     }
 }

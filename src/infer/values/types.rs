@@ -1,13 +1,14 @@
 //! Type checks, assertions and conversions. Nearly all are settled at compile time.
 
-use rill_runtime::{Kind, layout};
+use rill_runtime::{Field, Form, Kind, Value, layout};
 
 use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::Paths;
 use crate::infer::sym::Sym;
-use crate::infer::ty::{FieldTy, Ty};
+use crate::infer::ty::{FieldTy, Sample, Ty};
+use crate::infer::values::{Returns, declined};
 use crate::mir::{Binary, Range, Reg, Unary};
 use crate::resolve::hir::{Type, TypeField};
 
@@ -31,6 +32,31 @@ pub(in crate::infer) fn is_static(ty: &Type) -> bool {
     }
 }
 
+/// A static type as a value.
+fn built(ty: &Type) -> Option<rill_runtime::Type> {
+    match ty {
+        Type::Named(name) => rill_runtime::Type::named(name),
+        Type::Applied { name, fields } => {
+            let field =
+                |field: &TypeField| Some(Field::new(field.name.as_deref().unwrap_or(""), built(&field.ty)?));
+            rill_runtime::Type::construct(
+                Kind::from_name(name)?,
+                fields.iter().map(field).collect::<Option<_>>()?,
+            )
+            .ok()
+        }
+        Type::Union(members) => {
+            rill_runtime::Type::checked(Form::Union(members.iter().map(built).collect::<Option<_>>()?)).ok()
+        }
+        _ => None,
+    }
+}
+
+/// The type that is an operation's second operand.
+fn type_operand(args: &[Value]) -> rill_runtime::Result<&rill_runtime::Type> {
+    if let Value::Type(ty) = &args[1] { Ok(ty) } else { Err(declined()) }
+}
+
 fn kind_of(ty: &Ty) -> Option<Kind> {
     Some(match ty {
         Ty::Number(_) => Kind::Number,
@@ -41,7 +67,7 @@ fn kind_of(ty: &Ty) -> Option<Kind> {
         Ty::Tuple(_) => Kind::Tuple,
         Ty::Array(_) | Ty::List(_) => Kind::List,
         Ty::Closure(_) => Kind::Closure,
-        Ty::Never | Ty::Boxed(_) => return None,
+        Ty::Never | Ty::Boxed(_) | Ty::Held { .. } => return None,
     })
 }
 
@@ -137,11 +163,27 @@ impl Emitter<'_> {
             (_, Type::Union(members)) => members.iter().try_fold(self.draft.bool(false), |any, member| {
                 self.has_type(value, member).map(|matches| self.draft.binary(Binary::Or, any, matches))
             }),
-            _ => match settles(&self.type_for(value, wanted)?, wanted) {
-                Some(answer) => Ok(self.draft.bool(answer)),
-                None => self.unsupported("a type check that has to look at every element", NO_ADVICE),
-            },
+            _ if !value.is_any()
+                && let Some(answer) = settles(&self.type_for(value, wanted)?, wanted) =>
+            {
+                Ok(self.draft.bool(answer))
+            }
+            _ => {
+                let operands = [value.clone(), self.type_constant(wanted)?];
+                let matches = self.call_out(operands, Returns::Always(Kind::Bool), |_, args| {
+                    Ok(type_operand(args)?.admits(&args[0])?.into())
+                })?;
+                self.truth(matches)
+            }
         }
+    }
+
+    fn type_constant(&mut self, ty: &Type) -> Flow<Sym> {
+        let Some(ty) = is_static(ty).then(|| built(ty)).flatten() else {
+            return self.unsupported("a type with defaults or variables", NO_ADVICE);
+        };
+        let address = self.draft.int(self.tables.constant(ty.clone().into()) as i64);
+        Ok(Sym::Boxed(address, Sample(ty.into())))
     }
 
     /// Halts unless the value has the type.
@@ -152,13 +194,18 @@ impl Emitter<'_> {
     }
 
     pub fn convert(&mut self, value: Sym, wanted: &Type) -> Flow<Sym> {
-        let value = self.open(value)?;
         let Type::Named(name) = wanted else {
-            return self.unsupported("a conversion to a structured type", NO_ADVICE);
+            let operands = [value, self.type_constant(wanted)?];
+            return self.call_out(operands, Returns::Unknown, |_, args| {
+                let value = args[0].take();
+                type_operand(args)?.convert(value)
+            });
         };
+        let (whole, value) = (value.clone(), if value.is_any() { value } else { self.open(value)? });
         match (&**name, &value) {
             (name, value)
-                if name == value.kind().name() && !matches!(value, Sym::Boxed(..) | Sym::Iterator(_)) =>
+                if name == value.kind().name()
+                    && !matches!(value, Sym::Boxed(..) | Sym::Held(_) | Sym::Iterator(_)) =>
             {
                 Ok(value.clone())
             }
@@ -172,6 +219,12 @@ impl Emitter<'_> {
                 self.array(parts)
             }
             ("tuple", Sym::Array(parts)) => Ok(Sym::Tuple(parts.clone())),
+            // The host may have atoms of its own.
+            _ if let Some(kind) = Kind::from_name(name).filter(|kind| *kind != Kind::Atom) => {
+                self.call_out([whole], Returns::Always(kind), move |_, args| {
+                    rill_runtime::Type::bare(kind).convert(args[0].take())
+                })
+            }
             _ => self.unsupported(format!("converting {} to {name}", value.kind()), NO_ADVICE),
         }
     }

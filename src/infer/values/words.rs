@@ -7,7 +7,7 @@ use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::Paths;
-use crate::infer::sym::{Field, Home, List, Record, Sym, Text};
+use crate::infer::sym::{Field, Held, Home, List, Record, Sym, Text};
 use crate::infer::ty::{FieldTy, Keys, ListTy, Store, Ty, Word};
 use crate::mir::{Binary, Cond, Draft, Number, Range, Reg, Unary, Var};
 
@@ -21,6 +21,7 @@ impl Emitter<'_> {
             Sym::Text(_) => Ty::Text,
             Sym::DateTime(_) => Ty::DateTime,
             Sym::Boxed(_, sample) => Ty::Boxed(sample.clone()),
+            Sym::Held(held) => Ty::Held { sample: held.sample.clone(), exclusive: held.exclusive },
             Sym::Record(record) => {
                 let field = |field: &Field| {
                     Some(FieldTy { ty: self.type_of(&field.value)?, optional: field.present.is_some() })
@@ -74,6 +75,10 @@ impl Emitter<'_> {
     fn add_words(&mut self, value: &Sym, ty: &Ty, words: &mut Vec<Reg>) -> Flow<()> {
         match (value, ty) {
             (Sym::Boxed(address, _), Ty::Boxed(_)) => words.push(*address),
+            (_, Ty::Held { sample, exclusive }) => {
+                let value = if sample.0.is_unset() { value.clone() } else { self.settle(value.clone())? };
+                words.push(self.boxed(&value, *exclusive)?);
+            }
             (Sym::Boxed(..), _)
                 if let opened = self.open(value.clone())?
                     && !matches!(opened, Sym::Boxed(..)) =>
@@ -163,7 +168,7 @@ impl Emitter<'_> {
         matches!(
             (value, ty),
             (Sym::Number(_), Ty::Number(None))
-                | (Sym::Bool(_) | Sym::Text(_) | Sym::DateTime(_), _)
+                | (Sym::Bool(_) | Sym::Text(_) | Sym::DateTime(_), Ty::Bool | Ty::Text | Ty::DateTime)
                 | (Sym::Boxed(..), Ty::Boxed(_))
         )
     }
@@ -189,9 +194,13 @@ impl Emitter<'_> {
                 self.whole_sym(int)
             }
             Ty::Bool => Sym::Bool(next()),
-            Ty::Text => Sym::Text(Text { address: next(), len: next(), constant: None }),
+            Ty::Text => Sym::Text(Text::at(next(), next())),
             Ty::DateTime => Sym::DateTime(next()),
             Ty::Boxed(sample) => Sym::Boxed(next(), sample.clone()),
+            Ty::Held { sample, exclusive } => {
+                let token = if *exclusive { self.token() } else { None };
+                Sym::Held(Held { address: next(), sample: sample.clone(), token, exclusive: *exclusive })
+            }
             Ty::Record(keys, fields) => {
                 let field = |field: &FieldTy| {
                     let present = if field.optional { words.next() } else { None };

@@ -39,7 +39,7 @@ impl Lowering<'_> {
         let values = self.call_helper(helper, &args, &types, cold);
         results.iter().zip(values).for_each(|(reg, value)| self.define(*reg, value));
         // A loop spaces its polls by its statements' costs, and this one's is unknown.
-        if !helper.is_brief() {
+        if !helper.signature().brief {
             let next = self.b.create_block();
             if self.b.current_block().is_some_and(|block| self.b.func.layout.is_cold(block)) {
                 self.b.set_cold_block(next);
@@ -56,10 +56,15 @@ impl Lowering<'_> {
         results: &[ir::Type],
         cold: bool,
     ) -> Vec<Value> {
-        let bytes = 8 * args.len().max(results.len()) as u32;
+        let array = helper.signature().array(args.len(), results.len());
+        let bytes = 8 * array.words() as u32;
         let slot = self.b.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, bytes, 3));
         for (position, arg) in args.iter().enumerate() {
-            self.b.ins().stack_store(types::I64, *arg, slot, 8 * position as i32);
+            self.b.ins().stack_store(types::I64, *arg, slot, 8 * array.argument(position) as i32);
+        }
+        if let Some((position, len)) = array.rest() {
+            let len = self.int(len as i64);
+            self.b.ins().stack_store(types::I64, len, slot, 8 * position as i32);
         }
         let words = self.b.ins().stack_addr(types::I64, slot, 0);
         let function = self.int(helper.function() as usize as i64);
@@ -73,7 +78,9 @@ impl Lowering<'_> {
         }
         let loads = results.iter().enumerate();
         loads
-            .map(|(position, ty)| self.b.ins().stack_load(types::I64, *ty, slot, 8 * position as i32))
+            .map(|(position, ty)| {
+                self.b.ins().stack_load(types::I64, *ty, slot, 8 * array.result(position) as i32)
+            })
             .collect()
     }
 

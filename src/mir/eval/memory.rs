@@ -56,7 +56,9 @@ impl Buffers {
         self.add(values);
         for value in values {
             match value {
-                Value::Str(text) if self.add_block(value, [layout::STR_PTR, layout::STR_LEN]) => {
+                Value::Str(text)
+                    if self.add_block(value, [layout::STR_PTR, layout::STR_LEN, layout::STR_CHARS]) =>
+                {
                     self.add(text.as_bytes());
                 }
                 Value::List(list) | Value::Tuple(list)
@@ -109,21 +111,43 @@ pub(super) struct Memory<'a, 'c> {
     context: &'a mut Context<'c>,
     /// What the arena has handed out and not freed.
     allocated: Extents,
+    /// What the arena's values have been seen to hold since the last collection.
+    held: Extents,
     /// For the start of each of its segments, where the last of those ends.
     used: HashMap<usize, usize>,
 }
 
 impl<'a, 'c> Memory<'a, 'c> {
     pub fn new(inputs: &'a Buffers, context: &'a mut Context<'c>) -> Self {
-        Memory { inputs, context, allocated: Extents::default(), used: HashMap::default() }
+        Memory {
+            inputs,
+            context,
+            allocated: Extents::default(),
+            held: Extents::default(),
+            used: HashMap::default(),
+        }
     }
 
     pub fn context_address(&mut self) -> usize {
         std::ptr::from_mut(self.context).expose_provenance()
     }
 
-    fn is_readable(&self, place: (usize, usize), bytes: usize) -> bool {
-        self.allocated.allows(place, bytes) || self.inputs.extents.allows(place, bytes)
+    fn is_readable(&mut self, place: (usize, usize), bytes: usize) -> bool {
+        let known = [&self.allocated, &self.inputs.extents, &self.held]
+            .iter()
+            .any(|extents| extents.allows(place, bytes));
+        // The latest value is the likeliest to be read.
+        known
+            || self.context.arena.values().rev().any(|value| {
+                let mut own = Buffers::new();
+                own.add_values(std::slice::from_ref(value));
+                own.extents.0.into_iter().for_each(|(start, end)| self.held.add(start..end));
+                self.held.allows(place, bytes)
+            })
+    }
+
+    pub fn forget_held(&mut self) {
+        self.held = Extents::default();
     }
 
     /// `place` is the base, and the first byte.
@@ -155,7 +179,7 @@ impl<'a, 'c> Memory<'a, 'c> {
         Ok(())
     }
 
-    pub fn check_copy(&self, target: usize, source: usize, bytes: usize) -> Result<(), String> {
+    pub fn check_copy(&mut self, target: usize, source: usize, bytes: usize) -> Result<(), String> {
         let fits =
             self.allocated.allows((target, target), bytes) && self.is_readable((source, source), bytes);
         if fits { Ok(()) } else { Err(format!("a copy of {bytes} bytes passes a buffer's end")) }

@@ -208,14 +208,17 @@ impl<'a> Machine<'a, '_> {
         }
     }
 
-    fn helper(&mut self, helper: Helper, mut words: Vec<u64>, results: usize) -> Result<Vec<u64>, String> {
+    fn helper(&mut self, helper: Helper, words: Vec<u64>, results: usize) -> Result<Vec<u64>, String> {
         if let (Helper::Copy, &[target, source, count @ (1..)]) = (helper, &words[..]) {
             self.memory.check_copy(target as usize, source as usize, (count as usize).saturating_mul(8))?;
             self.steps = self.steps.saturating_sub(count / 8);
         }
-        words.resize(words.len().max(results), 0);
-        // SAFETY: inference passes what the helper's description says, and the array has room for its results.
-        self.memory.with_context(|context| unsafe { helper.function()(context, words.as_mut_ptr()) });
-        Ok(words)
+        let mut results = vec![0; results];
+        // SAFETY: the verifier checked the call's types, and inference passes what the helper's contract asks for.
+        self.memory.with_context(|context| unsafe { helper.call(context, &words, &mut results) });
+        if helper.signature().changes_memory {
+            self.memory.forget_held();
+        }
+        Ok(results)
     }
 }

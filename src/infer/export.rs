@@ -1,27 +1,29 @@
-//! Turns the words that a kernel gives into values.
+//! Turns the words that a kernel gives, or passes to a call, into values.
 
 use std::borrow::Cow;
 use std::slice;
 
 use foldhash::HashMap;
-use rill_runtime::kernel::Arena;
+use rill_runtime::kernel::{Arena, Build};
 use rill_runtime::{
     Column, ColumnData, Dict, List, ListBuilder, ListView, Result, Shape, Str, TableColumn, Value, budget,
 };
 use smallvec::SmallVec;
 
-use crate::infer::{FieldTy, Keys, Store, Ty};
+use super::ty::{FieldTy, Keys, Store, Ty};
 
 /// A list of more records than this becomes a table.
 const FEW_ROWS: usize = 16;
 /// The most strings that are remembered, so that repeated keys are made once.
 const MOST_TEXTS: usize = 4096;
 
-pub(super) struct Exporter<'a> {
+pub(crate) struct Exporter<'a> {
     arena: &'a mut Arena,
     inputs: &'a [Value],
     /// The result is one list, so nothing else reads its buffer.
     sole_list: bool,
+    /// Long lists of records become tables.
+    tables: bool,
     /// By their words, so that a list which is shared in the kernel stays shared.
     lists: HashMap<SmallVec<[u64; 4]>, List>,
     texts: HashMap<&'a str, Str>,
@@ -76,11 +78,22 @@ impl<'a> Exporter<'a> {
             arena,
             inputs,
             sole_list: false,
+            tables: true,
             lists: HashMap::default(),
             texts: HashMap::default(),
             work: 0,
             ticker: Default::default(),
         }
+    }
+
+    /// What makes a call's operand of this type. It makes no table, so that the form of the call's result doesn't depend
+    /// on the operand's length.
+    pub(super) fn for_operand(ty: Ty) -> Build {
+        Box::new(move |arena, inputs, mut words| {
+            let mut exporter = Exporter { tables: false, ..Exporter::new(arena, inputs) };
+            // SAFETY: a `Build` is called only on the words that the kernel passes for this operand.
+            unsafe { exporter.value(&ty, &mut words, true) }
+        })
     }
 
     /// The parts of a tuple, each with the number of words read for it.
@@ -113,6 +126,16 @@ impl<'a> Exporter<'a> {
                 Ty::DateTime => Value::DateTime(f64::from_bits(next(words))),
                 Ty::Text => self.string(text(next(words), next(words))).into(),
                 Ty::Boxed(_) => items::<Value>(next(words), 1)[0].clone(),
+                Ty::Held { .. } => {
+                    let value = items::<Value>(next(words), 1)[0].clone();
+                    // The next run's first update copies it.
+                    self.work += match &value {
+                        Value::Dict(dict) if !stored => 4 * dict.len(),
+                        Value::List(list) if !stored => list.len(),
+                        _ => 0,
+                    };
+                    value
+                }
                 Ty::Closure(input) => self.inputs[*input].clone(),
                 Ty::Record(keys, fields) => self.record(keys, fields, words, stored)?.into(),
                 Ty::Tuple(parts) | Ty::Array(parts) => {
@@ -128,6 +151,10 @@ impl<'a> Exporter<'a> {
     }
 
     fn string(&mut self, text: &'a str) -> Str {
+        self.work += text.len() / 32;
+        if self.work <= FEW_ROWS {
+            return Str::new(text);
+        }
         if let Some(known) = self.texts.get(text) {
             return known.clone();
         }
@@ -159,6 +186,9 @@ impl<'a> Exporter<'a> {
         }
         if !values.iter().any(Value::is_unset) {
             return Ok(Dict::from_shape(keys.0.clone(), values));
+        }
+        if values.iter().all(Value::is_unset) {
+            return Ok(Dict::new());
         }
         let present = keys.0.keys().iter().zip(&values).filter(|(_, value)| !value.is_unset());
         let shape = Shape::intern(present.map(|(key, _)| key));
@@ -212,7 +242,9 @@ impl<'a> Exporter<'a> {
                         None => List::from_slice(items(columns[0], len)),
                     }
                 }
-                Store::Flat(Ty::Record(keys, fields)) if len > FEW_ROWS && !fields.is_empty() => {
+                Store::Flat(Ty::Record(keys, fields))
+                    if self.tables && len > FEW_ROWS && !fields.is_empty() =>
+                {
                     self.table(keys, fields, columns, len)?
                 }
                 other => {
