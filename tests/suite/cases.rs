@@ -1,8 +1,8 @@
-//! The conformance cases in `tests/cases`, run in this process by every engine. The format is in its README.
+//! The conformance cases in `tests/cases`, run by every engine. The format is in its README.
 
 use serde_json::Value;
 
-use crate::support::{ENGINES, root};
+use crate::support::{ENGINES, rill, root};
 
 fn mismatch(case: &Value, report: &Value) -> Option<String> {
     let any_error = case["error"] == "*" && report["error"].is_string();
@@ -37,6 +37,12 @@ fn report(case: &Value, engine: &[&str]) -> Value {
     arguments.extend(
         engine.iter().copied().chain(strings(&case["args"])).chain(inputs.iter().map(String::as_str)),
     );
+    // Only the command itself keeps a time limit, since that may end its process.
+    if arguments.contains(&"--timeout") {
+        let outcome = rill(&[&["run", "--report"], &arguments[..]].concat());
+        return serde_json::from_str(&outcome.stdout)
+            .unwrap_or_else(|_| panic!("{}: {outcome:?}", case["id"]));
+    }
     rill_jit::cli::report(&arguments).unwrap_or_else(|message| panic!("{}: {message}", case["id"]))
 }
 
@@ -66,7 +72,7 @@ macro_rules! files {
     )*};
 }
 
-files!(collections core files jobs numeric regressions repetitions stdlib traps types);
+files!(collections core engines files jobs numeric regressions repetitions stdlib traps types);
 
 #[test]
 fn numeric_loops_run_compiled() {
