@@ -31,6 +31,8 @@ pub struct Tally {
     pub scripts: u64,
     /// The scripts that weren't, because the interpreter met a limit on time or memory.
     pub too_heavy: u64,
+    /// The scripts in which most elements ran compiled.
+    pub mostly_compiled: u64,
     /// One for each of a script's inputs.
     pub runs: u64,
     /// The runs that halted.
@@ -45,9 +47,9 @@ pub struct Tally {
 
 impl Tally {
     /// Every count, in the order of the fields.
-    pub fn counts_mut(&mut self) -> [&mut u64; 7] {
-        let Tally { scripts, too_heavy, runs, halts, elements, compiled, kernels } = self;
-        [scripts, too_heavy, runs, halts, elements, compiled, kernels]
+    pub fn counts_mut(&mut self) -> [&mut u64; 8] {
+        let Tally { scripts, too_heavy, mostly_compiled, runs, halts, elements, compiled, kernels } = self;
+        [scripts, too_heavy, mostly_compiled, runs, halts, elements, compiled, kernels]
     }
 
     /// From 0 to 1.
@@ -69,9 +71,13 @@ impl std::ops::AddAssign for Tally {
 
 impl fmt::Display for Tally {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Tally { scripts, too_heavy, runs, elements, kernels, .. } = self;
+        let Tally { scripts, too_heavy, mostly_compiled, runs, elements, kernels, .. } = self;
         let [halted, compiled] = [self.share_halted(), self.share_compiled()].map(|share| 100.0 * share);
-        write!(out, "{scripts} scripts agree, {too_heavy} too heavy; {halted:.1}% of {runs} runs halted; ")?;
+        write!(
+            out,
+            "{scripts} scripts agree, {mostly_compiled} of them mostly compiled; {too_heavy} too heavy; "
+        )?;
+        write!(out, "{halted:.1}% of {runs} runs halted; ")?;
         write!(out, "{compiled:.1}% of {elements} elements ran compiled, in {kernels} kernels")
     }
 }
@@ -132,6 +138,7 @@ fn compare_within(source: &str, force_exits: bool, memory: usize) -> Result<Tall
         tally.compiled += expected.stats.interpreted.saturating_sub(got.stats.interpreted);
         tally.kernels += got.stats.kernels;
     }
+    tally.mostly_compiled = u64::from(2 * tally.compiled > tally.elements);
     if tally.halts == 0 {
         passes_the_checker(source, &inputs[0])?;
     }

@@ -17,8 +17,8 @@ fn agree(scripts: impl Iterator<Item = String>) -> Tally {
 #[test]
 fn the_engines_agree_on_generated_scripts() {
     let tally = agree((0..400).map(generator::seeded));
-    assert!(tally.share_compiled() > 0.75 && tally.share_halted() < 0.25, "{tally}");
-    assert!(tally.too_heavy * 50 < tally.scripts, "{tally}");
+    assert!(tally.share_compiled() > 0.9 && tally.share_halted() < 0.25, "{tally}");
+    assert!(tally.mostly_compiled * 4 > tally.scripts * 3 && tally.too_heavy * 50 < tally.scripts, "{tally}");
 }
 
 #[test]

@@ -17,7 +17,7 @@ const NEAR_MISSES: &[&str] = &["¶ < §.len", "¶ >= 0 && ¶ <= §.len", "¶ >= 
 
 impl Generator<'_> {
     pub fn access(&mut self, ty: Type) -> String {
-        if self.choices.one_in(2) {
+        if !self.choices.one_in(3) {
             let (read, element) = self.trusting_read(ty);
             return self.convert(&read, element, ty);
         }
@@ -57,9 +57,9 @@ impl Generator<'_> {
     }
 
     /// A read that only the promises of ordinary inputs keep in range, and the element's type.
-    fn trusting_read(&mut self, ty: Type) -> (String, Type) {
+    pub fn trusting_read(&mut self, ty: Type) -> (String, Type) {
         let (list, element) = self.list_for(ty, Full);
-        let templates: &[&str] = match self.choices.below(2) {
+        let templates: &[&str] = match self.choices.below(3) {
             0 => &[
                 "§[«position»]",
                 "§[«position»]",
@@ -71,7 +71,7 @@ impl Generator<'_> {
             // Parts of the list, whose lengths may change from one element to the next.
             _ => &[
                 "(§ -> take(«small» + 1))[«0 $j -1»]",
-                "(§ -> take(«small» + 1))[$j]",
+                "(§ -> take(«small» + «x» + 1))[«x» «+ *» $j]",
                 "(§ -> take(«small» + $n))[«position»]",
                 "(§ -> slice<:(«small» + $n)>)[«position»]",
                 "(§ -> skip(«X»))[«0 $j -1»]",

@@ -5,25 +5,26 @@ use super::theme::{DATA, EXTREMES, FRACTIONS, Family, LARGE, SMALL};
 use super::types::Type::{self, *};
 use super::{Generator, inputs, templates};
 
-const MOST_DEPTH: usize = 5;
+const MOST_DEPTH: usize = 4;
 /// Longer expressions aren't written twice.
 const MOST_REPEATED: usize = 70;
 
 impl Generator<'_> {
     /// An expression that can stand as an operand.
     pub fn expr(&mut self, ty: Type) -> String {
-        if self.fuel == 0 || self.choices.below(MOST_DEPTH + 1) < self.depth {
+        if self.fuel == 0 || self.choices.below(MOST_DEPTH) + 1 < self.depth {
             return self.leaf(ty);
         }
-        let family = self.choices.weighted(&self.theme.families);
-        self.of_family(family, ty)
-    }
-
-    pub fn of_family(&mut self, family: Family, ty: Type) -> String {
-        self.fuel = self.fuel.saturating_sub(1);
+        // An index or a count is seldom what a script is about.
+        let plain = ty.fits(Count) && !self.choices.one_in(4);
+        let family = if plain { Family::Operator } else { self.choices.weighted(&self.theme.families) };
+        let is_large =
+            matches!(family, Family::Lesson | Family::Pipeline | Family::While | Family::Repetition);
+        self.fuel = self.fuel.saturating_sub(if is_large { 2 } else { 1 });
         self.depth += 1;
         let text = match (family, ty) {
             (Family::Numeric, Float) => self.one_of(templates::NUMERIC, ty),
+            (Family::Lesson, Int | Float) if self.loops > 0 => self.lesson(),
             (Family::Branch, _) => self.fill("(«B» ? «same» ! «same»)", ty),
             (Family::Access, Int | Float | Bool | Text | Pair | Record | Row | List(_)) => self.access(ty),
             (Family::Stretch, Count | Int | Float) if self.may_loop() => self.stretch(ty),
@@ -142,7 +143,21 @@ impl Generator<'_> {
     fn small_hole(&mut self, name: &str, ty: Type) -> String {
         let templates: &[&str] = match name {
             "i" => return self.counter(),
+            // A counter that is small enough to be an end of a range.
+            "step" if let Some(step) = self.find(|it| it.role == Role::Counter && it.ty.fits(Count)) => {
+                return step;
+            }
+            "step" => &["(math::abs(«i») % 90)"],
             "leaf" => return self.leaf(Int),
+            "small"
+                if self.choices.one_in(2)
+                    && let Some(state) = self.find(|it| it.text == "$@.n" && it.ty == Count) =>
+            {
+                return state;
+            }
+            "x" => return self.variable(Index).unwrap_or_else(|| "0".into()),
+            "read" if self.choices.one_in(2) => &["«F»"],
+            "read" => return self.access(Float),
             "small" => return self.leaf(Count),
             "bound" if self.choices.one_in(5) => return self.leaf(Count),
             "bound" => return self.theme.bound.clone(),
@@ -158,7 +173,7 @@ impl Generator<'_> {
             "modulus" => &["«c»", "«c»", "«c»", "-«c»", "(«C» + 1)", "$k", "$n", "1009"],
             "divisor" if self.choices.one_in(24) => &["«F»"],
             "divisor" => &["«c»", "«0.5 2.5 0.3»", "(math::abs(«F») + «1 0.5 1e-200»)", "(«C» + 1)", "$z"],
-            "position" => &["«X»", "«X»", "«0 -1»", "$j", "$j", "«X» «+ * *» $j", "-1 - «X»"],
+            "position" => &["«X»", "«x»", "«0 -1»", "$j", "«x» + $j", "«x» * $j", "«x» * $j", "-1 - «X»"],
             "relation" => &["<", "==", ">", "<=", ">=", "!="],
             "rare" => &["(«i» == «17 5 38 66 2»)", "(«i» > «19 65»)"],
             "test" => templates::TESTS,

@@ -40,7 +40,8 @@ pub fn given(script: &str, choices: &mut Choices<'_>) -> Vec<String> {
     ]);
     let line = |odd_run: &bool| {
         let length = choices.pick(LENGTHS);
-        let odd = [choices.pick(&names), choices.pick(&names)];
+        // An index is the likeliest way to a bad address.
+        let odd = [choices.pick(&names), if choices.one_in(2) { "$j" } else { choices.pick(&names) }];
         let field = |name: &&str| {
             let is_odd = *odd_run && odd.contains(name);
             format!(

@@ -34,9 +34,9 @@ impl Generator<'_> {
         let (template, ty, full) = match self.choices.below(16) {
             0..=3 if self.loops == 0 => ("range(0, $n)", Index, true),
             4 if self.loops == 0 => ("range(«0 0 1», «70 67 21 133»)", Count, false),
-            0..=2 => ("range(«i», «bound»)", Int, false),
-            3 => ("range(0, «i» % 90)", Count, false),
-            4 => ("range(«count», «count»)", Count, false),
+            0..=2 => ("range(«step», «bound»)", Count, false),
+            3 => ("range(0, «step»)", Count, false),
+            4 => ("range(«count», «bound»)", Count, false),
             5 => ("range(«0 0 1», «bound»)", Count, false),
             6 => ("range(0, §.len)", Index, true),
             7 => self.choices.pick(&[
@@ -64,18 +64,7 @@ impl Generator<'_> {
             }
         };
         let text = self.fill(template, ty).replace('§', self.theme.list.0);
-        // A counter may be any whole number, and a range from it as long as the ceiling.
-        let text = match self.variable(Count) {
-            Some(small) if template == "range(«i», «bound»)" && !self.counters_are_small() => {
-                self.fill("range(§, «bound»)", ty).replace('§', &small)
-            }
-            _ => text,
-        };
         self.shortened(Elements { text, ty, full, listed: false })
-    }
-
-    fn counters_are_small(&self) -> bool {
-        self.scope.find(|entry| entry.role == Role::Counter).iter().all(|entry| entry.ty.fits(Count))
     }
 
     fn shortened(&mut self, elements: Elements) -> Elements {
@@ -108,7 +97,7 @@ impl Generator<'_> {
     }
 
     /// The next value of a loop's `state`. Most forms keep a trace of every element, so that a wrong one shows.
-    fn step(&mut self, state: &str, ty: Type) -> String {
+    pub fn step(&mut self, state: &str, ty: Type) -> String {
         let templates: &[&str] = match ty {
             _ if self.choices.one_in(4) => &["«same»"],
             Int => &[

@@ -7,12 +7,14 @@ mod access;
 mod choices;
 mod expressions;
 mod inputs;
+mod lessons;
 mod loops;
 mod scope;
 pub mod small;
 mod statements;
 mod templates;
 mod theme;
+mod tight;
 mod types;
 
 use choices::Choices;
@@ -47,7 +49,7 @@ pub fn script(bytes: &[u8]) -> String {
         lines.push(generator.definition());
     }
     generator.fuel = generator.choices.pick(&[4, 6, 3, 8, 12, 20]);
-    let outermost = generator.outermost();
+    let outermost = if generator.choices.one_in(5) { generator.tight_loops() } else { generator.outermost() };
     // In a closure, the loop reads its variables from cells.
     lines.push(if generator.choices.one_in(8) {
         format!("|| {{\n{outermost}\n}} => $job\n$job()")

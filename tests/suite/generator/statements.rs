@@ -146,14 +146,13 @@ impl Generator<'_> {
     fn recursion(&mut self, name: &str, counter: &str, ty: Type) -> String {
         let base = self.leaf(ty);
         let mut lines = vec![format!("({counter} < 1 || {counter} > 6) ? ({base} -> return)")];
+        let mut result = String::new();
         for step in 1..=1 + usize::from(self.choices.one_in(3)) {
             let argument = self.expr(ty);
-            lines.push(format!(
-                "{name}({counter} - {step}, {argument}) => {}",
-                self.scope.bind(ty, Role::Variable)
-            ));
+            result = self.scope.bind(ty, Role::Variable);
+            lines.push(format!("{name}({counter} - {step}, {argument}) => {result}"));
         }
-        lines.push(self.expr(ty));
+        lines.push(self.step(&result, ty));
         lines.join("\n")
     }
 

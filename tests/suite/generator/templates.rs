@@ -98,14 +98,14 @@ pub fn operators(ty: Type) -> &'static [&'static str] {
 }
 
 pub const NUMERIC: &[&str] = &[
-    "(«F» / «divisor»)",
-    "(«F» / «3 7 0.3» / «3 1.5»)",
-    "math::sqrt(math::abs(«F»))",
-    "(math::sqrt(«F») / «c»)",
-    "(«F» * «F» + «F»)",
-    "(«F» + «F» / «3 7 0.3»)",
-    "(«F» / («i» + «0.5 1»))",
-    "math::«exp log sin cos tanh cbrt sqrt»(«F»)",
+    "(«read» / «divisor»)",
+    "(«read» / «3 7 0.3» / «3 1.5»)",
+    "math::sqrt(math::abs(«read»))",
+    "(math::sqrt(«read») / «c»)",
+    "(«read» * «F» + «F»)",
+    "(«F» + «read» / «3 7 0.3»)",
+    "(«read» / («i» + «0.5 1»))",
+    "math::«exp log sin cos tanh cbrt sqrt»(«read»)",
     "math::«pow atan2 hypot min max»(«F», «F»)",
 ];
 

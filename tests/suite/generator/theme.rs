@@ -12,6 +12,8 @@ pub enum Family {
     /// Arithmetic that is costly enough to be vectorised.
     Numeric,
     Branch,
+    /// A fact about a whole number that holds in one place, and uses of the number there and afterwards.
+    Lesson,
     /// An element of a list, or of a part of one.
     Access,
     /// The size or a reduction of a stretch of a list or range, with no body.
@@ -26,6 +28,20 @@ pub enum Family {
     /// A value of the wrong type, at a few elements.
     Stray,
 }
+
+const FAMILIES: &[(usize, Family)] = &[
+    (5, Family::Branch),
+    (5, Family::Lesson),
+    (8, Family::Access),
+    (5, Family::Numeric),
+    (4, Family::Stretch),
+    (4, Family::Pipeline),
+    (3, Family::Projection),
+    (2, Family::While),
+    (2, Family::Block),
+    (2, Family::Call),
+    (1, Family::Repetition),
+];
 
 pub const SMALL: &[&str] = &["1", "2", "3", "5", "4", "7", "8", "15", "6", "20", "64"];
 pub const LARGE: &[&str] = &[
@@ -71,10 +87,10 @@ pub struct Theme {
 }
 
 pub const DATA: &[(usize, Type)] = &[
-    (8, Int),
-    (6, Float),
-    (2, Bool),
-    (4, Totals),
+    (14, Int),
+    (5, Float),
+    (3, Bool),
+    (2, Totals),
     (2, Record),
     (3, Full(&Int)),
     (2, List(&Int)),
@@ -92,21 +108,10 @@ pub const DATA: &[(usize, Type)] = &[
 
 impl Theme {
     pub fn new(choices: &mut Choices<'_>) -> Theme {
-        use Family::*;
+        use Family::{Operator, Stray};
         let mut families = vec![(choices.pick(&[4, 8, 2]), Operator)];
-        for (family, weight) in [
-            (Numeric, 4),
-            (Branch, 3),
-            (Access, 4),
-            (Stretch, 2),
-            (Pipeline, 2),
-            (Projection, 2),
-            (While, 1),
-            (Block, 1),
-            (Call, 2),
-            (Repetition, 1),
-        ] {
-            families.push((weight * choices.pick(&[0, 0, 0, 1, 2]), family));
+        for _ in 0..choices.pick(&[1, 2, 2, 3, 5]) {
+            families.push((choices.pick(&[4, 2, 6]), choices.weighted(FAMILIES)));
         }
         families.push((usize::from(choices.one_in(12)), Stray));
         let constants = [choices.pick(SMALL), choices.pick(SMALL)];
@@ -116,7 +121,13 @@ impl Theme {
             2 => constants[0].to_owned(),
             _ => choices.pick(&["$m", "$n"]).to_owned(),
         };
-        Theme { families, constants, list, bound, ty: choices.weighted(DATA), edges: choices.one_in(4) }
+        let numeric = families.iter().any(|(_, family)| *family == Family::Numeric) && !choices.one_in(4);
+        let ty = if numeric {
+            choices.pick(&[Float, Totals, Totals, Record, Full(&Float)])
+        } else {
+            choices.weighted(DATA)
+        };
+        Theme { families, constants, list, bound, ty, edges: choices.one_in(4) }
     }
 
     pub fn has(&self, family: Family) -> bool {
