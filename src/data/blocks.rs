@@ -1,7 +1,5 @@
 //! Cuts a text file into blocks of whole records, which are decoded and parsed on all cores.
 
-use rill_runtime::column::Origin;
-
 use super::encoding::{self, Charset, Evidence};
 use super::fault::{Fault, count_lines};
 use super::options::ReadOptions;
@@ -51,35 +49,6 @@ pub(super) struct Block {
     pub last: bool,
     /// The number of lines, with a last one that has no end.
     pub lines: usize,
-}
-
-/// The lines of its block on which each row starts, from 0. `None` if each line is one row.
-pub(super) struct RowLines(Option<Vec<usize>>);
-
-impl RowLines {
-    /// Finds them from the offset of each row.
-    pub fn find(text: &str, starts: impl Iterator<Item = usize>) -> RowLines {
-        let (mut line, mut counted) = (0, 0);
-        let line_of = |start| {
-            line += count_lines(&text.as_bytes()[std::mem::replace(&mut counted, start)..start]) as usize;
-            line
-        };
-        RowLines(Some(starts.map(line_of).collect()))
-    }
-
-    /// As `find`, where no two rows share one of the block's `lines` lines.
-    pub fn of_records(text: &str, lines: usize, starts: impl ExactSizeIterator<Item = usize>) -> RowLines {
-        if starts.len() == lines { RowLines(None) } else { RowLines::find(text, starts) }
-    }
-
-    /// The rows' origin, in a `file` that has `above` lines above the block.
-    pub fn origin(&self, file: &Origin, above: u64) -> Result<Origin, Fault> {
-        let block = file.skip(above as usize);
-        Ok(match &self.0 {
-            Some(lines) => block.gather(lines)?,
-            None => block,
-        })
-    }
 }
 
 /// How a format is cut.

@@ -19,6 +19,7 @@ mod keys;
 mod lines;
 mod options;
 mod parallel;
+mod row_lines;
 mod rows;
 mod schema;
 mod source;

@@ -19,7 +19,7 @@ pub use self::origin::{Origin, OriginBuilder, Place, RowUnit};
 pub use self::source::{Source, SourceType, Stray, TimeUnit};
 pub use self::view::{Cells, ColumnView};
 use crate::budget::SharedCharge;
-use crate::{Result, TableColumn};
+use crate::{Result, TableColumn, Value};
 
 /// Numbers that belong to the host. `as_ref` must give the same slice every time.
 pub type ForeignNums = Arc<dyn AsRef<[f64]> + Send + Sync>;
@@ -161,13 +161,16 @@ impl Column {
         self.buffer.present.as_ref().is_none_or(|present| present[self.rows.start + row] != 0)
     }
 
-    /// The cell in `row`, if this is a column of our own numbers. It is quicker than a view.
+    /// The cell in `row`, which must be present. For one cell, this is quicker than a view.
     #[inline]
-    pub(crate) fn number(&self, row: usize) -> Option<f64> {
-        if let ColumnData::Nums(cells) = &self.buffer.data {
-            Some(cells[self.rows.start + row])
-        } else {
-            None
+    pub(crate) fn cell(&self, row: usize) -> Value {
+        let at = self.rows.start + row;
+        match &self.buffer.data {
+            ColumnData::Nums(cells) => Value::Num(cells[at]),
+            ColumnData::Foreign(cells) => Value::Num((**cells).as_ref()[at]),
+            ColumnData::Bools(cells) => Value::Bool(cells[at] != 0),
+            ColumnData::DateTimes(cells) => Value::DateTime(cells[at]),
+            ColumnData::Text { text, offsets } => view::string(text, offsets, at, self.source.as_ref()),
         }
     }
 

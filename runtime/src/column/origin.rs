@@ -118,15 +118,17 @@ impl Origin {
         budget::check_items::<u32>(rows.len())?;
         if let Rows::Picked { from, rows: earlier } = &node.rows {
             let rows = rows.iter().map(|row| earlier[self.start + row]).collect();
-            return Ok(Origin::new(Rows::Picked { from: from.clone(), rows }));
+            return Ok(from.clone().pick(rows));
         }
         if node.depth >= MAX_DEPTH || u32::try_from(rows.iter().fold(0, |bits, row| bits | row)).is_err() {
             return self.spelt_out(rows.iter().copied());
         }
-        Ok(Origin::new(Rows::Picked {
-            from: self.clone(),
-            rows: rows.iter().map(|&row| row as u32).collect(),
-        }))
+        Ok(self.clone().pick(rows.iter().map(|&row| row as u32).collect()))
+    }
+
+    /// Like [`Origin::gather`] for a file's origin, and takes over `rows`.
+    pub fn pick(self, rows: Vec<u32>) -> Origin {
+        Origin::new(Rows::Picked { from: self, rows })
     }
 
     /// The origins of `parts` end to end, each given with its number of rows.

@@ -30,6 +30,12 @@ pub struct ColumnView<'a> {
     pub source: Option<&'a Arc<Source>>,
 }
 
+#[inline]
+pub(super) fn string(text: &str, offsets: &[u64], row: usize, source: Option<&Arc<Source>>) -> Value {
+    let stray = source.and_then(|source| source.stray.clone());
+    Value::Str(Str::of_cell(&text[offsets[row] as usize..offsets[row + 1] as usize], stray))
+}
+
 impl ColumnView<'_> {
     /// The number of rows.
     pub fn len(&self) -> usize {
@@ -68,10 +74,7 @@ impl ColumnView<'_> {
             Cells::Bools(cells) => Value::Bool(cells[row] != 0),
             Cells::DateTimes(cells) => Value::DateTime(cells[row]),
             Cells::Values(cells) => cells[row].clone(),
-            Cells::Text { text, offsets } => {
-                let stray = self.source.and_then(|source| source.stray.clone());
-                Value::Str(Str::of_cell(&text[offsets[row] as usize..offsets[row + 1] as usize], stray))
-            }
+            Cells::Text { text, offsets } => string(text, offsets, row, self.source),
         })
     }
 

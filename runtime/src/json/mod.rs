@@ -5,7 +5,7 @@ mod parse;
 mod write;
 
 pub use self::integers::{is_long_integer, string_end};
-pub use self::parse::{ParseError, Parser, parse};
+pub use self::parse::{Key, ParseError, Parser, parse};
 pub use self::write::{Target, write, write_elements, write_to};
 use crate::{Atom, Invalid, Value};
 

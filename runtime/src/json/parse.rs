@@ -1,15 +1,15 @@
 //! JSON text to values. A `null` in an object is an absent key, and an integer that a double would change is text.
 
+use std::borrow::Cow;
 use std::fmt;
 
-use hashbrown::HashTable;
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+use smallvec::SmallVec;
 
 use super::integers::{is_long_integer, quote_long_integers};
 use super::null_element;
 use crate::budget::{self, Ticker};
-use crate::value::hash_text;
-use crate::{Dict, Halt, ListBuilder, Result, Shape, Str, Value, recurse};
+use crate::{Dict, Halt, ListBuilder, Result, Shape, Value, recurse};
 
 /// An object with more keys than this is taken for a map, and doesn't share its shape.
 const MOST_FIELDS: usize = 256;
@@ -49,14 +49,10 @@ pub fn parse(text: &str) -> Result<Value, ParseError> {
     Parser::default().parse(text)
 }
 
-/// A parser that remembers keys, for reading many texts.
+/// A parser, for reading many texts.
 #[derive(Default)]
 pub struct Parser {
     keeps_nulls: bool,
-    known_keys: HashTable<Str>,
-    /// The entries of the objects that are open.
-    keys: Vec<Str>,
-    values: Vec<Value>,
     depth: u32,
     /// A number was so large that it may have been an integer of more than 64 bits.
     saw_huge: bool,
@@ -86,8 +82,6 @@ impl Parser {
 
     fn parse_once(&mut self, text: &str) -> Result<Value, ParseError> {
         (self.depth, self.saw_huge) = (0, false);
-        self.keys.clear();
-        self.values.clear();
         let mut input = serde_json::Deserializer::from_str(text);
         input.disable_recursion_limit();
         let error = match self.deserialize(&mut input).and_then(|value| input.end().map(|()| value)) {
@@ -108,22 +102,17 @@ impl Parser {
         let result = if self.depth > budget::MAX_DEPTH { Err(budget::too_deep()) } else { Ok(()) };
         self.checked(result)
     }
+}
 
-    fn close_object(&mut self, start: usize) -> Dict {
-        let (keys, values) = (&self.keys[start..], self.values.drain(start..));
-        let dict = match Shape::find_interned(keys) {
-            Some(shape) => Dict::from_shape(shape, values),
-            None => {
-                let dict: Dict = keys.iter().zip(values).collect();
-                if dict.len() <= MOST_FIELDS {
-                    Dict::from_shape(Shape::intern(dict.keys()), dict.values().iter().cloned())
-                } else {
-                    dict
-                }
-            }
-        };
-        self.keys.truncate(start);
+fn dict(keys: &[Cow<str>], values: impl Iterator<Item = Value>) -> Dict {
+    if let Some(shape) = Shape::find_interned(keys) {
+        return Dict::from_shape(shape, values);
+    }
+    let dict: Dict = keys.iter().map(|key| &**key).zip(values).collect();
+    if dict.len() > MOST_FIELDS {
         dict
+    } else {
+        Dict::from_shape(Shape::intern(dict.keys()), dict.values().iter().cloned())
     }
 }
 
@@ -200,45 +189,47 @@ impl<'de> Visitor<'de> for &mut Parser {
 
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
         self.enter()?;
-        let start = self.keys.len();
+        let (mut keys, mut values) = (SmallVec::<[Cow<str>; 8]>::new(), SmallVec::<[Value; 8]>::new());
         recurse(|| {
-            while let Some(key) = entries.next_key_seed(Key(&mut self.known_keys))? {
+            while let Some(Key(key)) = entries.next_key()? {
                 let value = entries.next_value_seed(&mut *self)?;
                 if !value.is_unset() {
-                    self.keys.push(key);
-                    self.values.push(value);
+                    keys.push(key);
+                    values.push(value);
                 }
             }
             Ok::<_, A::Error>(())
         })?;
         self.depth -= 1;
-        Ok(self.close_object(start).into())
+        Ok(dict(&keys, values.drain(..)).into())
     }
 }
 
-/// Reads a key, sharing the string with earlier objects.
-struct Key<'a>(&'a mut HashTable<Str>);
+/// An object's key, borrowed unless it has escapes.
+pub struct Key<'a>(pub Cow<'a, str>);
 
-impl<'de> DeserializeSeed<'de> for Key<'_> {
-    type Value = Str;
-
-    fn deserialize<D: de::Deserializer<'de>>(self, input: D) -> Result<Str, D::Error> {
-        input.deserialize_str(self)
+impl<'de> de::Deserialize<'de> for Key<'de> {
+    #[inline]
+    fn deserialize<D: de::Deserializer<'de>>(input: D) -> Result<Key<'de>, D::Error> {
+        input.deserialize_str(KeyVisitor)
     }
 }
 
-impl Visitor<'_> for Key<'_> {
-    type Value = Str;
+struct KeyVisitor;
+
+impl<'de> Visitor<'de> for KeyVisitor {
+    type Value = Key<'de>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a key")
     }
 
-    fn visit_str<E>(self, key: &str) -> Result<Str, E> {
-        if self.0.len() >= 4096 {
-            self.0.clear();
-        }
-        let entry = self.0.entry(hash_text(key), |known| known.as_str() == key, Str::hash_code);
-        Ok(entry.or_insert_with(|| key.into()).get().clone())
+    #[inline]
+    fn visit_borrowed_str<E>(self, key: &'de str) -> Result<Key<'de>, E> {
+        Ok(Key(key.into()))
+    }
+
+    fn visit_str<E>(self, key: &str) -> Result<Key<'de>, E> {
+        Ok(Key(key.to_owned().into()))
     }
 }

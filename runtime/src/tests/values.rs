@@ -157,7 +157,7 @@ fn deep_values_need_no_deep_stack() {
         assert!(deepest.check_depth().is_ok() && deepest == deepest.clone());
         assert!(deepest.to_text().unwrap().starts_with("list[dict[a: tuple[list["));
         let ty = Type::of(&deepest).unwrap();
-        assert!(ty.matches(&deepest) && ty == Type::of(&deepest).unwrap());
+        assert!(ty.admits(&deepest).unwrap() && ty == Type::of(&deepest).unwrap());
         let mut text = String::new();
         let without_tuples = (0..budget::MAX_DEPTH).map(|level| level % 2 * 2).fold(Value::Num(1.0), nest);
         json::write(&without_tuples, &mut text).unwrap();

@@ -16,11 +16,6 @@ impl Type {
         }
     }
 
-    #[cfg(test)]
-    pub(crate) fn matches(&self, value: &Value) -> bool {
-        self.admits(value).expect("no limit strikes")
-    }
-
     /// `value:type`.
     #[inline]
     pub fn assert(&self, value: &Value) -> Result<()> {

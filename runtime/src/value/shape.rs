@@ -48,9 +48,13 @@ fn fresh_id() -> u64 {
     NEXT.fetch_add(1, Ordering::Relaxed)
 }
 
+#[inline]
+fn combine(hashes: impl Iterator<Item = u64>) -> u64 {
+    hashes.fold(0, |all, hash| (all.rotate_left(23) ^ hash).wrapping_mul(0x9e37_79b9_7f4a_7c15))
+}
+
 fn hash_keys(keys: &[Str]) -> u64 {
-    keys.iter()
-        .fold(0, |hash, key| (hash.rotate_left(23) ^ key.hash_code()).wrapping_mul(0x9e37_79b9_7f4a_7c15))
+    combine(keys.iter().map(Str::hash_code))
 }
 
 impl Shape {
@@ -73,8 +77,11 @@ impl Shape {
     }
 
     /// The interned shape with these keys, if there is one.
-    pub(crate) fn find_interned(keys: &[Str]) -> Option<Rc<Shape>> {
-        INTERNED.with_borrow(|table| table.shapes.find(hash_keys(keys), |shape| shape.keys == keys).cloned())
+    pub(crate) fn find_interned(keys: &[impl AsRef<str>]) -> Option<Rc<Shape>> {
+        let keys = keys.iter().map(AsRef::as_ref);
+        let has_them = |shape: &Rc<Shape>| shape.keys.iter().map(Str::as_str).eq(keys.clone());
+        INTERNED
+            .with_borrow(|table| table.shapes.find(combine(keys.clone().map(hash_text)), has_them).cloned())
     }
 
     /// The shape without keys.

@@ -86,8 +86,8 @@ impl TableColumn {
     #[inline]
     pub(super) fn cell(&self, row: usize) -> Value {
         match self {
-            TableColumn::Plain(column) if let Some(number) = column.number(row) => Value::Num(number),
-            _ => self.view_of(row..row + 1).get(0).unwrap_or_default(),
+            TableColumn::Plain(column) => column.cell(row),
+            TableColumn::Values(column) => column.cells[row].clone(),
         }
     }
 

@@ -24,9 +24,10 @@ pub(super) use self::header::distinct;
 use self::infer::{Inference, Kind};
 pub(super) use self::number::{holds_integer, is_plain_number};
 use super::Reader;
-use super::blocks::{Block, Blocks, Cut, RowLines, TextFile};
+use super::blocks::{Block, Blocks, Cut, TextFile};
 use super::fault::Fault;
 use super::options::{Decimal, Format, ReadOptions};
+use super::row_lines::RowLines;
 use super::schema::Declared;
 
 /// What the reader threads share.
@@ -154,6 +155,6 @@ impl Reader for Table {
                 self.plan.parse(&grid).map_err(|fault| fault.below(above))?
             }
         };
-        Ok(Some(List::from_batch(&batch.with_origin(lines.origin(&self.origin, above)?))))
+        Ok(Some(List::from_batch(&batch.with_origin(lines.origin(&self.origin, above)))))
     }
 }

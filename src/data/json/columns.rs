@@ -7,18 +7,13 @@ use std::fmt;
 use std::ops::Range;
 
 use rill_runtime::column::{Source, SourceType};
-use rill_runtime::json::is_long_integer;
+use rill_runtime::json::{Key, is_long_integer};
 use rill_runtime::{Batch, Column, ColumnData};
 use serde::Deserializer;
 use serde::de::{IgnoredAny, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::data::keys::Keys;
-
-/// An object's key, borrowed unless it has escapes.
-#[derive(serde::Deserialize)]
-#[serde(transparent)]
-struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
 
 /// The wanted keys and values of one object.
 struct Fields<'a, 'text> {

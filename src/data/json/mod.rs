@@ -14,9 +14,10 @@ use serde::de::IgnoredAny;
 
 use self::errors::describe;
 use super::Reader;
-use super::blocks::{Block, Blocks, Cut, RowLines, TextFile, last_line_end, line_ranges};
+use super::blocks::{Block, Blocks, Cut, TextFile, last_line_end, line_ranges};
 use super::fault::Fault;
 use super::options::{Format, ReadOptions};
+use super::row_lines::RowLines;
 
 /// How far the first line is followed, to see whether a second one comes.
 const HEAD: usize = 1 << 20;
@@ -231,7 +232,7 @@ impl Reader for Rows {
             return Ok(None);
         };
         self.indent = characters_on_last_line(&self.latest.text, self.indent);
-        (self.latest, self.origin, self.above) = (records, lines.origin(&self.file, above)?, above);
+        (self.latest, self.origin, self.above) = (records, lines.origin(&self.file, above), above);
         let rows = match columns {
             Some(columns) => self.table(&columns)?,
             None => self.values()?,

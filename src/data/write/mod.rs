@@ -58,6 +58,7 @@ impl Writer {
     }
 
     /// Writes to `out` as to stdout.
+    #[cfg(any(test, feature = "fuzzing"))]
     pub fn to_stream(format: OutFormat, out: impl Write + Send + 'static) -> io::Result<Writer> {
         Writer::new(format, Sink::stream(out), false)
     }
