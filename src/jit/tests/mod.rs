@@ -60,11 +60,11 @@ snapshots! {
 
 #[test]
 fn a_dynamic_stage_leaves_its_neighbours_compiled() {
-    let source = r#"range(0, 500) -> seq({ $ * 2 }) -> filter({ $ > 9 }) -> seq({ "{$}" }) -> seq({ $.len }) -> stat::sum"#;
+    let source = r#"range(0, 500) -> seq({ $ * 2 }) -> filter({ $ > 9 }) -> seq({ now() > datetime("2000-01-01") ? "{$}" ! "" }) -> seq({ $.len }) -> stat::sum"#;
     let (result, loops, stats) = run(source, 1);
     assert_eq!(result, "1440");
     assert_eq!(stats.interpreted, 495);
-    assert!(loops[0].obstacle.as_ref().unwrap().reason.contains("building a string"));
+    assert!(loops[0].obstacle.as_ref().unwrap().reason.contains("`now`"));
 }
 
 #[test]
