@@ -190,7 +190,7 @@ fn a_list_keeps_growing_in_place_across_collections() {
     assert_eq!(instance.run(&program).unwrap().as_f64(), Some(499_999_500_000.0));
 }
 
-/// With the smaller limit, not even a part of the stack that the kernel asks for is enough.
+/// Neither limit leaves room for all of the stack that the kernel asks for.
 #[cfg(target_os = "linux")]
 #[test]
 fn deep_recursion_runs_where_there_is_no_room_for_a_large_stack() {
