@@ -2,7 +2,6 @@
 //!
 //! This crate knows no parser and no compiler, and never calls a script's closure.
 
-pub use parts as access;
 pub mod budget;
 pub mod column;
 mod cursor;

@@ -1,7 +1,7 @@
 //! Fields, methods, indices and slices.
 
 use rill_runtime::Kind;
-use rill_runtime::library::methods;
+use rill_runtime::library::{Reads, methods};
 
 use super::infer::Checker;
 use super::ty::{ANY, Detail, Ty, a};
@@ -109,14 +109,9 @@ impl Checker<'_> {
     ) -> Ty {
         let given = self.items(args.unwrap_or_default());
         let method = methods::lookup(name);
-        if method.is_some() && matches!(name, "match" | "is_match" | "replace" | "replace_all") {
-            self.regular_expression(args.unwrap_or_default());
-        }
-        if self.guards > 0
-            && missing.is_some()
-            && matches!(name, "at" | "head" | "tail")
-            && receiver.kind != Some(Kind::Dict)
-        {
+        method.into_iter().for_each(|method| self.patterns(method, args.unwrap_or_default()));
+        let picks = method.is_some_and(|method| method.reads(0) == Reads::ONE_ROW);
+        if self.guards > 0 && missing.is_some() && picks && receiver.kind != Some(Kind::Dict) {
             let warning =
                 Diagnostic::warning("RILL-W008", span, format!("`guard` doesn't catch a failed `.{name}`"));
             self.findings
@@ -127,10 +122,7 @@ impl Checker<'_> {
             if let Some(given) = given.filter(|_| missing.is_some()) {
                 self.parameters(&format!(".{name}"), method.params, &given, span);
             }
-            return match name {
-                "head" | "tail" | "at" => receiver.element(),
-                _ => method.returns.into(),
-            };
+            return if picks { receiver.element() } else { method.returns.into() };
         }
         if missing.is_some() && FIELDLESS.contains(&kind) {
             self.fault(
@@ -149,15 +141,5 @@ impl Checker<'_> {
         Some(self.field(receiver, name, missing, span))
             .filter(|field| field.kind != Some(Kind::Closure))
             .unwrap_or(ANY)
-    }
-
-    fn regular_expression(&mut self, args: &[Item]) {
-        if let Some(Item::One(pattern)) = args.first()
-            && let hir::Kind::Text(text) = &self.script[*pattern].kind
-            && let Some(problem) = rill_runtime::pattern_problem(text)
-        {
-            let message = format!("this regular expression is invalid, so it matches nothing: {problem}");
-            self.findings.push(Diagnostic::warning("RILL-W007", self.script[*pattern].span, message));
-        }
     }
 }

@@ -1,7 +1,7 @@
 //! Calls of builtins and closures.
 
 use rill_runtime::Kind;
-use rill_runtime::library::{self, Builtin, Param};
+use rill_runtime::library::{self, Entry, Param, Role, Shortcut};
 
 use super::infer::Checker;
 use super::ty::{ANY, Detail, Ty, a, declared};
@@ -21,7 +21,7 @@ impl Checker<'_> {
         items.iter().all(|item| matches!(item, Item::One(_))).then_some(given)
     }
 
-    pub fn lookup(&mut self, name: &str, span: Span) -> Option<&'static Builtin> {
+    pub fn lookup(&mut self, name: &str, span: Span) -> Option<&'static Entry> {
         let builtin = library::lookup(name);
         if builtin.is_none() {
             // Only a warning, since the host may supply it.
@@ -46,14 +46,27 @@ impl Checker<'_> {
         let given = self.items(&args.items);
         let Some(builtin) = self.lookup(name, span) else { return ANY };
         let takes_piped = args.implicit.is_some() || (args.piped && builtin.params.is_empty());
-        // `log` ignores arguments after its first, and `iterate` has errors of its own.
-        if let Some(given) = given.filter(|_| !takes_piped && !matches!(name, "log" | "iterate")) {
+        self.patterns(builtin, &args.items);
+        if let Some(given) = given.filter(|_| !takes_piped && !builtin.ignores_extra) {
             self.parameters(name, builtin.params, &given, span);
         }
-        if name == "range" {
+        if builtin.shortcut == Some(Shortcut::Range) {
             Ty::sequence(Kind::Iterator, Kind::Number.into(), self.range_length(&args.items))
         } else {
             builtin.returns.into()
+        }
+    }
+
+    /// Checks the arguments that are regular expressions.
+    pub fn patterns(&mut self, entry: &Entry, args: &[Item]) {
+        for (param, arg) in entry.params.iter().zip(args) {
+            if let (Role::Pattern, Item::One(pattern)) = (param.role, arg)
+                && let hir::Kind::Text(text) = &self.script[*pattern].kind
+                && let Some(problem) = rill_runtime::pattern_problem(text)
+            {
+                let message = format!("this regular expression is invalid, so it matches nothing: {problem}");
+                self.findings.push(Diagnostic::warning("RILL-W007", self.script[*pattern].span, message));
+            }
         }
     }
 

@@ -1,10 +1,11 @@
 //! Pipelines.
 
 use rill_runtime::Kind;
+use rill_runtime::library::{Param, Reads, Role, Shortcut};
 
 use super::infer::Checker;
 use super::ty::{ANY, Detail, Ty, a};
-use crate::resolve::hir::{self, Body, Pipeline, Span, Stage, StageKind};
+use crate::resolve::hir::{self, Argument, Body, Pipeline, Span, Stage};
 use crate::syntax::Diagnostic;
 
 const DEFAULT_CEILING: u64 = 10_000;
@@ -40,11 +41,13 @@ impl Checker<'_> {
     }
 
     fn short_windows(&mut self, stage: &Stage, next: Option<&Stage>) {
-        let StageKind::Window { size, step: Some(step) } = stage.kind else { return };
+        let (Some(Shortcut::Windows), Some(size), Some(step)) =
+            (stage.entry.shortcut, stage.value(0), stage.value(1))
+        else {
+            return;
+        };
         let is_one = |id: hir::ExprId| matches!(self.script[id].kind, hir::Kind::Number(1.0));
-        let trimmed = next.is_some_and(|next| {
-            matches!(next.kind, StageKind::Filter { .. } | StageKind::Take(_) | StageKind::StopWhen(_))
-        });
+        let trimmed = next.is_some_and(|next| next.form.trims());
         if is_one(step) && !is_one(size) && !trimmed {
             let warning =
                 Diagnostic::warning("RILL-W005", stage.span, "the last windows are shorter than the rest");
@@ -54,42 +57,45 @@ impl Checker<'_> {
 
     /// Gives the stage's result, and whether it may stop before its input ends.
     fn stage(&mut self, stage: &Stage, input: &Ty) -> (Ty, bool) {
-        let arguments = stage.kind.arguments();
-        let counts = matches!(stage.kind, StageKind::Take(_) | StageKind::Skip(_) | StageKind::Window { .. });
-        for &argument in &arguments {
-            if counts {
-                self.expect(argument, Kind::Number, "RILL-R001", "a count")
-            } else {
-                drop(self.expr(argument))
+        let (entry, form) = (stage.entry, stage.form);
+        let (mut result, mut stops) = (ANY, form.stops());
+        for (param, argument) in stage.params() {
+            match argument {
+                Argument::Value(value) => self.stage_argument(entry.name, param, *value),
+                Argument::Body(body) if form.catches_break() => {
+                    (result, stops) = self.breakable(|this| this.body(param, body, input));
+                    stops |= self.closures_break && self.calls(body);
+                }
+                Argument::Body(body) if param.role == Role::Test => self.predicate(
+                    param,
+                    body,
+                    input,
+                    if form.is_elementwise() { "RILL-R001" } else { "#TYPE_MISMATCH" },
+                ),
+                Argument::Body(body) => result = self.body(param, body, input),
+                Argument::Absent => {}
             }
         }
-        let same = Ty::list(input.element());
-        let output = match &stage.kind {
-            StageKind::Seq(body) | StageKind::Acc { body, .. } => {
-                let (element, breaks) = self.breakable(|this| this.body(body, input));
-                return (Ty::list(element), breaks || (self.closures_break && self.calls(body)));
-            }
-            StageKind::Fan { body, .. } | StageKind::Repeat { body, .. } => Ty::list(self.body(body, input)),
-            StageKind::Filter { body, .. } => self.predicate(body, input, "RILL-R001"),
-            StageKind::StartWhen(body) => self.predicate(body, input, "#TYPE_MISMATCH"),
-            StageKind::StopWhen(body) => return (self.predicate(body, input, "#TYPE_MISMATCH"), true),
-            StageKind::Take(_) => return (same, true),
-            StageKind::Skip(_) => same,
-            StageKind::Window { .. } | StageKind::Batch { .. } => Ty::list(same),
-            StageKind::Enumerate | StageKind::Flatten => Kind::List.into(),
-            StageKind::Len => Kind::Number.into(),
-            StageKind::Fold { .. } | StageKind::FoldBy { .. } | StageKind::Reduce { .. } => {
-                let before = self.findings.len();
-                stage.kind.bodies().for_each(|body| drop(self.body(body, input)));
-                if matches!(&stage.kind, StageKind::Reduce { name, .. } if &**name == "sort") {
-                    let not_callable =
-                        self.findings[before..].last_mut().filter(|last| last.id == "RILL-R040");
-                    not_callable.into_iter().for_each(|finding| finding.id = "#TYPE_MISMATCH");
-                }
-                self.reduced(stage, input)
-            }
+        if let Some(wanted) = entry.params.first().and_then(|items| items.needs)
+            && let Some(kind) = input.element().outside(&[wanted])
+        {
+            let message = format!("`{}` needs {wanted}s, but gets {}", entry.name, a(kind));
+            self.for_each_element(input, |this| this.fault("RILL-R001", stage.span, message));
+        }
+        let output = match (form.passes_elements(), entry.reads(0)) {
+            _ if form.maps() => Ty::list(result),
+            (true, Reads::ROWS) => Ty::list(input.element()),
+            (true, Reads::ROWS_IN_LISTS) => Ty::list(Ty::list(input.element())),
+            _ => entry.returns.into(),
         };
-        (output, false)
+        (output, stops)
+    }
+
+    fn stage_argument(&mut self, stage: &str, param: &Param, value: hir::ExprId) {
+        match param.kind.map(|kind| (kind, "RILL-R001")).or(param.needs.map(|kind| (kind, param.refusal.0))) {
+            Some((kind, error)) => self.expect(value, kind, error, &format!("`{}` of `{stage}`", param.name)),
+            None => drop(self.expr(value)),
+        }
     }
 
     /// Whether a body may call a closure of the script's.
@@ -104,25 +110,12 @@ impl Checker<'_> {
         matches!(body, Body::Callable(_))
     }
 
-    fn reduced(&mut self, stage: &Stage, input: &Ty) -> Ty {
-        let StageKind::Reduce { name, .. } = &stage.kind else { return ANY };
-        if name.starts_with("stat::")
-            && let Some(kind) = input.element().outside(&[Kind::Number])
-        {
-            self.for_each_element(input, |this| {
-                this.fault("RILL-R001", stage.span, format!("`{name}` needs numbers, but gets {}", a(kind)))
-            });
-        }
-        rill_runtime::library::lookup(name).and_then(|builtin| builtin.returns).into()
-    }
-
-    fn predicate(&mut self, body: &Body, input: &Ty, error: &'static str) -> Ty {
-        if let Some(kind) = self.body(body, input).outside(&[Kind::Bool]) {
+    fn predicate(&mut self, param: &Param, body: &Body, input: &Ty, error: &'static str) {
+        if let Some(kind) = self.body(param, body, input).outside(&[Kind::Bool]) {
             let (span, message) =
                 (self.script[body.expr()].span, format!("this must give a bool, but it gives {}", a(kind)));
             self.for_each_element(input, |this| this.fault(error, span, message));
         }
-        Ty::list(input.element())
     }
 
     /// Checks what runs for each element, which is sure to run if there is one.
@@ -134,7 +127,7 @@ impl Checker<'_> {
         }
     }
 
-    fn body(&mut self, body: &Body, input: &Ty) -> Ty {
+    fn body(&mut self, param: &Param, body: &Body, input: &Ty) -> Ty {
         match body {
             Body::Inline { element, expr, .. } => {
                 self.vars[*element] = input.element();
@@ -144,7 +137,7 @@ impl Checker<'_> {
                 let (closure, span) = (self.expr(*callee), self.script[*callee].span);
                 match (closure.outside(&[Kind::Closure]), closure.detail) {
                     (Some(kind), _) => self.fault(
-                        "RILL-R040",
+                        param.refusal.0,
                         span,
                         format!("this must be a closure, but it is {}", a(kind)),
                     ),

@@ -134,7 +134,7 @@ impl Loop {
         let Some(report) = self.report.as_ref().filter(|_| self.interpreted > 0) else { return false };
         let Kind::Pipeline(pipeline) = &report.script[report.site].kind else { return false };
         let mut stages = pipeline.stages.iter().enumerate();
-        stages.any(|(at, stage)| stage.kind.bodies().next().is_some() && !report.stages_run.contains(&at))
+        stages.any(|(at, stage)| stage.body().is_some() && !report.stages_run.contains(&at))
     }
 
     /// What the compiler made of it, beyond a plain loop.

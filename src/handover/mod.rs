@@ -13,7 +13,7 @@ use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use rill_runtime::table::{Groups, Reducer};
+use rill_runtime::table::{Groups, Running};
 use rill_runtime::{Closure, Cursor, Halt, List, ListBuilder, ListView, Value};
 
 pub(crate) use key_column::{FEW_ROWS, key_column};
@@ -131,42 +131,26 @@ impl Progress<'_> {
     }
 }
 
-/// A stage's evaluated arguments, and what it remembers. A closure is `Value::Unset` where the body is inline.
-pub(crate) enum StageState {
-    /// `seq`, `fan`, a repetition and `filter`.
-    Each {
-        closure: Value,
-    },
-    /// `fold` and `acc`.
-    Accumulate {
-        closure: Value,
-        accumulator: Value,
-    },
-    /// Elements still to pass (`take`) or to drop (`skip`).
-    Countdown(u64),
-    /// Elements seen (`enumerate`, `.len`).
+/// A stage that is under way.
+pub(crate) struct StageState {
+    /// The closure that an element meets first. `Value::Unset` where that is inline, or there is none.
+    pub closure: Value,
+    pub memory: Memory,
+}
+
+/// What a stage keeps from one element to the next.
+pub(crate) enum Memory {
+    None,
+    Accumulator(Value),
+    /// The elements seen, or still to pass or drop.
     Count(u64),
-    /// `start_when` and `stop_when`.
-    Watch {
-        closure: Value,
-        matched: bool,
-    },
-    /// `window` and `batch`: the elements from the start of the next window on, and how many to drop first when `step > size`.
-    Window {
-        size: usize,
-        step: usize,
-        pending: List,
-        gap: usize,
-    },
-    FoldBy {
-        key: Value,
+    /// Whether an element has passed the test.
+    Matched(bool),
+    /// An accumulator for each key. `body` is like [`StageState::closure`].
+    Groups {
         start: Value,
-        closure: Value,
+        body: Value,
         groups: Groups,
     },
-    Reduce {
-        key: Value,
-        reducer: Reducer,
-    },
-    Flatten,
+    Operator(Running),
 }

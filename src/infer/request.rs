@@ -7,7 +7,7 @@ use super::loops::{Action, Feed, Resumed, Step};
 use super::sym::Sym;
 use crate::handover::Frame;
 use crate::mir::{Binary, Reg};
-use crate::resolve::hir::{Body, ExprId, Kind, Script, Span, Stage, StageKind};
+use crate::resolve::hir::{Body, ExprId, Kind, Script, Span, Stage};
 
 /// Some of a pipeline's stages.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -131,7 +131,7 @@ impl Builder<'_> {
         let mut steps = Vec::new();
         for (position, stage) in stages.iter().enumerate() {
             self.loops.stage = position;
-            let action = match self.stateless(&stage.kind)? {
+            let action = match self.whole_stage(stage)?.0.pop().filter(|_| stage.form.is_elementwise()) {
                 // A `break` would have to end the other parts too.
                 Some(Action::Map { body, uniform, .. }) => Action::Map { body, breaks: false, uniform },
                 Some(action) => action,
@@ -151,7 +151,7 @@ impl Builder<'_> {
         for (position, stage) in stages.iter().enumerate() {
             (self.loops.stage, self.out.at.span) = (position, stage.span);
             let items = position > 0 || !from_list;
-            steps.extend(self.resumed_action(&stage.kind, 2 + 2 * position, items)?.map(|action| Step {
+            steps.extend(self.resumed_action(stage, 2 + 2 * position, items)?.map(|action| Step {
                 action,
                 span: stage.span,
                 position,
@@ -172,42 +172,27 @@ impl Builder<'_> {
     }
 
     /// `at` is the argument that holds the stage's closure; its state follows.
-    fn resumed_action(&mut self, kind: &StageKind, at: usize, items: bool) -> Flow<Option<Action>> {
-        let callee = |this: &mut Self, body: &Body| this.callee_of(body, |this, _| Ok(this.argument(at)));
+    fn resumed_action(&mut self, stage: &Stage, at: usize, items: bool) -> Flow<Option<Action>> {
+        if stage.form.holds_rows() && stage.form.passes_elements() {
+            return self.out.unsupported(
+                "this stage in a pipeline that streams a file",
+                "capture the stages before it in a variable",
+            );
+        }
         let state = self.argument(at + 1);
-        Ok(Some(match kind {
-            StageKind::Seq(body)
-            | StageKind::Fan { body, .. }
-            | StageKind::Filter { body, .. }
-            | StageKind::Repeat { body, .. } => Action::of_each(kind, callee(self, body)?),
-            StageKind::Fold { body, .. } => Action::Fold(state, callee(self, body)?),
-            StageKind::Acc { body, .. } => Action::Acc(state, callee(self, body)?),
-            StageKind::Take(_) => Action::Take(self.out.count(state, 0)?),
-            StageKind::Skip(_) => Action::Skip(self.out.count(state, 0)?),
-            StageKind::Enumerate => Action::Enumerate(self.out.count(state, 0)?),
-            StageKind::Len => Action::Count(self.out.count(state, 0)?),
-            StageKind::StartWhen(body) => Action::StartWhen(self.out.truth(state)?, callee(self, body)?),
-            StageKind::StopWhen(body) => Action::StopWhen(self.out.truth(state)?, callee(self, body)?),
-            StageKind::FoldBy { key, .. } | StageKind::Reduce { key: Some(key), .. } => {
-                Action::Keyed { key: callee(self, key)?, items }
-            }
-            StageKind::Reduce { key: None, .. } => return Ok(None),
-            StageKind::Window { .. } | StageKind::Batch { .. } | StageKind::Flatten => {
-                return self.out.unsupported(
-                    "this stage in a pipeline that streams a file",
-                    "capture the stages before it in a variable",
-                );
-            }
-        }))
+        let closure = matches!(stage.body(), Some(Body::Callable(_))).then(|| self.argument(at));
+        self.action(stage, state, closure, items)
     }
 
     fn grouped(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
-        let [Stage { kind: StageKind::FoldBy { body, .. }, span, .. }] = stages else {
+        let Some(((_, body), span)) = stages.first().and_then(|stage| Some((stage.fold()?, &stage.span)))
+        else {
             return self.out.unsupported("this stage", NO_ADVICE);
         };
         let (feed, groups, values) = (self.feed_argument()?, self.argument(1), self.argument(2));
-        let (groups, body) =
-            (self.out.list(groups, "groups")?, self.callee_of(body, |this, _| Ok(this.argument(3)))?);
+        let groups = self.out.list(groups, "groups")?;
+        let closure = matches!(body, Body::Callable(_)).then(|| self.argument(3));
+        let body = self.callee(Some(body), closure)?;
         let step = Step { action: Action::Grouped { values, groups, body }, span: *span, position: 0 };
         self.fused(&feed, &[step], Resumed::Yes).map(|ran| ran.states)
     }

@@ -4,10 +4,11 @@
 
 use foldhash::HashMap;
 use rill_runtime::Value;
+use rill_runtime::library::{self, Shortcut};
 
 use super::offers::remaining;
 use crate::handover::Frame;
-use crate::resolve::hir::{BinaryOp, Body, ExprId, FuncId, Item, Kind, Script, Stage, StageKind, VarId};
+use crate::resolve::hir::{BinaryOp, Body, ExprId, FuncId, Item, Kind, Script, Stage, VarId};
 use crate::syntax::deeper;
 
 /// The length of a loop that can't be sized.
@@ -39,18 +40,17 @@ impl Forecast<'_> {
     fn inner_work(&mut self, stages: &[Stage]) -> f64 {
         let mut total = 0.0;
         for stage in stages {
-            if let StageKind::Fold { start, body: Body::Inline { accumulator: Some(var), .. } } = &stage.kind
-            {
-                self.remember(*var, *start);
+            if let Some((start, Body::Inline { accumulator: Some(var), .. })) = stage.fold() {
+                self.remember(*var, start);
             }
-            for body in stage.kind.bodies() {
+            for body in stage.bodies() {
                 total += match body {
                     Body::Inline { expr, .. } => self.work(*expr),
                     Body::Callable(closure) => self.call(*closure, &[]),
                 };
             }
             // Few elements may get any further.
-            if matches!(stage.kind, StageKind::Filter { .. } | StageKind::Take(_) | StageKind::StopWhen(_)) {
+            if stage.form.trims() {
                 break;
             }
         }
@@ -147,15 +147,14 @@ impl Forecast<'_> {
             Kind::Binary(op @ (BinaryOp::Add | BinaryOp::Subtract), a, b) => {
                 Some(self.size(*a)? + self.size(*b)? * if *op == BinaryOp::Add { 1.0 } else { -1.0 })
             }
-            Kind::Function { name, args } if &**name == "range" => {
+            Kind::Function { name, args } if library::lookup(name)?.shortcut == Some(Shortcut::Range) => {
                 let [Item::One(start), Item::One(end)] = args.items[..] else { return None };
                 let end = self.size(end)?;
                 // A start that varies is most often an outer loop's element.
                 Some((end - self.size(start).unwrap_or(end / 2.0)).min(self.frame.ceiling() as f64))
             }
-            Kind::Pipeline(pipeline) => match pipeline.stages.first()?.kind {
-                StageKind::Take(count) => self.size(count),
-                StageKind::StopWhen(_) => None,
+            Kind::Pipeline(pipeline) => match pipeline.stages.first()? {
+                first if first.form.stops() => self.size(first.value(0)?),
                 _ => self.size(pipeline.source),
             },
             _ => None,

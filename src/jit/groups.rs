@@ -6,7 +6,7 @@ use rill_runtime::{Cursor, List, Result, Value};
 
 use super::Jit;
 use super::run::Outcome;
-use crate::handover::{FEW_ROWS, Frame, Progress, StageState, key_column};
+use crate::handover::{FEW_ROWS, Frame, Memory, Progress, StageState, key_column};
 use crate::infer::{Request, Stages};
 
 impl Jit {
@@ -18,7 +18,7 @@ impl Jit {
         progress: &mut Progress<'_>,
         most: usize,
     ) -> Result<Option<u64>> {
-        let (Cursor::List { list, at }, [StageState::FoldBy { start, closure, groups, .. }]) =
+        let (Cursor::List { list, at }, [StageState { memory: Memory::Groups { start, body, groups }, .. }]) =
             (&mut *progress.cursor, &mut *progress.stages)
         else {
             return Ok(None);
@@ -28,12 +28,12 @@ impl Jit {
         }
         let stage = Stages { pipeline: progress.pipeline, first: progress.first, count: 1 };
         let rows = list.slice(*at, at.saturating_add(most));
-        let Some(keys) = key_column(frame.script(), &stage.of(frame.script())[0].kind, &rows) else {
+        let Some(keys) = key_column(frame.script(), &stage.of(frame.script())[0], &rows) else {
             return Ok(None);
         };
         let done = groups
             .slots_of_column(keys, rows.len(), start)?
-            .is_some_and(|slots| self.fold_groups(frame, stage, rows.clone(), slots, closure, groups));
+            .is_some_and(|slots| self.fold_groups(frame, stage, rows.clone(), slots, body, groups));
         *at += if done { rows.len() } else { 0 };
         Ok(done.then_some(rows.len() as u64))
     }

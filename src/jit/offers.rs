@@ -3,6 +3,7 @@
 use std::rc::Rc;
 use std::time::Instant;
 
+use rill_runtime::library::Shortcut;
 use rill_runtime::{Closure, Cursor, Value};
 
 use super::Jit;
@@ -11,7 +12,7 @@ use super::site::Refusal;
 use crate::handover::Stats;
 use crate::handover::{Accelerator, Frame, Next, Progress};
 use crate::infer::{Request, Stages};
-use crate::resolve::hir::{ExprId, Kind, Stage, StageKind};
+use crate::resolve::hir::{ExprId, Kind, Stage};
 
 /// A site that no run has used for this many runs is freed.
 const IDLE_RUNS: u64 = 64;
@@ -33,13 +34,9 @@ pub(super) fn as_skip(wait: u64) -> u32 {
 
 /// Whether a kernel can do the stage from start to end, and would do it better than the runtime's own function.
 fn fusible(stage: &Stage) -> bool {
-    match &stage.kind {
-        StageKind::Reduce { name, key: None, .. } => {
-            ["stat::sum", "stat::mean", "stat::min", "stat::max"].contains(&&**name)
-        }
-        StageKind::Reduce { .. } | StageKind::FoldBy { .. } => false,
-        _ => true,
-    }
+    use Shortcut::*;
+    !stage.form.holds_rows()
+        || matches!(stage.entry.shortcut, Some(Sum | Mean | Min | Max | Windows | Batches | Flatten))
 }
 
 /// Whether the closure can reach its own code through its variables.
@@ -90,9 +87,9 @@ impl Jit {
             // Windows share their list's buffer in the interpreter, and would be copied out of a kernel.
             let all = stages.of(frame.script());
             stages.count = all.iter().rposition(|stage| {
-                !matches!(stage.kind, StageKind::Window { .. } | StageKind::Batch { .. })
+                !matches!(stage.entry.shortcut, Some(Shortcut::Windows | Shortcut::Batches))
             })? + 1;
-            let has_body = all[..stages.count].iter().any(|stage| stage.kind.bodies().next().is_some());
+            let has_body = all[..stages.count].iter().any(|stage| stage.body().is_some());
             if !has_body && !matches!(input, Value::Iter(_)) {
                 return None;
             }
@@ -156,7 +153,7 @@ impl Accelerator for Jit {
         let known = match input {
             Value::List(list) => Some(list.len() as u64),
             Value::Iter(iter) => remaining(&iter.cursor),
-            Value::Stream(_) if all.stages[first].kind.bodies().next().is_some() => {
+            Value::Stream(_) if all.stages[first].body().is_some() => {
                 self.record_source(frame, Stages { pipeline, first, count: 1 }, "a loop over a stream");
                 return None;
             }

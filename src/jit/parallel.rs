@@ -12,7 +12,6 @@ use super::run::{Call, memory_left};
 use crate::handover::Frame;
 use crate::infer::{Exporter, Request, Stages};
 use crate::mir::Exit;
-use crate::resolve::hir::StageKind;
 
 /// Less work than this, in cycles, isn't worth waking threads for.
 const LEAST_WORK: u64 = 1 << 20;
@@ -44,21 +43,9 @@ impl Jit {
         if self.options.threads == 1 || !counted || elements < 2 {
             return None;
         }
-        let kinds = || all.of(frame.script()).iter().map(|stage| &stage.kind);
-        let alone = |kind: &&StageKind| {
-            matches!(
-                kind,
-                StageKind::Seq(_)
-                    | StageKind::Fan { .. }
-                    | StageKind::Filter { .. }
-                    | StageKind::Repeat { .. }
-            )
-        };
-        let stages = Stages { count: kinds().take_while(alone).count(), ..all };
-        let (is_last, fans) = (
-            stages.count == all.count,
-            kinds().take(stages.count).any(|kind| matches!(kind, StageKind::Fan { .. })),
-        );
+        let forms = || all.of(frame.script()).iter().map(|stage| stage.form);
+        let stages = Stages { count: forms().take_while(|form| form.is_elementwise()).count(), ..all };
+        let (is_last, fans) = (stages.count == all.count, forms().take(stages.count).any(|form| form.fans()));
         if stages.count == 0 || !(is_last || fans || elements <= MOST_STORED) || (elements < 4096 && !fans) {
             return None;
         }

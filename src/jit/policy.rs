@@ -111,7 +111,7 @@ impl Jit {
                 matches!(&script[*id].kind, Kind::While(each) if is_heavy(script, each.body))
             }
             request => {
-                let mut bodies = request.stages_in(script).iter().flat_map(|stage| stage.kind.bodies());
+                let mut bodies = request.stages_in(script).iter().flat_map(|stage| stage.bodies());
                 bodies.any(|body| matches!(body, Body::Callable(_)) || is_heavy(script, body.expr()))
             }
         })

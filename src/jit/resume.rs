@@ -9,7 +9,7 @@ use super::Jit;
 use super::offers::{as_skip, remaining};
 use super::run::Outcome;
 use super::site::Refusal;
-use crate::handover::{Frame, Next, Progress, StageState};
+use crate::handover::{Frame, Memory, Next, Progress, StageState};
 use crate::infer::{Request, Stages};
 use crate::resolve::hir::ExprId;
 
@@ -43,27 +43,21 @@ fn parts<const N: usize>(tuple: &Value) -> Option<[Value; N]> {
 
 /// A stage's closure and state, as a kernel takes them.
 fn stage_arguments(stage: &StageState) -> [Value; 2] {
-    match stage {
-        StageState::Each { closure }
-        | StageState::FoldBy { key: closure, .. }
-        | StageState::Reduce { key: closure, .. } => [closure.clone(), Value::Unset],
-        StageState::Accumulate { closure, accumulator } => [closure.clone(), accumulator.clone()],
-        StageState::Countdown(count) | StageState::Count(count) => {
-            [Value::Unset, Value::Num((*count).min(MOST) as f64)]
-        }
-        StageState::Watch { closure, matched } => [closure.clone(), Value::Bool(*matched)],
-        StageState::Window { .. } | StageState::Flatten => [Value::Unset, Value::Unset],
-    }
+    let state = match &stage.memory {
+        Memory::Accumulator(accumulator) => accumulator.clone(),
+        Memory::Count(count) => Value::Num((*count).min(MOST) as f64),
+        Memory::Matched(matched) => Value::Bool(*matched),
+        Memory::None | Memory::Groups { .. } | Memory::Operator(_) => Value::Unset,
+    };
+    [stage.closure.clone(), state]
 }
 
 fn store_state(stage: &mut StageState, state: Value) {
-    match (stage, state) {
-        (StageState::Accumulate { accumulator, .. }, state) => *accumulator = state,
-        (StageState::Countdown(count) | StageState::Count(count), Value::Num(number)) => {
-            *count = number as u64
-        }
-        (StageState::Watch { matched, .. }, Value::Bool(now)) => *matched = now,
-        _ => {}
+    match &mut stage.memory {
+        Memory::Accumulator(accumulator) => *accumulator = state,
+        Memory::Count(count) => *count = state.as_num().map_or(*count, |number| number as u64),
+        Memory::Matched(matched) => *matched = matches!(state, Value::Bool(true)),
+        Memory::None | Memory::Groups { .. } | Memory::Operator(_) => {}
     }
 }
 
@@ -268,19 +262,19 @@ impl Jit {
             first: progress.first + progress.stages.len() - 1,
             count: 1,
         };
-        let keyed = last.of(frame.script()).iter().any(|stage| stage.kind.bodies().next().is_some());
-        let delivered = match progress.stages.last_mut() {
+        let keyed = last.of(frame.script()).iter().any(|stage| stage.body().is_some());
+        let delivered = match progress.stages.last_mut().map(|stage| &mut stage.memory) {
             _ if first.is_empty() => Ok(()),
-            Some(StageState::FoldBy { start, closure, groups, .. }) => {
+            Some(Memory::Groups { start, body, groups }) => {
                 // A bad key is left to the interpreter, since an earlier element's body may halt first.
                 let slots = groups.slots(&first, start);
-                if !slots.is_ok_and(|slots| self.fold_groups(frame, last, items(), slots, closure, groups)) {
+                if !slots.is_ok_and(|slots| self.fold_groups(frame, last, items(), slots, body, groups)) {
                     return Block::Declined(elements);
                 }
                 Ok(())
             }
-            Some(StageState::Reduce { reducer, .. }) if keyed => reducer.push_all(&items(), Some(&first)),
-            Some(StageState::Reduce { reducer, .. }) => reducer.push_all(&first, None),
+            Some(Memory::Operator(operator)) if keyed => operator.push_all(&items(), Some(&first)),
+            Some(Memory::Operator(operator)) => operator.push_all(&first, None),
             _ => progress.add_output(first),
         };
         if let Err(halt) = delivered {

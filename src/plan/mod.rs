@@ -7,7 +7,9 @@ mod tests;
 
 use std::sync::Arc;
 
-use crate::resolve::hir::{Script, Span, Text, VarId};
+use crate::resolve::hir::{Expr, Kind, Script, Span, Text, VarId};
+use crate::resolve::{self, Hidden};
+use crate::syntax::ast::Tree;
 use crate::syntax::{Diagnostic, Location, Source};
 
 #[derive(Clone, Debug, Default)]
@@ -22,32 +24,43 @@ pub struct Options {
 #[derive(Clone)]
 pub(crate) struct Plan {
     script: Arc<Script>,
-    /// `None` for the interpreter's prelude, which errors leave out.
+    /// `None` for the interpreter's routines, which errors leave out.
     source: Option<Arc<Source>>,
+    options: Arc<Options>,
 }
 
 impl Plan {
     /// Plans a script, or gives its first error. `name` is what errors call it.
     pub fn new(name: &str, text: &str, options: &Options) -> Result<Plan, (Diagnostic, Location)> {
         let source = Source::new(name, text);
-        let mut script = crate::resolve::compile(text).map_err(|found| {
+        Plan::of_source(&source, Arc::new(options.clone()), &|_| false).map_err(|found| {
             let location = source.location(found.span);
             (found, location)
-        })?;
+        })
+    }
+
+    fn of_source(source: &Arc<Source>, options: Arc<Options>, is_hidden: Hidden) -> Result<Plan, Diagnostic> {
+        let mut script = resolve::compile(&source.text, is_hidden)?;
         if !options.files.is_empty() && !options.keep_variables {
             let is_file = |var: &VarId| options.files.iter().any(|name| **name == *script[*var].name);
             let files: Vec<_> = script.globals.iter().copied().filter(is_file).collect();
             script.columns = columns::find(&script, &files);
             script.streams = streams::find(&mut script, &files);
         }
-        Ok(Plan { script: Arc::new(script), source: Some(source) })
+        Ok(Plan { script: Arc::new(script), source: Some(source.clone()), options })
     }
 
-    pub fn prelude(text: &str) -> Plan {
-        match crate::resolve::compile(text) {
-            Ok(script) => Plan { script: Arc::new(script), source: None },
-            Err(found) => unreachable!("the prelude compiles: {found:?}"),
-        }
+    /// Plans a tree that has no text and no errors.
+    pub fn of_tree(tree: &Tree) -> Plan {
+        Plan { script: Arc::new(resolve::resolve(tree).0), source: None, options: Arc::default() }
+    }
+
+    /// The plan for a host whose own functions take the place of some stages.
+    pub fn hiding(&self, is_hidden: Hidden) -> Plan {
+        let hides = |expr: &Expr| matches!(&expr.kind, Kind::Pipeline(pipeline) if pipeline.stages.iter().any(|stage| is_hidden(stage.entry)));
+        let source = self.source.as_ref().filter(|_| self.script.exprs.iter().any(hides));
+        let other = source.and_then(|source| Plan::of_source(source, self.options.clone(), is_hidden).ok());
+        other.unwrap_or_else(|| self.clone())
     }
 
     pub fn hir(&self) -> &Arc<Script> {

@@ -1,6 +1,9 @@
 //! Finds the data files that can be read piece by piece: those whose only use is one pipeline that runs at most once.
 
-use crate::resolve::hir::{Body, Expr, ExprId, Kind, Pipeline, Script, Stage, StageKind, Stream, VarId};
+use rill_runtime::library::{Effects, Entry, methods};
+
+use crate::resolve::builtin;
+use crate::resolve::hir::{Argument, Body, Expr, ExprId, Kind, Pipeline, Script, Stage, Stream, VarId};
 
 pub(super) fn find(script: &mut Script, files: &[VarId]) -> Vec<Stream> {
     let once = run_at_most_once(script);
@@ -14,8 +17,10 @@ pub(super) fn find(script: &mut Script, files: &[VarId]) -> Vec<Stream> {
         }
         let Some(&user) = once.iter().find(|&&id| source(&script[id].kind) == Some(read)) else { continue };
         let expr = &mut script.exprs[user.0 as usize];
-        if matches!(expr.kind, Kind::Field { .. }) {
-            let stages = vec![Stage { kind: StageKind::Len, visible: Vec::new(), span: expr.span }];
+        if let Kind::Field { name, .. } = &expr.kind
+            && let Some(entry) = method_stage(name)
+        {
+            let stages = vec![Stage::new(entry, Vec::new(), expr.span)];
             expr.kind = Kind::Pipeline(Pipeline { source: read, stages });
         }
         streams.push(Stream { var, pipeline: user, is_copy: false });
@@ -35,7 +40,7 @@ fn last_statement(script: &Script) -> ExprId {
 fn copy(script: &mut Script, read: ExprId) {
     let span = script[read].span;
     let (source, zero) = (ExprId(script.exprs.len() as u32), ExprId(script.exprs.len() as u32 + 1));
-    let stages = vec![Stage { kind: StageKind::Skip(zero), visible: Vec::new(), span }];
+    let stages = vec![Stage::new(builtin("skip"), vec![Argument::Value(zero)], span)];
     let kind = std::mem::replace(
         &mut script.exprs[read.0 as usize].kind,
         Kind::Pipeline(Pipeline { source, stages }),
@@ -43,13 +48,22 @@ fn copy(script: &mut Script, read: ExprId) {
     script.exprs.extend([Expr { kind, span }, Expr { kind: Kind::Number(0.0), span }]);
 }
 
-/// What a pipeline passes over. Counting the rows is a pass too.
+/// What a pipeline passes over. Counting the rows is a pass too. A stage with effects could tell a file that
+/// streams from a list, so it gets the list.
 fn source(kind: &Kind) -> Option<ExprId> {
     match kind {
-        Kind::Pipeline(pipeline) => Some(pipeline.source),
-        Kind::Field { target, name, .. } if &**name == "len" => Some(*target),
+        Kind::Pipeline(pipeline) => pipeline
+            .stages
+            .iter()
+            .all(|stage| stage.entry.effects == Effects::None)
+            .then_some(pipeline.source),
+        Kind::Field { target, name, .. } => method_stage(name).map(|_| *target),
         _ => None,
     }
+}
+
+fn method_stage(name: &str) -> Option<&'static Entry> {
+    methods::lookup(name).filter(|entry| entry.form.is_some())
 }
 
 /// The one expression that mentions `var`, if that is a plain read of it.
@@ -81,9 +95,9 @@ fn run_at_most_once(script: &Script) -> Vec<ExprId> {
             Kind::Pipeline(pipeline) => {
                 found.push(pipeline.source);
                 for stage in &pipeline.stages {
-                    found.extend(stage.kind.arguments());
+                    found.extend(stage.values());
                     found.extend(
-                        stage.kind.bodies().filter(|body| matches!(body, Body::Callable(_))).map(Body::expr),
+                        stage.bodies().filter(|body| matches!(body, Body::Callable(_))).map(Body::expr),
                     );
                 }
             }

@@ -6,6 +6,8 @@
 
 use std::ops::Index;
 
+use rill_runtime::library::{self, StageForm};
+
 pub use crate::syntax::{BinaryOp, Span, Text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -467,65 +469,21 @@ pub struct Pipeline {
 /// A stage's arguments never read its input: `xs -> take($, $.len)` starts a new pipeline.
 #[derive(Debug)]
 pub struct Stage {
-    pub kind: StageKind,
+    pub entry: &'static library::Entry,
+    pub form: StageForm,
+    /// One for each of the entry's parameters after the sequence.
+    pub args: Vec<Argument>,
     /// Where a stored closure that this stage calls finds a name that its own scope lacks. Nearly always empty.
     pub visible: Vec<Name>,
     pub span: Span,
 }
 
 #[derive(Debug)]
-pub enum StageKind {
-    Seq(Body),
-    Fan {
-        body: Body,
-        options: Option<ExprId>,
-    },
-    Filter {
-        body: Body,
-        options: Option<ExprId>,
-    },
-    Fold {
-        start: ExprId,
-        body: Body,
-    },
-    Acc {
-        start: ExprId,
-        body: Body,
-    },
-    /// One level of a repetition: like `seq`, but `break` passes through. With `uniform`, the results must share a type.
-    Repeat {
-        body: Body,
-        uniform: bool,
-    },
-    Take(ExprId),
-    Skip(ExprId),
-    Enumerate,
-    Window {
-        size: ExprId,
-        step: Option<ExprId>,
-    },
-    Batch {
-        size: ExprId,
-        options: Option<ExprId>,
-    },
-    StartWhen(Body),
-    StopWhen(Body),
-    /// `vec::flatten`.
-    Flatten,
-    /// `.len` straight after a stage that gives a list.
-    Len,
-    /// `tbl::fold_by`.
-    FoldBy {
-        key: Body,
-        start: ExprId,
-        body: Body,
-    },
-    /// A builtin that consumes the sequence, by its full name: `sort`, `stat::sum`, `tbl::top`, …
-    Reduce {
-        name: Text,
-        args: Vec<ExprId>,
-        key: Option<Body>,
-    },
+pub enum Argument {
+    /// Left out, or the key of another argument, whose own pipeline computes it.
+    Absent,
+    Value(ExprId),
+    Body(Body),
 }
 
 /// What a stage runs for each element.

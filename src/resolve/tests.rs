@@ -2,8 +2,11 @@
 
 use proptest::prelude::*;
 
-use super::compile;
-use super::hir::{Body, Kind, Name, Script, StageKind};
+use super::hir::{Body, Kind, Name, Script};
+
+fn compile(source: &str) -> Result<Script, crate::syntax::Diagnostic> {
+    super::compile(source, &|_| false)
+}
 
 fn script(source: &str) -> Script {
     compile(source).unwrap()
@@ -16,12 +19,9 @@ fn reads<'a>(script: &'a Script, text: &str) -> Vec<&'a Name> {
 
 /// The stages of each pipeline, innermost first.
 fn pipelines(source: &str) -> Vec<String> {
-    let name = |kind: &StageKind| {
-        format!("{kind:?}").chars().take_while(char::is_ascii_alphabetic).collect::<String>()
-    };
     let stages = |expr: &super::hir::Expr| match &expr.kind {
         Kind::Pipeline(pipeline) => {
-            Some(pipeline.stages.iter().map(|stage| name(&stage.kind)).collect::<Vec<_>>().join(" "))
+            Some(pipeline.stages.iter().map(|stage| stage.entry.name).collect::<Vec<_>>().join(" "))
         }
         _ => None,
     };
@@ -77,24 +77,26 @@ fn a_stage_lends_a_stored_closure_only_the_names_it_lacks() {
         if let Kind::Pipeline(pipeline) = &expr.kind { pipeline.stages.first() } else { None }
     });
     let stage = stage.unwrap();
-    assert!(matches!(stage.kind, StageKind::Seq(Body::Callable(_))));
+    assert!(matches!(stage.body(), Some(Body::Callable(_))));
     assert!(matches!(&stage.visible[..], [name] if &*name.text == "k"));
 }
 
 #[test]
 fn stages_join_in_every_spelling() {
-    assert_eq!(pipelines("$xs -> each { $ } -> take(2) -> .len"), ["Seq Take Len"]);
-    assert_eq!(pipelines("stat::sum(seq(($xs -> skip(1)), { $ }))"), ["Skip Seq Reduce"]);
-    assert_eq!(pipelines("$xs -> sort -> take(2)"), ["Reduce", "Take"]);
-    assert_eq!(pipelines("$xs -> skip(1) -> take($, $.len)"), ["Skip", "Take"]);
-    assert_eq!(pipelines("$xs -> skip(1) => $ys -> take(2)"), ["Skip", "Take"]);
+    assert_eq!(pipelines("$xs -> each { $ } -> take(2) -> .len"), ["seq take len"]);
+    assert_eq!(pipelines("stat::sum(seq(($xs -> skip(1)), { $ }))"), ["skip seq stat::sum"]);
+    assert_eq!(pipelines("$xs -> skip(1) -> sample($period)"), ["skip", "sample"]);
+    assert_eq!(pipelines("$xs -> skip(1) -> tbl::join($ys, $f, $g)"), ["skip tbl::join", "right_key"]);
+    assert_eq!(pipelines("$xs -> sort -> take(2)"), ["sort", "take"]);
+    assert_eq!(pipelines("$xs -> skip(1) -> take($, $.len)"), ["skip", "take"]);
+    assert_eq!(pipelines("$xs -> skip(1) => $ys -> take(2)"), ["skip", "take"]);
 }
 
 #[test]
 fn a_repetition_joins_the_stages_after_it() {
     let bind = "$rows -> destruct<destruct<p: $p, q: $q>, ...>\n";
-    assert_eq!(pipelines(&format!("{bind}[$p * $q, ...] -> stat::sum")), ["Repeat Reduce"]);
-    assert_eq!(pipelines("[each($xs) * 2, ...] -> fold(0, { $@ + $ })"), ["Repeat Fold"]);
+    assert_eq!(pipelines(&format!("{bind}[$p * $q, ...] -> stat::sum")), ["seq stat::sum"]);
+    assert_eq!(pipelines("[each($xs) * 2, ...] -> fold(0, { $@ + $ })"), ["seq fold"]);
 }
 
 #[test]

@@ -1,6 +1,10 @@
 //! The parts of each expression, for analyses that treat most kinds alike.
 
-use super::hir::{Args, Body, Entry, ExprId, Item, Kind, Pattern, Script, StageKind, Target, Type, VarId};
+use rill_runtime::library::{self, Param, Role};
+
+use super::hir::{
+    Args, Argument, Body, Entry, ExprId, Item, Kind, Pattern, Script, Span, Stage, Target, Type, VarId,
+};
 use crate::syntax::deeper;
 
 type Visit<'a> = &'a mut dyn FnMut(ExprId);
@@ -76,8 +80,8 @@ impl Script {
             Kind::Pipeline(pipeline) => {
                 visit(pipeline.source);
                 for stage in &pipeline.stages {
-                    all(&stage.kind.arguments(), visit);
-                    stage.kind.bodies().for_each(|body| visit(body.expr()));
+                    stage.values().for_each(&mut *visit);
+                    stage.bodies().for_each(|body| visit(body.expr()));
                 }
             }
             Kind::Method { target: first, args, .. } | Kind::Call { callee: first, args } => {
@@ -175,40 +179,55 @@ impl Body {
     }
 }
 
-impl StageKind {
+impl Stage {
+    /// `entry` must be a stage. Parameters past `args` are left out.
+    pub fn new(entry: &'static library::Entry, mut args: Vec<Argument>, span: Span) -> Stage {
+        let Some(form) = entry.form else { unreachable!("`{}` is a stage", entry.name) };
+        args.resize_with(entry.later_params().len(), || Argument::Absent);
+        Stage { entry, form, args, visible: Vec::new(), span }
+    }
+
+    pub fn params(&self) -> impl Iterator<Item = (&'static Param, &Argument)> {
+        self.entry.later_params().iter().zip(&self.args)
+    }
+
+    /// The argument at `at`, if it is given and is no body.
+    pub fn value(&self, at: usize) -> Option<ExprId> {
+        if let Some(Argument::Value(value)) = self.args.get(at) { Some(*value) } else { None }
+    }
+
     /// The arguments other than bodies.
-    pub fn arguments(&self) -> Vec<ExprId> {
-        use StageKind::*;
-        match self {
-            Seq(_) | Repeat { .. } | Enumerate | StartWhen(_) | StopWhen(_) | Flatten | Len => Vec::new(),
-            Fan { options, .. } | Filter { options, .. } => options.iter().copied().collect(),
-            Fold { start, .. } | Acc { start, .. } | FoldBy { start, .. } | Take(start) | Skip(start) => {
-                vec![*start]
-            }
-            Window { size, step: other } | Batch { size, options: other } => {
-                [*size].into_iter().chain(*other).collect()
-            }
-            Reduce { args, .. } => args.clone(),
-        }
+    pub fn values(&self) -> impl Iterator<Item = ExprId> {
+        (0..self.args.len()).filter_map(|at| self.value(at))
     }
 
     pub fn bodies(&self) -> impl Iterator<Item = &Body> {
-        use StageKind::*;
-        let bodies = match self {
-            Seq(body) | StartWhen(body) | StopWhen(body) => [Some(body), None],
-            Fan { body, .. } | Filter { body, .. } | Repeat { body, .. } => [Some(body), None],
-            Fold { body, .. } | Acc { body, .. } => [Some(body), None],
-            FoldBy { key, body, .. } => [Some(key), Some(body)],
-            Reduce { key, .. } => [key.as_ref(), None],
-            Take(_) | Skip(_) | Enumerate | Window { .. } | Batch { .. } | Flatten | Len => [None, None],
-        };
-        bodies.into_iter().flatten()
+        self.args.iter().filter_map(Argument::body)
     }
 
-    /// Whether it passes elements on, so that another stage can follow it in the same pipeline.
-    pub fn passes_elements(&self) -> bool {
-        use StageKind::*;
-        !matches!(self, Fold { .. } | Len | FoldBy { .. } | Reduce { .. })
+    /// The body that an element meets first.
+    pub fn body(&self) -> Option<&Body> {
+        self.bodies().next()
+    }
+
+    fn position_of(&self, role: Role) -> Option<usize> {
+        self.entry.later_params().iter().position(|param| param.role == role)
+    }
+
+    pub fn key(&self) -> Option<&Body> {
+        self.args[self.position_of(Role::Key)?].body()
+    }
+
+    /// The start of its accumulator, and the body that follows that argument.
+    pub fn fold(&self) -> Option<(ExprId, &Body)> {
+        let at = self.position_of(Role::Fold)?;
+        self.value(at.checked_sub(1)?).zip(self.args[at].body())
+    }
+}
+
+impl Argument {
+    pub fn body(&self) -> Option<&Body> {
+        if let Argument::Body(body) = self { Some(body) } else { None }
     }
 }
 

@@ -9,7 +9,7 @@ use super::Span;
 /// A script's text, and what errors call it.
 pub(crate) struct Source {
     pub name: Box<str>,
-    text: Box<str>,
+    pub text: Box<str>,
     /// Where each line but the first starts.
     breaks: OnceLock<Vec<usize>>,
 }

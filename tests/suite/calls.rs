@@ -64,7 +64,6 @@ fn a_compiled_loop_calls_every_pure_entry() {
             }
         }
     }
-    interpreted.retain(|name| !name.starts_with("tbl::"));
     assert_eq!(interpreted, [""; 0]);
 }
 

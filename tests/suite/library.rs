@@ -2,9 +2,9 @@
 //!
 //! `UPDATE_DOCS=1 cargo test library` rewrites the tables.
 
-use rill_jit::{Engine, Instance, Program, Value};
+use rill_jit::{Engine, Function, Instance, Program, Value};
 use rill_runtime::Vector;
-use rill_runtime::library::{self, Entry, Param, methods};
+use rill_runtime::library::{self, Entry, Param, Role, methods};
 
 use crate::support::root;
 
@@ -88,5 +88,72 @@ fn every_example_gives_its_result() {
                 .map_or_else(|halt| format!("!{}", halt.id()), |value| value.to_string());
             assert_eq!(found, result, "{script}");
         }
+    }
+}
+
+#[test]
+fn a_stage_gives_the_same_through_a_value_and_over_any_sequence() {
+    let run = |script: String| {
+        let program = Program::compile(&script).unwrap();
+        Instance::new().run(&program).map_or_else(|halt| format!("!{}", halt.id()), |value| value.to_string())
+    };
+    let argument = |param: &Param| match param.role {
+        Role::Items => "list[dict[k: 1]]",
+        Role::Test => "{ $ > 1 }",
+        Role::Fold => "{ $@ + $ }",
+        Role::Body | Role::Key | Role::KeyOf(_) => "{ 1 }",
+        Role::Value | Role::Pattern => "1",
+    };
+    let sources = [
+        "range(1, 4)",
+        "iterate(1, { $ + 1 }) -> take(3)",
+        "(|| { 1 -> yield\n2 -> yield\n3 -> yield\n0 }:stream(number):number)()",
+    ];
+    for entry in library::all().filter(|entry| entry.form.is_some()) {
+        let rest: String = entry
+            .later_params()
+            .iter()
+            .filter(|param| !param.optional)
+            .map(|param| format!(", {}", argument(param)))
+            .collect();
+        let expected = run(format!("{}(list[1, 2, 3]{rest})", entry.name));
+        for source in sources {
+            assert_eq!(run(format!("{}(({source}){rest})", entry.name)), expected, "{entry:?} of {source}");
+            let spread = run(format!("{}(...tuple[({source}){rest}])", entry.name));
+            assert_eq!(spread, expected, "{entry:?} of {source}, spread");
+        }
+    }
+}
+
+#[test]
+fn a_host_function_hides_a_stage_that_is_not_reserved() {
+    let program =
+        Program::compile("tuple[list[1, 2] -> seq({ $ }) -> sample(7), list[1, 2] -> stat::sum]").unwrap();
+    let mut instance = Instance::new();
+    instance.define(Function::new("sample", |_: Value, n: f64| n));
+    instance.define(Function::new("stat::sum", |_: Value| 0.0));
+    assert_eq!(instance.run(&program).unwrap().to_string(), "tuple[7, 3]");
+}
+
+#[test]
+fn stages_that_hold_rows_run_inside_a_compiled_loop() {
+    for stages in [
+        "tbl::fold_by({ $.k }, 0, { $@ + $.v * $n })",
+        "tbl::fold_by({ tuple[$.k, $.v > 3] }, list[0], { list[...$@, $.v] })",
+        "tbl::fold_by({ $.k }, list[0, 0], { vec::set($@, $.v % 2, $@[0] + $.v) })",
+        "sort({ $.k }) -> seq({ $.v })",
+        "filter({ $.v > 1 }) -> tbl::join(list[dict[k: \"k1\", w: $n]], { $.k }, { $.k }) -> seq({ $.v * $.w })",
+    ] {
+        let rows = r#"range(0, $n) -> seq({ dict[k: "k{$ % 3}", v: $] })"#;
+        let script = format!("range(0, 40) -> seq(|n| {{ {rows} -> {stages} }})");
+        let program = Program::compile(&script).unwrap();
+        let mut instances = [Instance::new(), Instance::new()];
+        let expected = instances[0].set_engine(Engine::Interp).run(&program).unwrap().to_string();
+        assert_eq!(
+            instances[1].set_engine(Engine::Jit).run(&program).unwrap().to_string(),
+            expected,
+            "{stages}"
+        );
+        assert!(instances[1].stats().interpreted < 100, "{stages}: {:?}", instances[1].stats());
     }
 }

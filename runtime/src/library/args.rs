@@ -10,9 +10,9 @@ pub struct Param {
     pub kind: Option<Kind>,
     pub optional: bool,
     pub role: Role,
-    /// What each element of a sequence must be.
-    pub elements: Option<Kind>,
-    /// The id of the halt for an argument that should be a closure, and whether `guard` catches it.
+    /// What the entry's own code needs the argument to be or, if that is a sequence, each element.
+    pub needs: Option<Kind>,
+    /// The id of the halt for an argument that isn't the closure or the kind that it `needs`, and whether `guard` catches it.
     pub refusal: (&'static str, bool),
 }
 
@@ -45,7 +45,7 @@ impl Param {
             kind: None,
             optional: false,
             role: Role::Value,
-            elements: None,
+            needs: None,
             refusal: ("RILL-R040", false),
         }
     }
@@ -66,8 +66,8 @@ impl Param {
         Param { role: Role::Pattern, ..Param::string("pattern") }
     }
 
-    pub(crate) const fn of_elements(self, kind: Kind) -> Param {
-        Param { elements: Some(kind), ..self }
+    pub(crate) const fn needing(self, kind: Kind) -> Param {
+        Param { needs: Some(kind), ..self }
     }
 
     pub(crate) const fn refused_with(self, id: &'static str, catchable: bool) -> Param {

@@ -36,6 +36,9 @@ pub struct Entry {
     pub shortcut: Option<Shortcut>,
     /// Whether arguments past its parameters are ignored.
     pub ignores_extra: bool,
+    /// Whether a host's function of the same name leaves the stage as it is. A new entry isn't reserved, since a host
+    /// may have had the name first.
+    pub reserved: bool,
     /// Whether `guard` can't catch a call of the method on the wrong receiver.
     pub(super) strict: bool,
     reads: &'static [Reads],
@@ -62,6 +65,8 @@ pub enum Impl {
     Native(Native),
     /// As its [`Entry::form`] says.
     Stage,
+    /// It calls its second argument, or each element of that, so only the interpreter can run it.
+    Chain,
 }
 
 /// What a compiler may know of an entry, to do better than call it. No entry needs one.
@@ -77,8 +82,6 @@ pub enum Shortcut {
     Mean,
     Min,
     Max,
-    /// It gives a number from a column of numbers, and at most one other number.
-    Statistic,
     /// It gives the first element with the largest or smallest key.
     Best {
         largest: bool,
@@ -104,6 +107,7 @@ impl Entry {
             form: None,
             shortcut: None,
             ignores_extra: false,
+            reserved: false,
             strict: false,
             reads: &[],
             mask: 0,
@@ -141,7 +145,7 @@ impl Entry {
     }
 
     pub(super) const fn stage(self, form: StageForm) -> Entry {
-        Entry { form: Some(form), ..self }
+        Entry { form: Some(form), reserved: !matches!(form, StageForm::Operator { .. }), ..self }
     }
 
     pub(super) const fn gives(self, kind: Kind) -> Entry {
@@ -163,6 +167,10 @@ impl Entry {
 
     pub(super) const fn ignoring_extra(self) -> Entry {
         Entry { ignores_extra: true, ..self }
+    }
+
+    pub(super) const fn reserved(self) -> Entry {
+        Entry { reserved: true, ..self }
     }
 
     pub(super) const fn strict(self) -> Entry {

@@ -11,13 +11,14 @@ const TEST: Param = Param::closure("test", Role::Test);
 const WATCH: &[Param] = &[ITEMS, TEST.refused_with("RILL-R040", true)];
 const OPTIONS: Param = Param::any("options").optional();
 
-/// It sees of its elements only what its closures do.
 pub(super) const fn stage(name: &'static str, params: &'static [Param], form: StageForm) -> Entry {
-    Entry::new(name, params, Impl::Stage).stage(form).reading(&[Reads::Count])
+    Entry::new(name, params, Impl::Stage).stage(form)
 }
 
 const fn map(name: &'static str, params: &'static [Param], breaks: bool, fans: bool) -> Entry {
-    stage(name, params, StageForm::Map { breaks, fans, uniform: false }).gives(Kind::List)
+    stage(name, params, StageForm::Map { breaks, fans, uniform: false })
+        .gives(Kind::List)
+        .reading(&[Reads::Count, Reads::AS_ROW])
 }
 
 const fn choice(name: &'static str, params: &'static [Param], form: StageForm) -> Entry {
@@ -28,9 +29,11 @@ const fn choice(name: &'static str, params: &'static [Param], form: StageForm) -
 pub static REPETITION: Entry = map("seq", &[ITEMS, BODY], false, false);
 
 /// The same, where the results must share a type.
-pub static UNIFORM_REPETITION: Entry =
-    stage("seq", &[ITEMS, BODY], StageForm::Map { breaks: false, fans: false, uniform: true })
-        .gives(Kind::List);
+pub static UNIFORM_REPETITION: Entry = map("seq", &[ITEMS, BODY], false, false).stage(StageForm::Map {
+    breaks: false,
+    fans: false,
+    uniform: true,
+});
 
 pub(super) static ENTRIES: &[Entry] = &[
     map("seq", &[ITEMS, BODY], true, false).doc(
@@ -48,16 +51,17 @@ pub(super) static ENTRIES: &[Entry] = &[
         "list[1, 2, 3] -> filter({ $ > 1 })",
         "list[2, 3]",
     ),
-    stage("fold", &[ITEMS, START, FOLD_BODY], StageForm::Fold { passes: false }).doc(
-        "The body's last result. `$@` is the result before, at first `init`.",
-        "list[1, 2, 3] -> fold(0, { $@ + $ })",
-        "6",
-    ),
-    stage("acc", &[ITEMS, START, FOLD_BODY], StageForm::Fold { passes: true }).gives(Kind::List).doc(
-        "Like `fold`, but gives every result.",
-        "list[1, 2, 3] -> acc(0, { $@ + $ })",
-        "list[1, 3, 6]",
-    ),
+    stage("fold", &[ITEMS, START, FOLD_BODY], StageForm::Fold { passes: false })
+        .reading(&[Reads::Count, Reads::INTACT, Reads::INTACT])
+        .doc(
+            "The body's last result. `$@` is the result before, at first `init`.",
+            "list[1, 2, 3] -> fold(0, { $@ + $ })",
+            "6",
+        ),
+    stage("acc", &[ITEMS, START, FOLD_BODY], StageForm::Fold { passes: true })
+        .reading(&[Reads::Count, Reads::AS_ROW, Reads::AS_ROW])
+        .gives(Kind::List)
+        .doc("Like `fold`, but gives every result.", "list[1, 2, 3] -> acc(0, { $@ + $ })", "list[1, 3, 6]"),
     choice("start_when", WATCH, StageForm::Watch { stops: false }).doc(
         "The elements from the first that passes the test.",
         "list[1, 5, 2] -> start_when({ $ > 3 })",
@@ -68,7 +72,7 @@ pub(super) static ENTRIES: &[Entry] = &[
         "list[1, 5, 2] -> stop_when({ $ > 3 })",
         "list[1, 5]",
     ),
-    Entry::new("chain", &[Param::any("value"), Param::closure("closures", Role::Body)], Impl::Stage).doc(
+    Entry::new("chain", &[Param::any("value"), Param::closure("closures", Role::Body)], Impl::Chain).doc(
         "Passes the value through a closure, or through each of a list of them.",
         "3 -> chain(list[{ $ + 1 }, { $ * 10 }])",
         "40",

@@ -23,7 +23,7 @@ use std::time::Duration;
 
 pub(crate) use args::{Args, expect_number};
 pub use args::{Param, Role};
-pub use entry::{Effects, Entry, Entry as Builtin, Example, Impl, Native, Shortcut};
+pub use entry::{Effects, Entry, Example, Impl, Native, Shortcut};
 pub use loops::{REPETITION, UNIFORM_REPETITION};
 pub use reads::{Part, Reads};
 pub use sequence::count;

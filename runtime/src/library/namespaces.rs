@@ -85,7 +85,7 @@ pub(super) static ENTRIES: &[Entry] = &[
             "1",
         ),
     Entry::function("json::parse", &[Param::string("text")], parse_json).doc(
-        "The value that JSON text holds. A field that is `null` is left out; any other `null` halts.",
+        "The value that JSON text holds. A field that is `null` is left out; any other `null` halts. An integer that a double would change is text.",
         r#"json::parse("[1, 2]")"#,
         "list[1, 2]",
     ),

@@ -10,7 +10,7 @@ pub enum Part {
     AnyField,
 }
 
-/// What an entry sees of one operand, apart from what its closures see.
+/// What an entry sees of one operand, apart from what its closures see. For a stage's closure, it is of each result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reads {
     All,
@@ -30,6 +30,8 @@ pub enum Reads {
 impl Reads {
     /// The result is the operand, but for the parts that other operands name.
     pub const INTACT: Reads = Reads::Moves { from: &[], to: &[] };
+    /// The operand is one of the result's elements.
+    pub const AS_ROW: Reads = Reads::Moves { from: &[], to: &[Part::Element] };
     /// The result's elements are among the operand's.
     pub const ROWS: Reads = Reads::rows_to(&[Part::Element]);
     /// The result is one of the operand's elements.

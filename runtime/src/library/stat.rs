@@ -6,51 +6,51 @@ use crate::budget::{self, Charge};
 use crate::table::{Open, Opening, Operator, Outlet, no_answer};
 use crate::{Halt, Kind, List, Result, Value};
 
-const NUMBERS: Param = ITEMS.of_elements(Kind::Number);
+const NUMBERS: Param = ITEMS.needing(Kind::Number);
 
-const fn statistic(name: &'static str, shortcut: Shortcut, open: Open) -> Entry {
-    Entry::reducer(name, &[NUMBERS], open).gives(Kind::Number).with_shortcut(shortcut)
+const fn statistic(name: &'static str, open: Open) -> Entry {
+    Entry::reducer(name, &[NUMBERS], open).gives(Kind::Number).reserved()
 }
 
 pub(super) static ENTRIES: &[Entry] = &[
-    statistic("stat::sum", Shortcut::Sum, |opening| Measure::Sum.open(opening)).doc(
+    statistic("stat::sum", |opening| Measure::Sum.open(opening)).with_shortcut(Shortcut::Sum).doc(
         "The sum, added in order from 0.",
         "list[1, 2, 4] -> stat::sum",
         "7",
     ),
-    statistic("stat::mean", Shortcut::Mean, |opening| Measure::Mean.open(opening)).doc(
+    statistic("stat::mean", |opening| Measure::Mean.open(opening)).with_shortcut(Shortcut::Mean).doc(
         "The sum over the count.",
         "list[1, 2, 6] -> stat::mean",
         "3",
     ),
-    statistic("stat::min", Shortcut::Min, |opening| Measure::Min.open(opening)).doc(
+    statistic("stat::min", |opening| Measure::Min.open(opening)).with_shortcut(Shortcut::Min).doc(
         "The smallest number.",
         "list[3, -1, 7] -> stat::min",
         "-1",
     ),
-    statistic("stat::max", Shortcut::Max, |opening| Measure::Max.open(opening)).doc(
+    statistic("stat::max", |opening| Measure::Max.open(opening)).with_shortcut(Shortcut::Max).doc(
         "The largest number.",
         "list[3, -1, 7] -> stat::max",
         "7",
     ),
-    statistic("stat::variance", Shortcut::Statistic, |opening| Measure::Variance.open(opening)).doc(
+    statistic("stat::variance", |opening| Measure::Variance.open(opening)).doc(
         "The sample variance, of two or more numbers.",
         "list[1, 3, 5] -> stat::variance",
         "4",
     ),
-    statistic("stat::stdev", Shortcut::Statistic, |opening| Measure::Stdev.open(opening)).doc(
+    statistic("stat::stdev", |opening| Measure::Stdev.open(opening)).doc(
         "The sample standard deviation.",
         "list[1, 3, 5] -> stat::stdev",
         "2",
     ),
-    statistic("stat::median", Shortcut::Statistic, |opening| Measure::Median.open(opening)).doc(
+    statistic("stat::median", |opening| Measure::Median.open(opening)).doc(
         "The middle number, or the mean of the middle two.",
         "list[4, 1, 3, 2] -> stat::median",
         "2.5",
     ),
     Entry::reducer("stat::quantile", &[NUMBERS, Param::number("q")], quantile)
         .gives(Kind::Number)
-        .with_shortcut(Shortcut::Statistic)
+        .reserved()
         .doc(
             "The quantile `q`, from 0 to 1, by linear interpolation.",
             "list[0, 10, 20] -> stat::quantile(0.25)",

@@ -8,6 +8,7 @@ use crate::table::{Grouping, Join, Open, Side, Sorter, Top};
 
 const KEY: Param = Param::closure("key", Role::Key);
 const KEYED: &[Param] = &[ITEMS, KEY];
+const GROUP_VALUE: Reads = Reads::Moves { from: &[], to: &[Part::Element, Part::Field("value")] };
 const JOIN: &[Param] = &[
     Param::items("left"),
     Param::items("right"),
@@ -16,11 +17,14 @@ const JOIN: &[Param] = &[
 ];
 
 const fn listing(name: &'static str, params: &'static [Param], open: Open) -> Entry {
-    Entry::reducer(name, params, open).gives(Kind::List)
+    Entry::reducer(name, params, open).gives(Kind::List).reserved()
 }
 
 const fn best(name: &'static str, largest: bool, open: Open) -> Entry {
-    Entry::reducer(name, KEYED, open).reading(&[Reads::ONE_ROW]).with_shortcut(Shortcut::Best { largest })
+    Entry::reducer(name, KEYED, open)
+        .reading(&[Reads::ONE_ROW])
+        .with_shortcut(Shortcut::Best { largest })
+        .reserved()
 }
 
 /// Takes a stage's second sequence through the key that has a [`Role::KeyOf`]. The stage gets its result in place of
@@ -33,7 +37,7 @@ pub(super) static ENTRIES: &[Entry] = &[
         Ok(Box::new(Sorter::over(opening.source)))
     })
     .reading(&[Reads::ROWS])
-    .with_shortcut(Shortcut::Sort)
+    .with_shortcut(Shortcut::Sort).reserved()
     .doc(
         "The elements in ascending order of their keys. Ties keep their order, and NaN comes last. A dict gives an ordered.",
         "list[1, 3, 2] -> sort({ -$ })",
@@ -45,21 +49,21 @@ pub(super) static ENTRIES: &[Entry] = &[
     listing("tbl::count_by", KEYED, |_| Ok(Box::new(Grouping::counts())))
         .reading(&[Reads::Count])
         .doc("Each `key` with its `count`.", "list[1, 3] -> tbl::count_by({ $ % 2 })", "list[dict[key: 1, count: 2]]"),
-    stage("tbl::fold_by", &[ITEMS, KEY, START, FOLD_BODY], StageForm::FoldBy).gives(Kind::List).doc(
+    stage("tbl::fold_by", &[ITEMS, KEY, START, FOLD_BODY], StageForm::FoldBy).gives(Kind::List).reading(&[Reads::Count, Reads::All, GROUP_VALUE, GROUP_VALUE]).doc(
         "Each `key` with the `value` of a `fold` over its rows.",
         "list[1, 3] -> tbl::fold_by({ $ % 2 }, 0, { $@ + $ })",
         "list[dict[key: 1, value: 4]]",
     ),
     Entry::reducer("tbl::index_by", KEYED, |_| Ok(Box::new(Grouping::lasts())))
-        .gives(Kind::Dict)
+        .gives(Kind::Dict).reserved()
         .reading(&[Reads::rows_to(&[Part::AnyField])])
         .doc(
             "A dict from each key, as printed, to its last row.",
             r#"list["ant", "ape", "bee"] -> tbl::index_by({ .head })"#,
             r#"dict[a: "ape", b: "bee"]"#,
         ),
-    listing("tbl::join", JOIN, |opening| Ok(Box::new(Join::with(&opening.args[0])?)))
-        .reading(&[Reads::Merges, Reads::Merges])
+    Entry::reducer("tbl::join", JOIN, |opening| Ok(Box::new(Join::with(&opening.args[0])?)))
+        .gives(Kind::List).reading(&[Reads::Merges, Reads::Merges])
         .doc(
             "The merged dicts of each pair of rows with one key, in the order of `left`. The left row wins a clash.",
             "list[dict[k: 1, a: 2]] -> tbl::join(list[dict[k: 1, b: 3]], { $.k }, { $.k })",

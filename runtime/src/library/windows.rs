@@ -11,20 +11,23 @@ use crate::table::{Opening, Operator, Outlet};
 use crate::{Halt, Kind, List, ListBuilder, Result, Value};
 
 const N: Param = Param::number("n");
+const STEP: Param = Param::any("step").optional().needing(Kind::Number).refused_with("#INVALID_INPUT", true);
 
 pub(super) static ENTRIES: &[Entry] = &[
     Entry::transformer("batch", &[ITEMS, N, Param::any("options").optional()], batch)
         .reading(&[Reads::ROWS_IN_LISTS])
         .with_shortcut(Shortcut::Batches)
+        .reserved()
         .doc(
             "Lists of `n` elements. The option `drop_partial: true` drops a shorter last one, and \
              `idle_flush: duration` ends a list early when a stream is silent for that long.",
             "range(0, 5) -> batch(2)",
             "list[list[0, 1], list[2, 3], list[4]]",
         ),
-    Entry::transformer("window", &[ITEMS, N, Param::any("step").optional()], window)
+    Entry::transformer("window", &[ITEMS, N, STEP], window)
         .reading(&[Reads::ROWS_IN_LISTS])
         .with_shortcut(Shortcut::Windows)
+        .reserved()
         .doc(
             "Lists of up to `n` elements that start `step` (`n`) apart. The last ones may be shorter.",
             "range(0, 3) -> window(2, 1)",
@@ -35,6 +38,7 @@ pub(super) static ENTRIES: &[Entry] = &[
     })
     .reading(&[Reads::Moves { from: &[Part::Element, Part::Element], to: &[Part::Element] }])
     .with_shortcut(Shortcut::Flatten)
+    .reserved()
     .doc(
         "The elements of each list, in order.",
         "list[list[1], list[2, 3]] -> vec::flatten",

@@ -83,10 +83,21 @@ impl Pattern {
         self.engine.is_match(text)
     }
 
+    /// Gives `each` the first match, or `all` of them. Without `groups`, only the whole match is sure to be there.
+    pub(crate) fn for_each_match(
+        &self,
+        text: &str,
+        all: bool,
+        groups: bool,
+        each: &mut dyn FnMut(Groups) -> Result<()>,
+    ) -> Result<()> {
+        self.engine.search(text, Wanted { all, groups }, each)
+    }
+
     /// The first match.
     pub(crate) fn find(&self, text: &str) -> Result<Option<Groups>> {
         let mut first = None;
-        self.engine.search(text, Wanted { all: false, groups: true }, &mut |groups| {
+        self.for_each_match(text, false, true, &mut |groups| {
             first = Some(groups);
             Ok(())
         })?;
@@ -96,7 +107,7 @@ impl Pattern {
     /// `text` with its first match, or all of them, replaced by `template`.
     pub(crate) fn replace(&self, text: &Str, template: &str, all: bool) -> Result<Str> {
         let (mut out, mut copied) = (None::<Str>, 0);
-        self.engine.search(text, Wanted { all, groups: template.contains('$') }, &mut |groups| {
+        self.for_each_match(text, all, template.contains('$'), &mut |groups| {
             let (whole, out) = (groups[0].clone().unwrap_or_default(), out.get_or_insert_default());
             out.push_str(&text[copied..whole.start])?;
             copied = whole.end;

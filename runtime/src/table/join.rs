@@ -159,5 +159,6 @@ fn join_columns(sides: [(TableView, &[usize]); 2]) -> Result<List> {
             }
         }
     }
-    Ok(List::from_table(Shape::intern(keys), columns, sides[0].1.len()))
+    let (left, rows) = sides[0];
+    Ok(List::from_columns(Shape::intern(keys), columns, rows.len(), left.origin().gather(rows)?))
 }

@@ -92,8 +92,12 @@ impl Keys {
             return self.ticker.tick().map(|()| self.find_short(short));
         }
         let hash = hash(key, &self.state, &mut self.ticker)?;
-        let is_it = |&(known, slot): &(u64, usize)| known == hash && same(&self.keys[slot], key);
-        Ok(self.slots.find(hash, is_it).map(|&(_, slot)| slot))
+        for &(_, slot) in self.slots.iter_hash(hash).filter(|(known, _)| *known == hash) {
+            if same(&self.keys[slot], key)? {
+                return Ok(Some(slot));
+            }
+        }
+        Ok(None)
     }
 
     /// The number of `key`, and whether it is new.
@@ -220,25 +224,27 @@ fn hash_other(key: &Value, state: &RandomState, ticker: &mut Ticker) -> Result<u
 }
 
 #[inline]
-fn same(a: &Value, b: &Value) -> bool {
+fn same(a: &Value, b: &Value) -> Result<bool> {
     match (a, b) {
-        (Value::Num(a), Value::Num(b)) => number_bits(*a) == number_bits(*b),
-        (Value::Str(a), Value::Str(b)) => a == b,
+        (Value::Num(a), Value::Num(b)) => Ok(number_bits(*a) == number_bits(*b)),
+        (Value::Str(a), Value::Str(b)) => Ok(a == b),
         _ if a.depth() <= 1 => same_other(a, b),
         _ => recurse(|| same_other(a, b)),
     }
 }
 
-fn same_other(a: &Value, b: &Value) -> bool {
+fn same_other(a: &Value, b: &Value) -> Result<bool> {
+    let differs = |same: &Result<bool>| !matches!(same, Ok(true));
     match (a, b) {
-        (Value::List(a), Value::List(b)) | (Value::Tuple(a), Value::Tuple(b)) => {
-            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same(&a, &b))
+        (Value::List(a), Value::List(b)) | (Value::Tuple(a), Value::Tuple(b)) if a.len() == b.len() => {
+            a.iter().zip(b).map(|(a, b)| same(&a, &b)).find(differs).unwrap_or(Ok(true))
         }
-        (Value::Ordered(a), Value::Ordered(b)) if a.keys() != b.keys() => false,
-        (Value::Dict(a), Value::Dict(b)) | (Value::Ordered(a), Value::Ordered(b)) => {
-            a.len() == b.len() && a.iter().all(|(name, a)| b.lookup(name).is_some_and(|b| same(a, b)))
+        (Value::Ordered(a), Value::Ordered(b)) if a.keys() != b.keys() => Ok(false),
+        (Value::Dict(a), Value::Dict(b)) | (Value::Ordered(a), Value::Ordered(b)) if a.len() == b.len() => {
+            let mut fields = a.iter().map(|(name, a)| b.lookup(name).map_or(Ok(false), |b| same(a, b)));
+            fields.find(differs).unwrap_or(Ok(true))
         }
-        _ => a == b,
+        _ => a.equals(b),
     }
 }
 

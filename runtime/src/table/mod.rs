@@ -5,7 +5,6 @@ mod join;
 mod keys;
 mod operator;
 mod order;
-mod reducer;
 mod sort;
 mod top;
 
@@ -13,9 +12,7 @@ pub(crate) use groups::Grouping;
 pub use groups::Groups;
 pub(crate) use join::{Join, Side};
 pub use operator::{Open, Opening, Operator, Outlet, Passed, Running};
-pub use reducer::{Reducer, join};
-pub(crate) use sort::Sorter;
-pub use sort::sorted_entries;
+pub(crate) use sort::{Sorter, sort_key, sort_polling};
 pub(crate) use top::Top;
 
 use crate::{Halt, List, ListBuilder, Result, Value};

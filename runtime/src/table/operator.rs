@@ -99,9 +99,7 @@ pub enum Passed {
 }
 
 /// An operator under way.
-pub struct Running(Box<State>);
-
-struct State {
+pub struct Running {
     operator: Box<dyn Operator>,
     out: Outlet,
     is_timed: bool,
@@ -113,49 +111,49 @@ struct State {
 impl Running {
     pub(crate) fn new(operator: Box<dyn Operator>) -> Running {
         let (is_timed, wants_tables) = (operator.is_timed(), operator.wants_tables());
-        Running(Box::new(State { operator, out: Outlet::default(), is_timed, wants_tables, waiting: None }))
+        Running { operator, out: Outlet::default(), is_timed, wants_tables, waiting: None }
     }
 
     /// Takes one item, with its key if the stage has one.
     #[inline]
     pub fn push(&mut self, context: &mut dyn Context, item: Value, key: Option<Value>) -> Result<()> {
-        let state = self.caught_up()?;
-        if state.is_timed {
-            state.operator.arrive(context.arrival(), &mut state.out)?;
+        self.catch_up()?;
+        if self.is_timed {
+            self.operator.arrive(context.arrival(), &mut self.out)?;
         }
-        state.operator.push(item, key, &mut state.out)
+        self.operator.push(item, key, &mut self.out)
     }
 
     /// Whether the rows of a table are better given by [`Running::push_row`].
     #[inline]
     pub fn wants_tables(&self) -> bool {
-        self.0.wants_tables
+        self.wants_tables
     }
 
     /// Takes the row at `at`. Rows come in order, and each table's from its first.
     pub fn push_row(&mut self, rows: &List, at: usize, key: Value) -> Result<()> {
-        if self.0.waiting.as_ref().is_some_and(|(_, first, keys)| at != first + keys.len()) {
-            self.caught_up()?;
+        if self.waiting.as_ref().is_some_and(|(_, first, keys)| at != first + keys.len()) {
+            self.catch_up()?;
         }
-        self.0.waiting.get_or_insert_with(|| (rows.clone(), at, ListBuilder::new())).2.push(key)
+        self.waiting.get_or_insert_with(|| (rows.clone(), at, ListBuilder::new())).2.push(key)
     }
 
     /// Takes many items, with as many keys. A table's row is made only if it is kept.
     pub fn push_all(&mut self, items: &List, keys: Option<&List>) -> Result<()> {
-        let state = self.caught_up()?;
-        state.operator.push_all(items, keys, &mut state.out)
+        self.catch_up()?;
+        self.operator.push_all(items, keys, &mut self.out)
     }
 
     /// See [`Operator::push_by_column`].
     pub fn push_by_column(&mut self, items: &List, keys: ColumnView) -> Result<bool> {
-        let state = self.caught_up()?;
-        state.operator.push_by_column(items, keys, &mut state.out)
+        self.catch_up()?;
+        self.operator.push_by_column(items, keys, &mut self.out)
     }
 
     /// Takes what it has put out, which is then no part of its result.
     #[inline]
     pub fn passed(&mut self) -> Result<Passed> {
-        let out = &mut self.0.out;
+        let out = &mut self.out;
         if out.earlier.is_empty() {
             return Ok(out.last.take().map_or(Passed::Nothing, Passed::One));
         }
@@ -163,22 +161,16 @@ impl Running {
     }
 
     pub fn finish(mut self) -> Result<Value> {
-        self.caught_up()?;
-        let value = self.0.operator.finish(self.0.out)?;
+        self.catch_up()?;
+        let value = self.operator.finish(self.out)?;
         value.check_depth().map(|()| value)
     }
 
     #[inline]
-    fn caught_up(&mut self) -> Result<&mut State> {
-        let state = &mut *self.0;
-        if state.waiting.is_some() {
-            state.push_waiting()?;
-        }
-        Ok(state)
+    fn catch_up(&mut self) -> Result<()> {
+        if self.waiting.is_some() { self.push_waiting() } else { Ok(()) }
     }
-}
 
-impl State {
     #[cold]
     fn push_waiting(&mut self) -> Result<()> {
         let Some((rows, first, keys)) = self.waiting.take() else { return Ok(()) };

@@ -47,9 +47,9 @@ impl Operator for Sorter {
             && !numbers.iter().any(|x| x.is_nan() || (*x == 0.0 && x.is_sign_negative()))
         {
             budget::check_items::<u64>(numbers.len())?;
-            let mut ranks: Vec<u64> = numbers.iter().map(|&x| rank(x)).collect();
+            let mut ranks: Vec<u64> = numbers.iter().map(|&x| sort_key(x)).collect();
             sort_polling(&mut ranks, &mut u64::cmp)?;
-            return Ok(List::from_nums(ranks.into_iter().map(from_rank).collect()).into());
+            return Ok(List::from_nums(ranks.into_iter().map(from_sort_key).collect()).into());
         }
         let _charge = Charge::checked(items.len() * 3 * size_of::<usize>())?;
         items.gather(&sorted_positions(keys.as_ref().unwrap_or(&items))?).map(Value::List)
@@ -58,13 +58,13 @@ impl Operator for Sorter {
 
 /// An integer that orders as the number does, with -0 as 0 and NaN last.
 #[inline]
-fn rank(number: f64) -> u64 {
+pub(crate) fn sort_key(number: f64) -> u64 {
     let bits = (number + 0.0).to_bits();
     if number.is_nan() { u64::MAX } else { bits ^ ((bits as i64 >> 63) as u64 | 1 << 63) }
 }
 
 #[inline]
-fn from_rank(rank: u64) -> f64 {
+fn from_sort_key(rank: u64) -> f64 {
     f64::from_bits(rank ^ ((!rank as i64 >> 63) as u64 | 1 << 63))
 }
 
@@ -85,7 +85,7 @@ impl<'a> Part<'a> {
         let alike = values.map(|cell| Some(cell).filter(|cell| cell.0 == kind));
         match kind {
             Kind::Number | Kind::DateTime => {
-                alike.map(|cell| Some(rank(cell?.1))).collect::<Option<_>>().map(Part::Ranks)
+                alike.map(|cell| Some(sort_key(cell?.1))).collect::<Option<_>>().map(Part::Ranks)
             }
             Kind::String => alike.map(|cell| Some(cell?.2)).collect::<Option<_>>().map(Part::Texts),
             _ => None,
@@ -167,7 +167,10 @@ fn sorted_positions(keys: &List) -> Result<Vec<usize>> {
     let first_rows: Vec<Value>;
     let values = match keys.view() {
         ListView::Nums(numbers) => {
-            return sort_by_digits(&[Part::Ranks(numbers.iter().map(|&x| rank(x)).collect())], keys.len());
+            return sort_by_digits(
+                &[Part::Ranks(numbers.iter().map(|&x| sort_key(x)).collect())],
+                keys.len(),
+            );
         }
         ListView::Values(values) => values,
         // Dicts have no order, so two of them are enough to halt.
@@ -186,7 +189,7 @@ fn sorted_positions(keys: &List) -> Result<Vec<usize>> {
 }
 
 /// An unstable sort that splits long input at its median, so that it can poll between the pieces.
-fn sort_polling<T>(entries: &mut [T], compare: &mut impl FnMut(&T, &T) -> Ordering) -> Result<()> {
+pub(crate) fn sort_polling<T>(entries: &mut [T], compare: &mut impl FnMut(&T, &T) -> Ordering) -> Result<()> {
     if entries.len() <= RUN {
         entries.sort_unstable_by(compare);
         return Ok(());
@@ -198,18 +201,7 @@ fn sort_polling<T>(entries: &mut [T], compare: &mut impl FnMut(&T, &T) -> Orderi
     [low, high].into_iter().try_for_each(|half| budget::poll().and_then(|()| sort_polling(half, compare)))
 }
 
-/// The ordered value that sorting a dict gives, from its sorted `dict[key: …, value: …]` entries.
-pub fn sorted_entries(entries: &List) -> Value {
-    let split = |entry: Value| match entry {
-        Value::Dict(entry) => match entry.values() {
-            [Value::Str(key), value] => Some((key.clone(), value.clone())),
-            _ => None,
-        },
-        _ => None,
-    };
-    Value::Ordered(entries.iter().filter_map(split).collect())
-}
-
+/// The ordered value that sorting a dict gives, from its `dict[key: …, value: …]` entries.
 fn sort_entries(entries: &List, keys: Option<List>) -> Result<Value> {
     let split = |entry: Value| match entry {
         Value::Dict(entry) => match entry.values() {

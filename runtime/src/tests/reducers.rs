@@ -1,13 +1,47 @@
 use super::{Dice, list, table};
-use crate::table::{Reducer, join};
-use crate::{List, ListView, Value, budget};
+use crate::library;
+use crate::table::Running;
+use crate::{Context, Kind, List, ListView, Result, Value, budget};
+
+struct Quiet;
+
+impl Context for Quiet {
+    fn log(&mut self, _: &Value) -> Result<()> {
+        Ok(())
+    }
+    fn warn(&mut self, _: &str) {}
+    fn emit(&mut self, _: &Value) -> Result<()> {
+        Ok(())
+    }
+    fn now(&mut self) -> f64 {
+        0.0
+    }
+    fn utc_offset(&self) -> f64 {
+        0.0
+    }
+    fn ceiling(&self) -> usize {
+        usize::MAX
+    }
+}
+
+fn open(name: &str, argument: Value) -> Result<Running> {
+    library::lookup(name).unwrap().open(&mut Quiet, Kind::List, &[argument])
+}
+
+fn join(left: &List, right: &List, left_keys: &List, right_keys: &List) -> Result<List> {
+    let mut join = open("tbl::join", Value::tuple([right.clone().into(), right_keys.clone().into()]))?;
+    // Rows that come one at a time wait for each other, so that a table stays one.
+    left_keys.iter().enumerate().try_for_each(|(at, key)| join.push_row(left, at, key))?;
+    library::sequence::elements(&Quiet, join.finish()?)
+}
 
 fn reduce(name: &str, items: &List, keys: Option<&List>, piece: usize) -> Value {
-    let mut reducer =
-        Reducer::new(name, &[Value::Num(if name == "stat::quantile" { 0.3 } else { 4.0 })]).unwrap();
+    let mut reducer = open(name, Value::Num(if name == "stat::quantile" { 0.3 } else { 4.0 })).unwrap();
     for start in (0..items.len()).step_by(piece) {
         if piece == 1 {
-            reducer.push(items.get(start).unwrap(), keys.and_then(|keys| keys.get(start))).unwrap();
+            reducer
+                .push(&mut Quiet, items.get(start).unwrap(), keys.and_then(|keys| keys.get(start)))
+                .unwrap();
         } else {
             let part = |list: &List| list.slice(start, start.saturating_add(piece));
             reducer.push_all(&part(items), keys.map(part).as_ref()).unwrap();
@@ -22,10 +56,10 @@ fn results_do_not_depend_on_how_items_arrive() {
     let numbers: List = (0..200).map(|_| Value::Num(dice.below(40) as f64 / 7.0)).collect();
     let texts: List = numbers.iter().map(|number| format!("a long prefix {number}").into()).collect();
     let pairs: List = numbers.iter().map(|number| Value::tuple([dice.below(2).into(), number])).collect();
-    let names = crate::library::all().map(|entry| entry.name).filter(|name| *name != "vec::flatten");
-    for name in names.filter(|name| Reducer::new(name, &[Value::Num(1.0)]).is_ok()) {
+    let names = library::all().map(|entry| entry.name).filter(|name| *name != "vec::flatten");
+    for name in names.filter(|name| open(name, Value::Num(1.0)).is_ok()) {
         let keyed = [(&rows, Some(&numbers)), (&rows, Some(&texts)), (&texts, Some(&pairs))];
-        let takes_keys = crate::library::lookup(name).unwrap().params.iter().any(|param| param.is_closure());
+        let takes_keys = library::lookup(name).unwrap().params.iter().any(|param| param.is_closure());
         let inputs = if !takes_keys { &[][..] } else { &keyed[..] };
         for &(items, keys) in inputs.iter().chain(&[(&numbers, None)]) {
             let [one, some, all] = [1, 33, 200].map(|piece| reduce(name, items, keys, piece).to_string());
@@ -52,7 +86,7 @@ fn reducers_with_small_answers_use_flat_memory() {
     let (rows, keys) = (table(1000), List::from_nums((0..1000).map(|row| f64::from(row % 10)).collect()));
     for name in ["stat::variance", "tbl::top", "tbl::count_by", "tbl::index_by", "tbl::unique", "tbl::min_by"]
     {
-        let mut reducer = Reducer::new(name, &[Value::Num(5.0)]).unwrap();
+        let mut reducer = open(name, Value::Num(5.0)).unwrap();
         let before = budget::used();
         (0..100).for_each(|_| reducer.push_all(&rows, Some(&keys)).unwrap());
         assert!(budget::used() < before + 10_000, "{name}");

@@ -1,5 +1,6 @@
 //! Loops. The stages of a pipeline are fused: each element goes through all of them before the next one is pulled.
 
+mod forms;
 mod fused;
 mod pipeline;
 mod source;

@@ -1,19 +1,22 @@
-//! Cuts a pipeline into loops. Only a stage that needs its whole input ends one: `sort`, `vec::flatten`, the order
-//! statistics, and `window` or `batch` unless each list can be made by itself.
+//! Cuts a pipeline into loops. Only a stage that needs its whole input ends one: one whose operator is called,
+//! `vec::flatten`, and `window` or `batch` unless each list can be made by itself.
 
-use rill_runtime::library;
+use rill_runtime::library::{Entry, Shortcut};
 
+use super::forms::Finish;
 use super::fused::{FEW, Ran, Resumed};
 use super::source::{Feed, Kind};
 use super::stage::{Action, Callee, Step};
 use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::exits::{Flow, NO_ADVICE};
+use crate::infer::exits::Flow;
 use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::{List, Sym};
+use crate::infer::ty::Ty;
 use crate::infer::values::Miss;
-use crate::mir::{Binary, Cond, Number, Reg};
-use crate::resolve::hir::{Body, ExprId, Stage, StageKind};
+use crate::mir::{Binary, Cond, Reg};
+use crate::resolve::builtin;
+use crate::resolve::hir::Stage;
 
 /// A loop whose stages are still being gathered.
 struct Pending {
@@ -65,175 +68,34 @@ impl Builder<'_> {
 
     /// The field `key` of each row.
     pub fn pluck(&mut self, rows: List, key: &str) -> Flow<Sym> {
-        let (feed, step) = (
-            self.list_feed(rows),
-            Step { action: Action::Pluck(key.into()), span: self.out.at.span, position: self.loops.stage },
-        );
-        self.fused(&feed, &[step], Resumed::No).map(|ran| ran.output)
+        self.run_alone(rows.into(), Action::Pluck(key.into())).map(|ran| ran.output)
     }
 
-    /// `closure` is the value of a body that isn't inline.
-    pub fn callee_of(
-        &mut self,
-        body: &Body,
-        closure: impl FnOnce(&mut Self, ExprId) -> Flow<Sym>,
-    ) -> Flow<Callee> {
-        match body {
-            Body::Inline { element, accumulator, expr } => {
-                Ok(Callee::Inline { element: *element, accumulator: *accumulator, expr: *expr })
-            }
-            Body::Callable(id) => {
-                closure(self, *id).and_then(|value| self.closure(value)).map(Callee::Closure)
-            }
-        }
-    }
-
-    pub fn callee(&mut self, body: &Body) -> Flow<Callee> {
-        self.callee_of(body, Self::eval)
-    }
-
-    fn counted(&mut self, id: ExprId, least: i64) -> Flow<Reg> {
-        self.eval(id).and_then(|value| self.out.count(value, least))
-    }
-
-    /// The value of the only option in a dict of options, which must be `name`.
-    fn option(&mut self, options: ExprId, name: &str) -> Flow<Sym> {
-        match self.eval(options).and_then(|value| self.out.open(value))? {
-            Sym::Record(record) if record.fields.len() == 1 && record.field(name).is_some() => {
-                self.out.key(&Sym::Record(record), name, None)
-            }
-            _ => self.out.unsupported("these options", NO_ADVICE),
-        }
-    }
-
-    /// The action of a stage that treats each element alone, if `kind` is one.
-    pub fn stateless(&mut self, kind: &StageKind) -> Flow<Option<Action>> {
-        let (StageKind::Seq(body)
-        | StageKind::Fan { body, .. }
-        | StageKind::Filter { body, .. }
-        | StageKind::Repeat { body, .. }) = kind
-        else {
-            return Ok(None);
-        };
-        let body = self.callee(body)?;
-        if let StageKind::Fan { options: Some(options), .. }
-        | StageKind::Filter { options: Some(options), .. } = kind
-        {
-            self.option(*options, "concurrency").and_then(|limit| self.out.count(limit, 1))?;
-        }
-        Ok(Some(Action::of_each(kind, body)))
+    /// A loop of one action, within the stage at hand.
+    pub(super) fn run_alone(&mut self, source: Sym, action: Action) -> Flow<Ran> {
+        let feed = self.feed(source)?;
+        self.fused(&feed, &[Step { action, span: self.out.at.span, position: self.loops.stage }], Resumed::No)
     }
 
     /// Gives what is left to do, if the stage ends the loop.
-    fn add_stage<'s>(
-        &mut self,
-        pending: &mut Pending,
-        stage: &'s Stage,
-        position: usize,
-    ) -> Flow<Option<Finish<'s>>> {
-        let (zero, no) = (self.out.draft.int(0), self.out.draft.bool(false));
+    fn add_stage(&mut self, pending: &mut Pending, stage: &Stage, position: usize) -> Flow<Option<Finish>> {
         let leads = pending.steps.is_empty() && !pending.feed.has_stages();
-        let mut add = |action| pending.steps.push(Step { action, span: stage.span, position });
-        if let Some(action) = self.stateless(&stage.kind)? {
-            add(action);
-            return Ok(None);
+        let (actions, finish) = self.whole_stage(stage)?;
+        for action in actions {
+            match action {
+                Action::Take(count) if leads => {
+                    pending.feed.count = self.out.draft.int_extreme(Binary::Min, pending.feed.count, count);
+                    if let Kind::Iterate { taken, .. } = &mut pending.feed.kind {
+                        *taken = true;
+                    }
+                }
+                Action::Skip(count) if leads && let Some(feed) = self.skipping(&pending.feed, count)? => {
+                    pending.feed = feed
+                }
+                action => pending.steps.push(Step { action, span: stage.span, position }),
+            }
         }
-        match &stage.kind {
-            StageKind::Fold { start, body } => {
-                add(Action::Fold(self.eval(*start)?, self.callee(body)?));
-                return Ok(Some(Finish::State));
-            }
-            StageKind::Acc { start, body } => add(Action::Acc(self.eval(*start)?, self.callee(body)?)),
-            StageKind::Take(count) if leads => {
-                let count = self.counted(*count, 0)?;
-                pending.feed.count = self.out.draft.int_extreme(Binary::Min, pending.feed.count, count);
-                if let Kind::Iterate { taken, .. } = &mut pending.feed.kind {
-                    *taken = true;
-                }
-            }
-            StageKind::Take(count) => add(Action::Take(self.counted(*count, 0)?)),
-            StageKind::Skip(count) => {
-                let count = self.counted(*count, 0)?;
-                match if leads { self.skipping(&pending.feed, count)? } else { None } {
-                    Some(feed) => pending.feed = feed,
-                    None => add(Action::Skip(count)),
-                }
-            }
-            StageKind::Enumerate => add(Action::Enumerate(zero)),
-            StageKind::StartWhen(body) => add(Action::StartWhen(no, self.callee(body)?)),
-            StageKind::StopWhen(body) => add(Action::StopWhen(no, self.callee(body)?)),
-            StageKind::Len => {
-                add(Action::Count(zero));
-                return Ok(Some(Finish::State));
-            }
-            StageKind::Window { size, step } => {
-                let size = self.counted(*size, 1)?;
-                return Ok(Some(Finish::Windows {
-                    size,
-                    step: step.map_or(Ok(size), |step| self.counted(step, 1))?,
-                    full: false,
-                }));
-            }
-            StageKind::Batch { size, options } => {
-                let size = self.counted(*size, 1)?;
-                let full = options.map_or(Ok(no), |options| {
-                    self.option(options, "drop_partial").and_then(|full| self.out.truth(full))
-                })?;
-                let Some(full) = self.out.draft.known_bool(full) else {
-                    return self.out.unsupported("a computed `drop_partial`", NO_ADVICE);
-                };
-                return Ok(Some(Finish::Windows { size, step: size, full }));
-            }
-            StageKind::Flatten => return Ok(Some(Finish::Flatten)),
-            StageKind::Reduce { name, args, key } => {
-                return self.add_reducer(&mut add, name, args, key.as_ref()).map(Some);
-            }
-            _ => return self.out.unsupported("`tbl::fold_by` inside another loop", NO_ADVICE),
-        }
-        Ok(None)
-    }
-
-    fn add_reducer<'s>(
-        &mut self,
-        add: &mut dyn FnMut(Action),
-        name: &'s str,
-        args: &[ExprId],
-        key: Option<&Body>,
-    ) -> Flow<Finish<'s>> {
-        let zero = self.out.draft.int(0);
-        let total =
-            |this: &mut Self, start, op| Action::Total(Sym::Number(this.out.draft.constant(start)), op);
-        Ok(match (name, args, key) {
-            ("stat::sum", [], None) => {
-                add(total(self, 0.0, Binary::Add));
-                Finish::State
-            }
-            ("stat::mean" | "stat::min" | "stat::max", [], None) => {
-                add(match name {
-                    "stat::mean" => total(self, 0.0, Binary::Add),
-                    "stat::min" => total(self, f64::INFINITY, Binary::Min),
-                    _ => total(self, f64::NEG_INFINITY, Binary::Max),
-                });
-                add(Action::Count(zero));
-                Finish::Counted { divide: name == "stat::mean" }
-            }
-            ("stat::variance" | "stat::stdev" | "stat::median", [], None) => {
-                Finish::Statistic(name, self.out.draft.float(0.0))
-            }
-            ("stat::quantile", [q], None) => {
-                Finish::Statistic(name, self.eval(*q).and_then(|q| self.out.number(q, "a quantile"))?.float)
-            }
-            ("tbl::min_by" | "tbl::max_by", [], Some(key)) => {
-                Finish::Best { key: self.callee(key)?, largest: name == "tbl::max_by" }
-            }
-            ("sort", [], key) => {
-                if let Some(key) = key {
-                    add(Action::Keyed { key: self.callee(key)?, items: true });
-                }
-                Finish::Sort { keyed: key.is_some() }
-            }
-            _ => return self.out.unsupported(format!("`{name}` inside another loop"), NO_ADVICE),
-        })
+        Ok(finish)
     }
 
     fn run_pending(&mut self, pending: &mut Pending) -> Flow<Ran> {
@@ -281,10 +143,9 @@ impl Builder<'_> {
     }
 
     /// Gives the stage's result, unless it leaves that as the pending loop's source.
-    fn finish(&mut self, pending: &mut Pending, finish: Finish<'_>) -> Flow<Option<Sym>> {
+    fn finish(&mut self, pending: &mut Pending, finish: Finish) -> Flow<Option<Sym>> {
         // These may need no loop of their own, which would describe itself.
-        let plain = matches!(finish, Finish::Flatten | Finish::Statistic(..) | Finish::Sort { .. })
-            && pending.steps.is_empty();
+        let plain = matches!(finish, Finish::Flatten | Finish::Call { .. }) && pending.steps.is_empty();
         let result = match finish {
             Finish::State => {
                 self.run_pending(pending).map(|mut ran| ran.states.pop().unwrap_or_else(Sym::unit))
@@ -321,26 +182,43 @@ impl Builder<'_> {
                 return Ok(None);
             }
             Finish::Flatten => self.flush(pending).and_then(|lists| self.out.flatten(&lists)).map(Sym::from),
-            Finish::Statistic(name, argument) => {
-                let list = self.flush(pending)?;
-                let entry = library::lookup(name).expect("a stage of the library");
-                let args =
-                    entry.later_params().iter().map(|_| Some(Sym::Number(Number::float(argument)))).collect();
-                self.call_stage(entry, list, args, None)
+            Finish::Call { entry, args, keyed } => {
+                self.flush(pending).and_then(|list| self.operate(entry, list, args, keyed))
+            }
+            Finish::FoldGroups(body) => {
+                let pairs = self.flush(pending)?;
+                let groups = self.operate(builtin("tbl::group_by"), pairs, vec![None], true)?;
+                self.run_alone(groups, Action::Map { body, breaks: false, uniform: false })
+                    .map(|ran| ran.output)
             }
             Finish::Best { key, largest } => {
                 self.flush(pending).and_then(|list| self.best(list, key, largest))
-            }
-            Finish::Sort { keyed } => {
-                let list = self.flush(pending)?;
-                let parts = if keyed { self.out.unzip(&list) } else { vec![list.clone(), list] };
-                self.out.sort(&parts[0], &parts[parts.len() - 1]).map(Sym::from)
             }
         }?;
         if let Some(ty) = self.out.type_of(&result).filter(|_| plain) {
             self.describe(format!("list -> {ty}"));
         }
         Ok(Some(result))
+    }
+
+    /// Runs a stage's operator. With `keyed`, `list` has tuples of a key and an element.
+    fn operate(
+        &mut self,
+        entry: &'static Entry,
+        list: List,
+        args: Vec<Option<Sym>>,
+        keyed: bool,
+    ) -> Flow<Sym> {
+        let parts = if keyed { self.out.unzip(&list) } else { vec![list] };
+        let (keys, items) = (&parts[0], &parts[parts.len() - 1]);
+        let by_numbers = match keys.store.element() {
+            Ty::Boxed(sample) => sample.0.as_num().is_some(),
+            key => matches!(key, Ty::Number(_) | Ty::Never),
+        };
+        if entry.shortcut == Some(Shortcut::Sort) && by_numbers {
+            return self.out.sort(keys, items).map(Sym::from);
+        }
+        self.call_stage(entry, items.clone(), args, keyed.then(|| keys.clone()))
     }
 
     /// The first element with the best key.
@@ -356,43 +234,5 @@ impl Builder<'_> {
         let state = self.run_pending(&mut pending)?.states.pop().unwrap_or_else(Sym::unit);
         let index = self.out.exactly(state, 2)?.swap_remove(1);
         self.out.index(list.into(), index, false, Miss::Exit(Reason::Halt))
-    }
-}
-
-/// What gives a pipeline's result, or its next loop's source.
-enum Finish<'s> {
-    /// The last stage's state.
-    State,
-    /// A total, followed by a count that must not be zero.
-    Counted {
-        divide: bool,
-    },
-    Windows {
-        size: Reg,
-        step: Reg,
-        full: bool,
-    },
-    Flatten,
-    /// A `stat::` function, and its argument.
-    Statistic(&'s str, Reg),
-    Best {
-        key: Callee,
-        largest: bool,
-    },
-    Sort {
-        keyed: bool,
-    },
-}
-
-impl Action {
-    /// The action of `seq`, `fan`, `filter` or a repetition.
-    pub fn of_each(kind: &StageKind, body: Callee) -> Action {
-        match kind {
-            StageKind::Filter { .. } => Action::Filter(body),
-            other => {
-                let uniform = matches!(other, StageKind::Repeat { uniform: true, .. });
-                Action::Map { body, breaks: matches!(other, StageKind::Seq(_)), uniform }
-            }
-        }
     }
 }

@@ -63,9 +63,19 @@ pub(in crate::infer) enum Action {
     Pluck(Rc<str>),
 }
 
+#[derive(Clone)]
 pub(in crate::infer) enum Callee {
-    Inline { element: VarId, accumulator: Option<VarId>, expr: ExprId },
+    Inline {
+        element: VarId,
+        accumulator: Option<VarId>,
+        expr: ExprId,
+    },
     Closure(Rc<Closure>),
+    /// Takes a group of `tbl::group_by`, and gives what `tbl::fold_by` does for it.
+    Group {
+        start: Sym,
+        body: Rc<Callee>,
+    },
 }
 
 /// Where one stage keeps its state, in one attempt at a loop.
@@ -136,6 +146,14 @@ impl Builder<'_> {
     fn run(&mut self, callee: &Callee, element: Sym, accumulator: Option<Sym>) -> Flow<Sym> {
         match callee {
             Callee::Closure(closure) => self.call(closure, vec![element], accumulator),
+            Callee::Group { start, body } => {
+                let (key, rows) =
+                    (self.out.key(&element, "key", None)?, self.out.key(&element, "rows", None)?);
+                let fold = Action::Fold(start.clone(), Callee::clone(body));
+                let value =
+                    self.with_target(Target::Barrier, |this| this.run_alone(rows, fold))?.states.pop();
+                Ok(Sym::record(Keys(Shape::intern(["key", "value"])), [key, value.unwrap_or_else(Sym::unit)]))
+            }
             Callee::Inline { element: var, accumulator: held, expr } => {
                 self.mark_source(*expr);
                 self.scoped(

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use rill_runtime::library::methods::{self, Method};
+use rill_runtime::library::{Entry, methods};
 use rill_runtime::{Kind, Str, Value};
 
 use super::Reg;
@@ -16,7 +16,7 @@ pub(super) fn hides_field(name: &str) -> bool {
 /// What the instruction knows of a member's name.
 pub(crate) struct Member {
     pub name: Str,
-    pub method: Option<&'static Method>,
+    pub method: Option<&'static Entry>,
     /// Something missing gives `Unset`.
     pub soft: bool,
 }

@@ -12,6 +12,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use rill_runtime::library::StageForm;
 use rill_runtime::{Shape, Signature, Str, Value};
 
 pub(crate) use compile::{CALLER_ACCUMULATOR, Settings, compile};
@@ -20,7 +21,7 @@ pub(crate) use types::{FieldPlan, TypePlan, signature};
 
 use super::host::Native;
 use crate::plan::Plan;
-use crate::resolve::hir::{BinaryOp, ExprId, FuncId, Kind, Need, Script, Span, StageKind, Text, VarId};
+use crate::resolve::hir::{BinaryOp, ExprId, FuncId, Kind, Need, Script, Span, Stage, Text, VarId};
 use crate::syntax::deeper;
 
 pub(crate) type Reg = u32;
@@ -380,20 +381,20 @@ pub(crate) struct LoopSite {
 }
 
 impl LoopSite {
-    pub fn kind(&self, at: usize) -> &StageKind {
+    pub fn stage(&self, at: usize) -> &Stage {
         let Kind::Pipeline(pipeline) = &self.script[self.pipeline].kind else {
             unreachable!("a loop runs a pipeline")
         };
-        &pipeline.stages[self.first + at].kind
+        &pipeline.stages[self.first + at]
     }
 
     /// Whether the result is what leaves the last stage, element by element.
     pub fn gives_list(&self) -> bool {
-        let last = self.kind(self.stages.len() - 1);
-        !matches!(
-            last,
-            StageKind::Fold { .. } | StageKind::Len | StageKind::FoldBy { .. } | StageKind::Reduce { .. }
-        )
+        self.last_form().passes_elements()
+    }
+
+    pub fn last_form(&self) -> StageForm {
+        self.stages[self.stages.len() - 1].form
     }
 
     pub fn args<'a>(&self, regs: &'a mut [Value], at: usize) -> &'a mut [Value] {
@@ -403,8 +404,9 @@ impl LoopSite {
 
 pub(crate) struct StagePlan {
     pub span: Span,
+    pub form: StageForm,
     pub has_body: bool,
-    /// The stage's arguments in the order of their fields, up to `args_end`. A missing option is unset, and so is
+    /// The stage's arguments after the sequence, up to `args_end`. A missing option is unset, and so is
     /// an inline body.
     pub args: Reg,
     pub args_end: Reg,

@@ -10,4 +10,4 @@ pub(crate) use fault::{Cause, Fault, Outcome};
 pub(crate) use handle::{Handle, Wakes};
 pub(crate) use join::{Fork, Join};
 pub(crate) use stream::{Chunk, Producer, Pull, Reading, Source, host_stream, position_of, script_stream};
-pub(crate) use timers::{Timer, Timers, duration_of};
+pub(crate) use timers::{Timer, Timers};

@@ -161,7 +161,7 @@ impl Drop for Timer {
 }
 
 /// The length of a duration value. A month counts as 30 days.
-pub(crate) fn duration_of(value: &Value) -> Option<Duration> {
+fn duration_of(value: &Value) -> Option<Duration> {
     let Value::Duration(duration) = value else { return None };
     let ms = duration.ms + duration.months * 30.0 * 86_400_000.0;
     Some(Duration::from_nanos((ms * 1e6).round() as u64))

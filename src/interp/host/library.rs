@@ -4,20 +4,16 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 use indexmap::IndexMap;
-use rill_runtime::library::{self, Builtin, Impl};
+use rill_runtime::library::{self, Entry, Impl};
 use rill_runtime::{Atom, Closure, Dict, Halt, Value};
 
-use super::{Host, HostFunction};
-
-/// A function that only the prelude can name.
-pub(crate) type Helper = fn(&mut Host, &mut [Value]) -> Result<Value, Halt>;
+use super::HostFunction;
 
 /// A function that isn't a script's.
 #[derive(Clone)]
 pub(crate) enum Native {
-    Builtin(&'static Builtin),
+    Builtin(&'static Entry),
     Host(Rc<HostFunction>),
-    Helper(Helper),
 }
 
 impl Native {
@@ -30,15 +26,14 @@ impl Native {
         match self {
             Native::Builtin(builtin) => builtin.to_value(),
             Native::Host(function) => function.into_value(),
-            Native::Helper(_) => unreachable!("the prelude only calls its helpers"),
         }
     }
 
     /// How many numbers it takes, if it is a function of numbers that never halts.
     pub fn math_arity(&self) -> Option<usize> {
         match self {
-            Native::Builtin(Builtin { imp: Impl::Unary(_), .. }) => Some(1),
-            Native::Builtin(Builtin { imp: Impl::Binary(_), .. }) => Some(2),
+            Native::Builtin(Entry { imp: Impl::Unary(_), .. }) => Some(1),
+            Native::Builtin(Entry { imp: Impl::Binary(_), .. }) => Some(2),
             _ => None,
         }
     }
@@ -46,8 +41,8 @@ impl Native {
     #[inline(always)]
     pub fn math(&self, a: f64, b: f64) -> Option<f64> {
         match self {
-            Native::Builtin(Builtin { imp: Impl::Unary(run), .. }) => Some(run(a)),
-            Native::Builtin(Builtin { imp: Impl::Binary(run), .. }) => Some(run(a, b)),
+            Native::Builtin(Entry { imp: Impl::Unary(run), .. }) => Some(run(a)),
+            Native::Builtin(Entry { imp: Impl::Binary(run), .. }) => Some(run(a, b)),
             _ => None,
         }
     }
@@ -58,15 +53,17 @@ pub(crate) struct Library {
     pub functions: IndexMap<String, Rc<HostFunction>>,
     /// The host's own error codes.
     pub atoms: HashSet<String>,
-    /// Finds helpers, in the library that serves the prelude.
-    pub helpers: Option<fn(&str) -> Option<Helper>>,
 }
 
 impl Library {
     pub fn function(&self, name: &str) -> Option<Native> {
         let host = self.functions.get(name).cloned().map(Native::Host);
-        let helper = || self.helpers?(name).map(Native::Helper);
-        host.or_else(|| library::lookup(name).map(Native::Builtin)).or_else(helper)
+        host.or_else(|| library::lookup(name).map(Native::Builtin))
+    }
+
+    /// Whether one of the host's functions takes the place of `entry`.
+    pub fn hides(&self, entry: &Entry) -> bool {
+        !entry.reserved && self.functions.contains_key(entry.name)
     }
 
     pub fn atom(&self, name: &str) -> Atom {
@@ -100,9 +97,4 @@ impl Library {
         halt.help = nearest.map(|(_, known)| format!("did you mean `{known}`?"));
         halt
     }
-}
-
-/// A builtin that is known to exist.
-pub(crate) fn builtin(name: &str) -> &'static Builtin {
-    library::lookup(name).unwrap_or_else(|| unreachable!("`{name}` is a builtin"))
 }

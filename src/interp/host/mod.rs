@@ -19,7 +19,7 @@ pub(super) use alarm::Alarm;
 pub use clock::Clock;
 use clock::SystemClock;
 pub(crate) use function::{HostCall, HostFunction, Pending, PureCall, Reply, shielded};
-pub(super) use library::{Helper, Library, Native, builtin};
+pub(super) use library::{Library, Native};
 pub(crate) use modules::{Loaded, Module, Modules};
 pub(crate) use signal::{Signal, Ticket};
 
@@ -72,13 +72,6 @@ impl Host {
         (self.clock, self.last_arrival) = (clock, None);
     }
 
-    /// The time at which a chunk arrives now. It stands still while the script only computes, so a source that never
-    /// waits gives the same result on every machine.
-    pub fn arrival(&mut self) -> Duration {
-        let known = self.last_arrival.filter(|(waits, _)| *waits == self.waits);
-        self.last_arrival.insert(known.unwrap_or_else(|| (self.waits, self.clock.elapsed()))).1
-    }
-
     pub fn deliver(&mut self, rows: &List) -> Result<(), Halt> {
         self.rows.as_mut().filter(|_| !rows.is_empty()).map_or(Ok(()), |deliver| deliver(rows))
     }
@@ -107,6 +100,13 @@ impl Context for Host {
             Ok(after) => after.as_millis() as f64,
             Err(before) => -(before.duration().as_millis() as f64),
         }
+    }
+
+    /// The time at which a chunk arrives now. It stands still while the script only computes, so a source that never
+    /// waits gives the same result on every machine.
+    fn arrival(&mut self) -> Duration {
+        let known = self.last_arrival.filter(|(waits, _)| *waits == self.waits);
+        self.last_arrival.insert(known.unwrap_or_else(|| (self.waits, self.clock.elapsed()))).1
     }
 
     fn utc_offset(&self) -> f64 {

@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
-use rill_runtime::{Halt, Value, access};
+use rill_runtime::{Halt, Value, parts};
 
 use super::{Library, shielded};
 use crate::plan::{Options, Plan};
@@ -61,7 +61,7 @@ fn extension(library: &Library, resource: &str) -> Result<Value, Halt> {
     let unknown = || Halt::catchable("RILL-R052", format!("there is no namespace `{name}`"));
     path.try_fold(Value::Dict(library.namespace(name).ok_or_else(unknown)?), |owner, member| {
         let missing = || Halt::catchable("RILL-R053", format!("`{resource}` has no member `{member}`"));
-        access::field(&owner, &member.into())?.ok_or_else(missing)
+        parts::field(&owner, &member.into())?.ok_or_else(missing)
     })
 }
 

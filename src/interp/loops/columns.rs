@@ -3,7 +3,7 @@
 use rill_runtime::{Cursor, Halt};
 
 use super::Loop;
-use crate::handover::{FEW_ROWS, StageState, key_column};
+use crate::handover::{FEW_ROWS, Memory, StageState, key_column};
 
 /// The rows that are grouped between two looks at the limits.
 const BLOCK: usize = 1 << 16;
@@ -13,19 +13,19 @@ impl Loop {
     pub(super) fn may_reduce_by_column(&self) -> bool {
         matches!(
             (&self.cursor, &self.stages[..]),
-            (Cursor::List { list, .. }, [StageState::Reduce { .. }]) if list.len() >= FEW_ROWS
-        )
+            (Cursor::List { list, .. }, [StageState { memory: Memory::Operator(_), .. }]) if list.len() >= FEW_ROWS
+        ) && !self.site.gives_list()
     }
 
     /// Tells whether the reducer took a block. If not, the rest of the list goes element by element.
     pub(super) fn reduce_by_column(&mut self) -> Result<bool, Halt> {
-        let (Cursor::List { list, at }, [StageState::Reduce { reducer, .. }]) =
+        let (Cursor::List { list, at }, [StageState { memory: Memory::Operator(reducer), .. }]) =
             (&mut self.cursor, &mut self.stages[..])
         else {
             return Ok(false);
         };
         let rows = list.slice(*at, at.saturating_add(BLOCK));
-        let keys = key_column(&self.site.script, self.site.kind(0), &rows).filter(|_| !rows.is_empty());
+        let keys = key_column(&self.site.script, self.site.stage(0), &rows).filter(|_| !rows.is_empty());
         let taken = keys.map_or(Ok(false), |keys| reducer.push_by_column(&rows, keys))?;
         *at += if taken { rows.len() } else { 0 };
         Ok(taken)

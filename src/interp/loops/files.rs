@@ -3,9 +3,7 @@
 use rill_runtime::{Chunks, Cursor, Halt, List};
 
 use super::{Loop, Supply, no_elements};
-use crate::handover::StageState;
 use crate::interp::host::Host;
-use crate::resolve::hir::StageKind;
 
 pub(super) struct File {
     chunks: Box<dyn Chunks>,
@@ -42,8 +40,8 @@ impl Loop {
         match file.chunks.next_chunk()? {
             None => self.ended = true,
             // With only `take` and `skip`, a table stays a table and no row is made.
-            Some(chunk) if self.stages.iter().all(|stage| matches!(stage, StageState::Countdown(_))) => {
-                let slice = cut(self, chunk);
+            Some(chunk) if super::stages::only_cuts(&self.site) => {
+                let slice = self.cut(chunk);
                 match &mut self.supply {
                     Supply::File(file) if !file.delivers => {
                         file.slices.extend(Some(slice).filter(|rows| !rows.is_empty()))
@@ -59,22 +57,4 @@ impl Loop {
         }
         Ok(())
     }
-}
-
-/// Takes a whole chunk through stages that are all `take` or `skip`.
-fn cut(running: &mut Loop, mut chunk: List) -> List {
-    for at in 0..running.stages.len() {
-        let StageState::Countdown(left) = &mut running.stages[at] else { continue };
-        let counted = chunk.len().min(usize::try_from(*left).unwrap_or(usize::MAX));
-        *left -= counted as u64;
-        if matches!(running.site.kind(at), StageKind::Skip(_)) {
-            chunk = chunk.slice(counted, usize::MAX);
-            continue;
-        }
-        chunk = chunk.slice(0, counted);
-        if *left == 0 {
-            running.end_at(at);
-        }
-    }
-    chunk
 }

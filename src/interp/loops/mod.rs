@@ -12,18 +12,16 @@ mod supply;
 use std::rc::{Rc, Weak};
 
 use rill_runtime::budget::Charge;
-use rill_runtime::{Cursor, Halt, List, ListBuilder, Value};
+use rill_runtime::{Cursor, Halt, Kind, List, ListBuilder, Value};
 use smallvec::SmallVec;
 
 use files::File;
 pub(crate) use meter::{LoopProfile, Meter, Timing};
-use stages::Batching;
 pub(crate) use supply::{Opened, Turn};
 
 use super::bytecode::{LoopSite, Pc};
 use super::events::{Cause, Fault, Fork, Handle, Join, Outcome, Reading};
 use crate::handover::StageState;
-use crate::resolve::hir::StageKind;
 
 /// The most elements that run between two looks at the memory limit.
 const LONGEST_BURST: u64 = 1024;
@@ -68,12 +66,11 @@ pub(crate) struct Loop {
     flushed: usize,
     /// Elements that wait for a stage: its index, and a list with a position. Later stages are on top.
     queued: Vec<(usize, List, usize)>,
-    batches: Vec<Batching>,
     /// How many elements may be under way at once.
     concurrency: usize,
     fork: Option<Fork>,
-    /// The source is a dict, so `sort` gives an ordered value.
-    over_entries: bool,
+    /// What the first stage's elements come from.
+    source: Kind,
     _charge: Charge,
 }
 
@@ -96,10 +93,9 @@ impl Loop {
             ended: false,
             flushed: 0,
             queued: Vec::new(),
-            batches: Vec::new(),
             concurrency: 1,
             fork: None,
-            over_entries: false,
+            source: Kind::List,
             _charge: Charge::new(size_of::<Loop>()),
         })
     }
@@ -147,9 +143,7 @@ impl Loop {
     /// Takes a fault from the instruction at `pc`, if the loop is to go on to its `Next`.
     pub fn catch(&mut self, pc: Pc, fault: Fault) -> Outcome<()> {
         match (self.stage_at(pc), &fault.0.cause) {
-            (Some(at), Cause::Break(_))
-                if matches!(self.site.kind(at), StageKind::Seq(_) | StageKind::Acc { .. }) =>
-            {
+            (Some(at), Cause::Break(_)) if self.site.stages[at].form.catches_break() => {
                 self.end_at(at);
             }
             (_, Cause::Expired(_)) => return Err(fault),

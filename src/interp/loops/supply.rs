@@ -6,11 +6,10 @@ use rill_runtime::library::sequence::clamp_warning;
 use rill_runtime::{Closure, Cursor, Halt, Kind, Step, Value};
 
 use super::{File, LONG_LOOP, LONGEST_BURST, Loop, Supply, no_elements, stages};
-use crate::handover::StageState;
+use crate::handover::Memory;
 use crate::interp::bytecode::{LoopSite, Pc, Reg};
 use crate::interp::events::{Handle, Outcome, Pull, Reading};
 use crate::interp::host::Host;
-use crate::resolve::hir::StageKind;
 
 pub(crate) enum Opened {
     /// The runtime gave the result without a loop.
@@ -57,14 +56,14 @@ impl Loop {
             return Ok(Opened::Done(result));
         }
         let endless = !site.finite && matches!(input.kind(), Kind::Iterator | Kind::Stream);
-        let over_entries = !endless && matches!(input, Value::Dict(_) | Value::Ordered(_));
+        let source = input.kind();
         let mut running = match input {
             Value::Stream(stream) => {
                 Loop::new(site.clone(), no_elements(), Supply::Stream(Reading::start(&stream)?))
             }
             other => Loop::new(site.clone(), Cursor::over(other)?, Supply::None),
         };
-        running.over_entries = over_entries;
+        running.source = source;
         if endless {
             running.allowance = host.ceiling;
         }
@@ -161,7 +160,7 @@ impl Loop {
     pub fn admit(&mut self, item: Value, input: &mut Value, host: &mut Host) -> Result<Option<Pc>, Halt> {
         if self.allowance == 0 {
             let ceiling = host.ceiling as usize;
-            let (StageKind::Take(_), StageState::Countdown(left)) = (self.site.kind(0), &self.stages[0])
+            let (true, Memory::Count(left)) = (self.site.stages[0].form.stops(), &self.stages[0].memory)
             else {
                 let what =
                     if matches!(self.supply, Supply::Stream(_)) { "the stream" } else { "the iterator" };

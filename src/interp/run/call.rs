@@ -2,22 +2,21 @@
 
 use std::rc::Rc;
 
-use rill_runtime::library::Impl;
 use rill_runtime::{Cell, Closure, Form, Halt, Signature, Type, Value};
 
 use super::Machine;
 use super::arguments::Arguments;
+use super::routines::Step;
 use crate::interp::bytecode::{Place, Proto, Reg, Settings, compile};
 use crate::interp::events::{Outcome, Source, position_of, script_stream};
 use crate::interp::host::{HostFunction, Module, Native, Pending, Reply, shielded};
-use crate::interp::loops::needs_calls;
 use crate::interp::tasks::{Role, Stop, Task, Wait};
 
 /// What an instruction comes to.
 pub(super) enum Flow {
     Value(Value),
     Call(Value, Arguments),
-    /// Runs the top level of a module or of the prelude, with these variables.
+    /// Runs the top level of a module or a routine, with these variables.
     Script(Rc<Proto>, Vec<(&'static str, Value)>),
     Await(Pending),
     /// Waits for the step after this one of a stream.
@@ -53,6 +52,9 @@ impl Machine {
                         Some(flow) => flow,
                         None => return Ok(None),
                     },
+                    Err(_) if let Some(step) = closure.code.downcast_ref::<Step>() => {
+                        step.run(self, &closure, args)?
+                    }
                     Err(_) => match Native::behind(&closure) {
                         Some(native) => self.call_native(&native, args)?,
                         None => unreachable!("a closure is a script's, the host's or a builtin"),
@@ -156,20 +158,13 @@ impl Machine {
         let builtin = match native {
             Native::Builtin(builtin) => *builtin,
             Native::Host(function) => return self.call_host(function, args),
-            Native::Helper(helper) => return helper(&mut self.host, &mut args.values).map(Flow::Value),
         };
         args.drop_loose(!builtin.params.is_empty());
         if args.spread {
             args.place_named(&builtin.params.iter().map(|param| param.name).collect::<Vec<_>>(), false)?;
             args.check_count(builtin.params.len())?;
         }
-        if matches!(builtin.imp, Impl::Stage) {
-            builtin.check_args(&args.values)?;
-            return self.prelude.call_stage(builtin.name, args.values);
-        }
-        if args.values.iter().any(needs_calls)
-            && let Some(flow) = self.prelude.call_with_drained(builtin, &args.values)?
-        {
+        if let Some(flow) = self.routines.call(builtin, &mut args.values)? {
             return Ok(flow);
         }
         builtin.call(&mut self.host, &mut args.values).map(Flow::Value)

@@ -2,7 +2,7 @@
 
 use rill_runtime::library::sequence;
 use rill_runtime::{
-    Context, Cursor, Dict, Halt, Kind, List, ListBuilder, ListView, Str, Value, access, budget,
+    Context, Cursor, Dict, Halt, Kind, List, ListBuilder, ListView, Str, Value, budget, parts,
 };
 
 use super::arguments::Values;
@@ -54,7 +54,7 @@ pub(super) fn dict(operands: Values, entries: &[EntryPlan], ordered: bool) -> Re
     for entry in entries {
         match entry {
             EntryPlan::Named(name) => dict.get_or_insert_default().insert(name, next()),
-            EntryPlan::Computed => dict.get_or_insert_default().insert(access::dict_key(&next())?, next()),
+            EntryPlan::Computed => dict.get_or_insert_default().insert(parts::dict_key(&next())?, next()),
             EntryPlan::Several(count) => {
                 let keys: Vec<Value> = (0..*count).map(|_| next()).collect();
                 let value = next();
@@ -92,7 +92,7 @@ pub(super) fn exactly(value: Value, len: usize) -> Result<List, Halt> {
 pub(super) fn part(value: &Value, key: &Str) -> Result<Value, Halt> {
     match value {
         Value::Dict(_) | Value::Ordered(_) | Value::Iter(_) => {
-            access::field(value, key)?.ok_or_else(|| access::missing_field(value, key))
+            parts::field(value, key)?.ok_or_else(|| parts::missing_field(value, key))
         }
         other => Err(wrong("a pattern by key takes a dict", other)),
     }

@@ -23,7 +23,7 @@ impl Machine {
             }
         };
         for at in 0..site.stages.len() {
-            if let Err(halt) = running.start_stage(task.window(), at) {
+            if let Err(halt) = running.start_stage(task.window(), at, &mut self.host) {
                 let mut fault = Fault::from(halt);
                 task.locate(&mut fault);
                 if let Some(location) = task.frame().proto.plan.location(site.stages[at].span) {

@@ -1,11 +1,12 @@
 //! Fields, methods and dispatch, where they may come to a call.
 
 use rill_runtime::library::methods;
-use rill_runtime::{Cursor, Halt, Kind, List, Step, Str, Value, access};
+use rill_runtime::{Cursor, Halt, Kind, List, Step, Str, Value, parts};
 
 use super::Machine;
 use super::arguments::{Arguments, Values};
 use super::call::Flow;
+use super::routines;
 use crate::interp::bytecode::{ArgsPlan, Member, Proto};
 use crate::interp::events::position_of;
 use crate::interp::host::HostFunction;
@@ -15,14 +16,14 @@ pub(super) fn field(target: &Value, name: &Str) -> Result<Option<Value>, Halt> {
     match (target, name.as_str()) {
         (Value::Stream(stream), "done") => Ok(Some(position_of(stream).done.into())),
         (Value::Stream(stream), "value") => Ok(position_of(stream).value.clone()),
-        _ => access::field(target, name),
+        _ => parts::field(target, name),
     }
 }
 
 pub(super) fn has(target: &Value, key: &Value) -> Result<bool, Halt> {
     match (target, key) {
         (Value::Stream(_), Value::Str(name)) => Ok(name.as_str() == "next" || field(target, name)?.is_some()),
-        _ => access::has_checked(target, key),
+        _ => parts::has_checked(target, key),
     }
 }
 
@@ -67,12 +68,14 @@ impl Machine {
             }
             (None, Value::Iter(_) | Value::Stream(_)) if member.name.as_str() == "next" => match postfix {
                 true => self.advance(target),
-                false => Ok(self.prelude.run("|| ($a.next())", [target])),
+                false => Ok(Flow::Value(
+                    routines::Step(|machine, mut held, _| machine.advance(held[0].take())).holding([target]),
+                )),
             },
             (found, _) => property(found, member.is_soft_on(&target), || {
                 match postfix || (member.method.is_some() && !is_dict(&target)) {
                     true => methods::unknown(&target, &member.name),
-                    false => access::missing_field(&target, &member.name),
+                    false => parts::missing_field(&target, &member.name),
                 }
             }),
         }
@@ -123,7 +126,12 @@ impl Machine {
         cursor.step();
         Ok(match cursor.clone().step() {
             Step::Call { closure, argument: Some(current) } => {
-                self.prelude.run("rt::resume($a, $b($c))", [target, Value::Closure(closure), current])
+                let resume = routines::Step(|_, mut held, mut args| {
+                    let mut cursor = Cursor::over(held[0].take())?;
+                    cursor.step();
+                    cursor.resume(args.values[0].take()).map(|()| Flow::Value(cursor.into_value()))
+                });
+                self.routines.then(Value::Closure(closure), [current], resume.holding([target]))
             }
             Step::Call { closure, argument: None } => {
                 Flow::Call(Value::Closure(closure), Arguments::default())
@@ -150,11 +158,11 @@ impl Machine {
                 return self.navigate(path, target, soft);
             }
             (_, Value::List(list)) if literal => return pick(list, &value, soft).map(Flow::Value),
-            _ => access::dispatch(&target, &value)?,
+            _ => parts::dispatch(&target, &value)?,
         };
         match found {
             Some(closure @ Value::Closure(_)) => Ok(Flow::Call(closure, Arguments::piped(value))),
-            found => property(found, soft, || access::no_match(&target, &value)),
+            found => property(found, soft, || parts::no_match(&target, &value)),
         }
     }
 
@@ -171,15 +179,18 @@ impl Machine {
                     format!("a path cannot step into {current} by a {key}"),
                 ));
             }
-            current = match access::dispatch(&current, &key)? {
+            current = match parts::dispatch(&current, &key)? {
                 Some(closure @ Value::Closure(_)) if at + 1 == path.len() => return arm(closure, key),
                 Some(closure @ Value::Closure(_)) => {
-                    let source =
-                        if soft { "$b() => $c\n$a -> $c ?? rt::missing()" } else { "$b() => $c\n$a -> $c" };
-                    return Ok(self.prelude.run(source, [path.slice(at + 1, usize::MAX).into(), closure]));
+                    let go_on = routines::Step(|machine, mut held, mut args| {
+                        let soft = matches!(held[1], Value::Bool(true));
+                        machine.apply(held[0].take(), args.values[0].take(), false, soft)
+                    });
+                    let rest = go_on.holding([path.slice(at + 1, usize::MAX).into(), soft.into()]);
+                    return Ok(self.routines.then(closure, [], rest));
                 }
                 Some(found) => found,
-                None => return property(None, soft, || access::no_match(&current, &key)),
+                None => return property(None, soft, || parts::no_match(&current, &key)),
             };
         }
         Ok(Flow::Value(current))
@@ -218,7 +229,7 @@ fn pick(list: &List, index: &Value, soft: bool) -> Result<Value, Halt> {
             format!("a list's index must be an integer, got {}", index.preview()),
         ));
     };
-    match access::position(whole, list.len()).and_then(|at| list.get(at)) {
+    match parts::position(whole, list.len()).and_then(|at| list.get(at)) {
         None if !soft => Err(Halt::catchable(
             "RILL-R042",
             format!("no element at index {index} of a list of length {}", list.len()),

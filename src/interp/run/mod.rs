@@ -10,8 +10,8 @@ mod looping;
 mod members;
 mod operate;
 mod paths;
-mod prelude;
 mod programs;
+mod routines;
 mod step;
 
 use std::rc::Rc;
@@ -23,8 +23,8 @@ use foldhash::HashMap;
 use rill_runtime::{Cell, Chunks, Halt, List, Value, budget};
 
 use call::{enter_script, set_place};
-use prelude::Prelude;
 use programs::Programs;
+use routines::Routines;
 
 use super::bytecode::{Place, Settings};
 use super::events::Outcome;
@@ -51,7 +51,7 @@ pub(crate) struct Machine {
     meter: Meter,
     scheduler: Scheduler,
     watch: Watch,
-    prelude: Prelude,
+    routines: Routines,
     programs: Programs,
     /// The program that the next poll begins.
     starting: Option<Plan>,
@@ -123,7 +123,7 @@ impl Machine {
         let proto = self.programs.get(plan, &self.library, self.settings);
         let mut task = self.scheduler.new_task(Role::Main, 0);
         enter_script(&mut task, proto.clone(), 0)?;
-        let script = plan.hir();
+        let script = proto.plan.hir();
         for var in &script.globals {
             let (name, place) = (&*script[*var].name, proto.places[var]);
             if let (true, Place::Cell(at)) = (self.settings.keep_variables, place) {

@@ -1,10 +1,11 @@
 //! The general instructions.
 
-use rill_runtime::{Cell, Closure, Dict, Halt, Type, Value, access};
+use rill_runtime::{Cell, Closure, Dict, Halt, Type, Value, parts};
 
 use super::arguments::{Arguments, Values, argument};
 use super::call::{Flow, stream_types};
 use super::members::{arm, field, has, property};
+use super::routines::Step;
 use super::{Machine, literals};
 use crate::interp::bytecode::{self, CapturePlan, ClosurePlan, Op, Proto, Reg};
 use crate::interp::loops::needs_calls;
@@ -46,8 +47,8 @@ impl Machine {
             Op::Key { soft } => {
                 let (target, key) = (&args[0], &args[1]);
                 let found =
-                    if let Value::Str(name) = key { field(target, name)? } else { access::key(target, key)? };
-                return property(found, *soft, || access::missing_field(target, &key.to_string()));
+                    if let Value::Str(name) = key { field(target, name)? } else { parts::key(target, key)? };
+                return property(found, *soft, || parts::missing_field(target, &key.to_string()));
             }
             Op::FirstOf { names, soft } => {
                 if !matches!(args[0], Value::Dict(_) | Value::Ordered(_) | Value::Iter(_) | Value::Stream(_))
@@ -56,10 +57,10 @@ impl Machine {
                 }
                 let found = names.iter().find_map(|name| field(&args[0], name).transpose()).transpose()?;
                 let all = || names.iter().map(|name| name.as_str()).collect::<Vec<_>>().join("` or `");
-                return property(found, *soft, || access::missing_field(&args[0], &all()));
+                return property(found, *soft, || parts::missing_field(&args[0], &all()));
             }
-            Op::Annotation { name, soft } => match access::annotation(&args[0], name)? {
-                None if !soft => return Err(access::missing_annotation(name)),
+            Op::Annotation { name, soft } => match parts::annotation(&args[0], name)? {
+                None if !soft => return Err(parts::missing_annotation(name)),
                 found => found.unwrap_or_default(),
             },
             Op::Has => Value::Bool(match (has(&args[0], &args[1])?, &args[1..]) {
@@ -68,11 +69,10 @@ impl Machine {
                 }
                 (found, _) => found,
             }),
-            Op::Status(name) => access::status(&args[0], name.as_deref())?,
-            Op::Slice => access::slice(
-                &args[0],
-                [1, 2, 3].map(|at| Some(&args[at]).filter(|bound| !bound.is_unset())),
-            )?,
+            Op::Status(name) => parts::status(&args[0], name.as_deref())?,
+            Op::Slice => {
+                parts::slice(&args[0], [1, 2, 3].map(|at| Some(&args[at]).filter(|bound| !bound.is_unset())))?
+            }
             Op::Apply { literal, soft } => {
                 return self.apply(args[0].take(), args[1].take(), *literal, *soft);
             }
@@ -81,7 +81,7 @@ impl Machine {
                 if matches!(args[0], Value::List(_)) { Dict::new().into() } else { Value::Unset }
             }
             Op::DispatchArm => return arm(args[1].take(), args[0].take()),
-            Op::DispatchMiss => return Err(access::no_match(&Dict::new().into(), &args[0])),
+            Op::DispatchMiss => return Err(parts::no_match(&Dict::new().into(), &args[0])),
 
             Op::Call(plan) => return Ok(Flow::Call(args.remove(0), Arguments::planned(plan, args)?)),
             Op::Native { native, args: plan } => {
@@ -133,9 +133,11 @@ impl Machine {
             Op::Indices => literals::indices(&args)?,
             Op::Elements(need @ (Need::Any | Need::AtLeast(_))) if needs_calls(&args[0]) => {
                 let least = if let Need::AtLeast(least) = need { *least } else { 0 };
-                return Ok(self
-                    .prelude
-                    .run("rt::at_least($a -> skip(0), $b)", [args[0].take(), f64::from(least).into()]));
+                let check = Step(|machine, held, mut args| {
+                    let least = Need::AtLeast(held[0].as_num().unwrap_or_default() as u32);
+                    Ok(Flow::Value(literals::elements(&machine.host, args.values[0].take(), least)?.into()))
+                });
+                return Ok(self.routines.collect(args[0].take(), check.holding([f64::from(least).into()])));
             }
             Op::Elements(need) => literals::elements(&self.host, args[0].take(), *need)?.into(),
             Op::Column(key) => literals::column(&args[0], key)?.into(),

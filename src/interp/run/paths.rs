@@ -1,6 +1,6 @@
 //! Reads along a path of fields and indices, which may move their end out of a value that nothing else holds.
 
-use rill_runtime::{Dict, ListView, Value, access};
+use rill_runtime::{Dict, ListView, Value, parts};
 
 use crate::interp::bytecode::{By, Link, Reg};
 
@@ -45,7 +45,7 @@ pub(super) fn follow(regs: &mut [Value], root: Reg, path: &[Link], take: bool) -
             },
             (Value::List(list), By::Index(at)) if *at < list.len() => *at,
             (Value::List(list), By::Key { reg, index: true }) => {
-                access::position(regs[*reg as usize].as_num()?, list.len())?
+                parts::position(regs[*reg as usize].as_num()?, list.len())?
             }
             _ => return None,
         };

@@ -15,22 +15,22 @@ const WARM_PROGRAMS: usize = 32;
 #[derive(Default)]
 pub(super) struct Programs {
     /// The most recently run comes last.
-    warm: Vec<(Settings, Rc<Proto>)>,
+    warm: Vec<(Plan, Settings, Rc<Proto>)>,
     /// By their full names.
     pub modules: HashMap<String, Rc<Proto>>,
 }
 
 impl Programs {
     pub fn get(&mut self, plan: &Plan, library: &Library, settings: Settings) -> Rc<Proto> {
-        let is_warm = |(own, proto): &(Settings, Rc<Proto>)| {
-            *own == settings && Arc::ptr_eq(proto.plan.hir(), plan.hir())
+        let is_warm = |(asked, own, _): &(Plan, Settings, Rc<Proto>)| {
+            *own == settings && Arc::ptr_eq(asked.hir(), plan.hir())
         };
         let proto = match self.warm.iter().position(is_warm) {
-            Some(at) => self.warm.remove(at).1,
+            Some(at) => self.warm.remove(at).2,
             None => compile(plan, library, settings),
         };
         self.warm.drain(..(self.warm.len() + 1).saturating_sub(WARM_PROGRAMS));
-        self.warm.push((settings, proto.clone()));
+        self.warm.push((plan.clone(), settings, proto.clone()));
         proto
     }
 

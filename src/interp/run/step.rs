@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use rill_runtime::ops::{self, Arith, Comparison};
-use rill_runtime::{Cell, Dict, Halt, Value, access};
+use rill_runtime::{Cell, Dict, Halt, Value, parts};
 use smallvec::smallvec;
 
 use super::Machine;
@@ -139,7 +139,7 @@ impl Machine {
             }
             Instr::Index { dst, target, index } => {
                 let regs = task.window();
-                let value = access::index(&regs[target.reg() as usize], &regs[index.reg() as usize])?;
+                let value = parts::index(&regs[target.reg() as usize], &regs[index.reg() as usize])?;
                 [target, index].into_iter().for_each(|src| src.release(regs));
                 regs[dst as usize].set(value);
             }
@@ -239,6 +239,7 @@ fn takes_accumulator(callee: &Value) -> bool {
     let Value::Closure(closure) = callee else { return false };
     let proto = closure.code.downcast_ref::<Proto>();
     proto.is_some_and(|proto| proto.entry.accumulator.is_some() || proto.entry.accumulator_param)
+        || closure.code.is::<super::routines::Step>()
 }
 
 /// A closure that a stage calls finds there the names that its own scope lacks.

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use rill_runtime::library::{Part, Reads};
+
 use crate::resolve::hir::Text;
 
 /// Demands nest no deeper than this, so that loops and recursion reach a fixed point.
@@ -57,6 +59,35 @@ impl Demand {
         match self {
             Demand::Whole => Demand::Whole,
             Demand::Parts { elements, .. } => elements.as_deref().cloned().unwrap_or(NOTHING),
+        }
+    }
+
+    /// What is seen of an operand that an entry `reads`, if this is seen of the result.
+    pub fn through(&self, reads: Reads) -> Demand {
+        match reads {
+            Reads::All | Reads::Member => Demand::Whole,
+            Reads::Count => Demand::with_elements(NOTHING),
+            Reads::Merges => Demand::with_elements(self.element()),
+            Reads::Moves { from, to } => {
+                let moved = to.iter().fold(self.clone(), |whole, part| whole.part(*part));
+                from.iter().rfold(moved, |inner, part| match part {
+                    Part::Field(name) => Demand::with_field(name, inner),
+                    Part::Element => Demand::with_elements(inner),
+                    Part::AnyField => Demand::Whole,
+                })
+            }
+        }
+    }
+
+    fn part(&self, part: Part) -> Demand {
+        match (part, self) {
+            (Part::Element, _) | (Part::AnyField, Demand::Whole) => self.element(),
+            (Part::Field(name), _) => self.field(name),
+            // Looking a key up gives a field, and passing over the dict gives each as `value`.
+            (Part::AnyField, Demand::Parts { fields, .. }) => {
+                let each = self.element();
+                fields.values().fold(each.field("value").and(&each), |all, field| all.and(field))
+            }
         }
     }
 

@@ -15,6 +15,7 @@ use crate::resolve::hir::{
 };
 use crate::syntax::deeper;
 use demand::{Demand, NOTHING};
+use stages::member;
 
 /// Demands flow backwards through a pass, so only loops and recursion need more than a few.
 const MAX_PASSES: usize = 40;
@@ -282,8 +283,7 @@ impl Analysis<'_> {
                 args.items
                     .iter()
                     .for_each(|(Item::One(value) | Item::Spread(value))| self.demand(*value, &Demand::Whole));
-                let reads_part = args.items.is_empty() || &**name == "at";
-                return Some((*target, if reads_part { member(name, demand) } else { Demand::Whole }));
+                return Some((*target, member(name, demand)));
             }
             Kind::Index { target, index: key } | Kind::Key { target, key } => {
                 return Some((*target, self.lookup(*key, same)));
@@ -326,17 +326,5 @@ impl Analysis<'_> {
             }
         }
         None
-    }
-}
-
-/// What `.name` demands of its target, as a field or as a method.
-fn member(name: &str, result: &Demand) -> Demand {
-    let field = Demand::with_field(name, result.clone());
-    match name {
-        "len" | "empty" => Demand::with_elements(NOTHING),
-        "head" | "tail" | "at" => field.and(&Demand::with_elements(result.clone())),
-        "reverse" => field.and(&Demand::with_elements(result.element())),
-        "keys" | "values" | "entries" | "first" | "join" | "next" => Demand::Whole,
-        _ => field,
     }
 }

@@ -1,8 +1,11 @@
-//! What stages, and the builtins that keep rows intact, demand of their input.
+//! What stages, functions and methods demand of their operands. All of it comes from their entries in the library.
+
+use rill_runtime::Kind;
+use rill_runtime::library::{self, Effects, Reads, Role, methods};
 
 use super::demand::{Demand, NOTHING};
 use super::{Analysis, Place};
-use crate::resolve::hir::{Args, Body, Item, Stage, StageKind};
+use crate::resolve::hir::{Args, Argument, Body, Item, Stage};
 
 impl Analysis<'_> {
     /// Demands `result` of a body, and gives what the body demands of its element.
@@ -30,89 +33,54 @@ impl Analysis<'_> {
 
     pub(super) fn stage(&mut self, stage: &Stage, output: &Demand) -> Demand {
         stage.visible.iter().for_each(|name| self.name(name, &Demand::Whole));
-        let each = output.element();
-        let mut arguments = Demand::Whole;
-        let element = match &stage.kind {
-            StageKind::Seq(body) | StageKind::Fan { body, .. } | StageKind::Repeat { body, .. } => {
-                self.body(body, &each)
+        let carried = stage.fold().map_or(NOTHING, |(_, body)| self.accumulator(body));
+        let mut element = output.through(stage.entry.reads(0)).element();
+        for (operand, (param, argument)) in (1..).zip(stage.params()) {
+            let result = output.through(stage.entry.reads(operand)).and(&carried);
+            match argument {
+                Argument::Value(value) => self.demand(*value, &result),
+                Argument::Body(body) if param.role == Role::Test => {
+                    _ = element.add(&self.body(body, &NOTHING))
+                }
+                Argument::Body(body) => _ = element.add(&self.body(body, &result)),
+                // The element is its own key.
+                Argument::Absent if param.role == Role::Key => element = Demand::Whole,
+                Argument::Absent => {}
             }
-            StageKind::Filter { body, .. } | StageKind::StartWhen(body) | StageKind::StopWhen(body) => {
-                self.body(body, &NOTHING).and(&each)
-            }
-            StageKind::Fold { body, .. } => {
-                arguments = self.accumulator(body).and(output);
-                self.body(body, &arguments)
-            }
-            StageKind::Acc { body, .. } => {
-                arguments = self.accumulator(body).and(&each);
-                self.body(body, &arguments)
-            }
-            StageKind::FoldBy { key, body, .. } => {
-                arguments = self.accumulator(body).and(&each.field("value"));
-                self.body(body, &arguments).and(&self.body(key, &Demand::Whole))
-            }
-            StageKind::Take(_) | StageKind::Skip(_) => each,
-            StageKind::Enumerate => each.field("value"),
-            StageKind::Window { .. } | StageKind::Batch { .. } => each.element(),
-            StageKind::Flatten => Demand::with_elements(each),
-            StageKind::Len => NOTHING,
-            StageKind::Reduce { key: None, .. } => Demand::Whole,
-            StageKind::Reduce { name, key: Some(key), .. } => {
-                self.body(key, &Demand::Whole).and(&kept(name, output))
-            }
-        };
-        stage.kind.arguments().into_iter().for_each(|argument| self.demand(argument, &arguments));
+        }
         Demand::with_elements(element)
     }
 
-    /// `None` if the function isn't modelled.
+    /// `None` if the function may see all of its arguments: the host's does, and so does one with effects.
     pub(super) fn builtin(&mut self, name: &str, args: &Args, result: &Demand) -> Option<()> {
-        use Item::One;
-        match (name, &args.items[..]) {
-            ("tbl::join", &[One(left), One(right), One(left_key), One(right_key)]) => {
-                for (rows, key) in [(left, left_key), (right, right_key)] {
-                    let row = self.body(&Body::Callable(key), &Demand::Whole).and(&result.element());
-                    self.demand(rows, &Demand::with_elements(row));
-                }
-            }
-            ("vec::zip", &[One(left), One(right)]) => {
-                let each = Demand::with_elements(result.element().element());
-                [left, right].into_iter().for_each(|side| self.demand(side, &each));
-            }
-            ("rec::get", &[One(dict), One(key), One(default)]) => {
-                self.demand(default, result);
-                let seen = self.lookup(key, result.clone());
-                self.demand(dict, &seen);
-            }
-            ("rec::remove" | "rec::set", &[One(dict), One(key)] | &[One(dict), One(key), _]) => {
-                self.demand(dict, &self.get(Place::This).and(result));
-                self.demand(key, &Demand::Whole);
-                if let Some(One(value) | Item::Spread(value)) = args.items.get(2) {
-                    self.demand(*value, &Demand::Whole);
-                }
-            }
-            _ => return None,
+        let entry = library::lookup(name).filter(|entry| {
+            entry.effects == Effects::None && entry.form.is_none() && args.implicit.is_none()
+        })?;
+        let plain = |item: &Item| if let Item::One(value) = item { Some(*value) } else { None };
+        let operands: Vec<_> = args.items.iter().map(plain).collect::<Option<_>>()?;
+        for (at, &operand) in operands.iter().enumerate() {
+            let seen = match (entry.reads(at), operands.get(at + 1)) {
+                (Reads::Member, Some(&key)) => self.lookup(key, result.clone()),
+                // A closure that is put in a dict sees its other fields.
+                (Reads::INTACT, _) => self.get(Place::This).and(result),
+                (reads, _) => result.through(reads),
+            };
+            self.demand(operand, &seen);
         }
         Some(())
     }
 }
 
-/// What is seen of the elements that a reducer with a key keeps in its `output`.
-fn kept(reducer: &str, output: &Demand) -> Demand {
-    let each = output.element();
-    let fields = match output {
-        Demand::Parts { fields, .. } => fields.values().fold(NOTHING, |all, field| all.and(field)),
-        Demand::Whole => Demand::Whole,
-    };
-    match reducer {
-        "tbl::count_by" => NOTHING,
-        "tbl::unique" | "tbl::top" => each,
-        "tbl::min_by" | "tbl::max_by" => output.clone(),
-        "tbl::group_by" => each.field("rows").element(),
-        // The result is a dict: looking a key up gives an element, and passing over it gives one as `value`.
-        "tbl::index_by" => fields.and(&each.field("value")).and(&each),
-        // Sorting a dict gives its fields, of which the source is demanded whole in any case.
-        "sort" => each,
-        _ => Demand::Whole,
+/// What `.name` demands of its target, as a field or as a method.
+pub(super) fn member(name: &str, result: &Demand) -> Demand {
+    let field = Demand::with_field(name, result.clone());
+    match methods::lookup(name) {
+        Some(method) if method.receivers.contains(&Kind::Dict) => result.through(method.reads(0)),
+        Some(method) if method.receivers.iter().any(|kind| matches!(kind, Kind::List | Kind::Tuple)) => {
+            field.and(&result.through(method.reads(0)))
+        }
+        // An iterator's `.next` is the interpreter's own.
+        None if name == "next" => Demand::Whole,
+        _ => field,
     }
 }

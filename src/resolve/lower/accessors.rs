@@ -1,8 +1,10 @@
 //! Fields, indices, methods, type tests and `??`.
 
+use rill_runtime::library::methods;
+
 use super::Lowering;
 use super::chain::Chain;
-use crate::resolve::hir::{ExprId, Kind, Span, StageKind, Type};
+use crate::resolve::hir::{ExprId, Kind, Span, Type};
 use crate::syntax::ast::{Form, Link, LinkKind, NodeId};
 
 impl Lowering<'_> {
@@ -34,8 +36,11 @@ impl Lowering<'_> {
             self.lengthen(chain);
             let (target, span) = (chain.value, start.to(link.span));
             let kind = match &link.kind {
-                LinkKind::Field(name) if &**name == "len" && self.open_pipeline(target).is_some() => {
-                    chain.value = self.add_stage(target, StageKind::Len, link.span);
+                LinkKind::Field(name)
+                    if let Some(entry) = methods::lookup(name).filter(|entry| entry.form.is_some())
+                        && self.open_pipeline(target).is_some() =>
+                {
+                    chain.value = self.add_stage(target, entry, Vec::new(), link.span);
                     continue;
                 }
                 LinkKind::Field(name) => Kind::Field { target, name: name.clone(), postfix: !accessors },

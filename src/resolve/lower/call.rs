@@ -1,13 +1,15 @@
 //! Calls of builtin and host functions, and argument lists.
 
+use rill_runtime::library::{self, Entry, Shortcut};
+
 use super::chain::Chain;
 use super::{Lowering, Piped};
-use crate::resolve::hir::{Args, ExprId, Item, Kind, Span, StageKind, Type};
+use crate::resolve::hir::{Args, Argument, ExprId, Item, Kind, Span, Type};
 use crate::syntax::ast;
 
 /// A call's arguments after its first.
 enum Rest {
-    Stage(StageKind),
+    Stage(&'static Entry, Vec<Argument>),
     Items(Vec<Item>),
 }
 
@@ -84,8 +86,9 @@ impl Lowering<'_> {
         span: Span,
     ) -> ExprId {
         let spreads = args.items.iter().any(|item| matches!(item, ast::Item::Spread(_)));
+        let is_range = library::lookup(name).is_some_and(|entry| entry.shortcut == Some(Shortcut::Range));
         let ignores_piped =
-            (name == "range" && args.items.len() >= 2) || matches!(name, "index" | "deepen" | "each");
+            (is_range && args.items.len() >= 2) || matches!(name, "index" | "deepen" | "each");
         if args.places_piped || spreads || ignores_piped {
             return self.evaluate(chain, |this| this.function(name, Some(args), span));
         }
@@ -110,14 +113,14 @@ impl Lowering<'_> {
         };
         let nodes: Option<Vec<_>> = items.iter().map(plain).collect();
         match nodes.and_then(|nodes| self.stage(name, &nodes)) {
-            Some(stage) => Rest::Stage(stage),
+            Some((entry, args)) => Rest::Stage(entry, args),
             None => Rest::Items(self.arguments(items).0),
         }
     }
 
     fn call(&mut self, name: &str, first: ExprId, rest: Rest, piped: bool, span: Span) -> ExprId {
         match rest {
-            Rest::Stage(stage) => self.add_stage(first, stage, span),
+            Rest::Stage(entry, args) => self.add_stage(first, entry, args, span),
             Rest::Items(mut items) => {
                 items.insert(0, Item::One(first));
                 self.add(

@@ -110,7 +110,7 @@ impl Lowering<'_> {
                 value
             }
             Negate(_) | Not(_) | Binary(..) | Valid(_) => value,
-            Pipeline(pipeline) if pipeline.stages.iter().all(|stage| stage.kind.passes_elements()) => value,
+            Pipeline(pipeline) if pipeline.stages.iter().all(|stage| stage.form.passes_elements()) => value,
             _ => self.add(Valid(value), self.script[value].span),
         }
     }

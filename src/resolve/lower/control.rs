@@ -1,7 +1,7 @@
 //! Blocks, conditionals, `while`, `pass`, and the jumps out of them.
 
 use super::{Context, Lowering, Piped};
-use crate::resolve::hir::{Body, ExprId, Kind, Span, StageKind, While};
+use crate::resolve::hir::{Body, ExprId, Kind, Span, While};
 use crate::syntax::Diagnostic;
 use crate::syntax::ast::{Branches, Form, Jump, NodeId};
 
@@ -95,9 +95,11 @@ impl Lowering<'_> {
                 }
                 Kind::Timeout { body, .. } => tails.push(*body),
                 Kind::Pipeline(pipeline) => {
-                    if let Some(StageKind::Seq(body) | StageKind::Fan { body, .. }) =
-                        pipeline.stages.last().map(|stage| &stage.kind)
-                        && let Body::Inline { expr, .. } = body
+                    // Only `seq` and `fan` are written for their bodies' effects.
+                    if let Some(stage) = pipeline.stages.last()
+                        && stage.form.is_elementwise()
+                        && (stage.form.catches_break() || stage.form.fans())
+                        && let Some(Body::Inline { expr, .. }) = stage.body()
                     {
                         tails.push(*expr);
                     }

@@ -1,7 +1,7 @@
 //! Lists, tuples, dicts, atoms and types.
 
 use super::Lowering;
-use crate::resolve::hir::{Body, Entry, ExprId, Item, Kind, Span, StageKind, Text, Type, TypeField};
+use crate::resolve::hir::{Argument, Body, Entry, ExprId, Item, Kind, Span, Text, Type, TypeField};
 use crate::syntax::ast::{self, Form, Key, NodeId};
 use crate::syntax::deeper;
 
@@ -95,7 +95,7 @@ impl Lowering<'_> {
         let entries = [merged, element].map(|var| Entry::Spread(self.read(var, span))).into();
         let expr = self.add(Kind::Dict { entries, ordered }, span);
         let body = Body::Inline { element, accumulator: Some(merged), expr };
-        self.add_stage(parts, StageKind::Fold { start, body }, span)
+        self.add_builtin(parts, "fold", vec![Argument::Value(start), Argument::Body(body)], span)
     }
 
     pub(super) fn ty(&mut self, ty: &ast::Type) -> Type {

@@ -54,6 +54,7 @@ struct Context {
 
 struct Lowering<'a> {
     tree: &'a Tree,
+    is_hidden: super::Hidden<'a>,
     script: Script,
     scopes: Scopes,
     errors: Vec<Diagnostic>,
@@ -75,7 +76,7 @@ struct Lowering<'a> {
     depths: HashMap<NodeId, usize>,
 }
 
-pub(super) fn script(tree: &Tree) -> (Script, Vec<Diagnostic>) {
+pub(super) fn script(tree: &Tree, is_hidden: super::Hidden) -> (Script, Vec<Diagnostic>) {
     let main = FuncId(0);
     let mut scopes = Scopes::default();
     let at = Context {
@@ -98,6 +99,7 @@ pub(super) fn script(tree: &Tree) -> (Script, Vec<Diagnostic>) {
     };
     let mut lowering = Lowering {
         tree,
+        is_hidden,
         script,
         scopes,
         errors: Vec::new(),

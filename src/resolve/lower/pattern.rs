@@ -4,9 +4,7 @@
 //! nested lists. A repetition's variable ends up holding its whole column.
 
 use super::Lowering;
-use crate::resolve::hir::{
-    Args, Body, ExprId, Item, Kind, Need, Pattern, Span, StageKind, Target, Text, VarId,
-};
+use crate::resolve::hir::{Args, Body, ExprId, Item, Kind, Need, Pattern, Span, Target, Text, VarId};
 use crate::syntax::ast::{self, Binding, Middle};
 use crate::syntax::deeper;
 
@@ -111,7 +109,7 @@ impl<'tree> Lowering<'tree> {
         let inner = self.read(element, span);
         let expr = deeper(|| self.map(inner, depth - 1, span, each));
         let body = Body::Inline { element, accumulator: None, expr };
-        self.add_stage(value, StageKind::Repeat { body, uniform: false }, span)
+        self.add_repetition(value, body, false, span)
     }
 
     /// Matches what lies `depth` lists deep in `value`.

@@ -5,7 +5,7 @@
 //! every element of the levels further out.
 
 use super::{Context, Lowering};
-use crate::resolve::hir::{Body, ExprId, Kind, Need, Span, StageKind, VarId};
+use crate::resolve::hir::{Body, ExprId, Kind, Need, Span, VarId};
 use crate::resolve::scope::Repetition;
 use crate::syntax::ast::{self, Form, NodeId};
 use crate::syntax::{Diagnostic, deeper};
@@ -78,12 +78,12 @@ impl<'tree> Lowering<'tree> {
         };
         let mut list = self.level_loop(level, body, uniform && count == 1, span);
         if count > 1 {
-            list = self.add_stage(list, StageKind::Flatten, span);
+            list = self.add_builtin(list, "vec::flatten", Vec::new(), span);
         }
         if count > 1 && uniform {
             let element = self.new_var("");
             let body = Body::Inline { element, accumulator: None, expr: self.read(element, span) };
-            list = self.add_stage(list, StageKind::Repeat { body, uniform }, span);
+            list = self.add_repetition(list, body, uniform, span);
         }
         Ok(list)
     }
@@ -107,7 +107,7 @@ impl<'tree> Lowering<'tree> {
             }
         };
         let body = Body::Inline { element, accumulator: None, expr };
-        let pipeline = self.add_stage(source, StageKind::Repeat { body, uniform }, span);
+        let pipeline = self.add_repetition(source, body, uniform, span);
         let vars = level.prelude.iter().map(|&(var, _)| var).collect();
         let mut body: Vec<_> =
             level.prelude.into_iter().map(|(var, value)| self.add(Kind::Bind { var, value }, span)).collect();

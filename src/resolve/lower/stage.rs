@@ -1,55 +1,41 @@
 //! Recognises the builtins that pass over a sequence, and joins them into pipelines.
 
+use rill_runtime::library::{self, Effects, Entry, Role, SIDE};
+
 use super::{Context, Lowering};
-use crate::resolve::hir::{Body, ExprId, Kind, Pipeline, Span, Stage, StageKind};
+use crate::resolve::hir::{Argument, Body, ExprId, Kind, Pipeline, Span, Stage};
 use crate::syntax::ast::{Form, NodeId};
 
 impl Lowering<'_> {
-    /// The stage that a function is, given its arguments after the sequence.
-    pub(super) fn stage(&mut self, name: &str, args: &[NodeId]) -> Option<StageKind> {
-        let reduce = |args, key| StageKind::Reduce { name: name.into(), args, key };
-        let second = args.get(1).copied();
-        Some(match (name, args) {
-            ("seq", &[body]) => StageKind::Seq(self.body(body, false)),
-            ("fan", &[body] | &[body, _]) => {
-                StageKind::Fan { body: self.body(body, false), options: self.optional(second) }
-            }
-            ("filter", &[body] | &[body, _]) => {
-                StageKind::Filter { body: self.body(body, false), options: self.optional(second) }
-            }
-            ("fold", &[start, body]) => {
-                StageKind::Fold { start: self.expr(start), body: self.body(body, true) }
-            }
-            ("acc", &[start, body]) => {
-                StageKind::Acc { start: self.expr(start), body: self.body(body, true) }
-            }
-            ("take", &[count]) => StageKind::Take(self.expr(count)),
-            ("skip", &[count]) => StageKind::Skip(self.expr(count)),
-            ("enumerate", []) => StageKind::Enumerate,
-            ("window", &[size] | &[size, _]) => {
-                StageKind::Window { size: self.expr(size), step: self.optional(second) }
-            }
-            ("batch", &[size] | &[size, _]) => {
-                StageKind::Batch { size: self.expr(size), options: self.optional(second) }
-            }
-            ("start_when", &[body]) => StageKind::StartWhen(self.body(body, false)),
-            ("stop_when", &[body]) => StageKind::StopWhen(self.body(body, false)),
-            ("vec::flatten", []) => StageKind::Flatten,
-            ("tbl::fold_by", &[key, start, body]) => StageKind::FoldBy {
-                key: self.body(key, false),
-                start: self.expr(start),
-                body: self.body(body, true),
-            },
-            ("stat::sum" | "stat::mean" | "stat::min" | "stat::max", [])
-            | ("stat::variance" | "stat::stdev" | "stat::median" | "sort" | "tbl::unique", [])
-            | ("stat::quantile" | "tbl::top", [_]) => reduce(self.exprs(args), None),
-            ("sort" | "tbl::unique" | "tbl::group_by" | "tbl::count_by", &[key])
-            | ("tbl::index_by" | "tbl::min_by" | "tbl::max_by", &[key]) => {
-                reduce(Vec::new(), Some(self.body(key, false)))
-            }
-            ("tbl::top", &[count, key]) => reduce(vec![self.expr(count)], Some(self.body(key, false))),
-            _ => return None,
-        })
+    /// The stage that a function is, and its arguments after the sequence, if those are right in number.
+    pub(super) fn stage(&mut self, name: &str, nodes: &[NodeId]) -> Option<(&'static Entry, Vec<Argument>)> {
+        let entry = library::lookup(name).filter(|entry| entry.form.is_some() && !(self.is_hidden)(entry))?;
+        let params = entry.later_params();
+        if !params.get(nodes.len()..)?.iter().all(|param| param.optional) {
+            return None;
+        }
+        let mut args = Vec::new();
+        for (param, &node) in params.iter().zip(nodes) {
+            let argument = match param.role {
+                Role::Value | Role::Pattern | Role::Items => Argument::Value(self.expr(node)),
+                Role::Body | Role::Test | Role::Key => Argument::Body(self.body(node, false)),
+                Role::Fold => Argument::Body(self.body(node, true)),
+                Role::KeyOf(operand) => {
+                    if let Argument::Value(side) = &mut args[operand - 1] {
+                        let key = Argument::Body(self.body(node, false));
+                        *side = self.add_stage(
+                            *side,
+                            &SIDE,
+                            vec![key],
+                            self.script[*side].span.to(self.span(node)),
+                        );
+                    }
+                    Argument::Absent
+                }
+            };
+            args.push(argument);
+        }
+        Some((entry, args))
     }
 
     fn body(&mut self, node: NodeId, accumulates: bool) -> Body {
@@ -76,15 +62,40 @@ impl Lowering<'_> {
             match &self.script[value].kind {
                 Kind::Scope { body, .. } => value = *body.last()?,
                 Kind::Pipeline(pipeline) => {
-                    return pipeline.stages.last()?.kind.passes_elements().then_some(value);
+                    return pipeline.stages.last()?.form.passes_elements().then_some(value);
                 }
                 _ => return None,
             }
         }
     }
 
-    pub(super) fn add_stage(&mut self, source: ExprId, kind: StageKind, span: Span) -> ExprId {
-        let (whole, id) = match self.open_pipeline(source) {
+    /// Adds a stage that the script doesn't name, so no host can hide it.
+    pub(super) fn add_builtin(
+        &mut self,
+        source: ExprId,
+        name: &str,
+        args: Vec<Argument>,
+        span: Span,
+    ) -> ExprId {
+        self.add_stage(source, crate::resolve::builtin(name), args, span)
+    }
+
+    /// Adds one level of a repetition. With `uniform`, the results must share a type.
+    pub(super) fn add_repetition(&mut self, source: ExprId, body: Body, uniform: bool, span: Span) -> ExprId {
+        let entry = if uniform { &library::UNIFORM_REPETITION } else { &library::REPETITION };
+        self.add_stage(source, entry, vec![Argument::Body(body)], span)
+    }
+
+    pub(super) fn add_stage(
+        &mut self,
+        source: ExprId,
+        entry: &'static Entry,
+        args: Vec<Argument>,
+        span: Span,
+    ) -> ExprId {
+        let stage = Stage::new(entry, args, span);
+        // A stage with effects could tell whether its elements come one by one or as a list.
+        let (whole, id) = match self.open_pipeline(source).filter(|_| entry.effects == Effects::None) {
             Some(id) => (source, id),
             None => {
                 let id = self
@@ -92,7 +103,7 @@ impl Lowering<'_> {
                 (id, id)
             }
         };
-        let calls_stored = kind.bodies().any(|body| matches!(body, Body::Callable(_)));
+        let calls_stored = stage.bodies().any(|body| matches!(body, Body::Callable(_)));
         let time = self.script.exprs.len();
         let expr = &mut self.script.exprs[id.0 as usize];
         expr.span = Span { start: expr.span.start.min(span.start), end: expr.span.end.max(span.end) };
@@ -100,7 +111,7 @@ impl Lowering<'_> {
             if calls_stored {
                 self.scopes.note_caller(id, pipeline.stages.len(), self.at.scope, time);
             }
-            pipeline.stages.push(Stage { kind, visible: Vec::new(), span });
+            pipeline.stages.push(stage);
         }
         whole
     }

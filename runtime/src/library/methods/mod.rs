@@ -8,7 +8,6 @@ pub(super) mod vector;
 use std::sync::LazyLock;
 
 use super::Entry;
-pub use super::Entry as Method;
 use crate::{Halt, Kind, Result, Value};
 
 /// Every method, in the manual's order.

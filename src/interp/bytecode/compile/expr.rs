@@ -3,6 +3,8 @@
 use foldhash::HashSet;
 use rill_runtime::{Shape, Str};
 
+use rill_runtime::{Kind as ValueKind, library};
+
 use super::facts::{entry_operands, item_exprs, strict_operands};
 use super::liveness::Use;
 use super::{Compiler, push};
@@ -19,7 +21,8 @@ impl Compiler<'_> {
         match &self.script[id].kind {
             Kind::Number(_) | Kind::Bool(_) | Kind::Negate(_) | Kind::Not(_) | Kind::Binary(..) => true,
             Kind::And(..) | Kind::Or(..) | Kind::Check { .. } | Kind::Has { .. } => true,
-            Kind::Function { name, .. } => name.starts_with("math::"),
+            Kind::Function { name, .. } => library::lookup(name)
+                .is_some_and(|entry| matches!(entry.returns, Some(ValueKind::Number | ValueKind::Bool))),
             _ => false,
         }
     }

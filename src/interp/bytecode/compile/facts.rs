@@ -21,7 +21,7 @@ pub(super) struct Facts {
     pub recaptured: HashSet<VarId>,
     /// Variables that may be set twice, by any means.
     pub changing: HashSet<VarId>,
-    /// The host replaces none of `rec::` and `vec::`.
+    /// The host replaces no builtin.
     pub has_plain_library: bool,
     /// For each function, how many variables it owns.
     pub owned: Vec<u32>,
@@ -34,10 +34,10 @@ impl Facts {
         let mut facts = Facts {
             globals: script.globals.iter().copied().collect(),
             owned: vec![0; script.functions.len()],
-            has_plain_library: !library
+            has_plain_library: library
                 .functions
                 .keys()
-                .any(|name| name.starts_with("rec::") || name.starts_with("vec::")),
+                .all(|name| rill_runtime::library::lookup(name).is_none()),
             keep_variables: settings.keep_variables,
             ..Facts::default()
         };

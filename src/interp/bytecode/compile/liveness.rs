@@ -229,7 +229,7 @@ impl<'a> Walk<'a> {
                 let mut inline = HashSet::default();
                 for stage in &pipeline.stages {
                     stage.visible.iter().for_each(|name| self.keep_name(name));
-                    stage.kind.bodies().for_each(|body| inline.extend(self.body(body)));
+                    stage.bodies().for_each(|body| inline.extend(self.body(body)));
                 }
                 let mut operands = Vec::new();
                 script.for_each_child(id, |child| operands.push(child));

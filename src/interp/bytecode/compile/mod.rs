@@ -34,6 +34,7 @@ pub(crate) struct Settings {
 
 /// Compiles a program's top level, and every function in it.
 pub(crate) fn compile(plan: &Plan, library: &Library, settings: Settings) -> Rc<Proto> {
+    let plan = &plan.hiding(&|entry| library.hides(entry));
     let script = plan.hir();
     let facts = Facts::gather(script, library, settings);
     Unit { plan, script, library, settings, facts, protos: RefCell::default() }.function(script.main)

@@ -11,9 +11,11 @@
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
+use rill_runtime::library::StageForm;
+
 use super::{Compiler, push};
 use crate::interp::bytecode::{Asker, Fusion, Instr, LoopSite, Pc, Reg, Src, StageCall, StagePlan};
-use crate::resolve::hir::{Body, ExprId, Kind, Pipeline, Stage, StageKind, Text};
+use crate::resolve::hir::{Argument, Body, ExprId, Kind, Pipeline, Stage, Text};
 
 impl Compiler<'_> {
     pub(super) fn pipeline(&mut self, id: ExprId, pipeline: &Pipeline, dst: Reg) {
@@ -53,7 +55,7 @@ impl Compiler<'_> {
         let mut plans: Vec<StagePlan> = stages.iter().map(|stage| self.stage_arguments(stage)).collect();
         let mut output = self.temporary();
         for (stage, plan) in stages.iter().zip(&mut plans).rev() {
-            (plan.input, plan.accumulator) = self.stage_registers(&stage.kind);
+            (plan.input, plan.accumulator) = self.stage_registers(stage);
             plan.output = std::mem::replace(&mut output, plan.input);
         }
         self.span = stages[0].span;
@@ -90,54 +92,40 @@ impl Compiler<'_> {
     }
 
     fn stage_arguments(&mut self, stage: &Stage) -> StagePlan {
-        let callable = |body: &Body| if let Body::Callable(id) = body { Some(*id) } else { None };
-        let arguments = match &stage.kind {
-            StageKind::Seq(body)
-            | StageKind::Repeat { body, .. }
-            | StageKind::StartWhen(body)
-            | StageKind::StopWhen(body) => vec![callable(body)],
-            StageKind::Fan { body, options } | StageKind::Filter { body, options } => {
-                vec![callable(body), *options]
-            }
-            StageKind::Fold { start, body } | StageKind::Acc { start, body } => {
-                vec![Some(*start), callable(body)]
-            }
-            StageKind::Take(count) | StageKind::Skip(count) => vec![Some(*count)],
-            StageKind::Window { size, step: other } | StageKind::Batch { size, options: other } => {
-                vec![Some(*size), *other]
-            }
-            StageKind::FoldBy { key, start, body } => vec![callable(key), Some(*start), callable(body)],
-            StageKind::Reduce { args, key, .. } => {
-                args.iter().copied().map(Some).chain([key.as_ref().and_then(callable)]).collect()
-            }
-            StageKind::Enumerate | StageKind::Flatten | StageKind::Len => Vec::new(),
-        };
         let args = self.top;
-        arguments.into_iter().for_each(|argument| self.optional(argument));
-        let (span, args_end, has_body) = (stage.span, self.top, stage.kind.bodies().next().is_some());
-        StagePlan { span, has_body, args, args_end, input: 0, output: 0, accumulator: None, entry: 0, end: 0 }
+        for argument in &stage.args {
+            self.optional(match argument {
+                Argument::Value(id) | Argument::Body(Body::Callable(id)) => Some(*id),
+                Argument::Absent | Argument::Body(Body::Inline { .. }) => None,
+            });
+        }
+        let (span, form, args_end, has_body) = (stage.span, stage.form, self.top, stage.body().is_some());
+        StagePlan {
+            span,
+            form,
+            has_body,
+            args,
+            args_end,
+            input: 0,
+            output: 0,
+            accumulator: None,
+            entry: 0,
+            end: 0,
+        }
     }
 
     /// A stage's input and accumulator. They are its body's variables, unless it needs the element afterwards.
-    fn stage_registers(&mut self, stage: &StageKind) -> (Reg, Option<Reg>) {
-        let mut element = |body: &Body| match body {
-            Body::Inline { element, .. } => self.inlet(*element),
-            Body::Callable(_) => self.temporary(),
+    fn stage_registers(&mut self, stage: &Stage) -> (Reg, Option<Reg>) {
+        let fold = stage.fold().map(|(_, body)| body);
+        let (element, accumulator) = match fold.or(stage.body().filter(|_| stage.form.maps())) {
+            Some(Body::Inline { element, accumulator, .. }) => (Some(*element), *accumulator),
+            _ => (None, None),
         };
-        match stage {
-            StageKind::Seq(body) | StageKind::Fan { body, .. } | StageKind::Repeat { body, .. } => {
-                (element(body), None)
-            }
-            StageKind::Fold { body, .. } | StageKind::Acc { body, .. } | StageKind::FoldBy { body, .. } => {
-                let input = element(body);
-                let accumulator = match body {
-                    Body::Inline { accumulator: Some(var), .. } => self.inlet(*var),
-                    _ => self.temporary(),
-                };
-                (input, Some(accumulator))
-            }
-            _ => (self.temporary(), None),
-        }
+        let mut register = |var: Option<_>| match var {
+            Some(var) => self.inlet(var),
+            None => self.temporary(),
+        };
+        (register(element), fold.map(|_| register(accumulator)))
     }
 
     /// Emits a stage's code, and gives the jumps that drop the element.
@@ -145,17 +133,27 @@ impl Compiler<'_> {
         let top = self.top;
         let (element, kept) = (Src::new(plan.input, true), Src::new(plan.input, false));
         let mut dropped = Vec::new();
-        let passed = match (&stage.kind, plan.accumulator) {
-            (StageKind::Seq(body) | StageKind::Fan { body, .. } | StageKind::Repeat { body, .. }, _) => {
-                self.body(stage, body, plan.args, element, None, plan.output);
+        // Each body, with the register of its closure.
+        let mut bodies =
+            (plan.args..).zip(&stage.args).filter_map(|(reg, argument)| Some((argument.body()?, reg)));
+        let mut next_body = |this: &mut Self, input, accumulator, dst| {
+            bodies
+                .next()
+                .into_iter()
+                .for_each(|(body, closure)| this.body(stage, body, closure, input, accumulator, dst))
+        };
+        let accumulator = plan.accumulator.unwrap_or(plan.output);
+        let passed = match stage.form {
+            StageForm::Map { .. } => {
+                next_body(self, element, None, plan.output);
                 Some(Src::new(plan.output, true))
             }
-            (StageKind::Filter { body, .. }, _) => {
-                dropped = if let Body::Inline { expr, .. } = body {
+            StageForm::Filter => {
+                dropped = if let Some(body @ Body::Inline { expr, .. }) = stage.body() {
                     self.enter_body(body, kept, None);
                     self.branch(*expr, false, Asker::Filter)
                 } else {
-                    self.body(stage, body, plan.args, kept, None, plan.output);
+                    next_body(self, kept, None, plan.output);
                     vec![self.emit(Instr::JumpIf {
                         condition: plan.output,
                         when: false,
@@ -165,25 +163,26 @@ impl Compiler<'_> {
                 };
                 Some(element)
             }
-            (StageKind::Fold { body, .. } | StageKind::Acc { body, .. }, Some(accumulator)) => {
-                self.body(stage, body, plan.args + 1, element, Some(accumulator), accumulator);
-                matches!(stage.kind, StageKind::Acc { .. }).then(|| Src::new(accumulator, false))
+            StageForm::Fold { passes } => {
+                next_body(self, element, plan.accumulator, accumulator);
+                passes.then(|| Src::new(accumulator, false))
             }
-            (StageKind::FoldBy { key: key_body, body, .. }, Some(accumulator)) => {
+            StageForm::FoldBy => {
                 let key = self.temporary();
-                self.body(stage, key_body, plan.args, kept, None, key);
+                next_body(self, kept, None, key);
                 self.emit(Instr::OpenGroup { stage: at, key });
-                self.body(stage, body, plan.args + 2, element, Some(accumulator), accumulator);
+                next_body(self, element, plan.accumulator, accumulator);
                 self.emit(Instr::Feed { stage: at, key });
                 None
             }
-            (kind, _) => {
+            StageForm::Cut { .. }
+            | StageForm::Watch { .. }
+            | StageForm::Count { .. }
+            | StageForm::Operator { .. } => {
                 let key = self.temporary();
-                let started = matches!(kind, StageKind::StartWhen(_))
+                let started = matches!(stage.form, StageForm::Watch { stops: false })
                     .then(|| self.emit(Instr::JumpStarted { stage: at, to: 0 }));
-                if let Some(body) = kind.bodies().next() {
-                    self.body(stage, body, plan.args_end - 1, kept, None, key);
-                }
+                next_body(self, kept, None, key);
                 self.land(started);
                 self.emit(Instr::Feed { stage: at, key });
                 Some(Src::new(plan.output, true))

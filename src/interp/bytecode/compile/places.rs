@@ -1,5 +1,6 @@
 //! Parts of variables that can be read, and moved out, by a path of plain steps.
 
+use rill_runtime::library::{self, Reads, Shortcut};
 use smallvec::SmallVec;
 
 use super::facts::Facts;
@@ -55,7 +56,9 @@ impl Facts {
                 Kind::Index { target, index: key } | Kind::Key { target, key } => {
                     (target, self.step(script, *key)?)
                 }
-                Kind::Function { name, args } if &**name == "rec::get" && self.has_plain_library => {
+                Kind::Function { name, args }
+                    if self.has_plain_library && library::lookup(name)?.reads(0) == Reads::Member =>
+                {
                     let [Item::One(target), Item::One(key), Item::One(default)] = &args.items[..] else {
                         return None;
                     };
@@ -94,13 +97,15 @@ impl Facts {
                 };
                 Some(entries.iter().filter_map(step).take(MOST_REPLACED).collect())
             }
-            Kind::Function { name, args } if self.has_plain_library => match (&**name, &args.items[..]) {
-                ("rec::set" | "vec::set", [Item::One(_), Item::One(key), _]) => {
-                    Some(self.step(script, *key).into_iter().collect())
+            Kind::Function { name, args } if self.has_plain_library => {
+                match (library::lookup(name)?.shortcut?, &args.items[..]) {
+                    (Shortcut::Replace, [Item::One(_), Item::One(key), _]) => {
+                        Some(self.step(script, *key).into_iter().collect())
+                    }
+                    (Shortcut::Remove, _) => Some(Vec::new()),
+                    _ => None,
                 }
-                ("rec::remove", _) => Some(Vec::new()),
-                _ => None,
-            },
+            }
             _ => None,
         }
     }
