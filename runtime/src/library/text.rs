@@ -75,6 +75,23 @@ pub(super) static ENTRIES: &[Entry] = &[
     ),
     method("replace_all", REPLACE, Kind::String, |context, args| replace(context, args, true))
         .doc("With every match replaced.", r#""a-b-c" -> .replace_all("-", "+")"#, "a+b+c"),
+    Entry::function("text::split", &[Param::string("text"), Param::pattern()], split_at_matches)
+        .gives(Kind::List)
+        .doc(
+            "The parts between the matches of a regular expression. An empty match makes no empty part.",
+            r#""a, b;c" -> text::split("[,;] ?")"#,
+            r#"list["a", "b", "c"]"#,
+        )
+        .tested(&[
+            (r#"text::split(",a,,b,", ",")"#, r#"list["", "a", "", "b", ""]"#),
+            (r#"text::split("a1b22c", "(\\d)+")"#, r#"list["a", "b", "c"]"#),
+            (r#"text::split("hé,n", ",?")"#, r#"list["h", "é", "n"]"#),
+            (r#"text::split("oneTwo", "(?=[A-Z])")"#, r#"list["one", "Two"]"#),
+            (r#"text::split("abc", "x")"#, r#"list["abc"]"#),
+            (r#"text::split("", ",")"#, r#"list[""]"#),
+            (r#"text::split("a(b", "(")"#, r#"list["a(b"]"#),
+            (r#"text::split(1, ",")"#, "!RILL-R001"),
+        ]),
 ];
 
 fn char_index(text: &Str, byte: usize) -> Value {
@@ -96,6 +113,20 @@ fn split(text: &str, separator: &str) -> Result<Value> {
         _ => text.split(separator).try_for_each(|part| add(part.into())),
     }?;
     Ok(parts.finish().into())
+}
+
+fn split_at_matches(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
+    let (text, mut parts, mut from) = (args.text(0), ListBuilder::new(), 0);
+    if let Some(pattern) = Pattern::get(args.text(1), context)? {
+        pattern.for_each_match(text, true, false, &mut |groups| {
+            let found = groups[0].clone().unwrap_or_default();
+            if found.end == from || found.start == text.len() {
+                return Ok(());
+            }
+            parts.push(text[std::mem::replace(&mut from, found.end)..found.start].into())
+        })?;
+    }
+    parts.push(text[from..].into()).map(|()| parts.finish().into())
 }
 
 /// What brings the receiver up to the length asked for.
