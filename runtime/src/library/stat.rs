@@ -3,7 +3,7 @@
 use super::args::ITEMS;
 use super::{Args, Entry, Param, Shortcut, math};
 use crate::budget::{self, Charge};
-use crate::table::{Open, Opening, Operator, Outlet, no_answer};
+use crate::table::{Open, Opening, Operator, Outlet, no_answer, sort_key, sort_polling};
 use crate::{Halt, Kind, List, Result, Value};
 
 const NUMBERS: Param = ITEMS.needing(Kind::Number);
@@ -56,6 +56,19 @@ pub(super) static ENTRIES: &[Entry] = &[
             "list[0, 10, 20] -> stat::quantile(0.25)",
             "5",
         ),
+    Entry::reducer("stat::rank", &[NUMBERS], |opening| Measure::Rank.open(opening))
+        .gives(Kind::List)
+        .doc(
+            "Each number's rank from 1, where ties share the lowest. NaN ranks last.",
+            "list[30, 10, 30, 20] -> stat::rank",
+            "list[3, 1, 3, 2]",
+        )
+        .tested(&[
+            ("list[] -> stat::rank", "list[]"),
+            ("range(3, 0, -1) -> stat::rank", "list[3, 2, 1]"),
+            ("list[math::sqrt(-1), 0, -0, -math::sqrt(-1), -5] -> stat::rank", "list[4, 2, 2, 4, 1]"),
+            (r#"list["a"] -> stat::rank"#, "!#TYPE_MISMATCH"),
+        ]),
 ];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -68,6 +81,7 @@ enum Measure {
     Stdev,
     Median,
     Quantile(f64),
+    Rank,
 }
 
 impl Measure {
@@ -97,7 +111,7 @@ struct Statistic {
     running: f64,
     /// Welford's sum of squared distances from the mean.
     squares: f64,
-    /// Every number, for a median or quantile.
+    /// Every number, for a median, a quantile or ranks.
     kept: Vec<f64>,
     charge: Charge,
 }
@@ -117,13 +131,25 @@ impl Statistic {
                     self.squares += distance * (x - self.running);
                 }
             }
-            Measure::Median | Measure::Quantile(_) => {
+            Measure::Median | Measure::Quantile(_) | Measure::Rank => {
                 self.charge.resize(size_of_val(numbers) + size_of_val(&self.kept[..]))?;
                 self.kept.extend_from_slice(numbers);
             }
         }
         self.count += numbers.len() as f64;
         Ok(())
+    }
+
+    fn ranks(self) -> Result<Value> {
+        let _charge = Charge::checked(self.kept.len() * size_of::<(u64, usize)>())?;
+        let mut sorted: Vec<_> = self.kept.iter().map(|&x| sort_key(x)).zip(0..).collect();
+        sort_polling(&mut sorted, &mut |a: &(u64, usize), b| a.0.cmp(&b.0))?;
+        let (mut ranks, mut lowest) = (self.kept, 1);
+        for ties in sorted.chunk_by(|a, b| a.0 == b.0) {
+            ties.iter().for_each(|&(_, at)| ranks[at] = lowest as f64);
+            lowest += ties.len();
+        }
+        Ok(List::from_nums(ranks).into())
     }
 
     /// The numbers on either side of quantile `q`, and how far between them it lies.
@@ -165,6 +191,7 @@ impl Operator for Statistic {
     fn finish(mut self: Box<Self>, _: Outlet) -> Result<Value> {
         Ok(Value::Num(match self.measure {
             Measure::Sum => self.running,
+            Measure::Rank => return self.ranks(),
             Measure::Variance | Measure::Stdev if self.count < 2.0 => {
                 return Err(no_answer(self.name, "two numbers"));
             }
