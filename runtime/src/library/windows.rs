@@ -44,6 +44,26 @@ pub(super) static ENTRIES: &[Entry] = &[
         "list[list[1], list[2, 3]] -> vec::flatten",
         "list[1, 2, 3]",
     ),
+    Entry::transformer("vec::trailing", &[ITEMS, N], |Opening { name, args, .. }| {
+        Ok(Box::new(Trailing { size: whole(name, "n", args.number(0), 1.0)?, recent: List::new() }))
+    })
+    .reading(&[Reads::ROWS_IN_LISTS])
+    .doc(
+        "For each element, the list of up to `n` that end with it.",
+        "list[1, 2, 3] -> vec::trailing(2)",
+        "list[list[1], list[1, 2], list[2, 3]]",
+    )
+    .tested(&[
+        ("list[] -> vec::trailing(2)", "list[]"),
+        ("range(1, 3) -> vec::trailing(1)", "list[list[1], list[2]]"),
+        ("range(1, 3) -> vec::trailing(1e30)", "list[list[1], list[1, 2]]"),
+        (
+            "range(1, 6) -> seq({ $ * 2 }) -> vec::trailing(3) -> seq({ $ -> stat::mean })",
+            "list[2, 3, 4, 6, 8]",
+        ),
+        ("list[1] -> vec::trailing(0)", "!#INVALID_INPUT"),
+        ("list[1] -> vec::trailing(1.5)", "!#INVALID_INPUT"),
+    ]),
 ];
 
 /// `window` and `batch`. The windows of a list share its buffer.
@@ -137,6 +157,38 @@ impl Operator for Windows {
 /// `more` after `held`. With nothing held, it keeps its buffer.
 fn appended(held: List, more: List) -> Result<List> {
     if held.is_empty() { Ok(more) } else { List::concat(&[held, more]) }
+}
+
+struct Trailing {
+    size: usize,
+    /// The last elements, of which there are fewer than `size`.
+    recent: List,
+}
+
+impl Trailing {
+    /// Puts out the lists that end among the recent elements, from the one at `first` on.
+    fn cut(&mut self, first: usize, out: &mut Outlet) -> Result<()> {
+        let (len, mut ticker) = (self.recent.len(), Ticker::default());
+        for end in first + 1..=len {
+            ticker.tick()?;
+            out.push(self.recent.slice(end.saturating_sub(self.size), end).into())?;
+        }
+        self.recent = self.recent.slice(len.saturating_sub(self.size - 1), len);
+        Ok(())
+    }
+}
+
+impl Operator for Trailing {
+    fn push(&mut self, item: Value, _: Option<Value>, out: &mut Outlet) -> Result<()> {
+        self.recent.push(item)?;
+        self.cut(self.recent.len() - 1, out)
+    }
+
+    fn push_all(&mut self, items: &List, _: Option<&List>, out: &mut Outlet) -> Result<()> {
+        let first = self.recent.len();
+        self.recent = appended(mem::take(&mut self.recent), items.clone())?;
+        self.cut(first, out)
+    }
 }
 
 struct Flatten {
