@@ -157,3 +157,41 @@ fn stages_that_hold_rows_run_inside_a_compiled_loop() {
         assert!(instances[1].stats().interpreted < 100, "{stages}: {:?}", instances[1].stats());
     }
 }
+
+#[test]
+fn a_compiled_stage_loses_no_halt_and_no_warning() {
+    let iterated = "iterate(0, { list[1, 2, 3].at($) + 1 }) -> take(6)";
+    let invalid = "range(0, 2) -> seq({ guard { $ / 0 } }) => $xs";
+    for (script, halt, warnings) in [
+        (
+            format!("range(0, 50) -> seq({{ guard {{ {iterated} -> fold(0, {{ $@ + 1 / $ }}) }} ?? 7 }})"),
+            Some("RILL-R002"),
+            0,
+        ),
+        (
+            format!("range(0, 50) -> seq({{ {iterated} -> fold(0, {{ $ == 0 ? (9 -> break) ! 1 }}) }})"),
+            Some("RILL-R002"),
+            0,
+        ),
+        (
+            format!(
+                "{invalid}\nrange(0, 2) -> seq({{ $xs[$] => $v\nlist[1] -> fold($v, {{ $xs[0] }})\n1 }})"
+            ),
+            Some("RILL-R002"),
+            0,
+        ),
+        (
+            "range(0, 3) -> seq({ range(0, 20000) -> take(15000) -> stop_when({ $ > 3 }) -> .len })".into(),
+            None,
+            3,
+        ),
+    ] {
+        for engine in [Engine::Interp, Engine::Jit] {
+            let (mut instance, warned) = (Instance::new(), std::rc::Rc::new(std::cell::Cell::new(0)));
+            let count = warned.clone();
+            instance.set_engine(engine).on_warning(move |_| count.set(count.get() + 1));
+            let found = instance.run(&Program::compile(&script).unwrap()).err();
+            assert_eq!((found.as_ref().map(|halt| halt.id()), warned.get()), (halt, warnings), "{script}");
+        }
+    }
+}

@@ -93,7 +93,9 @@ impl Builder<'_> {
                 return self.operator(stage).map(|(actions, finish)| (actions, Some(finish)));
             }
             (StageForm::FoldBy, _) => return self.fold_by(stage),
-            (StageForm::Fold { .. } | StageForm::Cut { .. }, Some(start)) => self.eval(start)?,
+            (StageForm::Fold { .. } | StageForm::Cut { .. }, Some(start)) => {
+                self.eval(start).and_then(|start| self.out.valid(start))?
+            }
             (StageForm::Watch { .. }, _) => Sym::Bool(self.out.draft.bool(false)),
             (StageForm::Count { .. }, _) => Sym::Number(self.out.draft.constant(0.0)),
             (

@@ -164,7 +164,7 @@ impl Builder<'_> {
         self.out.draft.node(Node::Labelled(next, block));
         let mut round =
             Round { carried, index, next, dense: true, most: self.out.draft.range(feed.count).hi };
-        let enclosed = skeleton.steps.len() > 1 || skeleton.resumed == Resumed::Yes;
+        let enclosed = skeleton.steps.len() > 1 || feed.has_stages() || skeleton.resumed == Resumed::Yes;
         let body = self.within(block, |this| {
             let stages = |this: &mut Self| this.stages(skeleton, &mut round, element, fallible);
             if enclosed { this.with_target(Target::Barrier, stages) } else { stages(this) }

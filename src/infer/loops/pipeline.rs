@@ -85,6 +85,13 @@ impl Builder<'_> {
             match action {
                 Action::Take(count) if leads => {
                     pending.feed.count = self.out.draft.int_extreme(Binary::Min, pending.feed.count, count);
+                    // The interpreter warns at the ceiling, even if a later stage stops before it.
+                    if pending.feed.limited {
+                        let ceiling = self.ceiling();
+                        let allowed =
+                            self.out.draft.compare_ints(Cond::LessOrEqual, pending.feed.count, ceiling);
+                        self.out.guard(allowed, Reason::Halt)?;
+                    }
                     if let Kind::Iterate { taken, .. } = &mut pending.feed.kind {
                         *taken = true;
                     }
