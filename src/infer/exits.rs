@@ -32,7 +32,8 @@ impl Exits {
     }
 
     pub fn add(&mut self, cause: Cause) -> Exit {
-        self.fallible += u32::from(!matches!(cause.reason, Reason::Outgrown | Reason::Resource));
+        // A guess may be all that rules out a halt, and it is tested only where the code runs.
+        self.fallible += u32::from(!matches!(cause.reason, Reason::Resource));
         self.causes.push(cause);
         self.last()
     }

@@ -80,6 +80,12 @@ impl Jumps {
         self.merges.iter().map(Vec::len).collect()
     }
 
+    /// Adds what happened on `path` to the later paths.
+    pub fn join_since(&mut self, arrivals: &[usize], path: &Path) {
+        let later = self.merges.iter_mut().zip(arrivals).flat_map(|(merge, len)| &mut merge[*len..]);
+        later.for_each(|arrival| arrival.path.join(path.clone()));
+    }
+
     /// Forgets the later paths, whose code is thrown away.
     pub fn forget_since(&mut self, arrivals: &[usize]) {
         self.merges.iter_mut().zip(arrivals).for_each(|(merge, len)| merge.truncate(*len));

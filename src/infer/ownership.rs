@@ -61,6 +61,23 @@ impl<'a> Owners<'a> {
         std::mem::replace(&mut self.path, path)
     }
 
+    /// Stands for the tokens made so far.
+    pub fn newest(&self) -> u32 {
+        self.tokens
+    }
+
+    /// Which of those that `newest` stood for are shared on this path.
+    pub fn shared_until(&self, newest: u32) -> Path {
+        Path(
+            self.path
+                .0
+                .iter()
+                .copied()
+                .filter(|mark| matches!(mark, Mark::Shared(token) if token.id <= newest))
+                .collect(),
+        )
+    }
+
     /// For a buffer that the loop body `round` has just made.
     pub fn token(&mut self, round: u32) -> Token {
         self.tokens += 1;

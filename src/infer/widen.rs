@@ -25,6 +25,7 @@ pub(super) struct Widening {
     /// The types from which the first bound was guessed, while other bounds are still to be tried.
     origin: Option<(Ty, Ty)>,
     settled: bool,
+    guessed: bool,
 }
 
 pub(super) enum Verdict {
@@ -45,6 +46,7 @@ impl Widening {
             rung: 0,
             origin: None,
             settled: false,
+            guessed: false,
         }
     }
 
@@ -52,7 +54,13 @@ impl Widening {
     pub fn resume(&mut self, earlier: &Widening) {
         if let Some(joined) = self.assumed.join(&earlier.assumed) {
             (self.assumed, self.rung, self.round) = (joined, earlier.rung, earlier.round.min(PATIENCE));
+            self.guessed = earlier.guessed;
         }
+    }
+
+    /// Whether a whole number in the assumed type may have a bound that is only a guess.
+    pub fn has_guess(&self) -> bool {
+        self.guessed && whole_numbers(&self.assumed) > 0
     }
 
     /// Takes the type that the body gave when it assumed `assumed`.
@@ -63,9 +71,16 @@ impl Widening {
             return Verdict::Unstable;
         };
         let joined = tied(&self.assumed, joined);
-        let next = if self.round <= PATIENCE { joined } else { self.guess(joined) };
+        let mut next = if self.round <= PATIENCE { joined.clone() } else { self.guess(joined.clone()) };
+        self.guessed |= next != joined;
         if next == self.assumed {
-            return Verdict::Stable;
+            // Compiled code checks the bounds of whole numbers outside lists, and nothing else.
+            let unbounded =
+                |ty| if let Ty::Number(Some(_)) = ty { Ty::Number(Some(Range::LENGTH)) } else { ty };
+            if joined.map_outside_lists(&unbounded) == next.map_outside_lists(&unbounded) {
+                return Verdict::Stable;
+            }
+            next = joined;
         }
         self.assumed = next;
         Verdict::Again

@@ -46,6 +46,7 @@ pub(super) struct Carried {
     slots: Vec<(Vec<Var>, Ty)>,
     /// Each place that gives a slot its next value.
     updates: Vec<(usize, Arrival)>,
+    has_guess: bool,
 }
 
 impl Carried {
@@ -60,6 +61,10 @@ impl Carried {
 
 impl Builder<'_> {
     pub(super) fn carried(&mut self, carried: &Carried, slot: usize) -> Sym {
+        // The guess is tested only once the loop is complete, too late for a later stage to know.
+        if carried.has_guess {
+            self.out.exits.may_fail();
+        }
         self.out.read(&carried.slots[slot].0, &carried.slots[slot].1)
     }
 
@@ -87,11 +92,14 @@ impl Builder<'_> {
         if let Some(earlier) = self.loops.solved.get(&place) {
             widening.resume(earlier);
         }
-        let arrivals = self.out.jumps.arrivals();
+        let (arrivals, outer) = (self.out.jumps.arrivals(), self.out.owners.newest());
         loop {
             let Ty::Tuple(types) = widening.assumed.clone() else { return Err(Stop::TooLarge) };
             let slots = types.into_iter().map(|ty| (self.out.vars_for(&ty), ty)).collect();
-            let (mut carried, block) = (Carried { slots, updates: Vec::new() }, self.out.draft.block());
+            let (mut carried, block) = (
+                Carried { slots, updates: Vec::new(), has_guess: widening.has_guess() },
+                self.out.draft.block(),
+            );
             let result = self.within(block, |this| {
                 start
                     .iter()
@@ -109,6 +117,8 @@ impl Builder<'_> {
             if matches!(verdict, Verdict::Stable) {
                 self.loops.solved.insert(place, widening);
                 self.complete(carried)?;
+                // A path that leaves the loop may have gone round it first.
+                self.out.jumps.join_since(&arrivals, &self.out.owners.shared_until(outer));
                 self.out.draft.splice(block);
                 return result.ok_or(Stop::Ended);
             }

@@ -217,7 +217,6 @@ impl Emitter<'_> {
         let range = self.draft.range(int);
         if from_end && range.lo < 0 && range.hi >= 0 && self.may_guess() {
             let inside = self.draft.compare_ints(Cond::Below, int, len);
-            self.exits.may_fail();
             return self.check(inside, Reason::Outgrown).map(|passed| Position { index: int, passed });
         }
         let index = if from_end { self.draft.wrapped(int, len) } else { int };

@@ -16,7 +16,7 @@ use foldhash::HashMap;
 use facts::{About, FactId, Learnt};
 pub(crate) use numbers::Number;
 
-use super::{Block, Claim, Exit, For, Function, Label, Op, Range, Reg, Scalar, Stmt, Unary, ends};
+use super::{Block, Claim, Exit, For, Function, Label, Op, Range, Reg, Scalar, Stmt, Unary, ends, has_check};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct BlockId(usize);
@@ -30,6 +30,8 @@ pub(crate) enum Node {
     Splice(BlockId),
     For(For, BlockId),
     Loop(BlockId),
+    /// Defines the proof of the checks inside the branches and loops before it. Those may not be complete yet.
+    Since(Reg),
 }
 
 /// The proof of a check that protects only what is given it, unless no check was needed.
@@ -47,6 +49,8 @@ struct Known {
     newest_fact: Option<FactId>,
     /// The proof of the branches and guards that lead here. Where there is none, the first load makes one.
     proof: Option<Reg>,
+    /// A branch or a loop has come since that proof. What its checks taught may have left it, in a variable's type.
+    is_behind: bool,
     /// Differs between blocks, and changes whenever something is learnt.
     moment: u32,
 }
@@ -158,7 +162,10 @@ impl Draft {
     }
 
     pub fn node(&mut self, node: Node) {
-        self.blocks[self.current.0].nodes.push(node);
+        let open = &mut self.blocks[self.current.0];
+        open.known.is_behind |=
+            matches!(node, Node::If(..) | Node::Labelled(..) | Node::For(..) | Node::Loop(_));
+        open.nodes.push(node);
     }
 
     pub fn push(&mut self, stmt: Stmt) {
@@ -192,8 +199,17 @@ impl Draft {
 
     /// The proof of what holds here, and of what has `passed`.
     fn proof(&mut self, passed: Passed) -> Reg {
-        let here = self.known_here().proof.unwrap_or_else(|| self.emit(Scalar::Proof, Op::Reached));
-        self.blocks[self.current.0].known.proof = Some(here);
+        let here = match self.known_here() {
+            Known { proof: None, .. } => self.emit(Scalar::Proof, Op::Reached),
+            Known { proof: Some(here), is_behind: false, .. } => here,
+            Known { proof: Some(before), .. } => {
+                let since = self.reg(Scalar::Proof);
+                self.node(Node::Since(since));
+                self.emit(Scalar::Proof, Op::Both(before, since))
+            }
+        };
+        let known = &mut self.blocks[self.current.0].known;
+        (known.proof, known.is_behind) = (Some(here), false);
         passed.0.map_or(here, |own| self.emit(Scalar::Proof, Op::Both(here, own)))
     }
 
@@ -241,18 +257,19 @@ impl Draft {
 
     pub fn finish(mut self) -> Function {
         let mut body = Vec::new();
-        self.close(Draft::PROLOGUE, &mut body);
-        self.close(Draft::BODY, &mut body);
+        self.close(Draft::PROLOGUE, &mut body, &mut false);
+        self.close(Draft::BODY, &mut body, &mut false);
         Function { body, ..self.function }
     }
 
-    fn closed(&mut self, id: BlockId) -> Block {
+    fn closed(&mut self, id: BlockId, mut checked: bool) -> Block {
         let mut block = Vec::new();
-        self.close(id, &mut block);
+        self.close(id, &mut block, &mut checked);
         block
     }
 
-    fn close(&mut self, id: BlockId, out: &mut Block) {
+    /// `checked` says whether a branch or a loop with a check inside comes before, since the innermost one around.
+    fn close(&mut self, id: BlockId, out: &mut Block, checked: &mut bool) {
         for node in std::mem::take(&mut self.blocks[id.0].nodes) {
             if ends(out) {
                 return;
@@ -260,16 +277,18 @@ impl Draft {
             let stmt = match node {
                 Node::Plain(stmt) => stmt,
                 Node::If(condition, then, otherwise) => {
-                    Stmt::If(condition, self.closed(then), self.closed(otherwise))
+                    Stmt::If(condition, self.closed(then, false), self.closed(otherwise, false))
                 }
-                Node::Labelled(label, body) => Stmt::Labelled(label, self.closed(body)),
-                Node::For(each, body) => Stmt::For(For { body: self.closed(body), ..each }),
-                Node::Loop(body) => Stmt::Loop(self.closed(body)),
+                Node::Labelled(label, body) => Stmt::Labelled(label, self.closed(body, *checked)),
+                Node::For(each, body) => Stmt::For(For { body: self.closed(body, false), ..each }),
+                Node::Loop(body) => Stmt::Loop(self.closed(body, false)),
+                Node::Since(proof) => Stmt::Let(proof, if *checked { Op::Reached } else { Op::Proven }),
                 Node::Splice(inner) => {
-                    self.close(inner, out);
+                    self.close(inner, out, checked);
                     continue;
                 }
             };
+            *checked = *checked || stmt.blocks().any(|inner| has_check(inner));
             out.push(stmt);
         }
     }

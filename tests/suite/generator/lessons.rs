@@ -21,6 +21,10 @@ const LESSONS: &[&str] = &[
     "(range(¶, §, «1 -1») -> take(«1 2») -> fold(0, { $@ + $ + † }))",
     "(‡ -> slice<(§):(¶)> -> take(«1 2») -> fold(0, { $@ + † }))",
     "(0 -> { $ -> while ($ < 1 && § < ¶) do { 1 + math::abs(†) } })",
+    // These pass a checked value on, so that what was learnt leaves in its type.
+    "(† + § % («$m $k ¶» -> {\nassert ($ > 0)\n$ -> return\n}))",
+    "(† + 7 % (list[1] -> fold(«1 $m», {\nassert ($m > 0)\n$m\n})))",
+    "(tuple[†, (‡ -> {\nassert ($.len > 0)\n$ -> return\n})[0]] -> { $[0] })",
 ];
 
 /// Each has a shortcut for some numbers.

@@ -12,6 +12,16 @@ pub enum Breaks {
     Stage,
 }
 
+/// Each gives a list that shares the buffer of `§`.
+const KEEPERS: &[&str] = &[
+    "§",
+    "§",
+    "(§ -> take($n))",
+    "(§ -> slice<0:>)",
+    "((dict[i: 0, l: (§ -> .reverse)] -> while ($.i < 2) do { dict[i: $.i + 1, l: §] }) -> .l)",
+    "(list[§] -> seq({ $ }) -> .head)",
+];
+
 impl Generator<'_> {
     /// Runs `make`, and forgets the variables that it binds.
     pub fn scoped<T>(&mut self, make: impl FnOnce(&mut Self) -> T) -> T {
@@ -102,7 +112,7 @@ impl Generator<'_> {
     fn update_beside_the_old_value(&mut self) -> String {
         let (list, element) = self.list_for(Int, Full);
         let ty = Full(element.stored());
-        let keep = self.one_of(&["§", "§", "(§ -> take($n))", "(§ -> slice<0:>)"], ty).replace('§', &list);
+        let keep = self.one_of(KEEPERS, ty).replace('§', &list);
         let change = self.one_of(&["vec::set(§, «X», «E»)", "list[...§, «E»]"], ty).replace('§', &list);
         let [old, new] = [(); 2].map(|()| self.scope.bind(ty, Role::Variable));
         format!("{keep} => {old}\n{change} => {new}")
