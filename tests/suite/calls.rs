@@ -110,10 +110,25 @@ fn a_halt_a_warning_or_another_kind_of_result_is_left_to_the_interpreter() {
 }
 
 #[test]
+fn an_operand_is_checked_even_where_nothing_looks_at_it() {
+    let invalid = "range(0, 2) -> seq({ guard { $ / 0 } }) => $xs";
+    for source in [
+        &format!("{invalid}\n|x| (1) => $f\n$xs -> seq($f)"),
+        &format!("{invalid}\nrange(0, 2) -> seq({{ list[].has($xs[$]) }})"),
+        "range(0, 3) -> seq({ range(0, $) == 1 })",
+        r#"range(0, 20) -> seq({ $ }) => $xs
+        range(0, 50) -> seq({ list[...$xs, dict[("k{$}"): 1]].len })"#,
+    ] {
+        assert_eq!(run(source, Engine::Jit, 1, 64 << 20).0, "!RILL-R002", "{source}");
+    }
+}
+
+#[test]
 fn an_update_in_place_changes_no_other_holder() {
     for source in [
         r#"dict[a: 1] => $start
         tuple[range(0, 99) -> fold($start, { rec::set($@, "k{$ % 40}", $) }), $start]"#,
+        r#"range(0, 5) -> fold(dict[], { dict[...$@, ("k{$}"): $@] })"#,
         r#"range(0, 60) -> acc(dict[], { rec::set($@, $ % 9, $) })"#,
         r#"range(0, 99) -> fold(dict[m: dict[], n: 0], { dict[m: rec::set($@.m, $ % 9, $), n: $@.n + $@.m.len] })"#,
         r#"range(0, 99) -> fold(dict[m: dict[], old: ""], {

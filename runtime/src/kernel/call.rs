@@ -52,6 +52,7 @@ pub enum Operand {
     /// The address of a value.
     Shared,
     /// The address of a value that the arena holds and nothing will read again. The operation gets it as its own.
+    /// A call has at most one.
     Moved,
     Built {
         words: usize,
@@ -201,6 +202,7 @@ impl Call {
         args: &mut SmallVec<[Value; 4]>,
     ) -> Result<()> {
         let mut next = |count| words.split_off(..count).unwrap_or_default();
+        let mut moved = None;
         for operand in &self.operands {
             // SAFETY: the next words are this operand's.
             let value = unsafe {
@@ -211,13 +213,21 @@ impl Call {
                     Operand::DateTime => Value::DateTime(Param::read(next(1))),
                     Operand::Text => context.memo.string(Param::read(next(2)), context.inputs)?.into(),
                     Operand::Shared => <&Value>::read(next(1)).clone(),
-                    Operand::Moved => (*pointer(next(1)[0]).cast::<Value>()).take(),
+                    Operand::Moved => {
+                        moved = Some((args.len(), pointer(next(1)[0]).cast::<Value>()));
+                        Value::Unset
+                    }
                     Operand::Built { words, build, lasting } => {
                         context.built(lasting.then_some((id, args.len())), build, next(*words))?
                     }
                 }
             };
             args.push(value);
+        }
+        // Another operand may be the same box, so it is emptied last.
+        if let Some((at, address)) = moved {
+            // SAFETY: the box is live, and nothing reads it after this call.
+            args[at] = unsafe { (*address).take() };
         }
         Ok(())
     }

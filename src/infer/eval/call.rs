@@ -175,7 +175,7 @@ impl Builder<'_> {
             let given =
                 if &*param.name == "@" { accumulator.clone().or_else(|| args.next()) } else { args.next() };
             let value = match (given, param.default) {
-                (Some(value), _) => value,
+                (Some(value), _) => self.out.valid(value)?,
                 (None, Some(default)) if self.is_plain(closure.function) => self.eval(default)?,
                 (None, _) => {
                     return self

@@ -144,6 +144,7 @@ impl Builder<'_> {
             };
         };
         let (given, target) = (self.entry_arguments(entry, args)?, self.opened_for(&whole, name)?);
+        given.iter().flatten().try_for_each(|arg| self.out.valid(arg.clone()).map(drop))?;
         let comparison = match name {
             "eq" => Some(BinaryOp::Equal),
             "ne" => Some(BinaryOp::NotEqual),

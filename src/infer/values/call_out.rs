@@ -65,7 +65,7 @@ impl Emitter<'_> {
             _ => Gives::Held,
         };
         call.portable = call.gives != Gives::Held;
-        // The first operand comes last, so that one which is moved can't be among the others.
+        // The first operand comes last, since it can't be read once it is claimed.
         let mut words = Vec::new();
         for (at, operand) in operands.iter().enumerate().rev() {
             let (operand, own) = match operand {

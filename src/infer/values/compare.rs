@@ -4,6 +4,7 @@ use rill_runtime::Kind;
 use rill_runtime::ops::{self, Comparison};
 
 use super::Returns;
+use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::Flow;
 use crate::infer::merge::Paths;
@@ -21,6 +22,7 @@ impl Emitter<'_> {
 
     pub fn comparison(&mut self, op: BinaryOp, a: Sym, b: Sym) -> Flow<Reg> {
         match op {
+            _ if matches!(a, Sym::Iterator(_)) => self.exit(Reason::Halt),
             BinaryOp::NotEqual => self.equal(a, b).map(|equal| self.draft.unary(Unary::Not, equal)),
             BinaryOp::Less => self.ordered(Cond::Less, a, b),
             BinaryOp::LessOrEqual => self.ordered(Cond::LessOrEqual, a, b),

@@ -186,7 +186,8 @@ impl Emitter<'_> {
             let ty = if let Ty::Boxed(sample) = &ty { Ty::opened(&sample.0) } else { Some(ty) };
             joined = joined.zip(ty).and_then(|(joined, ty)| joined.join(&ty));
         }
-        joined.map_or_else(
+        // Only values of different kinds need a box that takes anything.
+        joined.filter(|ty| *ty != Ty::ANY).map_or_else(
             || self.unsupported("a list whose elements differ in type", NO_ADVICE),
             |ty| Ok(ty.stored()),
         )

@@ -76,7 +76,12 @@ impl Emitter<'_> {
         match (value, ty) {
             (Sym::Boxed(address, _), Ty::Boxed(_)) => words.push(*address),
             (_, Ty::Held { sample, exclusive }) => {
-                let value = if sample.0.is_unset() { value.clone() } else { self.settle(value.clone())? };
+                let value = match value {
+                    Sym::Boxed(address, _) if !sample.0.is_unset() => {
+                        self.settle(Sym::Boxed(*address, sample.clone()))?
+                    }
+                    other => other.clone(),
+                };
                 words.push(self.boxed(&value, *exclusive)?);
             }
             (Sym::Boxed(..), _)
