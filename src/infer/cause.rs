@@ -71,6 +71,8 @@ pub(crate) struct Profile {
     pub irregular: HashSet<Place>,
     /// Numbers that change between entries are taken as floats, which ends a series of variants.
     pub restless: bool,
+    /// What compiles, but is slower that way than in the interpreter, is left to the interpreter.
+    pub thrifty: bool,
     /// By input: what its number has been.
     numbers: HashMap<u64, Observed>,
     lengths: HashMap<u64, Range>,

@@ -51,6 +51,7 @@ impl Jit {
         worthwhile: &dyn Fn(u64) -> bool,
     ) -> Result<Variant, Refusal> {
         let own = &mut self.sites[site];
+        own.profile.thrifty = !self.options.eager;
         own.profile.restless |= own.compilations >= PATIENT_COMPILATIONS;
         let inference = infer::infer(frame, &own.request, arguments, &mut own.profile);
         // Inference gives up at an interrupt, and that says nothing about the loop.

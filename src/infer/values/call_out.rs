@@ -75,6 +75,11 @@ impl Emitter<'_> {
             call.operands.insert(0, operand);
             words.splice(0..0, own);
         }
+        if let (true, Some(Some(Sym::Held(_))), Some(Operand::Shared)) =
+            (call.updates, operands.first(), call.operands.first())
+        {
+            self.slower("updating a dict that something else may hold")?;
+        }
         if self.for_workers && !call.portable {
             return self.unsupported("a call on values that belong to the script's thread", NO_ADVICE);
         }
@@ -93,6 +98,11 @@ impl Emitter<'_> {
             }
             (_, sample) => self.result_at(results[0], sample, updates)?,
         })
+    }
+
+    /// Exits for `what`, which the interpreter does faster, unless every loop is to be compiled.
+    pub(super) fn slower(&mut self, what: &str) -> Flow<()> {
+        if self.inputs.profile().thrifty { self.unsupported(what, NO_ADVICE) } else { Ok(()) }
     }
 
     fn emit_call_out(&mut self, call: Call, words: Vec<Reg>, guessed: bool) -> Flow<Vec<Reg>> {
@@ -146,6 +156,10 @@ impl Emitter<'_> {
             }
             _ => self.cells(value, &ty)?,
         };
+        if matches!(&ty, Ty::List(list) if list.len.hi > FEW as i64 && matches!(list.store.element(), Ty::Record(..) | Ty::Tuple(_)))
+        {
+            self.slower("a call on a long list of dicts or tuples that the loop made")?;
+        }
         let operand = match ty {
             Ty::Number(_) => Operand::Number,
             Ty::Bool => Operand::Bool,
@@ -231,6 +245,16 @@ impl Ty {
             Ty::Tuple(items) => Value::Tuple(parts(items)),
             Ty::Array(items) => Value::List(parts(items)),
             Ty::List(list) => Value::List(std::iter::repeat_n(list.store.element().example(), 2).collect()),
+        }
+    }
+
+    /// Whether it is or has a dict that is kept in its box.
+    pub(super) fn has_held_dict(&self) -> bool {
+        match self {
+            Ty::Held { sample, .. } => !sample.0.is_unset(),
+            Ty::Record(_, fields) => fields.iter().any(|field| field.ty.has_held_dict()),
+            Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().any(Ty::has_held_dict),
+            _ => false,
         }
     }
 

@@ -27,6 +27,9 @@ impl Emitter<'_> {
         index: Option<Reg>,
     ) -> Flow<Collector> {
         let element = self.data_type(value)?.stored();
+        if element.has_held_dict() {
+            self.slower("a list of dicts that calls made")?;
+        }
         let ty = Ty::list(Range::LENGTH, Store::Flat(element.clone()));
         let (vars, zero, one) = (self.vars_for(&ty), self.draft.int(0), self.draft.int(1));
         // The list is never garbage, so its own growth doesn't call for collections.
