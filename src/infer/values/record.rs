@@ -76,9 +76,11 @@ impl Emitter<'_> {
 
     /// Whether a dict's keys are known well enough for `spread_into`.
     pub fn has_known_keys(&self, dict: &Sym) -> bool {
+        // Making a dict of each row costs more than exiting for the odd ones.
+        let exits_are_cheaper = self.for_workers || self.inputs.profile().thrifty;
         let opens = matches!(dict, Sym::Boxed(_, Sample(sample)) if matches!(Ty::opened(sample), Some(Ty::Record(..))));
         (opens || matches!(dict, Sym::Record(_)))
-            && (self.for_workers || !self.inputs.profile().irregular.contains(&self.place()))
+            && (exits_are_cheaper || !self.inputs.profile().irregular.contains(&self.place()))
     }
 
     /// Adds the entries of `dict` as a spread does.
