@@ -54,13 +54,6 @@ impl Lowering<'_> {
                 let (product, negated) = (self.value(a), self.int(step.wrapping_neg()));
                 self.b.ins().isub(product, negated)
             }
-            Op::Binary(Binary::And, a, b) | Op::Binary(Binary::And, b, a)
-                if let (Scalar::Ints, Some(Op::Unary(Unary::Not, inner))) =
-                    (ty, self.definitions[b.0 as usize]) =>
-            {
-                let (kept, cleared) = (self.value(a), self.value(inner));
-                self.b.ins().band_not(kept, cleared)
-            }
             Op::Binary(Binary::Mul, a, b) if let Some(factor) = self.constant(b) => self.times(a, factor),
             Op::Binary(Binary::Mul, a, b) if let Some(factor) = self.constant(a) => self.times(b, factor),
             Op::Binary(op @ (Binary::Min | Binary::Max), a, b)
@@ -242,7 +235,7 @@ impl Lowering<'_> {
             Scalar::Ints => self.b.ins().bitselect(holds, x, y),
             Scalar::Floats => {
                 let mask = self.cast(types::F64X2, holds);
-                self.masked(mask, a, b).unwrap_or_else(|| self.b.ins().bitselect(mask, x, y))
+                self.b.ins().bitselect(mask, x, y)
             }
             Scalar::Float if !extreme => {
                 let mask = match compared {
@@ -258,10 +251,8 @@ impl Lowering<'_> {
                         self.cast(types::F64, bits)
                     }
                 };
-                self.masked(mask, a, b).unwrap_or_else(|| {
-                    let (kept, other) = (self.b.ins().band(x, mask), self.b.ins().band_not(y, mask));
-                    self.b.ins().bor(kept, other)
-                })
+                let (kept, other) = (self.b.ins().band(x, mask), self.b.ins().band_not(y, mask));
+                self.b.ins().bor(kept, other)
             }
             _ => self.b.ins().select(holds, x, y),
         }
@@ -272,16 +263,6 @@ impl Lowering<'_> {
         match self.definitions[reg.0 as usize]? {
             Op::Float(value) => Some(value),
             Op::Pair(low, high) if low == high => self.known_float(low),
-            _ => None,
-        }
-    }
-
-    /// A choice between floats in one instruction, if one of them is zero.
-    fn masked(&mut self, mask: Value, a: Reg, b: Reg) -> Option<Value> {
-        let (x, y) = (self.value(a), self.value(b));
-        match [a, b].map(|reg| self.known_float(reg).map(f64::to_bits)) {
-            [_, Some(0)] => Some(self.b.ins().band(x, mask)),
-            [Some(0), _] => Some(self.b.ins().band_not(y, mask)),
             _ => None,
         }
     }

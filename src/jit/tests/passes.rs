@@ -41,7 +41,6 @@ snapshots! {
     an_element_is_checked_and_loaded_once, "share": "[0.5, 1.5] => $xs\n[0, 1] -> fold(0.5, { $xs[$] + $xs[$] })",
     unused_floats_go, "dead": "range(0, 9) -> fold(0, { $ * 3 + 1 })",
     a_cheap_branch_becomes_a_choice, "select": "[0.5, 1.5] -> fold(0.5, { ($ > 1) ? $ ! $@ })",
-    a_choice_leaves_the_sum, "gate": "[0.5, 1.5] -> filter({ $ > 1 }) -> stat::sum",
     a_load_leaves_with_its_check, "hoist": "[0.5, 1.5] => $xs\n[0, 1] -> fold(0.5, |i| ($xs -> fold(0.5, { $@ / $ + $xs[$i] })))",
     a_load_stays_below_the_check_it_relies_on, "hoist": "[0.5, 1.5] => $xs\nrange(0, 2) -> fold(0.5, |i| (range(0, 9) -> fold(0.5, { assert ($ < 99 * $@)\n$xs[$i] * ($i + 1) })))",
     an_index_is_checked_at_both_ends, "bounds": "[0.5, 1.5, 2.5] => $xs\nrange(0, 2) -> fold(0.5, |i| (range(0, 3 - $i) -> fold(0.5, { $@ + $xs[$ + $i] })))",

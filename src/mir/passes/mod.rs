@@ -4,7 +4,6 @@ mod bounds;
 mod claims;
 mod dead;
 mod fold;
-mod gate;
 mod hoist;
 mod labels;
 mod lanes;
@@ -31,7 +30,6 @@ const SIMPLIFY: &[(&str, Pass)] = &[
     ("dead", dead::run),
     ("select", select::run),
     ("share", share::run),
-    ("gate", gate::run),
     ("dead", dead::run),
     ("hoist", hoist::run),
     ("bounds", bounds::run),
