@@ -121,8 +121,8 @@ impl Jit {
         let (code, listing): (Code, Listing) =
             match optimised.and_then(|_| backend.compile(&plan.kernel, self.options.record)) {
                 Ok(compiled) => compiled,
+                Err(why) if mir::IS_CHECKED => panic!("{why}\n{}", plan.kernel),
                 Err(why) => {
-                    assert!(!mir::IS_CHECKED, "{why}\n{}", plan.kernel);
                     self.warning =
                         Some(format!("a loop runs in the interpreter, because it failed to compile: {why}"));
                     return Err(Refusal::Never);

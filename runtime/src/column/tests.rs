@@ -27,7 +27,7 @@ fn assert_traced(rows: &Batch) {
     for row in 0..rows.len() {
         let place = rows.origin().place(row).unwrap();
         assert_eq!(places.get(row), Some(place.to_string().into()));
-        assert_eq!(numbers.get(row), (place.number % 3 > 0).then(|| place.number.into()));
+        assert_eq!(numbers.get(row), (!place.number.is_multiple_of(3)).then(|| place.number.into()));
     }
 }
 

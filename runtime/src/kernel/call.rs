@@ -173,9 +173,13 @@ impl Call {
         let added = budget::own().wrapping_sub(before).cast_signed().max(0).cast_unsigned();
         match (self.gives, result) {
             (Gives::Number, Value::Num(number)) | (Gives::DateTime, Value::DateTime(number)) => {
-                Some(number.write(words))
+                number.write(words);
+                Some(())
             }
-            (Gives::Bool, Value::Bool(truth)) => Some(truth.write(words)),
+            (Gives::Bool, Value::Bool(truth)) => {
+                truth.write(words);
+                Some(())
+            }
             (Gives::Text, Value::Str(text)) if text.len() >= LONG && context.inputs.is_some() => {
                 Made { address: text.as_ptr().expose_provenance(), len: text.len() }.write(words);
                 context.memo.note(text.as_ptr().addr(), text.clone());

@@ -156,10 +156,10 @@ impl<T> Param for &[T] {
 
     #[inline(always)]
     unsafe fn read(words: &[u64]) -> Self {
-        // SAFETY: by the contract. The address of an empty list or text may be anything.
         if words[1] == 0 {
             &[]
         } else {
+            // SAFETY: by the contract. Only the address of an empty list or text may be anything.
             unsafe { slice::from_raw_parts(pointer(words[0]).cast(), words[1] as usize) }
         }
     }

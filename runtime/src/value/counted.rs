@@ -54,8 +54,11 @@ impl<T> Counted<T> {
     /// The block, if nothing else holds it.
     #[inline(always)]
     pub fn get_mut(&mut self) -> Option<&mut T> {
+        if self.holders() != 1 {
+            return None;
+        }
         // SAFETY: the only holder is borrowed exclusively, so there is no other reference.
-        (self.holders() == 1).then(|| unsafe { &mut self.0.as_mut().block })
+        Some(unsafe { &mut self.0.as_mut().block })
     }
 
     /// The block, copied first if something else holds it.
