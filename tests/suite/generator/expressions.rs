@@ -3,7 +3,7 @@
 use super::scope::{Entry, Role};
 use super::theme::{DATA, EXTREMES, FRACTIONS, Family, LARGE, SMALL};
 use super::types::Type::{self, *};
-use super::{Generator, inputs, templates};
+use super::{Generator, inputs, library, templates};
 
 const MOST_DEPTH: usize = 4;
 /// Longer expressions aren't written twice.
@@ -31,6 +31,7 @@ impl Generator<'_> {
             (Family::Pipeline, _) if self.may_loop() => format!("({})", self.pipeline(ty)),
             (Family::While, _) if self.may_loop() => self.while_loop(ty),
             (Family::Projection, _) => self.one_of(templates::projections(ty), ty),
+            (Family::Library, _) if let Some(calls) = library::calls(ty) => self.one_of(calls, ty),
             (Family::Block, _) => self.piped_block(ty),
             (Family::Call, _) if let Some(call) = self.call(ty) => call,
             (Family::Repetition, Int | Float | List(Int | Float)) if self.may_loop() => self.repetition(ty),
@@ -125,6 +126,7 @@ impl Generator<'_> {
             "Row" => Row,
             "Totals" => Totals,
             "State" => State,
+            "Map" => Map,
             "Ints" => List(&Int),
             "Full" => Full(&Int),
             "Grid" => List(&List(&Int)),
@@ -176,6 +178,7 @@ impl Generator<'_> {
             "position" => &["«X»", "«x»", "«0 -1»", "$j", "«x» + $j", "«x» * $j", "«x» * $j", "-1 - «X»"],
             "relation" => &["<", "==", ">", "<=", ">=", "!="],
             "rare" => &["(«i» == «17 5 38 66 2»)", "(«i» > «19 65»)"],
+            "key" => library::KEYS,
             "test" => templates::TESTS,
             "gap" => templates::GAPS,
             "cut" => templates::CUTS,

@@ -1,10 +1,10 @@
 //! Pipelines, `while` loops and repetitions.
 
-use super::Generator;
 use super::scope::Role;
 use super::statements::Breaks;
 use super::theme::Family;
 use super::types::Type::{self, *};
+use super::{Generator, library};
 
 /// A loop in this many others has a handful of elements, which keeps scripts cheap.
 const SHORT_FROM: usize = 2;
@@ -109,6 +109,8 @@ impl Generator<'_> {
             Float => &["(§ + «F»)", "(§ + «F» + «F»)", "(§ * 0.5 - «F»)", "(«B» ? (§ + «F») ! §)"],
             Count => &["(«B» ? (§ + 1) ! §)"],
             Bool => &["(§ != «B»)"],
+            Text => library::TEXT_STEPS,
+            Map => library::MAP_STEPS,
             Record => &["dict[a: §.a + «I», b: §.b + «F»]", "dict[...§, a: §.a + «I»]"],
             Totals => &["dict[n: §.n + 1, s: §.s + «F»]", "dict[n: «C», s: §.s + «F»]"],
             State => &[
@@ -175,7 +177,7 @@ impl Generator<'_> {
             12 if self.choices.one_in(2) => {
                 from.then(&format!("sort({})", self.body(ty, None, Float, Breaks::Nothing)), ty, true)
             }
-            13 if self.loops == 0 => {
+            13 if self.loops <= 1 => {
                 let (key, state) = (self.choices.pick(&[Count, Bool, Text]), self.data_type());
                 let name = format!("tbl::fold_by({}, ", self.body(ty, None, key, Breaks::Nothing));
                 let stage = name + &self.fold("", ty, state, Breaks::Nothing)[1..];

@@ -8,6 +8,7 @@ mod choices;
 mod expressions;
 mod inputs;
 mod lessons;
+mod library;
 mod loops;
 mod scope;
 pub mod small;

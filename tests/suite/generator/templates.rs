@@ -59,6 +59,7 @@ pub fn operators(ty: Type) -> &'static [&'static str] {
             "(«I» % «modulus» «== !=» «0 0 1»)",
         ],
         Text => &["\"k{«i» % «c»}\"", "(«I» -> string)", "(«B» ? «T» ! «T»)"],
+        Map => super::library::calls(Map).unwrap_or_default(),
         Pair => &["tuple[«I», «F»]"],
         Record => &[
             "dict[a: «I», b: «F»]",
@@ -199,6 +200,7 @@ pub fn literal(ty: Type) -> &'static str {
         Float => "«float literal»",
         Bool => "«true false»",
         Text => "«\"a\" \"\" \"héé\" \"k1\"»",
+        Map => "dict[(«key»): «I»]",
         Pair => "tuple[«I», «F»]",
         Record | Row => "dict[a: «I», b: «F»]",
         Totals => "dict[n: «C», s: «F»]",

@@ -24,6 +24,8 @@ pub enum Family {
     Projection,
     Block,
     Call,
+    /// A call of the library that has no inline form.
+    Library,
     Repetition,
     /// A value of the wrong type, at a few elements.
     Stray,
@@ -40,6 +42,7 @@ const FAMILIES: &[(usize, Family)] = &[
     (2, Family::While),
     (2, Family::Block),
     (2, Family::Call),
+    (4, Family::Library),
     (1, Family::Repetition),
 ];
 
@@ -99,7 +102,8 @@ pub const DATA: &[(usize, Type)] = &[
     (2, State),
     (1, Count),
     (1, Pair),
-    (1, Text),
+    (2, Text),
+    (3, Map),
     (1, Row),
     (1, Full(&Record)),
     (1, List(&Row)),

@@ -21,6 +21,8 @@ pub enum Type {
     Totals,
     /// `dict[n: Int, xs: Full(Int), p: Record]`
     State,
+    /// A dict from computed keys to Ints.
+    Map,
     List(&'static Type),
     /// A list of at least `$n` elements.
     Full(&'static Type),
@@ -28,7 +30,7 @@ pub enum Type {
 use Type::*;
 
 pub const INTS: Type = List(&Int);
-const ELEMENTS: &[Type] = &[Int, Float, Bool, Text, Pair, Record, Row, INTS];
+const ELEMENTS: &[Type] = &[Int, Float, Bool, Text, Pair, Record, Row, Map, INTS];
 
 impl Type {
     /// Whether a value of this type will do for `wanted`.

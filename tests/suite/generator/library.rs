@@ -1,0 +1,57 @@
+//! Calls that have no inline form, and the text and boxed values that they make.
+
+use super::types::Type::{self, *};
+
+/// The forms that give a value of the type by such a call, if there are any.
+pub fn calls(ty: Type) -> Option<&'static [&'static str]> {
+    Some(match ty {
+        Text => &[
+            "(«T» -> .«lower upper trim»)",
+            "(«T» -> { \"{$}-{«I»}\" })",
+            "(«T» -> .replace_all(\"«a k 1»\", «T») -> slice<:400>)",
+            "(«T» -> .repeat(«2 0 150») -> slice<«: :300 1:300»>)",
+            "(«T» -> .split(\"«k - é»\") -> .«head tail»)",
+            "(«T» -> .pad_start(«c», \"0\"))",
+            "(«Map» -> .keys -> .join(\",\") -> slice<:400>)",
+            "(«Record» -> json)",
+        ],
+        Map => &[
+            "rec::set(«same», «key», «I»)",
+            "rec::remove(«same», «key»)",
+            "dict[...«same», («key»): «I»]",
+            "dict[...«same», ...«same»]",
+            "(«Ints» -> tbl::index_by({ $ % «c» }))",
+            "(tuple[«same», «I»] -> { tuple[rec::set($[0], \"k1\", $[1]), $[0]] } -> { $[«0 1»] })",
+        ],
+        Int | Float => &[
+            "rec::get(«Map», «key», «I»)",
+            "(«Map» -> .len)",
+            "(«Map» -> .values -> stat::sum)",
+            "(«T» -> .index_of(\"«a k 1»\"))",
+            "(«T» -> .split(\"«k - é»\") -> .len)",
+            "(«Ints» -> tbl::«unique top(2)» -> stat::sum)",
+            "(«Ints» -> tbl::count_by({ $ % «c» }) -> fold(0, { $@ * 3 + $.count }))",
+            "(«Ints» -> tbl::fold_by({ $ > «c» }, 1, { $@ + $ }) -> seq({ $.value }) -> stat::sum)",
+        ],
+        Bool => &["(«Map» «== !=» «Map»)", "(«T» -> .is_match(\"^[ak]\"))", "(«Map» -> { $.?k1 })"],
+        List(Int) => &[
+            "(«Map» -> .values)",
+            "(«same» -> tbl::unique)",
+            "(«same» -> stat::rank)",
+            "(«same» -> sort({ \"{$}\" }))",
+        ],
+        _ => return None,
+    })
+}
+
+/// The next value of a loop's state `§`.
+pub const MAP_STEPS: &[&str] = &[
+    "rec::set(§, «key», «I»)",
+    "rec::set(§, «key», rec::get(§, «key», 0) + «I»)",
+    "(«B» ? rec::set(§, «key», «I») ! §)",
+    "(«B» ? rec::remove(§, «key») ! dict[...§, («key»): §.len])",
+    "rec::set(rec::set(§, «key», «I»), «key», §.len)",
+];
+pub const TEXT_STEPS: &[&str] =
+    &["\"{§}{«i»},\"", "(«B» ? \"{§}x\" ! §)", "(«T» -> { \"{§}{$}\" } -> slice<-500:>)"];
+pub const KEYS: &[&str] = &["\"k{«i» % «c»}\"", "\"k{«i»}\"", "«T»", "\"k1\""];
