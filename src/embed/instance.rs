@@ -113,6 +113,7 @@ impl Instance {
             self.machine.accelerator = accelerator_for(self.engine, self.threads);
             self.machine.forget_programs();
         }
+        self.machine.host.threads = self.threads;
         self.machine.host.ceiling =
             self.max_iter.or(program.hir().max_iter).unwrap_or(Some(CEILING)).unwrap_or(u64::MAX);
         self.machine.start(&program.0);

@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use rill_runtime::table::{Groups, Running};
 use rill_runtime::{Closure, Cursor, Halt, List, ListBuilder, ListView, Value};
 
-pub(crate) use key_column::{FEW_ROWS, key_column};
+pub(crate) use key_column::{FEW_ROWS, key_columns, key_fields};
 pub use stats::Stats;
 
 use crate::resolve::hir::{ExprId, FuncId, Script, VarId};

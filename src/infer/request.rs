@@ -1,11 +1,15 @@
 //! The kinds of kernel, each with the arguments that it takes and the tuple that it gives.
 
+use rill_runtime::Shape;
+use rill_runtime::kernel::CellKind;
+
 use super::builder::Builder;
 use super::exits::{Flow, NO_ADVICE};
 use super::expect::Origin;
 use super::loops::{Action, Feed, Resumed, Step};
-use super::sym::Sym;
-use crate::handover::Frame;
+use super::sym::{List, Sym};
+use super::ty::{FieldTy, Keys, Store, Ty};
+use crate::handover::{Frame, key_fields};
 use crate::mir::{Binary, Reg};
 use crate::resolve::hir::{Body, ExprId, Kind, Script, Span, Stage};
 
@@ -24,8 +28,9 @@ pub(crate) enum Request {
     /// Stages that treat each element alone, on part of their input. (input, skipped, count) → (elements, list)
     Part(Stages),
     /// Some elements of a running loop. (source, most, then a closure and a state for each stage) →
-    /// (elements, stopped, the source's position, states, lists). The lists are the output, or for a last stage with a
-    /// key, the keys and then the elements, unless those are the source's.
+    /// (elements, stopped, the source's position, states, (output, items)). A last stage with a key has its keys for
+    /// output: a list, or (a list of records of their parts, whether they are tuples), or () if they are columns of the
+    /// source. Its items are a list, or (their positions in the source), or () if they are all of the source's.
     Resume(Stages),
     /// The bodies of `tbl::fold_by`. (elements, the group of each, the groups' values, closure) → (values)
     Grouped(Stages),
@@ -71,6 +76,17 @@ impl Request {
     /// Whether an argument is expected to differ from one entry to the next.
     pub(super) fn varies(&self, argument: usize) -> bool {
         !matches!(self, Request::Whole(_)) && !matches!((self, argument), (Request::Part(_), 0))
+    }
+}
+
+/// Whether a list that the interpreter gave is a table with such a column.
+fn has_plain_column(store: &Store, name: &str) -> bool {
+    match store {
+        Store::Table(keys, layout, _) => {
+            keys.0.position(name).is_some_and(|at| layout.columns[at].0 != CellKind::Value)
+        }
+        Store::Flat(Ty::Record(keys, _)) => keys.0.position(name).is_some(),
+        _ => false,
     }
 }
 
@@ -157,11 +173,29 @@ impl Builder<'_> {
                 position,
             }));
         }
+        // Stages that only drop elements leave the others where they are in the source.
+        if let (Some((last, earlier @ [_, ..])), Some(step)) = (stages.split_last(), steps.last_mut())
+            && let (Action::Keyed { key, .. }, Some(store)) =
+                (&step.action, feed.store().filter(|_| from_list))
+            && earlier.iter().all(|stage| stage.form.only_drops())
+        {
+            let checked = key_fields(&self.out.at.script, last)
+                .is_some_and(|(names, _)| names.iter().all(|name| has_plain_column(store, name)));
+            step.action = Action::Placed { key: key.clone(), checked };
+        }
         let ran = self.fused(&feed, &steps, Resumed::Yes)?;
         let output = self.out.list(ran.output, "a loop")?;
-        let keyed = matches!(steps.last(), Some(Step { action: Action::Keyed { .. }, .. }));
-        let lists = if keyed { self.out.unzip(&output) } else { vec![output] };
-        let lists = Sym::Tuple(lists.into_iter().map(Sym::from).collect());
+        let has_tuples = matches!(output.store, Store::Flat(Ty::Tuple(_)));
+        let placed = |positions: &List| Sym::Tuple([positions.clone().into()].into());
+        let lists = match (steps.last().map(|step| &step.action), &self.out.unzip(&output)[..]) {
+            (Some(Action::Keyed { .. }), [keys, items @ ..]) if has_tuples => {
+                [self.key_parts(keys), items.first().cloned().map_or_else(Sym::unit, Sym::from)]
+            }
+            (Some(Action::Placed { .. }), [keys, positions]) => [self.key_parts(keys), placed(positions)],
+            (Some(Action::Placed { .. }), [positions]) if has_tuples => [Sym::unit(), placed(positions)],
+            _ => [output.into(), Sym::unit()],
+        };
+        let lists = Sym::Tuple(lists.into());
         Ok(vec![
             self.out.whole_sym(ran.pulled),
             Sym::Bool(ran.stopped),
@@ -169,6 +203,23 @@ impl Builder<'_> {
             Sym::Tuple(ran.states.into()),
             lists,
         ])
+    }
+
+    /// Keys of plain parts as records, which have the same words and become a table. Numbers are a column already.
+    fn key_parts(&mut self, keys: &List) -> Sym {
+        let (parts, is_tuple) = match keys.store.element() {
+            Ty::Number(_) => (Vec::new(), false),
+            Ty::Tuple(parts) => (parts, true),
+            part => (vec![part], false),
+        };
+        let is_plain = |part: &Ty| matches!(part, Ty::Number(_) | Ty::Text | Ty::Bool | Ty::DateTime);
+        if parts.is_empty() || !parts.iter().all(is_plain) {
+            return keys.clone().into();
+        }
+        let names = Keys(Shape::intern((0..parts.len()).map(|at| at.to_string())));
+        let fields = parts.into_iter().map(|ty| FieldTy { ty, optional: false }).collect();
+        let records = List { store: Store::Flat(Ty::Record(names, fields)), ..keys.clone() };
+        Sym::Tuple([records.into(), Sym::Bool(self.out.draft.bool(is_tuple))].into())
     }
 
     /// `at` is the argument that holds the stage's closure; its state follows.

@@ -1,92 +1,172 @@
-//! `tbl::fold_by`: numbers a block's keys, and has a kernel fold each element into its group's value.
+//! Gives a block's elements and their keys to the loop's last stage. For `tbl::fold_by`, that numbers the keys, and
+//! has a kernel fold each element into its group's value.
 
-use foldhash::HashMap;
-use rill_runtime::table::Groups;
-use rill_runtime::{Cursor, List, Result, Value};
+use rill_runtime::table::{Groups, KeyColumns};
+use rill_runtime::{Cursor, Halt, List, ListView, Value};
 
 use super::Jit;
 use super::run::Outcome;
-use crate::handover::{FEW_ROWS, Frame, Memory, Progress, StageState, key_column};
+use crate::handover::{FEW_ROWS, Frame, Memory, Progress, StageState, key_columns};
 use crate::infer::{Request, Stages};
 
+/// Why a stage didn't take a block.
+pub(super) enum Untaken {
+    /// The interpreter is to run it. The groups hold at most new keys with the starting value, in the order in which
+    /// it will meet them.
+    Declined,
+    Halted(Halt),
+}
+
+enum Keys<'a> {
+    Values(List),
+    Columns(KeyColumns<'a>),
+}
+
+fn first(tuple: &List) -> List {
+    if let Some(Value::List(list)) = tuple.get(0) { list } else { List::new() }
+}
+
 impl Jit {
-    /// Takes up to `most` rows of a table through a lone `tbl::fold_by` that groups them by one of its columns, which
-    /// then serves as the keys. Gives how many it took.
+    /// Takes up to `most` rows of a table through a lone `tbl::fold_by` that groups them by some of its columns, which
+    /// then serve as the keys. Gives how many it took.
     pub(super) fn group_by_column(
         &mut self,
         frame: &dyn Frame,
         progress: &mut Progress<'_>,
         most: usize,
-    ) -> Result<Option<u64>> {
-        let (Cursor::List { list, at }, [StageState { memory: Memory::Groups { start, body, groups }, .. }]) =
+    ) -> Option<u64> {
+        let (Cursor::List { list, at }, [StageState { memory: memory @ Memory::Groups { .. }, .. }]) =
             (&mut *progress.cursor, &mut *progress.stages)
         else {
-            return Ok(None);
+            return None;
         };
         if list.len() < FEW_ROWS || *at >= list.len() {
-            return Ok(None);
+            return None;
         }
         let stage = Stages { pipeline: progress.pipeline, first: progress.first, count: 1 };
         let rows = list.slice(*at, at.saturating_add(most));
-        let Some(keys) = key_column(frame.script(), &stage.of(frame.script())[0], &rows) else {
-            return Ok(None);
-        };
-        let done = groups
-            .slots_of_column(keys, rows.len(), start)?
-            .is_some_and(|slots| self.fold_groups(frame, stage, rows.clone(), slots, body, groups));
-        *at += if done { rows.len() } else { 0 };
-        Ok(done.then_some(rows.len() as u64))
+        let keys = key_columns(frame.script(), &stage.of(frame.script())[0], &rows)
+            .filter(KeyColumns::is_complete)?;
+        self.give(frame, stage, memory, &rows, None, Keys::Columns(keys)).ok()?;
+        *at += rows.len();
+        Some(rows.len() as u64)
     }
 
-    /// Says whether it did. If not, the groups hold at most new keys with the starting value, in the order in which the
-    /// interpreter will meet them.
-    pub(super) fn fold_groups(
+    /// Gives `stage` the keys and items that a [`Request::Resume`] kernel made of the elements in `source`.
+    pub(super) fn give_keyed(
         &mut self,
         frame: &dyn Frame,
         stage: Stages,
-        items: List,
+        memory: &mut Memory,
+        source: List,
+        [keys, items]: [Value; 2],
+    ) -> Result<(), Untaken> {
+        let (items, rows) = match items {
+            Value::List(items) => (items, None),
+            Value::Tuple(placed) if !placed.is_empty() => {
+                let row = |&position: &f64| position as i64 as usize;
+                let rows: Vec<_> = first(&placed).as_nums().unwrap_or_default().iter().map(row).collect();
+                let rows = Some(rows).filter(|rows| rows.len() < source.len());
+                (source, rows)
+            }
+            _ => (source, None),
+        };
+        let records;
+        let keys = match keys {
+            Value::List(keys) if keys.is_empty() => return Ok(()),
+            _ if items.is_empty() || rows.as_ref().is_some_and(Vec::is_empty) => return Ok(()),
+            Value::List(keys) => Keys::Values(keys),
+            Value::Tuple(parts) if !parts.is_empty() => {
+                let is_tuple = matches!(parts.get(1), Some(Value::Bool(true)));
+                let key = |record: Value| match record {
+                    Value::Dict(parts) if is_tuple => Value::tuple(parts.values().iter().cloned()),
+                    Value::Dict(parts) => parts.values()[0].clone(),
+                    other => other,
+                };
+                records = first(&parts);
+                match records.view() {
+                    ListView::Table(table) => {
+                        Keys::Columns(KeyColumns { parts: table.columns().collect(), is_tuple, rows: None })
+                    }
+                    _ => Keys::Values(records.iter().map(key).collect()),
+                }
+            }
+            _ => {
+                let all = key_columns(frame.script(), &stage.of(frame.script())[0], &items)
+                    .ok_or(Untaken::Declined)?;
+                Keys::Columns(KeyColumns { rows: rows.as_deref(), ..all })
+            }
+        };
+        self.give(frame, stage, memory, &items, rows.as_deref(), keys)
+    }
+
+    /// Gives `stage` the items, or only those in `rows`, with as many keys.
+    fn give(
+        &mut self,
+        frame: &dyn Frame,
+        stage: Stages,
+        memory: &mut Memory,
+        items: &List,
+        rows: Option<&[usize]>,
+        keys: Keys<'_>,
+    ) -> Result<(), Untaken> {
+        let picked = || rows.map_or_else(|| Ok(items.clone()), |rows| items.gather(rows));
+        let (start, body, groups) = match (memory, &keys) {
+            (Memory::Groups { start, body, groups }, _) => (start, body, groups),
+            (Memory::Operator(operator), Keys::Columns(keys)) => {
+                return operator.push_columns(items, rows, keys).map_err(Untaken::Halted);
+            }
+            (Memory::Operator(operator), Keys::Values(keys)) => {
+                return picked()
+                    .and_then(|items| operator.push_all(&items, Some(keys)))
+                    .map_err(Untaken::Halted);
+            }
+            _ => return Err(Untaken::Declined),
+        };
+        let slots = match &keys {
+            Keys::Values(keys) => groups.slots(keys, start),
+            Keys::Columns(keys) => groups.slots_of_columns(keys, start),
+        };
+        // A bad key is left to the interpreter, since an earlier element's body may halt first.
+        let slots = slots.map_err(|_| Untaken::Declined)?;
+        // The kernel passes over the dropped rows of a table, which spares copying the others.
+        let rows = rows.filter(|_| matches!(items.view(), ListView::Table(_)));
+        let items = if rows.is_some() { items.clone() } else { picked().map_err(|_| Untaken::Declined)? };
+        self.fold_groups(frame, stage, (items, rows), slots, body, groups).ok_or(Untaken::Declined)
+    }
+
+    fn fold_groups(
+        &mut self,
+        frame: &dyn Frame,
+        stage: Stages,
+        (items, rows): (List, Option<&[usize]>),
         mut slots: Vec<usize>,
         closure: &Value,
         groups: &mut Groups,
-    ) -> bool {
-        // Where the groups outnumber the block, only those that it touches go through the kernel.
-        let touched = (groups.keys().len() > 4 * slots.len()).then(|| renumber(&mut slots));
-        let values = match &touched {
-            Some(touched) => touched.iter().map(|slot| groups.value_mut(*slot).clone()).collect(),
-            None => groups.to_list(),
-        };
-        let positions = slots.into_iter().map(|slot| slot as i64 as f64).collect();
-        let (site, elements) = (self.site(frame.script(), Request::Grouped(stage)), items.len() as u64);
-        let arguments = [items.into(), List::from_nums(positions).into(), values.into(), closure.clone()];
+    ) -> Option<()> {
+        let (site, elements) = (self.site(frame.script(), Request::Grouped(stage)), slots.len() as u64);
         self.sites[site].ledger.heat = u64::MAX / 2;
         if self.sites[site].ledger.rest().is_some() {
-            return false;
+            return None;
         }
-        let Outcome::Done { mut parts, element_cost } = self.run(site, frame, &arguments, elements) else {
-            return false;
+        let (values, loan) = groups.lend(&mut slots);
+        let slots = slots.into_iter().map(|slot| slot as i64 as f64);
+        let positions = match rows {
+            None => slots.collect(),
+            Some(rows) => {
+                let mut positions = vec![-1.0; items.len()];
+                rows.iter().zip(slots).for_each(|(&row, slot)| positions[row] = slot);
+                positions
+            }
         };
-        let Some((Value::List(values), words)) = parts.pop() else { return false };
+        let arguments = [items.into(), List::from_nums(positions).into(), values.into(), closure.clone()];
+        let Outcome::Done { mut parts, element_cost } = self.run(site, frame, &arguments, elements) else {
+            return None;
+        };
+        let (Value::List(values), words) = parts.pop()? else { return None };
         self.sites[site].ledger.ran(elements, element_cost, words, self.options.eager);
         self.record_run(site, 0);
-        match touched {
-            Some(touched) => {
-                touched.iter().zip(&values).for_each(|(slot, value)| *groups.value_mut(*slot) = value)
-            }
-            None => groups.set_list(values),
-        }
-        true
+        groups.restore(loan, &values);
+        Some(())
     }
-}
-
-/// Replaces each slot by its position among the distinct ones, and gives those.
-fn renumber(slots: &mut [usize]) -> Vec<usize> {
-    let mut distinct = Vec::with_capacity(slots.len());
-    let mut positions = HashMap::with_capacity_and_hasher(slots.len(), Default::default());
-    for slot in slots {
-        *slot = *positions.entry(*slot).or_insert_with(|| {
-            distinct.push(*slot);
-            distinct.len() - 1
-        });
-    }
-    distinct
 }

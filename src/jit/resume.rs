@@ -6,6 +6,7 @@
 use rill_runtime::{Cursor, List, Value};
 
 use super::Jit;
+use super::groups::Untaken;
 use super::offers::{as_skip, remaining};
 use super::run::Outcome;
 use super::site::Refusal;
@@ -211,13 +212,9 @@ impl Jit {
     }
 
     fn block(&mut self, site: usize, frame: &dyn Frame, progress: &mut Progress<'_>, most: u64) -> Block {
-        match self.group_by_column(frame, progress, most.min(MOST) as usize) {
-            Ok(None) => {}
-            Ok(Some(elements)) => {
-                self.ran(site, elements, 1, 0);
-                return Block::Ran { elements, stopped: false, state_words: 0 };
-            }
-            Err(halt) => return Block::Halted(halt),
+        if let Some(elements) = self.group_by_column(frame, progress, most.min(MOST) as usize) {
+            self.ran(site, elements, 1, 0);
+            return Block::Ran { elements, stopped: false, state_words: 0 };
         }
         let source = match &*progress.cursor {
             Cursor::List { list, at: 0 } => list.clone().into(),
@@ -237,48 +234,39 @@ impl Jit {
                 (Value::Bool(stopped), _),
                 (position, moved),
                 (Value::Tuple(states), kept),
-                (Value::Tuple(lists), _),
+                (lists, _),
             ],
         ) = <[_; 5]>::try_from(made)
         else {
             return Block::Refused(Refusal::Never);
         };
         let elements = elements as u64;
-        let mut lists =
-            lists.iter().filter_map(|list| if let Value::List(list) = list { Some(list) } else { None });
-        let (first, second) = (lists.next().unwrap_or_default(), lists.next());
-        // The source's own elements, where the kernel gave only their keys.
-        let items = || {
-            second.unwrap_or_else(|| {
-                if let Value::List(list) = &arguments[0] {
-                    list.slice(0, elements as usize)
-                } else {
-                    List::new()
-                }
-            })
-        };
+        let Some(lists) = parts::<2>(&lists) else { return Block::Refused(Refusal::Never) };
         let last = Stages {
             pipeline: progress.pipeline,
             first: progress.first + progress.stages.len() - 1,
             count: 1,
         };
         let keyed = last.of(frame.script()).iter().any(|stage| stage.body().is_some());
-        let delivered = match progress.stages.last_mut().map(|stage| &mut stage.memory) {
-            _ if first.is_empty() => Ok(()),
-            Some(Memory::Groups { start, body, groups }) => {
-                // A bad key is left to the interpreter, since an earlier element's body may halt first.
-                let slots = groups.slots(&first, start);
-                if !slots.is_ok_and(|slots| self.fold_groups(frame, last, items(), slots, body, groups)) {
-                    return Block::Declined(elements);
-                }
-                Ok(())
+        let delivered = match (progress.stages.last_mut().map(|stage| &mut stage.memory), lists) {
+            (Some(memory @ (Memory::Groups { .. } | Memory::Operator(_))), lists) if keyed => {
+                let source = match &arguments[0] {
+                    Value::List(list) => list.slice(0, elements as usize),
+                    _ => List::new(),
+                };
+                self.give_keyed(frame, last, memory, source, lists)
             }
-            Some(Memory::Operator(operator)) if keyed => operator.push_all(&items(), Some(&first)),
-            Some(Memory::Operator(operator)) => operator.push_all(&first, None),
-            _ => progress.add_output(first),
+            (memory, [Value::List(output), _]) if !output.is_empty() => match memory {
+                Some(Memory::Operator(operator)) => operator.push_all(&output, None),
+                _ => progress.add_output(output),
+            }
+            .map_err(Untaken::Halted),
+            _ => Ok(()),
         };
-        if let Err(halt) = delivered {
-            return Block::Halted(halt);
+        match delivered {
+            Ok(()) => {}
+            Err(Untaken::Declined) => return Block::Declined(elements),
+            Err(Untaken::Halted(halt)) => return Block::Halted(halt),
         }
         drop(arguments);
         progress.stages.iter_mut().zip(&states).for_each(|(stage, state)| store_state(stage, state));

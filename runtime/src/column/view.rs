@@ -36,6 +36,30 @@ pub(super) fn string(text: &str, offsets: &[u64], row: usize, source: Option<&Ar
     Value::Str(Str::of_cell(&text[offsets[row] as usize..offsets[row + 1] as usize], stray))
 }
 
+/// Two short loops, in each of which the cache misses of many rows overlap.
+fn pick_texts(text: &[u8], bounds: &[u64], rows: &[usize]) -> Result<ColumnData> {
+    /// A copy of this many bytes needs no call. The next cell overwrites what it spills.
+    const WIDE: usize = 32;
+    let (mut offsets, mut size) = (vec![0; rows.len() + 1], 0);
+    let start = |(&row, end): (&usize, &mut u64)| {
+        size += bounds[row + 1] - bounds[row];
+        *end = size;
+        bounds[row] as usize
+    };
+    let starts: Vec<_> = rows.iter().zip(&mut offsets[1..]).map(start).collect();
+    budget::check(size as usize)?;
+    let mut bytes = vec![0; size as usize + WIDE];
+    for (start, ends) in starts.into_iter().zip(offsets.windows(2)) {
+        let (to, len) = (&mut bytes[ends[0] as usize..], (ends[1] - ends[0]) as usize);
+        match text[start..].first_chunk::<WIDE>() {
+            Some(wide) if len <= WIDE => to[..WIDE].copy_from_slice(wide),
+            _ => to[..len].copy_from_slice(&text[start..start + len]),
+        }
+    }
+    bytes.truncate(size as usize);
+    Ok(ColumnData::Text { text: String::from_utf8(bytes).expect("each cell is whole text"), offsets })
+}
+
 impl ColumnView<'_> {
     /// The number of rows.
     pub fn len(&self) -> usize {
@@ -97,12 +121,7 @@ impl ColumnView<'_> {
             Cells::Nums(cells) => ColumnData::Nums(pick(cells, rows)),
             Cells::Bools(cells) => ColumnData::Bools(pick(cells, rows)),
             Cells::DateTimes(cells) => ColumnData::DateTimes(pick(cells, rows)),
-            Cells::Text { text, offsets } => {
-                let cells = rows.iter().map(|&row| offsets[row] as usize..offsets[row + 1] as usize);
-                let bytes = cells.clone().map(|cell| cell.len()).sum();
-                budget::check(bytes)?;
-                ColumnData::text(cells.map(|cell| &text[cell]), bytes)
-            }
+            Cells::Text { text, offsets } => pick_texts(text.as_bytes(), offsets, rows)?,
         };
         let present = self.present.map(|present| pick(present, rows));
         Ok(Column::new(data, present).with_source(self.source.cloned()).into())

@@ -58,6 +58,11 @@ pub trait Context {
     /// The most elements that an iterator may give; `usize::MAX` if there is no ceiling.
     fn ceiling(&self) -> usize;
 
+    /// How many threads an operator may use; 0 means one for each core.
+    fn threads(&self) -> usize {
+        1
+    }
+
     /// When the chunk at hand arrived. Time stands still for a script that never waits.
     fn arrival(&mut self) -> Duration {
         Duration::ZERO

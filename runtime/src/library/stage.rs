@@ -64,6 +64,11 @@ impl StageForm {
         matches!(self, StageForm::Map { .. } | StageForm::Fold { passes: true })
     }
 
+    /// Whether the elements that it passes on are among those that it was given, in their order.
+    pub fn only_drops(self) -> bool {
+        matches!(self, StageForm::Filter | StageForm::Cut { .. } | StageForm::Watch { .. })
+    }
+
     /// Whether it treats each element alone, so that its input can be split.
     pub fn is_elementwise(self) -> bool {
         matches!(self, StageForm::Map { .. } | StageForm::Filter)

@@ -34,7 +34,7 @@ pub static SIDE: Entry =
 
 pub(super) static ENTRIES: &[Entry] = &[
     Entry::reducer("sort", &[ITEMS, KEY.optional().refused_with("#TYPE_MISMATCH", true)], |opening| {
-        Ok(Box::new(Sorter::over(opening.source)))
+        Ok(Box::new(Sorter::over(opening.source, opening.context.threads())))
     })
     .reading(&[Reads::ROWS])
     .with_shortcut(Shortcut::Sort).reserved()
@@ -43,7 +43,7 @@ pub(super) static ENTRIES: &[Entry] = &[
         "list[1, 3, 2] -> sort({ -$ })",
         "list[3, 2, 1]",
     ),
-    listing("tbl::group_by", KEYED, |_| Ok(Box::new(Grouping::rows())))
+    listing("tbl::group_by", KEYED, |opening| Ok(Box::new(Grouping::rows(opening.context.threads()))))
         .reading(&[Reads::rows_to(&[Part::Element, Part::Field("rows"), Part::Element])])
         .doc("Each `key` with its `rows`.", "list[1, 3] -> tbl::group_by({ $ % 2 })", "list[dict[key: 1, rows: list[1, 3]]]"),
     listing("tbl::count_by", KEYED, |_| Ok(Box::new(Grouping::counts())))

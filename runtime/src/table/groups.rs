@@ -1,109 +1,27 @@
 //! The `tbl::` functions that keep something for each distinct key.
 
 use super::keys::{Keys, check_kind};
-use super::{Items, Operator, Outlet};
+use super::{Items, KeyColumns, Operator, Outlet};
 use crate::budget::{self, Charge, Ticker};
-use crate::{ColumnView, Dict, List, ListBuilder, Result, Shape, Value};
+use crate::{ColumnData, Dict, List, ListBuilder, Result, Shape, TableColumn, Value};
 
-/// The state of `tbl::fold_by`: a value for each key, in the order that the keys first appear.
-#[derive(Default)]
-pub struct Groups {
-    keys: Keys,
-    values: Vec<Value>,
-    /// The first values as compiled code left them. Until they are unpacked, those in `values` are stale.
-    packed: Option<List>,
-}
+/// So few groups are dicts, and no table.
+const FEW_GROUPS: usize = 16;
 
-impl Groups {
-    /// No groups.
-    pub fn new() -> Groups {
-        Groups::default()
-    }
-
-    /// The slot of `key`. A new one starts as `start`.
-    #[inline]
-    pub fn slot(&mut self, key: &Value, start: &Value) -> Result<usize> {
-        check_kind(key)?;
-        let (slot, is_new) = self.keys.number(key)?;
-        if is_new {
-            self.values.push(start.clone());
+/// A dict for each key, with its cell of `values` under `label`. Only with `as_table` may the list be a table, since
+/// compiled code that calls an operator expects one form of result.
+pub(super) fn labelled(keys: Keys, label: &str, values: TableColumn, as_table: bool) -> Result<List> {
+    let (shape, len, mut ticker) = (Shape::intern(["key", label]), keys.len(), Ticker::default());
+    let groups = if as_table && len > FEW_GROUPS {
+        List::from_table(shape, [keys.column()?, values], len)
+    } else {
+        let mut groups = ListBuilder::with_capacity(len)?;
+        for (slot, value) in values.into_values().into_iter().enumerate() {
+            ticker.tick()?;
+            groups.push(Dict::from_shape(shape.clone(), [keys.key(slot), value]).into())?;
         }
-        Ok(slot)
-    }
-
-    /// The slot of each of `keys`.
-    pub fn slots(&mut self, keys: &List, start: &Value) -> Result<Vec<usize>> {
-        let slots = self.keys.number_all(keys, true);
-        self.values.resize(self.keys.keys.len(), start.clone());
-        slots
-    }
-
-    /// Like [`Groups::slots`], with a column's cells as the keys. `None`, with nothing done, if one is absent.
-    pub fn slots_of_column(
-        &mut self,
-        column: ColumnView,
-        rows: usize,
-        start: &Value,
-    ) -> Result<Option<Vec<usize>>> {
-        let slots = self.keys.number_column(column, rows);
-        self.values.resize(self.keys.keys.len(), start.clone());
-        slots
-    }
-
-    /// The value in `slot`.
-    #[inline]
-    pub fn value_mut(&mut self, slot: usize) -> &mut Value {
-        &mut self.values_mut()[slot]
-    }
-
-    /// The keys, by slot.
-    pub fn keys(&self) -> &[Value] {
-        &self.keys.keys
-    }
-
-    /// The values, by slot.
-    #[inline]
-    pub fn values_mut(&mut self) -> &mut [Value] {
-        if self.packed.is_some() {
-            self.unpack();
-        }
-        &mut self.values
-    }
-
-    #[cold]
-    fn unpack(&mut self) {
-        let packed = self.packed.take().unwrap_or_default();
-        self.values.iter_mut().zip(&packed).for_each(|(slot, value)| *slot = value);
-    }
-
-    /// The values as a list, by slot.
-    pub fn to_list(&mut self) -> List {
-        match &self.packed {
-            Some(packed) if packed.len() == self.values.len() => packed.clone(),
-            _ => self.values_mut().iter().cloned().collect(),
-        }
-    }
-
-    /// Replaces all values. While no key is added, a table of them goes back and forth with no row being made.
-    pub fn set_list(&mut self, values: List) {
-        self.packed = Some(values);
-    }
-
-    /// A `dict[key: …, value: …]` for each group.
-    pub fn finish(mut self) -> Result<List> {
-        self.unpack();
-        labelled(self.keys, "value", self.values)
-    }
-}
-
-fn labelled(keys: Keys, label: &str, values: impl IntoIterator<Item = Value>) -> Result<List> {
-    let (shape, mut ticker) = (Shape::intern(["key", label]), Ticker::default());
-    let mut groups = ListBuilder::with_capacity(keys.keys.len())?;
-    for (key, value) in keys.keys.into_iter().zip(values) {
-        ticker.tick()?;
-        groups.push(Dict::from_shape(shape.clone(), [key, value]).into())?;
-    }
-    let groups = groups.finish();
+        groups.finish()
+    };
     Value::List(groups.clone()).check_depth().map(|()| groups)
 }
 
@@ -122,11 +40,15 @@ enum Tally {
 pub(crate) struct Grouping {
     keys: Keys,
     tally: Tally,
+    /// Whether some keys came as columns.
+    had_columns: bool,
+    threads: usize,
 }
 
 impl Grouping {
-    pub(crate) fn rows() -> Grouping {
-        Grouping::new(Tally::Rows { items: Items::default(), slots: Vec::new(), charge: Charge::default() })
+    pub(crate) fn rows(threads: usize) -> Grouping {
+        let tally = Tally::Rows { items: Items::default(), slots: Vec::new(), charge: Charge::default() };
+        Grouping { threads, ..Grouping::new(tally) }
     }
 
     pub(crate) fn counts() -> Grouping {
@@ -142,7 +64,7 @@ impl Grouping {
     }
 
     fn new(tally: Tally) -> Grouping {
-        Grouping { keys: Keys::default(), tally }
+        Grouping { keys: Keys::default(), tally, had_columns: false, threads: 1 }
     }
 
     /// Does the part of the tally that needs no item. `tbl::unique` without a closure takes any value as a key.
@@ -174,7 +96,7 @@ impl Grouping {
                 charge.resize(slots.capacity() * size_of::<usize>())?;
             }
             Tally::Counts(counts) => {
-                counts.resize(self.keys.keys.len(), 0);
+                counts.resize(self.keys.len(), 0);
                 new_slots.iter().for_each(|&slot| counts[slot] += 1);
             }
             Tally::First(kept) => {
@@ -186,7 +108,7 @@ impl Grouping {
                 kept.push_all(&items.gather(&firsts)?);
             }
             Tally::Last(last) => {
-                last.resize(self.keys.keys.len(), Value::Unset);
+                last.resize(self.keys.len(), Value::Unset);
                 let mut ticker = Ticker::default();
                 for (block, slots) in new_slots.chunks(1 << 14).enumerate() {
                     let lasts: hashbrown::HashMap<_, _> = slots.iter().zip(block << 14..).collect();
@@ -214,39 +136,39 @@ impl Operator for Grouping {
     }
 
     fn push_all(&mut self, items: &List, keys: Option<&List>, _: &mut Outlet) -> Result<()> {
-        let known = self.keys.keys.len();
+        let known = self.keys.len();
         let slots = self.keys.number_all(keys.unwrap_or(items), keys.is_some())?;
         self.tally_all(items, slots, known)
     }
 
-    fn push_by_column(&mut self, items: &List, keys: ColumnView, _: &mut Outlet) -> Result<bool> {
-        let known = self.keys.keys.len();
-        let Some(slots) = self.keys.number_column(keys, items.len())? else { return Ok(false) };
-        self.tally_all(items, slots, known).map(|()| true)
+    fn push_columns(&mut self, items: &List, keys: &KeyColumns, _: &mut Outlet) -> Result<()> {
+        let (known, slots) = (self.keys.len(), self.keys.number_columns(keys)?);
+        self.had_columns = true;
+        self.tally_all(items, slots, known)
     }
 
     fn finish(self: Box<Self>, _: Outlet) -> Result<Value> {
-        let Grouping { keys, tally } = *self;
+        let Grouping { keys, tally, had_columns, threads } = *self;
         Ok(match tally {
-            Tally::Counts(counts) => labelled(keys, "count", counts.into_iter().map(Value::from))?.into(),
+            Tally::Counts(counts) => {
+                let counts = ColumnData::Nums(counts.into_iter().map(|count| count as f64).collect());
+                labelled(keys, "count", counts.into(), had_columns)?.into()
+            }
             Tally::First(items) => items.finish()?.into(),
             Tally::Last(last) => {
                 let (mut index, mut ticker) = (Dict::new(), Ticker::default());
-                for (key, item) in keys.keys.iter().zip(last) {
+                for (slot, item) in last.into_iter().enumerate() {
                     ticker.tick()?;
-                    index.insert(key.to_text()?, item);
+                    index.insert(keys.key(slot).to_text()?, item);
                 }
                 index.into()
             }
             Tally::Rows { items, slots, .. } => {
-                let buckets = Buckets::new(&slots, keys.keys.len())?;
-                let rows = items.finish()?.gather(&buckets.positions)?;
-                labelled(
-                    keys,
-                    "rows",
-                    buckets.starts.windows(2).map(|ends| rows.slice(ends[0], ends[1]).into()),
-                )?
-                .into()
+                let buckets = Buckets::new(&slots, keys.len())?;
+                drop(slots);
+                let rows = items.gather(&buckets.positions, threads)?;
+                let groups = buckets.starts.windows(2).map(|ends| rows.slice(ends[0], ends[1]).into());
+                labelled(keys, "rows", groups.collect::<Vec<Value>>().into(), had_columns)?.into()
             }
         })
     }

@@ -1,16 +1,18 @@
 //! `tbl::join`.
 
 use super::groups::Buckets;
-use super::keys::{Keys, check_kind};
-use super::{Items, Operator, Outlet};
-use crate::budget::{Charge, Ticker};
-use crate::{ColumnView, Dict, Halt, List, ListBuilder, ListView, Result, Shape, TableView, Value};
+use super::key_columns::{KeyStore, StoredKeys};
+use super::keys::{Keys, MISSING, check_kind};
+use super::{Items, KeyColumns, Operator, Outlet};
+use crate::budget::{self, Charge, Ticker};
+use crate::{Dict, Halt, List, ListView, Result, Shape, TableView, Value};
 
-/// Gathers the rows of a stage's second sequence, and gives a tuple of them and their keys.
+/// Gathers the rows of a stage's second sequence, and gives a tuple of them and their keys. If the keys are a table
+/// of their parts, a third value says whether they are tuples.
 #[derive(Default)]
 pub(crate) struct Side {
     rows: Items,
-    keys: Items,
+    keys: KeyStore,
 }
 
 impl Operator for Side {
@@ -25,8 +27,9 @@ impl Operator for Side {
         Ok(())
     }
 
-    fn push_by_column(&mut self, items: &List, keys: ColumnView, out: &mut Outlet) -> Result<bool> {
-        push_cells(self, items, keys, out)
+    fn push_columns(&mut self, items: &List, keys: &KeyColumns, _: &mut Outlet) -> Result<()> {
+        self.rows.push_all(items);
+        self.keys.push_columns(keys)
     }
 
     fn wants_tables(&self) -> bool {
@@ -34,7 +37,15 @@ impl Operator for Side {
     }
 
     fn finish(self: Box<Self>, _: Outlet) -> Result<Value> {
-        Ok(Value::tuple([self.rows.finish()?.into(), self.keys.finish()?.into()]))
+        let rows = self.rows.finish()?;
+        Ok(match self.keys.finish()? {
+            StoredKeys::Values(keys) => Value::tuple([rows.into(), keys.into()]),
+            StoredKeys::Columns { parts, is_tuple } => {
+                let shape = Shape::intern((0..parts.len()).map(|at| at.to_string()));
+                let keys = List::from_table(shape, parts, rows.len());
+                Value::tuple([rows.into(), keys.into(), is_tuple.into()])
+            }
+        })
     }
 }
 
@@ -42,23 +53,40 @@ impl Operator for Side {
 pub(crate) struct Join {
     right: List,
     keys: Keys,
-    buckets: Buckets,
+    /// `None` if each key has one row, whose position is then the key's number.
+    buckets: Option<Buckets>,
 }
 
 impl Join {
     /// `side` is what a [`Side`] gave.
     pub(crate) fn with(side: &Value) -> Result<Join> {
-        let parts = if let Value::Tuple(parts) = side { parts.get(0).zip(parts.get(1)) } else { None };
-        let Some((Value::List(right), Value::List(right_keys))) = parts else {
+        let part = |at| if let Value::Tuple(parts) = side { parts.get(at) } else { None };
+        let (Some(Value::List(right)), Some(Value::List(right_keys))) = (part(0), part(1)) else {
             return Err(Halt::type_mismatch("the right side of a join needs its keys"));
         };
         let mut keys = Keys::default();
-        let buckets = Buckets::new(&keys.number_all(&right_keys, true)?, keys.keys.len())?;
+        let slots = match (right_keys.view(), part(2)) {
+            (ListView::Table(parts), Some(Value::Bool(is_tuple))) => {
+                keys.number_columns(&KeyColumns { parts: parts.columns().collect(), is_tuple, rows: None })?
+            }
+            _ => keys.number_all(&right_keys, true)?,
+        };
+        let buckets = (keys.len() < slots.len()).then(|| Buckets::new(&slots, keys.len())).transpose()?;
         Ok(Join { right, keys, buckets })
     }
 
-    fn slot(&mut self, key: &Value) -> Result<Option<usize>> {
-        check_kind(key).and_then(|()| self.keys.find(key))
+    fn slot(&mut self, key: &Value) -> Result<usize> {
+        check_kind(key).and_then(|()| self.keys.find(key)).map(|slot| slot.unwrap_or(MISSING))
+    }
+
+    /// The right rows whose key has the number `slot`.
+    #[inline]
+    fn partners<'a>(&'a self, slot: &'a usize) -> &'a [usize] {
+        match &self.buckets {
+            _ if *slot == MISSING => &[],
+            Some(buckets) => buckets.of(*slot),
+            None => std::slice::from_ref(slot),
+        }
     }
 
     fn merged(&self, left: Value, at_right: usize) -> Result<Value> {
@@ -70,30 +98,19 @@ impl Join {
         }
         Ok(merged.into())
     }
-}
 
-impl Operator for Join {
-    fn push(&mut self, item: Value, key: Option<Value>, out: &mut Outlet) -> Result<()> {
-        let Some(slot) = self.slot(key.as_ref().unwrap_or(&item))? else { return Ok(()) };
-        let mut ticker = Ticker::default();
-        self.buckets.of(slot).iter().try_for_each(|&at| {
-            ticker.tick()?;
-            out.push(self.merged(item.clone(), at)?)
-        })
-    }
-
-    fn push_all(&mut self, left: &List, keys: Option<&List>, out: &mut Outlet) -> Result<()> {
-        let (mut from_left, mut from_right, mut charge) = (Vec::new(), Vec::new(), Charge::default());
-        // Three short loops, in each of which the cache misses of many rows overlap.
-        let slots = keys.unwrap_or(left).iter().map(|key| self.slot(&key)).collect::<Result<Vec<_>>>()?;
-        let partners: Vec<_> =
-            slots.into_iter().map(|slot| slot.map_or(&[][..], |slot| self.buckets.of(slot))).collect();
-        for (at, partners) in partners.into_iter().enumerate() {
-            charge.resize((from_left.len() + partners.len()) * 2 * size_of::<usize>())?;
-            from_left.extend(std::iter::repeat_n(at, partners.len()));
-            from_right.extend(partners.iter().copied());
+    /// Puts out the pairs of the left rows, or of those in `rows`, whose keys have the numbers `slots`.
+    fn pair(&self, left: &List, rows: Option<&[usize]>, slots: &[usize], out: &mut Outlet) -> Result<()> {
+        let pairs = slots.iter().map(|slot| self.partners(slot).len()).fold(0, usize::saturating_add);
+        budget::check_items::<[usize; 2]>(pairs)?;
+        let _charge = Charge::new(pairs * size_of::<[usize; 2]>());
+        let (mut from_left, mut from_right) = (Vec::with_capacity(pairs), Vec::with_capacity(pairs));
+        for (at, slot) in slots.iter().enumerate() {
+            for &partner in self.partners(slot) {
+                from_left.push(rows.map_or(at, |rows| rows[at]));
+                from_right.push(partner);
+            }
         }
-
         if let (ListView::Table(left), ListView::Table(right)) = (left.view(), self.right.view())
             && left_always_wins(left, right)
         {
@@ -105,29 +122,45 @@ impl Operator for Join {
             out.push(self.merged(left.view().at(at_left), at_right)?)
         })
     }
+}
 
-    fn push_by_column(&mut self, items: &List, keys: ColumnView, out: &mut Outlet) -> Result<bool> {
-        push_cells(self, items, keys, out)
+impl Operator for Join {
+    fn push(&mut self, item: Value, key: Option<Value>, out: &mut Outlet) -> Result<()> {
+        let (slot, mut ticker) = (self.slot(key.as_ref().unwrap_or(&item))?, Ticker::default());
+        self.partners(&slot).iter().try_for_each(|&at| {
+            ticker.tick()?;
+            out.push(self.merged(item.clone(), at)?)
+        })
+    }
+
+    fn push_all(&mut self, left: &List, keys: Option<&List>, out: &mut Outlet) -> Result<()> {
+        let keys = keys.unwrap_or(left);
+        let slots = match keys.as_nums() {
+            Some(numbers) => self.keys.find_columns(&KeyColumns::of_numbers(numbers))?,
+            None => keys.iter().map(|key| self.slot(&key)).collect::<Result<_>>()?,
+        };
+        self.pair(left, None, &slots, out)
+    }
+
+    fn push_columns(&mut self, left: &List, keys: &KeyColumns, out: &mut Outlet) -> Result<()> {
+        let slots = self.keys.find_columns(keys)?;
+        self.pair(left, None, &slots, out)
+    }
+
+    fn push_picked(
+        &mut self,
+        left: &List,
+        rows: &[usize],
+        keys: &KeyColumns,
+        out: &mut Outlet,
+    ) -> Result<()> {
+        let slots = self.keys.find_columns(keys)?;
+        self.pair(left, Some(rows), &slots, out)
     }
 
     fn wants_tables(&self) -> bool {
         true
     }
-}
-
-/// Pushes `items` with a column's cells as their keys, unless one is absent.
-fn push_cells(
-    operator: &mut dyn Operator,
-    items: &List,
-    cells: ColumnView,
-    out: &mut Outlet,
-) -> Result<bool> {
-    let mut keys = ListBuilder::with_capacity(items.len())?;
-    for at in 0..items.len() {
-        let Some(key) = cells.get(at) else { return Ok(false) };
-        keys.push(key)?;
-    }
-    operator.push_all(items, Some(&keys.finish()), out).map(|()| true)
 }
 
 fn row(row: Value) -> Result<Dict> {
@@ -145,7 +178,8 @@ fn left_always_wins(left: TableView, right: TableView) -> bool {
     let mut clashes = right.shape().keys().iter().filter_map(|key| left.shape().position_of(key));
     clashes.all(|at| {
         let column = left.column(at);
-        (0..left.len()).all(|row| column.has(row))
+        KeyColumns::is_plain(&column) && column.present.is_none()
+            || (0..left.len()).all(|row| column.has(row))
     })
 }
 

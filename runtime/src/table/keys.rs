@@ -1,15 +1,21 @@
 //! Numbering distinct keys in the order that they first appear.
 
 use std::hash::{BuildHasher, Hasher};
-use std::ops::Range;
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
+use smallvec::SmallVec;
 
+use super::KeyColumns;
 use super::order::check_key;
+use super::packed::{Cell, PackedKeys, Packer, number_bits};
 use crate::budget::{self, Charge, Ticker};
-use crate::value::hash_text;
-use crate::{Cells, ColumnView, Halt, List, ListView, Result, Value, recurse};
+use crate::{Cells, ColumnView, Halt, List, ListView, Result, TableColumn, Value, recurse};
+
+/// In place of the number of a key that wasn't seen.
+pub(super) const MISSING: usize = usize::MAX;
+/// How many keys are packed, hashed and looked up at a time.
+const BATCH: usize = 512;
 
 /// Halts unless a key closure may return `key`.
 #[inline]
@@ -24,93 +30,167 @@ pub(super) fn check_kind(key: &Value) -> Result<()> {
     }
 }
 
-/// A number, or text of at most 16 bytes. The table holds these whole, so finding one visits no other memory.
-#[derive(Clone, Copy, PartialEq)]
-struct Short {
-    words: [u64; 2],
-    /// The text's length, or `NUMBER`.
-    kind: u32,
-}
-
-impl Short {
-    const NUMBER: u32 = u32::MAX;
-
-    #[inline]
-    fn of(key: &Value) -> Option<Short> {
-        match key {
-            Value::Num(number) => Some(Short { words: [number_bits(*number), 0], kind: Short::NUMBER }),
-            Value::Str(text) => Short::of_text(text.as_bytes()),
-            _ => None,
-        }
-    }
-
-    /// The first and last bytes overlap, but with the length they tell the text.
-    #[inline]
-    fn of_text(text: &[u8]) -> Option<Short> {
-        let words = match text.len() {
-            0 => [0, 0],
-            len @ 1..4 => [text[0].into(), u64::from(text[len / 2]) << 8 | u64::from(text[len - 1])],
-            4..8 => [text.first_chunk()?, text.last_chunk()?].map(|half| u32::from_le_bytes(*half).into()),
-            8..=16 => [text.first_chunk()?, text.last_chunk()?].map(|half| u64::from_le_bytes(*half)),
-            _ => return None,
-        };
-        Some(Short { words, kind: text.len() as u32 })
-    }
-
-    #[inline]
-    fn hash(self, state: &RandomState) -> u64 {
-        state.hash_one((self.words[0], self.words[1].wrapping_add(self.kind.into())))
-    }
-}
-
-/// A `Short` and its number, in 24 bytes.
-type ShortEntry = ([u64; 2], u32, u32);
-
 /// Keys are the same if they are `==`, except that NaN is the same as NaN.
+///
+/// The first key that is plain, or a tuple of plain parts, settles a form. Keys of that form are packed, however they
+/// arrive, and the others are hashed as values.
 #[derive(Default)]
 pub(super) struct Keys {
-    pub(super) keys: Vec<Value>,
-    short: HashTable<ShortEntry>,
-    /// Each other key's hash and number. Holding the hash spares a visit to the key, which may be far away.
-    slots: HashTable<(u64, usize)>,
+    len: usize,
+    packed: Option<PackedKeys>,
+    is_tuple: bool,
+    packer: Packer,
+    /// By number, the keys that came as values or that packing would change. The others are unset, or past its end.
+    values: Vec<Value>,
+    /// The hash and number of each key that isn't packed.
+    others: HashTable<(u64, usize)>,
     state: RandomState,
     ticker: Ticker,
     charge: Charge,
 }
 
+/// Whether packing the cell in `row` loses something: the sign of a zero, or why a number is text.
+#[inline]
+fn is_special(column: &ColumnView, row: usize) -> bool {
+    match column.cells {
+        Cells::Nums(cells) | Cells::DateTimes(cells) => cells[row].to_bits() == (-0.0f64).to_bits(),
+        _ => column.source.is_some_and(|source| source.stray.is_some()),
+    }
+}
+
 impl Keys {
+    /// The number of distinct keys.
+    pub(super) fn len(&self) -> usize {
+        self.len
+    }
+
+    /// The first key that got the number `slot`.
+    pub(super) fn key(&self, slot: usize) -> Value {
+        match (self.values.get(slot).filter(|key| !key.is_unset()), &self.packed) {
+            (None, Some(packed)) if self.is_tuple => {
+                Value::tuple(packed.key(slot).iter().map(|&cell| self.packer.unpack(cell)))
+            }
+            (None, Some(packed)) => self.packer.unpack(packed.key(slot)[0]),
+            (key, _) => key.cloned().unwrap_or_default(),
+        }
+    }
+
+    /// Every key, by number.
+    pub(super) fn column(&self) -> Result<TableColumn> {
+        if self.is_tuple || !self.values.is_empty() {
+            return self.each(|slot| self.key(slot)).map(TableColumn::from);
+        }
+        self.part(0)
+    }
+
+    /// Part `at` of every key, by number. A key that is no tuple is its own only part.
+    pub(super) fn part(&self, at: usize) -> Result<TableColumn> {
+        let part = |slot| match self.key(slot) {
+            Value::Tuple(parts) => parts.get(at).unwrap_or_default(),
+            key => key,
+        };
+        let Some(packed) = self.packed.as_ref().filter(|_| self.values.is_empty()) else {
+            return self.each(part).map(TableColumn::pack);
+        };
+        let cell = |slot| packed.key(slot)[at];
+        match self.packer.unpack_texts((0..self.len).map(cell)) {
+            Some(texts) => Ok(texts.into()),
+            None => self.each(|slot| self.packer.unpack(cell(slot))).map(TableColumn::pack),
+        }
+    }
+
+    fn each(&self, make: impl Fn(usize) -> Value) -> Result<Vec<Value>> {
+        budget::check_items::<Value>(self.len)?;
+        let mut ticker = Ticker::default();
+        (0..self.len).map(|slot| ticker.tick().map(|()| make(slot))).collect()
+    }
+
+    /// Whether keys of this form are packed. With `adds`, the first form is.
     #[inline]
-    fn find_short(&self, key: Short) -> Option<usize> {
-        let entry = self.short.find(key.hash(&self.state), |&(words, kind, _)| Short { words, kind } == key);
-        entry.map(|&(_, _, slot)| slot as usize)
+    fn packs(&mut self, is_tuple: bool, width: usize, adds: bool) -> bool {
+        if self.packed.is_none() && adds && width > 0 {
+            (self.packed, self.is_tuple) = (Some(PackedKeys::new(width)), is_tuple);
+        }
+        self.packed.as_ref().is_some_and(|packed| packed.width == width && self.is_tuple == is_tuple)
     }
 
     /// The number of `key`, if it was seen.
     #[inline]
     pub(super) fn find(&mut self, key: &Value) -> Result<Option<usize>> {
-        if let Some(short) = Short::of(key) {
-            return self.ticker.tick().map(|()| self.find_short(short));
-        }
-        let hash = hash(key, &self.state, &mut self.ticker)?;
-        for &(_, slot) in self.slots.iter_hash(hash).filter(|(known, _)| *known == hash) {
-            if same(&self.keys[slot], key)? {
-                return Ok(Some(slot));
-            }
-        }
-        Ok(None)
+        self.look_up(key, false)
     }
 
     /// The number of `key`, and whether it is new.
     #[inline]
     pub(super) fn number(&mut self, key: &Value) -> Result<(usize, bool)> {
-        match self.find(key)? {
-            Some(slot) => Ok((slot, false)),
-            None => self.add(key.clone()).map(|slot| (slot, true)),
+        if let Some(slot) = self.look_up(key, true)? {
+            return Ok((slot, false));
         }
+        self.keep(self.len, key.clone());
+        self.len += 1;
+        self.account(1).map(|()| (self.len - 1, true))
+    }
+
+    /// With `adds`, a key that isn't found is entered with the next number.
+    #[inline]
+    fn look_up(&mut self, key: &Value, adds: bool) -> Result<Option<usize>> {
+        self.ticker.tick()?;
+        if let Value::Tuple(parts) = key {
+            let cells: Option<SmallVec<[Cell; 4]>> =
+                parts.iter().map(|part| self.packer.pack(&part, adds)).collect();
+            if let Some(cells) = cells.filter(|cells| self.packs(true, cells.len(), adds)) {
+                return Ok(self.look_up_packed(&cells, adds));
+            }
+        } else if let Some(cell) = self.packer.pack(key, adds).filter(|_| self.packs(false, 1, adds)) {
+            return Ok(self.look_up_packed(&[cell], adds));
+        }
+        self.look_up_other(key, adds)
+    }
+
+    #[inline(always)]
+    fn look_up_packed(&mut self, key: &[Cell], adds: bool) -> Option<usize> {
+        let packed = self.packed.as_mut()?;
+        let hash = packed.hash(key);
+        let found = packed.find(key, hash);
+        if found.is_none() && adds {
+            packed.add(key, hash, self.len);
+        }
+        found
+    }
+
+    fn look_up_other(&mut self, key: &Value, adds: bool) -> Result<Option<usize>> {
+        let hash = hash(key, &self.state, &mut self.ticker)?;
+        for &(_, slot) in self.others.iter_hash(hash).filter(|(known, _)| *known == hash) {
+            if same(&self.values[slot], key)? {
+                return Ok(Some(slot));
+            }
+        }
+        if adds {
+            self.others.insert_unique(hash, (hash, self.len), |(hash, _)| *hash);
+        }
+        Ok(None)
+    }
+
+    fn keep(&mut self, slot: usize, key: Value) {
+        self.values.resize(slot, Value::Unset);
+        self.values.push(key);
+    }
+
+    /// Charges for what is held, and halts unless there are numbers for `more` keys.
+    fn account(&mut self, more: usize) -> Result<()> {
+        if self.len + more > PackedKeys::MOST {
+            return Err(Halt::limit("there are more than 2^31 distinct keys"));
+        }
+        // With each key, the one value that its user keeps beside it.
+        let values = (self.values.capacity() + self.others.capacity() + self.len) * size_of::<Value>();
+        self.charge.resize(values + self.packer.bytes() + self.packed.as_ref().map_or(0, PackedKeys::bytes))
     }
 
     /// The number of each of `keys`. If they are `computed`, they must be of the kinds that a key closure may return.
     pub(super) fn number_all(&mut self, keys: &List, computed: bool) -> Result<Vec<usize>> {
+        if let Some(numbers) = keys.as_nums().filter(|numbers| numbers.len() >= 32) {
+            return self.number_columns(&KeyColumns::of_numbers(numbers));
+        }
         let mut number = |key: &Value| {
             if computed {
                 check_kind(key)?;
@@ -123,67 +203,78 @@ impl Keys {
         }
     }
 
-    /// The number of each cell of a column, or `None`, with nothing done, if some cell is absent.
-    /// A string is made only for a new key.
-    pub(super) fn number_column(&mut self, column: ColumnView, rows: usize) -> Result<Option<Vec<usize>>> {
-        if column.present.is_some_and(|present| present.contains(&0))
-            || matches!(column.cells, Cells::Values(cells) if cells.iter().any(Value::is_unset))
-        {
-            return Ok(None);
-        }
-        budget::check_items::<usize>(rows)?;
-        let mut slots = vec![0; rows];
-        for (row, slot) in slots.iter_mut().enumerate() {
-            self.ticker.tick()?;
-            let known = match column.cells {
-                Cells::Text { text, offsets } => {
-                    self.find_text(text, offsets[row] as usize..offsets[row + 1] as usize)
-                }
-                _ => None,
+    /// The number of each of `keys`.
+    pub(super) fn number_columns(&mut self, keys: &KeyColumns) -> Result<Vec<usize>> {
+        self.look_up_columns(keys, true)
+    }
+
+    /// The number of each of `keys`, or [`MISSING`].
+    pub(super) fn find_columns(&mut self, keys: &KeyColumns) -> Result<Vec<usize>> {
+        self.look_up_columns(keys, false)
+    }
+
+    fn look_up_columns(&mut self, keys: &KeyColumns, adds: bool) -> Result<Vec<usize>> {
+        let (len, width) = (keys.len(), keys.parts.len());
+        budget::check_items::<usize>(len)?;
+        if !self.packs(keys.is_tuple, width, adds) {
+            let slot = |key: Value| match adds {
+                true => self.number(&key).map(|(slot, _)| slot),
+                false => self.find(&key).map(|slot| slot.unwrap_or(MISSING)),
             };
-            *slot = match known {
-                Some(slot) => slot,
-                None => {
-                    let key = column.get(row).unwrap_or_default();
-                    check_kind(&key)?;
-                    self.number(&key)?.0
+            return (0..len).map(|at| keys.key(at)).map(slot).collect();
+        }
+        let (mut slots, mut cells) = (vec![MISSING; len], vec![0; BATCH.min(len) * width]);
+        for (slots, start) in slots.chunks_mut(BATCH).zip((0..).step_by(BATCH)) {
+            budget::poll()?;
+            let (cells, batch) = (&mut cells[..slots.len() * width], start..start + slots.len());
+            for (at, part) in keys.parts.iter().enumerate() {
+                let out = (&mut cells[at..], width);
+                match keys.rows {
+                    Some(rows) => {
+                        self.packer.pack_column(*part, rows[batch.clone()].iter().copied(), out, adds)
+                    }
+                    None => self.packer.pack_column(*part, batch.clone(), out, adds),
                 }
-            };
+            }
+            let mut next = self.len;
+            // A constant width unrolls the loops over a key's cells.
+            match width {
+                1 => self.look_up_batch(cells, 1, slots, adds),
+                2 => self.look_up_batch(cells, 2, slots, adds),
+                _ => self.look_up_batch(cells, width, slots, adds),
+            }
+            if next == self.len {
+                continue;
+            }
+            for (at, &slot) in batch.zip(&*slots) {
+                if slot == next {
+                    next += 1;
+                    if keys.parts.iter().any(|part| is_special(part, keys.row(at))) {
+                        self.keep(slot, keys.key(at));
+                    }
+                }
+            }
+            self.account(BATCH)?;
         }
-        Ok(Some(slots))
+        Ok(slots)
     }
 
-    #[inline]
-    fn find_text(&self, text: &str, cell: Range<usize>) -> Option<usize> {
-        if let Some(short) = Short::of_text(&text.as_bytes()[cell.clone()]) {
-            return self.find_short(short);
+    #[inline(always)]
+    fn look_up_batch(&mut self, cells: &[Cell], width: usize, slots: &mut [usize], adds: bool) {
+        let (Some(packed), mut hashes) = (&mut self.packed, [0; BATCH]) else { return };
+        hashes.iter_mut().zip(cells.chunks_exact(width)).for_each(|(hash, key)| *hash = packed.hash(key));
+        packed.prefetch(&hashes[..slots.len()]);
+        for ((slot, key), &hash) in slots.iter_mut().zip(cells.chunks_exact(width)).zip(&hashes) {
+            match packed.find(key, hash) {
+                Some(found) => *slot = found,
+                None if adds => {
+                    packed.add(key, hash, self.len);
+                    (*slot, self.len) = (self.len, self.len + 1);
+                }
+                None => {}
+            }
         }
-        let (text, hash) = (&text[cell.clone()], hash_text(&text[cell]));
-        let is_it = |&(known, slot): &(u64, usize)| known == hash && self.keys[slot].as_str() == Some(text);
-        self.slots.find(hash, is_it).map(|&(_, slot)| slot)
     }
-
-    fn add(&mut self, key: Value) -> Result<usize> {
-        // A key, its slot, and the one value that its user keeps beside it.
-        let values = (self.keys.capacity() * 2 + self.slots.capacity()) * size_of::<Value>();
-        self.charge.resize(values + self.short.capacity() * size_of::<ShortEntry>())?;
-        let (slot, state) = (self.keys.len(), &self.state);
-        if let Some(short) = Short::of(&key) {
-            let slot = slot.try_into().map_err(|_| Halt::limit("there are more than 2^32 distinct keys"))?;
-            let rehash = |&(words, kind, _): &ShortEntry| Short { words, kind }.hash(state);
-            self.short.insert_unique(short.hash(state), (short.words, short.kind, slot), rehash);
-        } else {
-            let hash = hash(&key, state, &mut self.ticker)?;
-            self.slots.insert_unique(hash, (hash, slot), |(hash, _)| *hash);
-        }
-        self.keys.push(key);
-        Ok(slot)
-    }
-}
-
-#[inline]
-fn number_bits(number: f64) -> u64 {
-    if number.is_nan() { u64::MAX } else { (number + 0.0).to_bits() }
 }
 
 #[inline]
@@ -228,6 +319,7 @@ fn same(a: &Value, b: &Value) -> Result<bool> {
     match (a, b) {
         (Value::Num(a), Value::Num(b)) => Ok(number_bits(*a) == number_bits(*b)),
         (Value::Str(a), Value::Str(b)) => Ok(a == b),
+        (Value::Unset, _) | (_, Value::Unset) => Ok(a.is_unset() && b.is_unset()),
         _ if a.depth() <= 1 => same_other(a, b),
         _ => recurse(|| same_other(a, b)),
     }
@@ -272,10 +364,8 @@ mod tests {
         );
         let ListView::Table(table) = table.view() else { panic!("expected a table") };
         for _ in 0..2 {
-            assert_eq!(
-                keys.number_column(table.column(0), texts.len()).unwrap(),
-                Some((0..texts.len()).collect())
-            );
+            let slots = keys.number_columns(&KeyColumns::single(table.column(0))).unwrap();
+            assert_eq!(slots, (0..texts.len()).collect::<Vec<_>>());
         }
         assert_eq!(keys.number(&Value::Num(0.0)).unwrap(), (texts.len(), true));
     }

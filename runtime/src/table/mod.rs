@@ -1,21 +1,47 @@
 //! The operators behind `sort` and `tbl::`. The interpreter or a kernel computes the keys, and pushes them here.
 
+mod digits;
+mod folds;
 mod groups;
 mod join;
+mod key_columns;
 mod keys;
 mod operator;
 mod order;
+mod packed;
 mod sort;
 mod top;
 
+pub use folds::{Groups, Loan};
 pub(crate) use groups::Grouping;
-pub use groups::Groups;
 pub(crate) use join::{Join, Side};
+pub use key_columns::KeyColumns;
 pub use operator::{Open, Opening, Operator, Outlet, Passed, Running};
 pub(crate) use sort::{Sorter, sort_key, sort_polling};
 pub(crate) use top::Top;
 
-use crate::{Halt, List, ListBuilder, Result, Value};
+use std::sync::{Mutex, PoisonError};
+
+use crate::column::{ColumnBuilder, Origin};
+use crate::kernel::CellKind;
+use crate::pool::{self, Pool};
+use crate::{Batch, Column, Halt, List, ListBuilder, ListView, Result, Value};
+
+/// Fewer rows than this aren't worth waking threads for.
+const MANY_ROWS: usize = 1 << 15;
+
+/// What `work` gives for each of `jobs`, on up to `threads` threads, where 0 means all cores.
+fn in_parallel<T: Sync, R: Send>(
+    threads: usize,
+    jobs: &[T],
+    work: impl Fn(&T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    let threads = if jobs.len() > 1 { pool::threads(threads) } else { 1 };
+    match (threads > 1).then(|| Pool::shared(threads)).flatten() {
+        Some(pool) => pool.map(jobs, work),
+        None => jobs.iter().map(work).collect(),
+    }
+}
 
 /// Items that came one by one or in lists. Lists are kept whole, so that a table's rows needn't be made.
 #[derive(Default)]
@@ -47,6 +73,45 @@ impl Items {
     fn finish(mut self) -> Result<List> {
         self.close_tail();
         List::concat(&self.parts)
+    }
+
+    /// The items at `positions`. The columns of a long table go one to a thread, and each is freed once it is done.
+    fn gather(mut self, positions: &[usize], threads: usize) -> Result<List> {
+        self.close_tail();
+        let Some(batches) = (positions.len() >= MANY_ROWS).then(|| self.batches()).flatten() else {
+            return self.finish()?.gather(positions);
+        };
+        drop(self);
+        let (names, len) = (batches[0].names().clone(), batches.iter().map(Batch::len).sum());
+        let origin = Origin::concat(batches.iter().map(|batch| (batch.origin().clone(), batch.len())))?;
+        let pieces = |at: usize| batches.iter().map(|batch| batch.columns()[at].clone()).collect();
+        let columns: Vec<Mutex<Vec<Column>>> = (0..names.len()).map(pieces).map(Mutex::new).collect();
+        drop(batches);
+        let columns = in_parallel(threads, &columns, |pieces| {
+            let pieces = std::mem::take(&mut *pieces.lock().unwrap_or_else(PoisonError::into_inner));
+            if let [whole] = &pieces[..] {
+                return whole.gather(positions);
+            }
+            let mut whole = ColumnBuilder::new(len);
+            pieces.into_iter().try_for_each(|piece| whole.append(piece.view()).map(drop))?;
+            whole.finish().gather(positions)
+        })?;
+        Ok(List::from_batch(
+            &Batch::new(names, columns, positions.len()).with_origin(origin.gather(positions)?),
+        ))
+    }
+
+    /// The parts, if there are some and they agree on their columns' names and plain types.
+    fn batches(&self) -> Option<Vec<Batch>> {
+        let batch =
+            |part: &List| if let ListView::Table(table) = part.view() { table.to_batch() } else { None };
+        let batches: Vec<Batch> = self.parts.iter().map(batch).collect::<Option<_>>()?;
+        let (first, kind) = (batches.first()?, |column: &Column| CellKind::of(column.view().cells));
+        let agrees = |batch: &Batch| {
+            batch.names() == first.names()
+                && batch.columns().iter().map(kind).eq(first.columns().iter().map(kind))
+        };
+        batches.iter().all(agrees).then_some(batches)
     }
 }
 

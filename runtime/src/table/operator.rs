@@ -3,9 +3,9 @@
 use std::mem;
 use std::time::Duration;
 
-use super::Items;
+use super::{Items, KeyColumns};
 use crate::budget::Ticker;
-use crate::{ColumnView, Context, Kind, List, ListBuilder, Result, Value};
+use crate::{Context, Kind, List, ListBuilder, Result, Value};
 
 /// Starts an operator.
 pub type Open = fn(Opening<'_>) -> Result<Box<dyn Operator>>;
@@ -34,10 +34,20 @@ pub trait Operator {
         })
     }
 
-    /// Like `push_all`, with a column's cells as the keys. Gives false, with nothing done, where that is no faster
-    /// or some cell is absent.
-    fn push_by_column(&mut self, _items: &List, _keys: ColumnView, _out: &mut Outlet) -> Result<bool> {
-        Ok(false)
+    /// Like `push_all`, with keys of which no part is absent.
+    fn push_columns(&mut self, items: &List, keys: &KeyColumns, out: &mut Outlet) -> Result<()> {
+        self.push_all(items, Some(&keys.to_list()?), out)
+    }
+
+    /// Like `push_columns`, for the items in `rows`, which ascend. There is a key for each of those.
+    fn push_picked(
+        &mut self,
+        items: &List,
+        rows: &[usize],
+        keys: &KeyColumns,
+        out: &mut Outlet,
+    ) -> Result<()> {
+        self.push_columns(&items.gather(rows)?, keys, out)
     }
 
     /// Whether the rows of a table should wait for `push_all`, even where their keys come one at a time.
@@ -144,10 +154,13 @@ impl Running {
         self.operator.push_all(items, keys, &mut self.out)
     }
 
-    /// See [`Operator::push_by_column`].
-    pub fn push_by_column(&mut self, items: &List, keys: ColumnView) -> Result<bool> {
+    /// Takes `items`, or only those in `rows`, with as many keys.
+    pub fn push_columns(&mut self, items: &List, rows: Option<&[usize]>, keys: &KeyColumns) -> Result<()> {
         self.catch_up()?;
-        self.operator.push_by_column(items, keys, &mut self.out)
+        match rows {
+            Some(rows) => self.operator.push_picked(items, rows, keys, &mut self.out),
+            None => self.operator.push_columns(items, keys, &mut self.out),
+        }
     }
 
     /// Takes what it has put out, which is then no part of its result.

@@ -2,24 +2,32 @@
 
 use std::cmp::Ordering;
 
+use super::digits::{Part, sort_by_digits};
+use super::key_columns::{KeyStore, StoredKeys, views};
 use super::order::{Order, check_key};
-use super::{Items, Operator, Outlet};
-use crate::budget::{self, Charge, Ticker};
-use crate::{Kind, List, ListView, Result, Value};
+use super::{Items, KeyColumns, Operator, Outlet};
+use crate::budget::{self, Charge};
+use crate::{Cells, ColumnView, Kind, List, ListView, Result, Value};
 
 /// How many entries are sorted between two polls.
 const RUN: usize = 1 << 19;
 
 pub(crate) struct Sorter {
     items: Items,
-    keys: Option<Items>,
+    keys: Option<KeyStore>,
+    threads: usize,
     /// The items are a dict's entries. They sort by its keys unless others are given, and the result is an ordered.
     of_dict: bool,
 }
 
 impl Sorter {
-    pub(crate) fn over(source: Kind) -> Sorter {
-        Sorter { items: Items::default(), keys: None, of_dict: matches!(source, Kind::Dict | Kind::Ordered) }
+    pub(crate) fn over(source: Kind, threads: usize) -> Sorter {
+        Sorter {
+            items: Items::default(),
+            keys: None,
+            threads,
+            of_dict: matches!(source, Kind::Dict | Kind::Ordered),
+        }
     }
 }
 
@@ -37,13 +45,40 @@ impl Operator for Sorter {
         Ok(())
     }
 
+    fn push_columns(&mut self, items: &List, keys: &KeyColumns, _: &mut Outlet) -> Result<()> {
+        self.items.push_all(items);
+        self.keys.get_or_insert_default().push_columns(keys)
+    }
+
     fn finish(self: Box<Self>, _: Outlet) -> Result<Value> {
-        let (items, keys) = (self.items.finish()?, self.keys.map(Items::finish).transpose()?);
-        if self.of_dict {
+        let Sorter { items, keys, threads, of_dict } = *self;
+        let keys = match keys.map(KeyStore::finish).transpose()? {
+            None => None,
+            Some(StoredKeys::Values(keys)) => Some(keys),
+            Some(StoredKeys::Columns { parts, is_tuple }) => {
+                let keys = views(&parts, is_tuple);
+                // Bools have no order here, and the values' halt says so.
+                if of_dict || keys.parts.iter().any(|part| matches!(part.cells, Cells::Bools(_))) {
+                    Some(keys.to_list()?)
+                } else {
+                    let order: Vec<_> = keys.parts.iter().map(|part| (*part, false)).collect();
+                    let positions = order_by_columns(&order, keys.len(), threads)?;
+                    drop(parts);
+                    let _charge = Charge::checked(positions.len() * size_of::<usize>())?;
+                    return items.gather(&positions, threads).map(Value::List);
+                }
+            }
+        };
+        if let (Some(keys), false) = (&keys, of_dict) {
+            let _charge = Charge::checked(keys.len() * 3 * size_of::<usize>())?;
+            return items.gather(&sorted_positions(keys, threads)?, threads).map(Value::List);
+        }
+        let items = items.finish()?;
+        if of_dict {
             return sort_entries(&items, keys);
         }
         // Equal numbers can't be told apart, unless one is -0, so they need no stable sort.
-        if let (Some(numbers), None) = (items.as_nums(), &keys)
+        if let Some(numbers) = items.as_nums()
             && !numbers.iter().any(|x| x.is_nan() || (*x == 0.0 && x.is_sign_negative()))
         {
             budget::check_items::<u64>(numbers.len())?;
@@ -52,7 +87,7 @@ impl Operator for Sorter {
             return Ok(List::from_nums(ranks.into_iter().map(from_sort_key).collect()).into());
         }
         let _charge = Charge::checked(items.len() * 3 * size_of::<usize>())?;
-        items.gather(&sorted_positions(keys.as_ref().unwrap_or(&items))?).map(Value::List)
+        items.gather(&sorted_positions(&items, threads)?).map(Value::List)
     }
 }
 
@@ -68,43 +103,40 @@ fn from_sort_key(rank: u64) -> f64 {
     f64::from_bits(rank ^ ((!rank as i64 >> 63) as u64 | 1 << 63))
 }
 
-/// One part of every key: the key itself, or one position of a tuple.
-enum Part<'a> {
-    Ranks(Vec<u64>),
-    Texts(Vec<&'a str>),
+/// The positions of `len` rows in the order of some plain columns, each of which may be descending. Ties keep their
+/// order. NaN comes after the numbers either way, and an absent cell last.
+pub(super) fn order_by_columns(
+    columns: &[(ColumnView, bool)],
+    len: usize,
+    threads: usize,
+) -> Result<Vec<usize>> {
+    let _charge = Charge::checked(len * 3 * size_of::<usize>())?;
+    let mut parts = Vec::new();
+    for &(ColumnView { cells, present, .. }, descending) in columns {
+        let present = present.filter(|present| present.contains(&0));
+        parts.extend(present.map(|present| (Part::Bools(present), true, None)));
+        let part = match cells {
+            Cells::Nums(cells) | Cells::DateTimes(cells) => Part::Numbers(cells.into()),
+            Cells::Bools(cells) => Part::Bools(cells),
+            Cells::Text { text, offsets } => Part::Column(text.as_bytes(), offsets),
+            Cells::Values(_) => unreachable!("the columns are plain"),
+        };
+        parts.push((part, descending, present));
+    }
+    sort_by_digits(&parts, len, threads)
 }
 
-/// The bytes of text in one digit. Its last byte says how many are left, up to one more than this.
-const DIGIT_BYTES: usize = 7;
-
-impl<'a> Part<'a> {
-    /// `None` unless the values are all numbers, all datetimes or all strings.
-    fn of(values: impl Iterator<Item = Cell<'a>>) -> Option<Part<'a>> {
-        let mut values = values.peekable();
-        let (kind, ..) = *values.peek()?;
-        let alike = values.map(|cell| Some(cell).filter(|cell| cell.0 == kind));
-        match kind {
-            Kind::Number | Kind::DateTime => {
-                alike.map(|cell| Some(sort_key(cell?.1))).collect::<Option<_>>().map(Part::Ranks)
-            }
-            Kind::String => alike.map(|cell| Some(cell?.2)).collect::<Option<_>>().map(Part::Texts),
-            _ => None,
+/// `None` unless the values are all numbers, all datetimes or all strings.
+fn part_of<'a>(values: impl Iterator<Item = Cell<'a>>) -> Option<Part<'a>> {
+    let mut values = values.peekable();
+    let (kind, ..) = *values.peek()?;
+    let alike = values.map(|cell| Some(cell).filter(|cell| cell.0 == kind));
+    match kind {
+        Kind::Number | Kind::DateTime => {
+            alike.map(|cell| Some(cell?.1)).collect::<Option<_>>().map(Part::Numbers)
         }
-    }
-
-    /// An integer that orders as the part of key `at` does, from byte `offset` of a text.
-    #[inline]
-    fn digit(&self, at: usize, offset: usize) -> u64 {
-        match self {
-            Part::Ranks(ranks) => ranks[at],
-            Part::Texts(texts) => {
-                let (rest, mut digit) = (&texts[at].as_bytes()[offset..], [0; 8]);
-                let len = rest.len().min(DIGIT_BYTES);
-                digit[..len].copy_from_slice(&rest[..len]);
-                digit[DIGIT_BYTES] = rest.len().min(DIGIT_BYTES + 1) as u8;
-                u64::from_be_bytes(digit)
-            }
-        }
+        Kind::String => alike.map(|cell| Some(cell?.2)).collect::<Option<_>>().map(Part::Texts),
+        _ => None,
     }
 }
 
@@ -122,11 +154,11 @@ fn cell(value: &Value) -> Cell<'_> {
 fn parts(keys: &[Value]) -> Result<Option<Vec<Part<'_>>>> {
     let width = |key: &Value| if let Value::Tuple(items) = key { Some(items.len()) } else { None };
     let Some(len) = keys.first().and_then(width) else {
-        return Ok(Part::of(keys.iter().map(cell)).map(|part| vec![part]));
+        return Ok(part_of(keys.iter().map(cell)).map(|part| vec![part]));
     };
     budget::check_items::<&str>(len.saturating_mul(keys.len()))?;
     let part = |at: usize| {
-        Part::of(keys.iter().map(|key| match key {
+        part_of(keys.iter().map(|key| match key {
             Value::Tuple(items) if items.len() == len => match items.view() {
                 ListView::Nums(numbers) => (Kind::Number, numbers[at], ""),
                 ListView::Values(values) => cell(&values[at]),
@@ -138,39 +170,11 @@ fn parts(keys: &[Value]) -> Result<Option<Vec<Part<'_>>>> {
     Ok((0..len).map(part).collect::<Option<Vec<_>>>().filter(|parts| !parts.is_empty()))
 }
 
-/// Sorts by one digit of the keys, then each run of ties by the next. So comparisons never follow a pointer.
-fn sort_by_digits(parts: &[Part], len: usize) -> Result<Vec<usize>> {
-    // A digit above a position. Ties go by position, which makes the sort stable.
-    let mut entries: Vec<u128> = (0..len as u128).collect();
-    let (mut runs, mut ticker) = (vec![(0..len, 0, 0)], Ticker::default());
-    while let Some((run, part, offset)) = runs.pop() {
-        if run.len() > 256 { budget::poll() } else { ticker.tick() }?;
-        let (mut start, entries) = (run.start, &mut entries[run]);
-        for entry in entries.iter_mut() {
-            *entry = u128::from(parts[part].digit(*entry as usize, offset)) << 64 | u128::from(*entry as u64);
-        }
-        sort_polling(entries, &mut u128::cmp)?;
-        for ties in entries.chunk_by(|a, b| a >> 64 == b >> 64) {
-            let has_more =
-                matches!(parts[part], Part::Texts(_)) && usize::from((ties[0] >> 64) as u8) > DIGIT_BYTES;
-            let (part, offset) = if has_more { (part, offset + DIGIT_BYTES) } else { (part + 1, 0) };
-            if ties.len() > 1 && part < parts.len() {
-                runs.push((start..start + ties.len(), part, offset));
-            }
-            start += ties.len();
-        }
-    }
-    Ok(entries.into_iter().map(|entry| entry as usize).collect())
-}
-
-fn sorted_positions(keys: &List) -> Result<Vec<usize>> {
+fn sorted_positions(keys: &List, threads: usize) -> Result<Vec<usize>> {
     let first_rows: Vec<Value>;
     let values = match keys.view() {
         ListView::Nums(numbers) => {
-            return sort_by_digits(
-                &[Part::Ranks(numbers.iter().map(|&x| sort_key(x)).collect())],
-                keys.len(),
-            );
+            return sort_by_digits(&[(Part::Numbers(numbers.into()), false, None)], keys.len(), threads);
         }
         ListView::Values(values) => values,
         // Dicts have no order, so two of them are enough to halt.
@@ -180,7 +184,8 @@ fn sorted_positions(keys: &List) -> Result<Vec<usize>> {
         }
     };
     if let Some(parts) = parts(values)? {
-        return sort_by_digits(&parts, values.len());
+        let parts: Vec<_> = parts.into_iter().map(|part| (part, false, None)).collect();
+        return sort_by_digits(&parts, values.len(), threads);
     }
     values.iter().try_for_each(check_key)?;
     let (mut positions, mut order): (Vec<usize>, _) = ((0..values.len()).collect(), Order::for_sort());
@@ -213,5 +218,5 @@ fn sort_entries(entries: &List, keys: Option<List>) -> Result<Value> {
     let _charge = Charge::checked(entries.len() * 3 * size_of::<usize>())?;
     let keys =
         keys.unwrap_or_else(|| entries.iter().filter_map(split).map(|(key, _)| Value::Str(key)).collect());
-    Ok(Value::Ordered(entries.gather(&sorted_positions(&keys)?)?.iter().filter_map(split).collect()))
+    Ok(Value::Ordered(entries.gather(&sorted_positions(&keys, 1)?)?.iter().filter_map(split).collect()))
 }

@@ -11,6 +11,7 @@ use crate::infer::cause::Reason;
 use crate::infer::exits::Flow;
 use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::{Closure, List, Source, Sym};
+use crate::infer::ty::Store;
 use crate::mir::{Binary, Cond, EXACT, Label, Number, Range, Reg, Unary, Var};
 
 /// The count of a source that doesn't end by being counted.
@@ -76,6 +77,11 @@ impl Feed {
     /// Whether pulling an element runs stages, which must all run even if a later stage wants no more.
     pub fn has_stages(&self) -> bool {
         matches!(self.kind, Kind::Batches { .. } | Kind::Iterate { taken: true, .. })
+    }
+
+    /// How its list is stored, if it is one.
+    pub fn store(&self) -> Option<&Store> {
+        if let Kind::List(list) = &self.kind { Some(&list.store) } else { None }
     }
 
     /// Whether it gives all of its `count` elements.

@@ -42,7 +42,7 @@ pub(in crate::infer) enum Action {
         key: Callee,
         largest: bool,
     },
-    /// `tbl::fold_by`, after the keys were numbered: the groups' values, and each element's group.
+    /// `tbl::fold_by`, after the keys were numbered: the groups' values, and each element's group, or -1 for none.
     Grouped {
         values: Sym,
         groups: List,
@@ -59,6 +59,11 @@ pub(in crate::infer) enum Action {
     Keyed {
         key: Callee,
         items: bool,
+    },
+    /// Gives a tuple of the key, unless that is only `checked`, and the element's position in the source.
+    Placed {
+        key: Callee,
+        checked: bool,
     },
     Pluck(Rc<str>),
 }
@@ -235,8 +240,12 @@ impl Builder<'_> {
                 self.keep_best(key, *largest, element.clone(), memory, round)?
             }
             (Action::Grouped { groups, body, .. }, _) => {
-                let (group, values) =
-                    (self.out.element(groups, round.index)?, self.carried(round.carried, memory.slot));
+                let (group, zero) = (self.out.element(groups, round.index)?, self.out.draft.constant(0.0));
+                let number = self.out.number(group.clone(), "a group")?;
+                let counts = self.out.draft.compare_numbers(Cond::LessOrEqual, zero, number);
+                self.out.draft.leave_unless(counts, round.next);
+                round.dense = false;
+                let values = self.carried(round.carried, memory.slot);
                 let values = self.out.list(values, "groups")?;
                 let position = self.out.position(group, values.len, false, Miss::Exit(Reason::Unexpected))?;
                 let held = self.out.element_at(&values, position)?;
@@ -295,6 +304,11 @@ impl Builder<'_> {
             (Action::Keyed { key, items }, _) => {
                 let key = self.run_enclosed(key, element.clone()).and_then(|key| self.key_of_group(key))?;
                 return Ok(Sym::Tuple([key].into_iter().chain(items.then_some(element)).collect()));
+            }
+            (Action::Placed { key, checked }, _) => {
+                let key = self.run_enclosed(key, element).and_then(|key| self.key_of_group(key))?;
+                let position = self.out.whole_sym(round.index);
+                return Ok(Sym::Tuple((!checked).then_some(key).into_iter().chain([position]).collect()));
             }
             (Action::Pluck(key), _) => return self.out.key(&element, key, None),
             (_, None) => unreachable!("a stage that keeps a count has a variable"),

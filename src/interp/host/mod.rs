@@ -41,6 +41,8 @@ pub(crate) struct Host {
     pub utc_offset: f64,
     /// `u64::MAX` for none.
     pub ceiling: u64,
+    /// 0 for one for each core.
+    pub threads: usize,
     /// Counts the times that the host's code ran, or the script waited for it.
     pub(super) waits: u64,
     /// The last arrival time given out, and `waits` then.
@@ -61,6 +63,7 @@ impl Default for Host {
             clock: Rc::new(SystemClock(Instant::now())),
             utc_offset: 0.0,
             ceiling: u64::MAX,
+            threads: 1,
             waits: 0,
             last_arrival: None,
         }
@@ -111,6 +114,10 @@ impl Context for Host {
 
     fn utc_offset(&self) -> f64 {
         self.utc_offset
+    }
+
+    fn threads(&self) -> usize {
+        self.threads
     }
 
     fn ceiling(&self) -> usize {

@@ -1,9 +1,9 @@
-//! Gives a reducer a table's rows a block at a time, where one of the columns holds their keys.
+//! Gives a reducer a table's rows a block at a time, where its columns hold their keys.
 
 use rill_runtime::{Cursor, Halt};
 
 use super::Loop;
-use crate::handover::{FEW_ROWS, Memory, StageState, key_column};
+use crate::handover::{FEW_ROWS, Memory, StageState, key_columns};
 
 /// The rows that are grouped between two looks at the limits.
 const BLOCK: usize = 1 << 16;
@@ -25,9 +25,10 @@ impl Loop {
             return Ok(false);
         };
         let rows = list.slice(*at, at.saturating_add(BLOCK));
-        let keys = key_column(&self.site.script, self.site.stage(0), &rows).filter(|_| !rows.is_empty());
-        let taken = keys.map_or(Ok(false), |keys| reducer.push_by_column(&rows, keys))?;
-        *at += if taken { rows.len() } else { 0 };
-        Ok(taken)
+        let keys = key_columns(&self.site.script, self.site.stage(0), &rows);
+        let Some(keys) = keys.filter(|keys| !keys.is_empty() && keys.is_complete()) else { return Ok(false) };
+        reducer.push_columns(&rows, None, &keys)?;
+        *at += rows.len();
+        Ok(true)
     }
 }

@@ -139,8 +139,7 @@ impl Loop {
             }
             Memory::Groups { groups, .. } => {
                 let slot = key.as_num().unwrap_or_default() as usize;
-                *groups.value_mut(slot) =
-                    plan.accumulator.map(|reg| regs[reg as usize].take()).unwrap_or_default();
+                groups.put(slot, plan.accumulator.map(|reg| regs[reg as usize].take()).unwrap_or_default());
                 None
             }
             Memory::Operator(operator) => {
@@ -207,7 +206,7 @@ impl Loop {
         {
             let slot = groups.slot(&regs[key as usize], start)?;
             regs[key as usize].set(slot.into());
-            regs[reg as usize].set(groups.value_mut(slot).take());
+            regs[reg as usize].set(groups.take(slot));
         }
         Ok(())
     }

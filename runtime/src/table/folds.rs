@@ -1,0 +1,239 @@
+//! The state of `tbl::fold_by`.
+
+use std::rc::Rc;
+
+use super::KeyColumns;
+use super::groups::labelled;
+use super::keys::{Keys, check_kind};
+use crate::budget::{Charge, Ticker};
+use crate::{Cells, ColumnData, Dict, List, ListView, Result, Shape, TableColumn, Value};
+
+/// A value for each key, in the order that the keys first appear.
+#[derive(Default)]
+pub struct Groups {
+    keys: Keys,
+    /// Empty while there are `numbers`.
+    values: Vec<Value>,
+    numbers: Option<Numbers>,
+    /// Whether the values have been tried as `numbers`, which only compiled code gains from.
+    tried: bool,
+    /// For each slot, 0. It is scratch space for [`Groups::lend`].
+    marks: Vec<u32>,
+    charge: Charge,
+}
+
+/// Values that are all numbers, or all dicts of numbers with one shape, end to end.
+struct Numbers {
+    shape: Option<Rc<Shape>>,
+    cells: Vec<f64>,
+}
+
+/// Which groups' values were lent: those in these slots, or all.
+pub struct Loan(Option<Vec<usize>>);
+
+/// Compiled code keeps no wider dict in registers.
+const MOST_FIELDS: usize = 48;
+
+impl Numbers {
+    fn of(values: &[Value]) -> Option<Numbers> {
+        let shape = match values.first()? {
+            Value::Dict(dict) if (1..=MOST_FIELDS).contains(&dict.len()) => Some(dict.shape().clone()),
+            _ => None,
+        };
+        let mut numbers = Numbers { shape, cells: Vec::new() };
+        numbers.cells.resize(values.len() * numbers.width(), 0.0);
+        values.iter().enumerate().all(|(slot, value)| numbers.put(slot, value)).then_some(numbers)
+    }
+
+    fn width(&self) -> usize {
+        self.shape.as_ref().map_or(1, |shape| shape.len())
+    }
+
+    fn has_shape(&self, other: &Shape) -> bool {
+        self.shape.as_ref().is_some_and(|own| own.id() == other.id() || own.keys() == other.keys())
+    }
+
+    fn get(&self, slot: usize) -> Value {
+        let Some(shape) = &self.shape else { return Value::Num(self.cells[slot]) };
+        let cells = &self.cells[slot * shape.len()..][..shape.len()];
+        Dict::from_shape(shape.clone(), cells.iter().copied().map(Value::Num)).into()
+    }
+
+    /// Tells whether `value` fits. If not, the slot may hold a part of it.
+    fn put(&mut self, slot: usize, value: &Value) -> bool {
+        let parts = match value {
+            Value::Dict(dict) if self.has_shape(dict.shape()) => dict.values(),
+            _ if self.shape.is_none() => std::slice::from_ref(value),
+            _ => return false,
+        };
+        let mut cells = self.cells[slot * parts.len()..].iter_mut().zip(parts);
+        cells.all(|(cell, part)| part.as_num().map(|number| *cell = number).is_some())
+    }
+
+    fn list(&self, slots: impl ExactSizeIterator<Item = usize> + Clone) -> List {
+        let width = self.width();
+        let field = |at: usize| slots.clone().map(|slot| self.cells[slot * width + at]).collect();
+        match &self.shape {
+            None => List::from_nums(field(0)),
+            Some(shape) => {
+                List::from_table(shape.clone(), (0..width).map(|at| ColumnData::Nums(field(at))), slots.len())
+            }
+        }
+    }
+
+    /// Stores `values` if they are columns that fit, and tells whether they were.
+    fn put_all(&mut self, slots: impl Iterator<Item = usize> + Clone, values: &List) -> bool {
+        let fields = match values.view() {
+            ListView::Nums(numbers) if self.shape.is_none() => Some(vec![numbers]),
+            ListView::Table(table) if self.has_shape(table.shape()) => {
+                let columns = table.columns().map(|column| match (column.cells, column.present) {
+                    (Cells::Nums(numbers), None) => Some(numbers),
+                    _ => None,
+                });
+                columns.collect()
+            }
+            _ => None,
+        };
+        let Some(fields) = fields else { return false };
+        for (at, field) in fields.iter().enumerate() {
+            slots.clone().zip(*field).for_each(|(slot, &cell)| self.cells[slot * fields.len() + at] = cell);
+        }
+        true
+    }
+}
+
+impl Groups {
+    /// No groups.
+    pub fn new() -> Groups {
+        Groups::default()
+    }
+
+    /// The slot of `key`. A new one starts as `start`.
+    #[inline]
+    pub fn slot(&mut self, key: &Value, start: &Value) -> Result<usize> {
+        check_kind(key)?;
+        let (slot, is_new) = self.keys.number(key)?;
+        if is_new {
+            self.start_new(start)?;
+        }
+        Ok(slot)
+    }
+
+    /// The slot of each of `keys`.
+    pub fn slots(&mut self, keys: &List, start: &Value) -> Result<Vec<usize>> {
+        let slots = self.keys.number_all(keys, true);
+        self.start_new(start).and(slots)
+    }
+
+    /// Like [`Groups::slots`].
+    pub fn slots_of_columns(&mut self, keys: &KeyColumns, start: &Value) -> Result<Vec<usize>> {
+        let slots = self.keys.number_columns(keys);
+        self.start_new(start).and(slots)
+    }
+
+    /// Gives each key a value.
+    fn start_new(&mut self, start: &Value) -> Result<()> {
+        let len = self.keys.len();
+        let Some(numbers) = &mut self.numbers else {
+            self.values.resize(len, start.clone());
+            return self.charge.resize(self.values.capacity() * size_of::<Value>());
+        };
+        let (known, width) = (numbers.cells.len() / numbers.width(), numbers.width());
+        if known == len {
+            return Ok(());
+        }
+        numbers.cells.resize(len * width, 0.0);
+        if numbers.put(known, start) {
+            let cells = &mut numbers.cells[known * width..];
+            (width..cells.len()).for_each(|at| cells[at] = cells[at - width]);
+            return self.charge.resize(numbers.cells.capacity() * size_of::<f64>());
+        }
+        numbers.cells.truncate(known * width);
+        self.unpack();
+        self.start_new(start)
+    }
+
+    /// The value in `slot`, which must then be put back.
+    #[inline]
+    pub fn take(&mut self, slot: usize) -> Value {
+        match &self.numbers {
+            None => self.values[slot].take(),
+            Some(numbers) => numbers.get(slot),
+        }
+    }
+
+    /// Replaces the value in `slot`.
+    #[inline]
+    pub fn put(&mut self, slot: usize, value: Value) {
+        if let Some(numbers) = &mut self.numbers {
+            if numbers.put(slot, &value) {
+                return;
+            }
+            self.unpack();
+        }
+        self.values[slot].set(value);
+    }
+
+    #[cold]
+    fn unpack(&mut self) {
+        if let Some(numbers) = self.numbers.take() {
+            self.values = (0..numbers.cells.len() / numbers.width()).map(|slot| numbers.get(slot)).collect();
+            self.charge.set(self.values.capacity() * size_of::<Value>());
+        }
+    }
+
+    /// A list with the value of each of `slots`, which become positions in that list.
+    pub fn lend(&mut self, slots: &mut [usize]) -> (List, Loan) {
+        if !std::mem::replace(&mut self.tried, true) {
+            self.numbers = Numbers::of(&self.values).inspect(|_| self.values = Vec::new());
+        }
+        let len = self.keys.len();
+        let touched = (len > slots.len() / 2).then(|| self.renumber(slots));
+        let values = match (&self.numbers, &touched) {
+            (Some(numbers), Some(touched)) => numbers.list(touched.iter().copied()),
+            (Some(numbers), None) => numbers.list(0..len),
+            (None, Some(touched)) => touched.iter().map(|&slot| self.values[slot].clone()).collect(),
+            (None, None) => self.values.iter().cloned().collect(),
+        };
+        (values, Loan(touched))
+    }
+
+    /// Replaces each slot by its position among the distinct ones, and gives those.
+    fn renumber(&mut self, slots: &mut [usize]) -> Vec<usize> {
+        self.marks.resize(self.keys.len(), 0);
+        let (mut distinct, mut count) = (vec![0; slots.len() + 1], 0);
+        for slot in slots {
+            let mark = &mut self.marks[*slot];
+            distinct[count] = *slot;
+            count += usize::from(*mark == 0);
+            *mark = std::hint::select_unpredictable(*mark == 0, count as u32, *mark);
+            *slot = *mark as usize - 1;
+        }
+        distinct.truncate(count);
+        distinct.iter().for_each(|&slot| self.marks[slot] = 0);
+        distinct
+    }
+
+    /// Takes `values` in place of the list that was lent.
+    pub fn restore(&mut self, loan: Loan, values: &List) {
+        let slot = |at: usize| loan.0.as_ref().map_or(at, |touched| touched[at]);
+        let slots = (0..values.len()).map(slot);
+        if !self.numbers.as_mut().is_some_and(|numbers| numbers.put_all(slots.clone(), values)) {
+            slots.zip(values).for_each(|(slot, value)| self.put(slot, value));
+        }
+    }
+
+    /// A `dict[key: …, value: …]` for each group.
+    pub fn finish(self) -> Result<List> {
+        let (len, mut ticker) = (self.keys.len(), Ticker::default());
+        let values: TableColumn = match self.numbers {
+            Some(Numbers { shape: None, cells }) => ColumnData::Nums(cells).into(),
+            Some(numbers) => {
+                let values = (0..len).map(|slot| ticker.tick().map(|()| numbers.get(slot)));
+                values.collect::<Result<Vec<_>>>()?.into()
+            }
+            None => self.values.into(),
+        };
+        labelled(self.keys, "value", values, self.tried)
+    }
+}
