@@ -5,8 +5,6 @@ use std::fmt;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use rill_runtime::Value as Raw;
-
 use super::given::{self, Variables};
 use crate::jit::{self, Jit};
 use crate::syntax::Severity;
@@ -174,27 +172,15 @@ struct Seen {
     changed: Vec<String>,
 }
 
-/// A value's text, and which of its zeros are negative: the only bits that a script can tell apart and the text hides.
 #[derive(Debug, PartialEq)]
-struct Printed(String, Vec<bool>);
+struct Printed(String);
 
 impl Printed {
     fn of(value: &Value) -> Printed {
-        let mut signs = Vec::new();
-        signs_of_zeros(value.raw(), &mut signs);
-        Printed(value.to_string(), signs)
+        let mut text = String::new();
+        jit::spell(value.raw(), &mut text);
+        Printed(text)
     }
-}
-
-fn signs_of_zeros(value: &Raw, signs: &mut Vec<bool>) {
-    stacker::maybe_grow(64 << 10, 1 << 20, || match value {
-        Raw::Num(number) if *number == 0.0 => signs.push(number.is_sign_negative()),
-        Raw::List(items) | Raw::Tuple(items) => items.iter().for_each(|item| signs_of_zeros(&item, signs)),
-        Raw::Dict(dict) | Raw::Ordered(dict) => {
-            dict.values().iter().for_each(|item| signs_of_zeros(item, signs))
-        }
-        _ => {}
-    });
 }
 
 /// Runs the program on each of the inputs in one instance, until a limit strikes.

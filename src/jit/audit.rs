@@ -19,6 +19,8 @@ const MOST_ENTRIES: u32 = 6;
 /// How many statements each step's evaluation may take. Past that, the results aren't compared.
 const MOST_STEPS: u64 = 20_000;
 const MEMORY: usize = 16 << 20;
+/// Values that share their parts can double in length at each round.
+const MOST_TEXT: usize = 1 << 20;
 
 #[derive(Default)]
 pub(super) struct Audit {
@@ -97,6 +99,7 @@ fn observe(
 /// Writes all that a script can tell apart in a value, which includes the sign of a zero.
 pub(crate) fn spell(value: &Value, out: &mut String) {
     crate::syntax::deeper(|| match value {
+        _ if out.len() > MOST_TEXT => {}
         Value::Num(number) => *out += &format!("{number:?} "),
         Value::List(items) | Value::Tuple(items) => {
             *out += &format!("{}[", value.type_name());

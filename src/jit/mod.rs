@@ -26,6 +26,8 @@ use std::time::{Duration, Instant};
 use foldhash::HashMap;
 use rill_runtime::kernel::Arena;
 
+#[cfg(feature = "fuzzing")]
+pub(crate) use audit::spell;
 use backend::Backend;
 pub(crate) use report::LoopReport;
 use report::Reports;
