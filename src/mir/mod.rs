@@ -136,6 +136,8 @@ pub(crate) enum Claim {
     Within(Reg, Range),
     /// The second int exceeds the first by at least this much.
     Ordered(Reg, Reg, i64),
+    /// The first int leaves the second when it is divided by this.
+    Remainder(Reg, Reg, i64),
     /// The float is NaN, or no less than this.
     AtLeast(Reg, f64),
     /// The float is exactly the int.

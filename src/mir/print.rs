@@ -132,6 +132,9 @@ impl Printer<'_> {
                 Claim::Ordered(low, high, gap) => {
                     format!("claim {} + {gap} <= {}", self.reg(low), self.reg(high))
                 }
+                Claim::Remainder(of, left, by) => {
+                    format!("claim {} % {by} == {}", self.reg(of), self.reg(left))
+                }
                 Claim::AtLeast(float, least) => format!("claim {} >= {least:?}", self.reg(float)),
                 Claim::Whole(float, int) => format!("claim {} is {}", self.reg(float), self.reg(int)),
             },

@@ -2,7 +2,7 @@
 
 use super::Draft;
 use super::facts::Meaning;
-use crate::mir::{Binary, Cond, Op, Range, Reg, Unary};
+use crate::mir::{Binary, Claim, Cond, Op, Range, Reg, Unary};
 
 impl Draft {
     /// `a op b` on ints, where the result is known to lie in `range`.
@@ -48,6 +48,7 @@ impl Draft {
     fn divisibility(&mut self, test: Reg) -> Option<Reg> {
         let Op::Compare(Cond::Equal, left, zero) = self.definition(test)? else { return None };
         let Meaning::Remainder(x, divisor) = self.meaning(left)? else { return None };
+        self.claim(Claim::Remainder(x, left, divisor));
         if self.known_int(zero) != Some(0) || self.range(x).lo < 0 || divisor % 2 == 0 || divisor < 3 {
             return None;
         }

@@ -130,6 +130,8 @@ impl Draft {
         if let Some((x, divisor)) = a.exact().zip(positive)
             && (divisor == 1 || self.is_multiple(x, divisor))
         {
+            let zero = self.int(0);
+            self.claim(Claim::Remainder(x, zero, divisor));
             let divisor = self.int(divisor);
             let quotient = self.quotient(x, divisor);
             return self.whole(quotient);

@@ -109,6 +109,9 @@ impl<'a> Frame<'a> {
             Claim::Ordered(low, high, gap) if i128::from(int(high)) - i128::from(int(low)) < gap.into() => {
                 format!("{} + {gap} is above {}", int(low), int(high))
             }
+            Claim::Remainder(of, left, by) if int(of) % by != int(left) => {
+                format!("{} % {by} isn't {}", int(of), int(left))
+            }
             Claim::AtLeast(reg, least) if float(reg) < least => format!("{} is below {least}", float(reg)),
             Claim::Whole(a, b) if self.word(a) != (int(b) as f64).to_bits() => {
                 format!("{:?} isn't the whole number {}", float(a), int(b))

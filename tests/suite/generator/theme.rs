@@ -33,7 +33,7 @@ pub enum Family {
 
 const FAMILIES: &[(usize, Family)] = &[
     (5, Family::Branch),
-    (5, Family::Lesson),
+    (8, Family::Lesson),
     (8, Family::Access),
     (5, Family::Numeric),
     (4, Family::Stretch),
