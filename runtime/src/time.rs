@@ -86,6 +86,16 @@ impl Civil {
 
     /// Writes `2024-01-15T10:30:00.000Z`.
     pub fn write_utc(&self, out: &mut impl Write) -> fmt::Result {
+        if (0..=9999).contains(&self.year) {
+            let mut text = *b"0000-00-00T00:00:00.000Z";
+            let Civil { year, month, day, hour, minute, second, ms } = *self;
+            let pairs = [year / 100, year % 100, month, day, hour, minute, second, ms / 10];
+            for (at, pair) in [0, 2, 5, 8, 11, 14, 17, 20].into_iter().zip(pairs) {
+                (text[at], text[at + 1]) = (b'0' + pair as u8 / 10, b'0' + pair as u8 % 10);
+            }
+            text[22] += (ms % 10) as u8;
+            return out.write_str(str::from_utf8(&text).map_err(|_| fmt::Error)?);
+        }
         self.write_date(out)?;
         out.write_char('T')?;
         self.write_time(out)?;

@@ -1,8 +1,9 @@
 //! From the flags that `run`, `bench`, `explain` and `repl` share to a program and an instance that can run it.
 
+use std::cell::RefCell;
 use std::path::Path;
 use std::rc::Rc;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use rill_runtime::budget;
 
@@ -10,6 +11,7 @@ use super::args::{EngineName, JobArgs, Setting, is_name};
 use super::failure::{Failure, first_words};
 use super::progress::Progress;
 use super::source::{Source, is_stdin};
+use super::spelling::{self, Pruned};
 use super::watch::Watch;
 use super::{machine, terminal};
 use crate::data::{self, Input, ReadOptions, Schema};
@@ -21,6 +23,7 @@ pub struct Job<'a> {
     pub source: Source,
     pub program: Program,
     arguments: Vec<String>,
+    pruned: RefCell<Vec<Pruned>>,
 }
 
 impl<'a> Job<'a> {
@@ -39,7 +42,7 @@ impl<'a> Job<'a> {
         let files = args.setting.inputs.iter().map(|(name, _)| name.clone()).collect();
         let options = plan::Options { files, keep_variables: false };
         let program = Program::compile_with(&source.name, &source.text, &options)?;
-        Ok(Self { args, source, program, arguments })
+        Ok(Self { args, source, program, arguments, pruned: RefCell::default() })
     }
 
     /// An instance with everything but the data files.
@@ -61,7 +64,7 @@ impl<'a> Job<'a> {
         progress: &Progress,
     ) -> Result<(), Failure> {
         for (name, path) in &self.args.setting.inputs {
-            match self.args.setting.open(path, self.columns(name), watch, progress)? {
+            match self.args.setting.open(path, self.selection(name, path), watch, progress)? {
                 Input::Value(value) => instance.set(name, Value::from_raw(value)),
                 Input::Rows(chunks) => instance.set_chunks(name, chunks),
             };
@@ -72,6 +75,7 @@ impl<'a> Job<'a> {
     /// An unset variable may be an input that the command line lacks, which only this layer can suggest.
     pub fn run(&self, instance: &mut Instance, watch: &Watch) -> Result<Value, Failure> {
         watch.run(instance, &self.program).map_err(|failure| {
+            let failure = spelling::explain(failure, &self.pruned.borrow());
             let unset = failure.location.as_ref().filter(|_| failure.id.as_deref() == Some("RILL-R005"));
             let flag = match unset.and_then(|at| at.source()[at.range()].strip_prefix('$')) {
                 Some("rows") => "--in rows=FILE".into(),
@@ -85,12 +89,20 @@ impl<'a> Job<'a> {
 
     /// Reads the data files whole, for many runs.
     pub fn read_inputs(&self, watch: &Watch) -> Result<Vec<(String, Value)>, Failure> {
-        self.args.setting.read_inputs(|name| self.columns(name), watch)
+        self.args.setting.read_inputs(|name, path| self.selection(name, path), watch)
     }
 
-    /// The columns of an input that the script reads, where that is known.
-    fn columns(&self, input: &str) -> Option<Vec<String>> {
-        Some(self.program.0.columns_of(input)?.iter().map(|column| column.to_string()).collect())
+    /// The options that leave out what the script doesn't read of an input.
+    fn selection(&self, input: &str, path: &Path) -> ReadOptions {
+        let Some(columns) = self.program.0.columns_of(input) else { return ReadOptions::default() };
+        let wanted: Vec<_> = columns.iter().map(|column| column.to_string()).collect();
+        let file = if is_stdin(path) { "stdin".into() } else { path.display().to_string() };
+        let (mut pruned, names) = (self.pruned.borrow_mut(), Arc::new(OnceLock::new()));
+        pruned.retain(|known| known.file != file || known.wanted != wanted);
+        pruned.push(Pruned { file, wanted: wanted.clone(), names: names.clone() });
+        let header = move |header: &[String]| _ = names.set(header.to_vec());
+        let row = self.program.0.row_of(input).cloned();
+        ReadOptions { columns: Some(wanted), row, header: Some(Arc::new(header)), ..ReadOptions::default() }
     }
 }
 
@@ -141,7 +153,7 @@ impl Setting {
         }
     }
 
-    fn threads(&self) -> usize {
+    pub(super) fn threads(&self) -> usize {
         self.running.threads.map_or(0, usize::from)
     }
 
@@ -183,12 +195,12 @@ impl Setting {
 
     pub(super) fn read_inputs(
         &self,
-        columns: impl Fn(&str) -> Option<Vec<String>>,
+        selection: impl Fn(&str, &Path) -> ReadOptions,
         watch: &Watch,
     ) -> Result<Vec<(String, Value)>, Failure> {
         let progress = Progress::start();
         let read = |(name, path): &(String, std::path::PathBuf)| {
-            let value = self.open(path, columns(name), watch, &progress)?.into_value();
+            let value = self.open(path, selection(name, path), watch, &progress)?.into_value();
             Ok((name.clone(), Value::from_raw(value.map_err(|halt| watch.with_reason(halt.into()))?)))
         };
         let inputs = self.inputs.iter().map(read).collect();
@@ -199,7 +211,7 @@ impl Setting {
     fn open(
         &self,
         path: &Path,
-        columns: Option<Vec<String>>,
+        selection: ReadOptions,
         watch: &Watch,
         progress: &Progress,
     ) -> Result<Input, Failure> {
@@ -216,10 +228,10 @@ impl Setting {
             totals: reading.totals,
             ragged: reading.ragged,
             schema: reading.schema.as_deref().map(schema).transpose()?,
-            columns,
             threads: self.threads(),
             progress: Some(Arc::new(move |read, total| progress.update(&name, read, total))),
             interrupted: Some(Arc::new(move || own.is_stopped())),
+            ..selection
         };
         data::open(path, &options).map_err(|halt| watch.with_reason(halt.into()))
     }

@@ -14,6 +14,7 @@ mod repl;
 mod report;
 mod run;
 mod source;
+mod spelling;
 mod terminal;
 mod units;
 mod watch;

@@ -41,7 +41,7 @@ pub fn repl(args: &ReplArgs) -> Result<u8, Failure> {
     instance.keep_variables(true).set_module_dir(".");
     instance
         .on_emit(|row| terminal::print(&row.to_string()).map_err(|error| HostError::new(error.to_string())));
-    for (name, value) in setting.read_inputs(|_| None, &watch)? {
+    for (name, value) in setting.read_inputs(|_, _| Default::default(), &watch)? {
         instance.set(&name, value);
     }
     watch.reset();

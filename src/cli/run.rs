@@ -126,7 +126,7 @@ impl Output {
             in_the_way: is_on_screen.then(|| progress.clone()),
         };
         let writer = Writer::create(args.out, file(args), args.raw).map_err(|error| output.failure(error))?;
-        output.writer.replace(Some(Ok(writer)));
+        output.writer.replace(Some(Ok(writer.with_threads(args.job.setting.threads()))));
         Ok(output)
     }
 

@@ -75,19 +75,17 @@ fn not_utf8() -> Fault {
 }
 
 pub(super) fn decode(bytes: Vec<u8>) -> Result<(String, Evidence), Fault> {
-    let ascii =
-        if bytes.is_ascii() { bytes.len() } else { bytes.iter().take_while(|b| b.is_ascii()).count() };
+    let ascii = if bytes.is_ascii() { bytes.len() } else { encoding_rs::Encoding::ascii_valid_up_to(&bytes) };
     let line = if ascii == bytes.len() { 0 } else { line_at(&bytes, ascii) };
-    let error = match String::from_utf8(bytes) {
-        Ok(text) => {
-            let charset = if ascii == text.len() { Charset::Ascii } else { Charset::Utf8 };
-            return Ok((text, Evidence { charset, line }));
-        }
-        Err(error) => error,
-    };
-    let bytes = error.as_bytes();
+    let valid = ascii + encoding_rs::Encoding::utf8_valid_up_to(&bytes[ascii..]);
+    if valid == bytes.len() {
+        let charset = if ascii == valid { Charset::Ascii } else { Charset::Utf8 };
+        // SAFETY: all of the bytes were just found to be UTF-8.
+        return Ok((unsafe { String::from_utf8_unchecked(bytes) }, Evidence { charset, line }));
+    }
+    let bytes = &bytes[..];
     if !looks_western(&bytes[ascii..]) {
-        return Err(not_utf8().at_character(bytes, error.utf8_error().valid_up_to()));
+        return Err(not_utf8().at_character(bytes, valid));
     }
     let text = WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned();
     Ok((text, Evidence { charset: Charset::Windows1252, line }))

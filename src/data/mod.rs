@@ -10,6 +10,7 @@ mod collect;
 #[cfg(feature = "parquet")]
 mod columnar;
 mod csv;
+mod dates;
 mod encoding;
 mod fault;
 #[cfg(feature = "fuzzing")]
@@ -25,6 +26,7 @@ mod schema;
 mod source;
 #[cfg(test)]
 mod tests;
+mod word;
 mod write;
 
 use std::fs::File;

@@ -5,6 +5,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::Schema;
+use crate::plan::Demand;
 
 /// Declares an enum whose variants the user names on the command line.
 macro_rules! choice {
@@ -122,6 +123,9 @@ pub type Progress = Arc<dyn Fn(u64, Option<u64>) + Send + Sync>;
 /// Says whether the run has been asked to stop.
 pub type Interrupted = Arc<dyn Fn() -> bool + Send + Sync>;
 
+/// Is told the names of a file's columns, whether they are read or not.
+pub type Header = Arc<dyn Fn(&[String]) + Send + Sync>;
+
 #[derive(Clone, Default)]
 pub struct ReadOptions {
     /// `--from`
@@ -146,8 +150,11 @@ pub struct ReadOptions {
     pub schema: Option<Schema>,
     /// The keys that the script reads from a row, or `None` for all. Others may be left out.
     pub columns: Option<Vec<String>>,
+    /// What the script sees of a row, for the formats that can leave out parts of a cell.
+    pub row: Option<Demand>,
     /// 0 means all cores.
     pub threads: usize,
+    pub header: Option<Header>,
     pub progress: Option<Progress>,
     pub interrupted: Option<Interrupted>,
 }
@@ -157,21 +164,15 @@ impl ReadOptions {
         self.columns.as_ref().is_none_or(|columns| columns.iter().any(|name| name == column))
     }
 
-    /// Unused columns to read all the same, because the script names one that the file lacks. If that is a
-    /// misspelling, the error can then suggest the right name.
-    pub(super) fn near_misses(&self, names: &[String]) -> Vec<usize> {
-        const SHOWN: usize = 12;
-        let has_default = |name: &str| self.schema.as_ref().is_some_and(|schema| schema.has_default(name));
-        let missing =
-            self.columns.iter().flatten().filter(|name| !names.contains(name) && !has_default(name));
-        let missing: Vec<_> = missing.map(|name| name.to_lowercase()).collect();
-        let distance = |at: usize| {
-            missing.iter().map(|name| strsim::osa_distance(name, &names[at].to_lowercase())).min()
-        };
-        let mut unused: Vec<_> =
-            (0..names.len()).filter(|&at| !missing.is_empty() && !self.wants(&names[at])).collect();
-        unused.sort_by_cached_key(|&at| distance(at));
-        unused.truncate(SHOWN);
-        unused
+    /// What is wanted of a row.
+    pub(super) fn demand(&self) -> Demand {
+        let Some(columns) = &self.columns else { return Demand::Whole };
+        let row = self.row.as_ref().unwrap_or(&Demand::Whole);
+        let fields = columns.iter().map(|name| (name.as_str().into(), row.field(name))).collect();
+        Demand::Parts { fields, elements: None }
+    }
+
+    pub(super) fn announce(&self, names: &[String]) {
+        self.header.iter().for_each(|header| header(names));
     }
 }

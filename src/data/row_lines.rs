@@ -1,7 +1,8 @@
 //! The lines on which the rows of a block start.
 
 use rill_runtime::column::Origin;
-use wide::u8x16;
+
+use super::word::{Word, with_bit_instructions};
 
 /// Counted from 0, within the block. `None` if each line is one row.
 pub(super) struct RowLines(Option<Vec<u32>>);
@@ -9,34 +10,33 @@ pub(super) struct RowLines(Option<Vec<u32>>);
 /// One bit for each of the 64 bytes from `start` that ends a line: an LF, or a CR that no LF follows.
 #[inline(always)]
 fn line_ends(bytes: &[u8], start: usize) -> u64 {
-    let (rest, mut padded) = (&bytes[start..], [0; 64]);
-    let word = rest.first_chunk().unwrap_or_else(|| {
-        padded[..rest.len()].copy_from_slice(rest);
-        &padded
-    });
-    let find = |byte| {
-        let lanes = word.as_chunks::<16>().0.iter().rev();
-        lanes.fold(0, |bits, lane| {
-            bits << 16 | u64::from(u8x16::from_array(*lane).simd_eq(u8x16::splat(byte)).to_bitmask())
-        })
-    };
-    let feeds = find(b'\n');
-    feeds | find(b'\r') & !(feeds >> 1 | u64::from(rest.get(64) == Some(&b'\n')) << 63)
+    let (rest, word) = (&bytes[start..], Word::first(&bytes[start..]));
+    let feeds = word.find(b'\n');
+    feeds | word.find(b'\r') & !(feeds >> 1 | u64::from(rest.get(64) == Some(&b'\n')) << 63)
 }
 
 impl RowLines {
     /// Finds them from the offset of each row, in order.
     pub fn find(text: &str, starts: impl Iterator<Item = usize>) -> RowLines {
         let bytes = text.as_bytes();
-        let (mut word, mut ends, mut above) = (0, line_ends(bytes, 0), 0);
-        let line_of = |start: usize| {
-            while start >= word + 64 {
-                (word, above) = (word + 64, above + ends.count_ones());
-                ends = line_ends(bytes, word);
-            }
-            above + (ends & ((1 << (start - word)) - 1)).count_ones()
-        };
-        RowLines(Some(starts.map(line_of).collect()))
+        with_bit_instructions(
+            #[inline(always)]
+            || {
+                // Each word's line ends, and the number of those above it.
+                let (mut words, mut above) = (Vec::with_capacity(bytes.len() / 64 + 1), 0);
+                for start in (0..=bytes.len()).step_by(64) {
+                    let ends = line_ends(bytes, start);
+                    words.push((ends, above));
+                    above += ends.count_ones();
+                }
+                let mut lines = Vec::with_capacity(starts.size_hint().0);
+                for start in starts {
+                    let (ends, above) = words[start / 64];
+                    lines.push(above + (ends & ((1 << (start % 64)) - 1)).count_ones());
+                }
+                RowLines(Some(lines))
+            },
+        )
     }
 
     /// As `find`, where no two rows share one of the block's `lines` lines.

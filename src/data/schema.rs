@@ -6,6 +6,7 @@ use rill_runtime::{
 };
 
 use super::csv::is_plain_number;
+use super::dates::read_datetime;
 use super::fault::Fault;
 use super::options::ReadOptions;
 
@@ -50,8 +51,10 @@ impl Schema {
         }
     }
 
-    pub(super) fn has_default(&self, column: &str) -> bool {
-        self.fields.iter().any(|field| field.name.as_str() == column && field.default.is_some())
+    /// The columns that have a type which text can be read as.
+    #[cfg(feature = "arrow")]
+    pub(super) fn declarations(&self) -> impl Iterator<Item = (String, Declared)> {
+        self.fields.iter().filter_map(|field| Some((field.name.to_string(), self.declared(&field.name)?)))
     }
 
     /// A field with no default must be one of a file's columns, so that a misspelt name isn't ignored.
@@ -158,11 +161,4 @@ fn convert(cell: Option<Value>, field: &Field) -> Result<Option<Value>, Fault> {
         let fault = Fault::new(format!("{} isn't a {kind}, as the schema asks", cell.preview()));
         fault.column(format!("`{}`", field.name)).help("correct the cell, or change its type in `--schema`")
     })
-}
-
-/// Reads ISO 8601. A time without an offset is in UTC.
-pub(super) fn read_datetime(text: &str) -> Option<f64> {
-    let civil = || jiff::tz::Offset::UTC.to_timestamp(text.parse().ok()?).ok();
-    let instant = text.parse::<jiff::Timestamp>().ok().or_else(civil)?;
-    Some(instant.as_nanosecond().div_euclid(1_000_000) as f64)
 }

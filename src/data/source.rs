@@ -19,20 +19,28 @@ pub(super) struct Source {
     failure: Option<io::Error>,
     /// More bytes may take any time to come.
     live: bool,
+    counter: Counter,
 }
 
 impl Source {
     pub fn new(reader: Reader) -> Source {
-        Source { reader, head: Vec::new(), ended: false, failure: None, live: false }
+        Source {
+            reader,
+            head: Vec::new(),
+            ended: false,
+            failure: None,
+            live: false,
+            counter: Counter::default(),
+        }
     }
 
     pub fn file(file: File, size: u64, options: &ReadOptions) -> Source {
-        Source::new(counted(Box::new(file), Some(size), options))
+        Source { counter: Counter::new(Some(size), options), ..Source::new(Box::new(file)) }
     }
 
     pub fn pipe(reader: Reader, options: &ReadOptions) -> io::Result<Source> {
         let pipe = Pipe::start(reader, options.interrupted.clone())?;
-        Ok(Source { live: true, ..Source::new(counted(Box::new(pipe), None, options)) })
+        Ok(Source { live: true, counter: Counter::new(None, options), ..Source::new(Box::new(pipe)) })
     }
 
     /// Puts an adapter over the bytes that are left.
@@ -55,7 +63,7 @@ impl Source {
         if !self.ended && self.head.len() < wanted {
             let missing = wanted - self.head.len();
             match self.reader.by_ref().take(missing as u64).read_to_end(&mut self.head) {
-                Ok(count) => self.ended = count < missing,
+                Ok(count) => self.ended = self.counter.add(count) < missing,
                 Err(error) => (self.ended, self.failure) = (true, Some(error)),
             }
         }
@@ -67,7 +75,7 @@ impl Source {
         while !self.ended && self.head.len() < limit && !enough(&self.head) {
             let size = self.head.len().max(4096);
             match read_once(&mut self.reader, &mut self.head, size) {
-                Ok(count) => self.ended = count == 0,
+                Ok(count) => self.ended = self.counter.add(count) == 0,
                 Err(error) => (self.ended, self.failure) = (true, Some(error)),
             }
         }
@@ -104,10 +112,10 @@ impl Source {
             return self.failure.take().map_or(Ok(false), Err);
         }
         self.ended = if prompt {
-            read_once(&mut self.reader, out, missing.min(1 << 18))? == 0
+            self.counter.add(read_once(&mut self.reader, out, missing.min(1 << 18))?) == 0
         } else {
             out.reserve_exact(missing);
-            self.reader.by_ref().take(missing as u64).read_to_end(out)? < missing
+            self.counter.add(self.reader.by_ref().take(missing as u64).read_to_end(out)?) < missing
         };
         Ok(!self.ended)
     }
@@ -140,7 +148,7 @@ impl Read for Source {
         } else if self.ended {
             self.failure.take().map_or(Ok(0), Err)
         } else {
-            self.reader.read(out)
+            self.reader.read(out).map(|count| self.counter.add(count))
         }
     }
 }
@@ -158,26 +166,24 @@ fn read_once(reader: &mut Reader, out: &mut Vec<u8>, size: usize) -> io::Result<
     result
 }
 
-fn counted(reader: Reader, total: Option<u64>, options: &ReadOptions) -> Reader {
-    match options.progress.clone() {
-        Some(progress) => Box::new(Counted { reader, read: 0, total, progress }),
-        None => reader,
-    }
-}
-
-struct Counted {
-    reader: Reader,
+/// Reports progress. It is no adapter, since a file fills a buffer that wasn't cleared only if it is read directly.
+#[derive(Default)]
+struct Counter {
     read: u64,
     total: Option<u64>,
-    progress: Progress,
+    progress: Option<Progress>,
 }
 
-impl Read for Counted {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let count = self.reader.read(out)?;
+impl Counter {
+    fn new(total: Option<u64>, options: &ReadOptions) -> Counter {
+        Counter { read: 0, total, progress: options.progress.clone() }
+    }
+
+    /// Passes `count` on.
+    fn add(&mut self, count: usize) -> usize {
         self.read += count as u64;
-        (self.progress)(self.read, self.total);
-        Ok(count)
+        self.progress.iter().for_each(|progress| progress(self.read, self.total));
+        count
     }
 }
 

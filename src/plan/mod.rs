@@ -7,6 +7,7 @@ mod tests;
 
 use std::sync::Arc;
 
+pub(crate) use self::columns::Demand;
 use crate::resolve::hir::{Expr, Kind, Script, Span, Text, VarId};
 use crate::resolve::{self, Hidden};
 use crate::syntax::ast::Tree;
@@ -27,6 +28,8 @@ pub(crate) struct Plan {
     /// `None` for the interpreter's routines, which errors leave out.
     source: Option<Arc<Source>>,
     options: Arc<Options>,
+    /// What is seen of the rows of each data file.
+    rows: Arc<[(VarId, Demand)]>,
 }
 
 impl Plan {
@@ -41,18 +44,27 @@ impl Plan {
 
     fn of_source(source: &Arc<Source>, options: Arc<Options>, is_hidden: Hidden) -> Result<Plan, Diagnostic> {
         let mut script = resolve::compile(&source.text, is_hidden)?;
+        let mut rows = Vec::new();
         if !options.files.is_empty() && !options.keep_variables {
             let is_file = |var: &VarId| options.files.iter().any(|name| **name == *script[*var].name);
             let files: Vec<_> = script.globals.iter().copied().filter(is_file).collect();
-            script.columns = columns::find(&script, &files);
+            rows = columns::find(&script, &files);
+            let columns =
+                |(var, row): &(VarId, Demand)| Some((*var, row.fields()?.keys().cloned().collect()));
+            script.columns = rows.iter().filter_map(columns).collect();
             script.streams = streams::find(&mut script, &files);
         }
-        Ok(Plan { script: Arc::new(script), source: Some(source.clone()), options })
+        Ok(Plan { script: Arc::new(script), source: Some(source.clone()), options, rows: rows.into() })
     }
 
     /// Plans a tree that has no text and no errors.
     pub fn of_tree(tree: &Tree) -> Plan {
-        Plan { script: Arc::new(resolve::resolve(tree).0), source: None, options: Arc::default() }
+        Plan {
+            script: Arc::new(resolve::resolve(tree).0),
+            source: None,
+            options: Arc::default(),
+            rows: Arc::default(),
+        }
     }
 
     /// The plan for a host whose own functions take the place of some stages.
@@ -73,6 +85,11 @@ impl Plan {
 
     pub fn location(&self, span: Span) -> Option<Location> {
         Some(self.source.as_ref()?.location(span))
+    }
+
+    /// What the script can see of a data file's rows, down to the parts of their cells.
+    pub fn row_of(&self, name: &str) -> Option<&Demand> {
+        self.rows.iter().find(|(var, _)| *self.script[*var].name == *name).map(|(_, row)| row)
     }
 
     /// The columns of a data file that the script can see, or `None` if it may see them all.

@@ -69,3 +69,50 @@ fn a_stray_cell_past_the_sample_fails_the_run_and_keeps_the_old_output() {
     assert_eq!(std::fs::read_to_string(output).unwrap(), "old");
     assert_eq!(run("$rows -> filter({ $.key == \"k0\" }) -> .len", &path, &[]).stdout, "value\n2144\n");
 }
+
+#[test]
+fn a_misspelt_column_is_explained_from_the_header() {
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["f.csv", "f.jsonl", "f.parquet", "f.arrow"] {
+        let path = folder.path().join(name);
+        assert_eq!(rill(&["run", "-e", "list[dict[price: 1, n: 2]]", "-o", path.to_str().unwrap()]).code, 0);
+        let error = run("$rows -> seq({ $.pirce })", &path, &[]).stderr;
+        assert!(error.contains("did you mean `price`?") && error.contains("has price, n"), "{error}");
+    }
+}
+
+#[test]
+fn only_the_used_parts_of_nested_json_are_read() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("f.jsonl");
+    // No double holds `huge`.
+    std::fs::write(&path, "{\"u\":{\"id\":1,\"huge\":1e999},\"xs\":[{\"q\":2,\"huge\":1e999},{\"q\":3}]}\n")
+        .unwrap();
+    assert_eq!(
+        run("$rows -> seq({ $.u.id + ($.xs -> fold(0, { $@ + $.q })) })", &path, &[]).stdout,
+        "value\n6\n"
+    );
+    assert!(run("$rows -> seq({ $.u })", &path, &[]).stderr.contains("line 1, column 25"));
+}
+
+#[test]
+fn tables_are_written_and_read_alike_on_any_number_of_threads() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name: &str| folder.path().join(name).to_str().unwrap().to_owned();
+    let mut text = String::from("id,word,half,even\n");
+    for n in 0..130_000 {
+        let word = ["a", "\"b,\"\"c\"\"\"", "é", "\" d\"", ""][if n < 100_000 { n % 2 * 2 } else { n % 5 }];
+        writeln!(text, "{n},{word},{},{}", n as f64 / 2.0, n % 2 == 0).unwrap();
+    }
+    std::fs::write(path("in.csv"), &text).unwrap();
+    let copy = |from: &str, to: &str, threads| {
+        let outcome =
+            rill(&["run", "-e", "$rows", "--in", &path(from), "-o", &path(to), "--threads", threads]);
+        assert_eq!(outcome.code, 0, "{}", outcome.stderr);
+        std::fs::read(path(to)).unwrap()
+    };
+    for name in ["f.json", "f.jsonl", "f.parquet"] {
+        assert!(copy("in.csv", name, "1") == copy("in.csv", name, "3"), "{name}");
+        assert!(copy(name, "out.csv", "3") == text.as_bytes(), "{name}");
+    }
+}

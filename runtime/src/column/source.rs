@@ -16,7 +16,7 @@ pub struct Source {
 pub enum SourceType {
     /// The cells decide, as in CSV and JSON.
     Undeclared,
-    /// Nested or mixed cells of JSON. A batch holds each one's text, and a table its value.
+    /// Nested or mixed cells of JSON.
     Json,
     Null,
     Bool,

@@ -41,7 +41,7 @@ pub(super) fn quote_long_integers(text: &str) -> Option<String> {
 
 /// The position after the closing quote of the string whose content starts at `at`.
 #[inline]
-pub fn string_end(bytes: &[u8], mut at: usize) -> usize {
+fn string_end(bytes: &[u8], mut at: usize) -> usize {
     while let Some(&byte) = bytes.get(at) {
         at += if byte == b'\\' { 2 } else { 1 };
         if byte == b'"' {

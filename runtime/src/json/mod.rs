@@ -4,9 +4,9 @@ mod integers;
 mod parse;
 mod write;
 
-pub use self::integers::{is_long_integer, string_end};
-pub use self::parse::{Key, ParseError, Parser, parse};
-pub use self::write::{Target, write, write_elements, write_to};
+pub use self::integers::is_long_integer;
+pub use self::parse::{ParseError, Parser, parse};
+pub use self::write::{Target, write, write_batch, write_elements, write_to};
 use crate::{Atom, Invalid, Value};
 
 const NULL_PROVIDER: &str = "null";

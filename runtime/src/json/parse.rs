@@ -206,7 +206,7 @@ impl<'de> Visitor<'de> for &mut Parser {
 }
 
 /// An object's key, borrowed unless it has escapes.
-pub struct Key<'a>(pub Cow<'a, str>);
+struct Key<'a>(Cow<'a, str>);
 
 impl<'de> de::Deserialize<'de> for Key<'de> {
     #[inline]

@@ -3,7 +3,10 @@
 use std::fmt::Write;
 
 use crate::budget::{self, Ticker};
-use crate::{Cells, Dict, Halt, List, ListView, Result, TableView, Value, push_number, recurse};
+use crate::time::Civil;
+use crate::{
+    Batch, Cells, ColumnView, Dict, Halt, List, ListView, Result, TableView, Value, push_number, recurse,
+};
 
 /// Where JSON text goes, and what becomes of the values that JSON has no form for.
 pub trait Target {
@@ -78,7 +81,7 @@ pub fn write_to<T: Target>(out: &mut T, value: &Value) -> Result<(), T::Error> {
         Value::Bool(truth) => out.text().push_str(if *truth { "true" } else { "false" }),
         Value::Unset => out.text().push_str("null"),
         Value::Str(text) => write_string(out, text)?,
-        Value::DateTime(_) => _ = write!(out.text(), "\"{value}\""),
+        Value::DateTime(ms) => push_datetime(out.text(), *ms),
         Value::List(list) => {
             out.text().push('[');
             recurse(|| write_elements(out, list, ','))?;
@@ -125,11 +128,6 @@ fn write_entries<T: Target>(out: &mut T, dict: &Dict) -> Result<(), T::Error> {
 
 /// Writes what the rows' dicts would give, and makes a dict only for a row that holds a closure.
 fn write_rows<T: Target>(out: &mut T, table: TableView, between: char) -> Result<(), T::Error> {
-    let label = |key: &str| {
-        let mut label = String::from(',');
-        push_string(&mut label, key);
-        label + ":"
-    };
     let columns: Vec<_> = table.shape().keys().iter().map(|key| label(key)).zip(table.columns()).collect();
     let values = |cells| if let Cells::Values(values) = cells { Some(values) } else { None };
     let mixed: Vec<_> = table.columns().filter_map(|column| values(column.cells)).collect();
@@ -156,6 +154,59 @@ fn write_rows<T: Target>(out: &mut T, table: TableView, between: char) -> Result
     Ok(())
 }
 
+/// What goes before a value in an object, if another comes before it.
+fn label(key: &str) -> String {
+    let mut label = String::from(',');
+    push_string(&mut label, key);
+    label + ":"
+}
+
+/// Appends what [`write_elements`] would for a table of `rows`. This makes no value, so any thread may call it.
+pub fn write_batch(out: &mut String, rows: &Batch, between: char) {
+    let is_clean = |column: &ColumnView| match column.cells {
+        Cells::Text { text, offsets } => {
+            !has_special(&text[offsets[0] as usize..offsets[rows.len()] as usize])
+        }
+        _ => true,
+    };
+    let columns = rows.names().iter().zip(rows.columns().iter().map(|column| column.view()));
+    let columns: Vec<_> = columns.map(|(key, column)| (label(key), is_clean(&column), column)).collect();
+    for row in 0..rows.len() {
+        if row > 0 {
+            out.push(between);
+        }
+        out.push('{');
+        for (at, (label, is_clean, column)) in
+            columns.iter().filter(|(.., column)| column.has(row)).enumerate()
+        {
+            out.push_str(&label[usize::from(at == 0)..]);
+            match column.cells {
+                Cells::Nums(cells) => push_finite(out, cells[row]),
+                Cells::Bools(cells) => out.push_str(if cells[row] != 0 { "true" } else { "false" }),
+                Cells::DateTimes(cells) => push_datetime(out, cells[row]),
+                Cells::Text { text, offsets } => {
+                    let cell = &text[offsets[row] as usize..offsets[row + 1] as usize];
+                    if *is_clean {
+                        out.push('"');
+                        out.push_str(cell);
+                        out.push('"');
+                    } else {
+                        push_string(out, cell);
+                    }
+                }
+                Cells::Values(_) => unreachable!("a batch's columns are plain"),
+            }
+        }
+        out.push('}');
+    }
+}
+
+fn push_datetime(out: &mut String, ms: f64) {
+    out.push('"');
+    let _ = Civil::at(ms).write_utc(out);
+    out.push('"');
+}
+
 #[inline]
 fn push_finite(out: &mut String, number: f64) {
     if number.is_finite() { push_number(out, number) } else { out.push_str("null") }
@@ -166,12 +217,21 @@ fn write_string<T: Target>(out: &mut T, text: &str) -> Result<(), T::Error> {
     out.admit(text.len()).map(|()| push_string(out.text(), text))
 }
 
+#[inline]
+fn is_special(byte: u8) -> bool {
+    (byte < b' ') | (byte == b'"') | (byte == b'\\')
+}
+
+/// Most text has nothing to escape, which a loop without branches finds sooner.
+#[inline]
+fn has_special(text: &str) -> bool {
+    text.bytes().fold(false, |found, byte| found | is_special(byte))
+}
+
 fn push_string(out: &mut String, text: &str) {
-    let is_special = |byte: u8| (byte < b' ') | (byte == b'"') | (byte == b'\\');
     out.push('"');
     let mut written = 0;
-    // Most text has nothing to escape, which a loop without branches finds sooner.
-    if text.bytes().fold(false, |found, byte| found | is_special(byte)) {
+    if has_special(text) {
         for (at, byte) in text.bytes().enumerate().filter(|&(_, byte)| is_special(byte)) {
             out.push_str(&text[written..at]);
             written = at + 1;

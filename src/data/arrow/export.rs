@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow_array::builder::{LargeStringBuilder, StringBuilder};
 use arrow_array::{
     ArrayRef, BooleanArray, DurationMillisecondArray, Float64Array, ListArray, RecordBatch,
-    RecordBatchOptions, StructArray, TimestampMillisecondArray, new_null_array,
+    RecordBatchOptions, StringArray, StructArray, TimestampMillisecondArray, new_null_array,
 };
 use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{ArrowError, DataType, Field, Fields, Schema};
@@ -64,6 +64,13 @@ fn array(name: &str, column: ColumnView, rows: usize) -> io::Result<ArrayRef> {
         Cells::DateTimes(cells) => {
             let ms = cells.iter().map(|&ms| ms as i64).collect();
             Arc::new(TimestampMillisecondArray::new(ms, nulls).with_timezone("UTC"))
+        }
+        Cells::Text { text, offsets }
+            if nulls.is_none() && i32::try_from(offsets[rows] - offsets[0]).is_ok() =>
+        {
+            let bounds = OffsetBuffer::new(offsets.iter().map(|bound| (bound - offsets[0]) as i32).collect());
+            let cells = text.as_bytes()[offsets[0] as usize..offsets[rows] as usize].to_vec();
+            Arc::new(StringArray::try_new(bounds, cells.into(), None).map_err(failed)?)
         }
         Cells::Text { text, offsets } => {
             let cell =

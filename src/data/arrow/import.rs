@@ -1,48 +1,49 @@
 //! Arrow arrays as columns. A null is an absent key.
 
-use std::collections::HashSet;
 use std::fmt::Write;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, ArrowPrimitiveType, RecordBatch, downcast_integer_array};
-use arrow_buffer::ArrowNativeType;
+use arrow_array::{
+    Array, ArrowPrimitiveType, GenericListArray, GenericStringArray, OffsetSizeTrait, StringViewArray,
+    downcast_integer_array,
+};
+use arrow_buffer::{ArrowNativeType, ScalarBuffer};
 use arrow_schema::{DataType, Fields, TimeUnit};
-use rill_runtime::column::{Origin, RowUnit, Source, SourceType};
+use rill_runtime::budget::SharedCharge;
 use rill_runtime::json::null_element;
 use rill_runtime::time::{Civil, MAX_MS};
-use rill_runtime::{Column, ColumnData, Dict, List, Shape, TableColumn, Value, budget};
+use rill_runtime::{Cells, Column, ColumnData, Dict, List, Shape, TableColumn, Value, budget};
 
-use super::types::source_type;
 use crate::data::csv::{distinct, holds_integer};
 use crate::data::fault::Fault;
-use crate::data::options::ReadOptions;
-use crate::data::schema::{Declared, Schema};
 
-/// Converts the batches of one file, and keeps each column to one type.
-pub(in crate::data) struct Importer {
-    schema: Option<Schema>,
-    /// The columns of integers that are text, because a double would change some of them.
-    long: HashSet<String>,
-    origin: Origin,
-    rows: usize,
-    described: Option<Described>,
+/// Whose an array's buffers are.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::data) enum Owner {
+    Host,
+    /// They were unpacked from a file, so they count against the memory limit.
+    #[cfg(feature = "parquet")]
+    Run,
 }
 
-/// What the batches with these fields have in common.
-struct Described {
-    fields: Fields,
-    shape: Rc<Shape>,
-    sources: Vec<Arc<Source>>,
+impl Owner {
+    pub(super) fn charge(self, bytes: usize) -> SharedCharge {
+        SharedCharge::new(if self == Owner::Host { 0 } else { bytes })
+    }
 }
 
-impl Described {
-    fn new(fields: &Fields) -> Described {
-        let sources =
-            fields.iter().map(|field| Source::new(field.name(), source_type(field.data_type()))).collect();
-        Described { fields: fields.clone(), shape: shape_of(fields), sources }
+/// Doubles that a column shares with their array.
+struct Doubles {
+    cells: ScalarBuffer<f64>,
+    _charge: SharedCharge,
+}
+
+impl AsRef<[f64]> for Doubles {
+    fn as_ref(&self) -> &[f64] {
+        &self.cells
     }
 }
 
@@ -50,62 +51,20 @@ fn shape_of(fields: &Fields) -> Rc<Shape> {
     Shape::intern(distinct(fields.iter().map(|field| field.name().clone()).collect()))
 }
 
-impl Importer {
-    pub fn new(name: &str, options: &ReadOptions) -> Importer {
-        let origin = Origin::file(name, RowUnit::Row);
-        Importer { schema: options.schema.clone(), long: HashSet::new(), origin, rows: 0, described: None }
-    }
-
-    /// Notes the columns of `batch` that have long integers.
-    pub fn survey(&mut self, batch: &RecordBatch) {
-        let columns = batch.schema_ref().fields().iter().zip(batch.columns());
-        self.long
-            .extend(columns.filter(|(_, array)| first_long(array).is_some()).map(|(f, _)| f.name().clone()));
-    }
-
-    pub fn import(&mut self, batch: &RecordBatch) -> Result<List, Fault> {
-        // A batch without columns has no buffer to bound its length.
-        budget::check(batch.num_rows())?;
-        if self.rows == 0 {
-            self.survey(batch);
-        }
-        let fields = batch.schema_ref().fields();
-        self.described.take_if(|known| known.fields != *fields);
-        let Described { shape, sources, .. } = self.described.get_or_insert_with(|| Described::new(fields));
-        let column = |(source, array): (&Arc<Source>, &Arc<dyn Array>)| {
-            let name = &source.name;
-            let declared = self.schema.as_ref().and_then(|schema| schema.declared(name));
-            let as_text = declared.map_or(self.long.contains(name), |declared| declared == Declared::Text);
-            let late = if as_text || declared.is_some() { None } else { first_long(array) };
-            let column =
-                late.map_or_else(|| import(array, as_text), |row| Err(late_id(name, self.rows + row)));
-            // What `--schema` converts is no longer of the file's type.
-            let is_converted = declared == Some(Declared::Text) && array.data_type().is_numeric();
-            let source = if is_converted { Source::new(name, SourceType::Text) } else { source.clone() };
-            Ok(column.map_err(|fault| fault.column(format!("`{name}`")))?.with_source(Some(source)))
-        };
-        let columns = sources.iter().zip(batch.columns()).map(column).collect::<Result<Vec<_>, Fault>>()?;
-        let table = List::from_columns(shape.clone(), columns, batch.num_rows(), self.origin.skip(self.rows));
-        self.rows += batch.num_rows();
-        Ok(table)
-    }
-}
-
-fn late_id(column: &str, row: usize) -> Fault {
-    let fault =
-        Fault::new("a number would change this integer, but the cells above are numbers").in_row(row + 1);
-    fault.help(format!("read the column as text with `--schema 'dict({column}: string)'`"))
-}
-
 /// The first integer that a double would change.
-fn first_long(array: &dyn Array) -> Option<usize> {
+pub(super) fn first_long(array: &dyn Array) -> Option<usize> {
     fn find<T: ArrowPrimitiveType<Native: Into<i128>>>(array: &dyn Array) -> Option<usize> {
         let changes = |n: u128| n > 1 << 53 && !holds_integer(n.to_string().as_bytes(), n as f64);
         let mut cells = array.as_primitive::<T>().values().iter().enumerate();
         cells.position(|(row, &n)| changes(n.into().unsigned_abs()) && array.is_valid(row))
     }
     match array.data_type() {
-        DataType::Int64 => find::<Int64Type>(array),
+        DataType::Int64 => {
+            // Hardly any column has one, which a loop without branches finds sooner.
+            let cells = array.as_primitive::<Int64Type>().values().iter();
+            let bits = cells.fold(0, |bits, n| bits | n.wrapping_add(1 << 53).cast_unsigned());
+            if bits < 1 << 54 { None } else { find::<Int64Type>(array) }
+        }
         DataType::UInt64 => find::<UInt64Type>(array),
         DataType::Decimal64(_, 0) => find::<Decimal64Type>(array),
         DataType::Decimal128(_, 0) => find::<Decimal128Type>(array),
@@ -133,7 +92,8 @@ fn millis(array: &dyn Array, unit: TimeUnit) -> Vec<f64> {
 }
 
 fn datetimes(array: &dyn Array, ms: Vec<f64>) -> Result<ColumnData, Fault> {
-    match ms.iter().enumerate().any(|(row, ms)| ms.abs() > MAX_MS && array.is_valid(row)) {
+    let may_be_outside = ms.iter().fold(false, |found, ms| found | (ms.abs() > MAX_MS));
+    match may_be_outside && ms.iter().enumerate().any(|(row, ms)| ms.abs() > MAX_MS && array.is_valid(row)) {
         true => Err(Fault::new("a timestamp is outside the range of datetimes")),
         false => Ok(ColumnData::DateTimes(ms)),
     }
@@ -155,6 +115,44 @@ fn text_column(cells: impl Iterator<Item = impl AsRef<str>>) -> ColumnData {
     ColumnData::text(cells, 0)
 }
 
+/// Copies all cells at once.
+fn strings<O: OffsetSizeTrait>(array: &GenericStringArray<O>) -> ColumnData {
+    let bounds = array.value_offsets();
+    let (start, end) = (bounds[0].as_usize(), bounds[array.len()].as_usize());
+    match str::from_utf8(&array.value_data()[start..end]) {
+        Ok(text) => {
+            let offsets = bounds.iter().map(|bound| (bound.as_usize() - start) as u64).collect();
+            ColumnData::Text { text: text.into(), offsets }
+        }
+        Err(_) => text_column(array.iter().map(Option::unwrap_or_default)),
+    }
+}
+
+/// Views may share their text, so a small array can make a large column.
+fn views(array: &StringViewArray) -> Result<ColumnData, Fault> {
+    /// A view holds a length in its first 4 bytes, and in the others a text of up to this many.
+    const INLINE: usize = 12;
+    let bytes = array.views().iter().map(|&view| view as u32 as usize).sum::<usize>();
+    budget::check(bytes)?;
+    let (mut text, mut offsets) = (Vec::with_capacity(bytes + 16), Vec::with_capacity(array.len() + 1));
+    offsets.push(0);
+    let (nulls, mut row) = (array.nulls().filter(|nulls| nulls.null_count() > 0), 0);
+    offsets.extend(array.views().iter().map(|&view| {
+        let length = if nulls.is_none_or(|nulls| nulls.is_valid(row)) { view as u32 as usize } else { 0 };
+        if length <= INLINE {
+            // A copy of a fixed size needs no call.
+            text.extend_from_slice(&(view >> 32).to_le_bytes());
+            text.truncate(text.len() - 16 + length);
+        } else {
+            text.extend_from_slice(array.value(row).as_bytes());
+        }
+        row += 1;
+        text.len() as u64
+    }));
+    let text = String::from_utf8(text).map_err(|_| Fault::new("a string isn't valid UTF-8"))?;
+    Ok(ColumnData::Text { text, offsets })
+}
+
 /// Bytes are text where they are UTF-8, and otherwise are shown in hexadecimal.
 fn bytes<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> ColumnData {
     let hex = |cell: &[u8]| cell.iter().fold(String::from("0x"), |hex, byte| hex + &format!("{byte:02x}"));
@@ -173,10 +171,20 @@ fn clock(ms: f64) -> String {
 }
 
 /// `as_text` applies to integers and decimals.
-fn import(array: &dyn Array, as_text: bool) -> Result<TableColumn, Fault> {
+pub(super) fn import(array: &dyn Array, as_text: bool) -> Result<TableColumn, Fault> {
+    match flat(array, as_text, Owner::Host)? {
+        Some(column) => Ok(column.into()),
+        None if array.as_any_dictionary_opt().is_some() => dictionary(array),
+        None => nested(array).map(TableColumn::from),
+    }
+}
+
+/// The column, unless its cells must be values. This makes none, so any thread may call it.
+pub(super) fn flat(array: &dyn Array, as_text: bool, owner: Owner) -> Result<Option<Column>, Fault> {
     let data = match array.data_type() {
         DataType::Float64 => {
-            ColumnData::Foreign(Arc::new(array.as_primitive::<Float64Type>().values().clone()))
+            let cells = array.as_primitive::<Float64Type>().values().clone();
+            ColumnData::Foreign(Arc::new(Doubles { _charge: owner.charge(cells.inner().len()), cells }))
         }
         DataType::Float32 => ColumnData::Nums(each::<Float32Type, _>(array, f64::from)),
         DataType::Float16 => ColumnData::Nums(each::<Float16Type, _>(array, f64::from)),
@@ -193,9 +201,9 @@ fn import(array: &dyn Array, as_text: bool) -> Result<TableColumn, Fault> {
         DataType::Decimal128(_, scale) => decimals::<Decimal128Type>(array, *scale, as_text),
         DataType::Decimal256(_, scale) => decimals::<Decimal256Type>(array, *scale, as_text),
         DataType::Boolean => ColumnData::Bools(array.as_boolean().values().iter().map(u8::from).collect()),
-        DataType::Utf8 => text_column(array.as_string::<i32>().iter().map(Option::unwrap_or_default)),
-        DataType::LargeUtf8 => text_column(array.as_string::<i64>().iter().map(Option::unwrap_or_default)),
-        DataType::Utf8View => text_column(array.as_string_view().iter().map(Option::unwrap_or_default)),
+        DataType::Utf8 => strings(array.as_string::<i32>()),
+        DataType::LargeUtf8 => strings(array.as_string::<i64>()),
+        DataType::Utf8View => views(array.as_string_view())?,
         DataType::Binary => bytes(array.as_binary::<i32>().iter()),
         DataType::LargeBinary => bytes(array.as_binary::<i64>().iter()),
         DataType::BinaryView => bytes(array.as_binary_view().iter()),
@@ -211,11 +219,28 @@ fn import(array: &dyn Array, as_text: bool) -> Result<TableColumn, Fault> {
         DataType::Time32(unit) | DataType::Time64(unit) => {
             text_column(millis(array, *unit).into_iter().map(clock))
         }
-        DataType::Dictionary(..) => return dictionary(array),
-        _ => return nested(array).map(TableColumn::from),
+        DataType::Dictionary(_, values) if values.is_string() => return words(array),
+        _ => return Ok(None),
     };
     let nulls = array.nulls().filter(|nulls| nulls.null_count() > 0);
-    Ok(Column::new(data, nulls.map(|nulls| nulls.iter().map(u8::from).collect())).into())
+    Ok(Some(Column::new(data, nulls.map(|nulls| nulls.iter().map(u8::from).collect()))))
+}
+
+/// A dictionary of text, spelt out.
+fn words(array: &dyn Array) -> Result<Option<Column>, Fault> {
+    let dictionary = array.as_any_dictionary();
+    if dictionary.values().is_empty() {
+        return Ok(None);
+    }
+    let Some(entries) = flat(dictionary.values(), false, Owner::Host)? else { return Ok(None) };
+    let (entries, keys) = (entries.view(), dictionary.normalized_keys());
+    let Cells::Text { text, offsets } = entries.cells else { return Ok(None) };
+    let cells = keys.iter().map(|&key| offsets[key] as usize..offsets[key + 1] as usize);
+    let bytes = cells.clone().map(|cell| cell.len()).sum();
+    budget::check(bytes)?;
+    let data = ColumnData::text(cells.map(|cell| &text[cell]), bytes);
+    let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0);
+    Ok(Some(Column::new(data, nulls.map(|nulls| nulls.iter().map(u8::from).collect()))))
 }
 
 fn unsupported(array: &dyn Array) -> Fault {
@@ -249,9 +274,32 @@ fn dictionary(array: &dyn Array) -> Result<TableColumn, Fault> {
     Ok(TableColumn::pack(dictionary.normalized_keys().into_iter().enumerate().map(cell).collect()))
 }
 
+fn element(value: Value) -> Value {
+    if value.is_unset() { null_element() } else { value }
+}
+
 fn list(array: &dyn Array) -> Result<Value, Fault> {
-    let element = |value: Value| if value.is_unset() { null_element() } else { value };
     Ok(Value::List(values(array)?.into_iter().map(element).collect()))
+}
+
+/// Converts the items of all lists at once, unless a null covers some, which may then be anything.
+fn lists<O: OffsetSizeTrait>(array: &GenericListArray<O>) -> Result<Vec<Value>, Fault> {
+    let (rows, length) = (0..array.len(), |row| array.value_length(row).as_usize());
+    let (start, end) = (array.value_offsets()[0].as_usize(), array.value_offsets()[array.len()].as_usize());
+    if rows.clone().any(|row| array.is_null(row) && length(row) > 0) || start == end {
+        return rows
+            .map(|row| if array.is_valid(row) { list(&array.value(row)) } else { Ok(Value::Unset) })
+            .collect();
+    }
+    let mut items = values(&array.values().slice(start, end - start))?.into_iter().map(element);
+    let cell = |row| {
+        if array.is_valid(row) {
+            Value::List(items.by_ref().take(length(row)).collect())
+        } else {
+            Value::Unset
+        }
+    };
+    Ok(rows.map(cell).collect())
 }
 
 fn nested(array: &dyn Array) -> Result<Vec<Value>, Fault> {
@@ -261,8 +309,8 @@ fn nested(array: &dyn Array) -> Result<Vec<Value>, Fault> {
     };
     match array.data_type() {
         DataType::Null => rows(&|_| Ok(Value::Unset)),
-        DataType::List(_) => rows(&|row| list(&array.as_list::<i32>().value(row))),
-        DataType::LargeList(_) => rows(&|row| list(&array.as_list::<i64>().value(row))),
+        DataType::List(_) => lists(array.as_list::<i32>()),
+        DataType::LargeList(_) => lists(array.as_list::<i64>()),
         DataType::ListView(_) => rows(&|row| list(&array.as_list_view::<i32>().value(row))),
         DataType::LargeListView(_) => rows(&|row| list(&array.as_list_view::<i64>().value(row))),
         DataType::FixedSizeList(..) => rows(&|row| list(&array.as_fixed_size_list().value(row))),

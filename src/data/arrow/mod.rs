@@ -1,27 +1,42 @@
 //! Between Arrow's record batches and rill's tables.
 
+mod batches;
 mod export;
 mod import;
 mod types;
 
 use arrow_array::RecordBatch;
+use rill_runtime::column::{Origin, RowUnit};
 use rill_runtime::{Chunks, Halt, List};
 
 #[cfg(feature = "parquet")]
-pub(super) use self::export::{export, merge_fields, widen};
+pub(super) use self::batches::{Converted, Planned};
+pub(super) use self::batches::{Importer, table};
 #[cfg(feature = "parquet")]
-pub(super) use self::import::Importer;
+pub(super) use self::export::{export, merge_fields, widen};
+pub(super) use self::import::Owner;
 use super::ReadOptions;
 
 /// What messages call a table that the host gave.
 const NAME: &str = "Arrow table";
 
-struct Imported<I>(I, import::Importer);
+struct Imported<I> {
+    batches: I,
+    importer: Importer,
+    origin: Origin,
+}
+
+impl<I> Imported<I> {
+    fn new(batches: I, importer: Importer) -> Self {
+        Imported { batches, importer, origin: Origin::file(NAME, RowUnit::Row) }
+    }
+}
 
 impl<I: Iterator<Item = Result<RecordBatch, Halt>>> Chunks for Imported<I> {
     fn next_chunk(&mut self) -> Result<Option<List>, Halt> {
-        let table = self.0.next().transpose()?.map(|batch| self.1.import(&batch)).transpose();
-        table.map_err(|fault| fault.into_halt(NAME))
+        let Some(batch) = self.batches.next().transpose()? else { return Ok(None) };
+        let rows = table(vec![self.importer.plan(batch).convert()], &self.origin);
+        rows.map(Some).map_err(|fault| fault.into_halt(NAME))
     }
 }
 
@@ -29,15 +44,15 @@ impl<I: Iterator<Item = Result<RecordBatch, Halt>>> Chunks for Imported<I> {
 pub fn chunks_from_batches(
     batches: impl Iterator<Item = Result<RecordBatch, Halt>> + 'static,
 ) -> Box<dyn Chunks> {
-    Box::new(Imported(batches, import::Importer::new(NAME, &ReadOptions::default())))
+    Box::new(Imported::new(batches, Importer::new(Owner::Host, &ReadOptions::default())))
 }
 
 /// The rows of `batches`, which have one schema, as one list. The doubles of a single batch aren't copied.
 pub fn table_from_batches(batches: impl IntoIterator<Item = RecordBatch>) -> Result<List, Halt> {
     let batches: Vec<_> = batches.into_iter().collect();
-    let mut importer = import::Importer::new(NAME, &ReadOptions::default());
+    let mut importer = Importer::new(Owner::Host, &ReadOptions::default());
     batches.iter().for_each(|batch| importer.survey(batch));
-    super::collect::collect(&mut Imported(batches.into_iter().map(Ok), importer))
+    super::collect::collect(&mut Imported::new(batches.into_iter().map(Ok), importer))
 }
 
 /// A list of dicts as a record batch. Other elements make the column `value`.

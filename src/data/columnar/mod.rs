@@ -1,4 +1,4 @@
-//! Reads Parquet and Arrow files. Batches are decoded ahead of the script, on the pool.
+//! Reads Parquet and Arrow files. Batches are decoded and converted ahead of the script, on the pool.
 //!
 //! The decoders trust some of a file's sizes and counts. A wrong one can end the rows early, or ask for more memory than
 //! there is, which aborts the process. So `ipc` and `parquet` check those first.
@@ -14,9 +14,10 @@ use std::path::Path;
 use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 use rill_runtime::List;
+use rill_runtime::column::{Origin, RowUnit};
 
 use super::Reader;
-use super::arrow::Importer;
+use super::arrow::{Converted, Importer, Owner, Planned, table};
 use super::fault::Fault;
 use super::options::{Format, ReadOptions};
 use super::parallel::Parallel;
@@ -25,15 +26,16 @@ use super::source::Source;
 /// The decoders recurse over a schema, whose depth is limited. Unoptimised, they take half of this at the limit.
 const STACK: usize = 4 << 20;
 
-/// A file's batches, with the columns that the script uses.
+/// A file's batches, with some of the columns that the script uses. All decoders of a file cut it at the same rows.
 struct Decoder {
     schema: SchemaRef,
     batches: Box<dyn Iterator<Item = Result<RecordBatch, Fault>> + Send>,
 }
 
 struct Table {
-    batches: Parallel<RecordBatch, RecordBatch>,
-    importer: Importer,
+    /// One for each decoder. They advance side by side, however large the row groups are.
+    lanes: Vec<Parallel<Planned, Converted>>,
+    origin: Origin,
 }
 
 fn damaged(error: impl std::fmt::Display) -> Fault {
@@ -56,12 +58,24 @@ pub(super) fn open(
     format: Format,
     options: &ReadOptions,
 ) -> Result<Box<dyn Reader>, Fault> {
-    let live = source.is_live();
-    let Decoder { schema, mut batches } = guarded(|| match format {
+    let live = source.is_live() && format != Format::Parquet;
+    let decoders = guarded(|| match format {
         Format::Parquet => parquet::open(random_access(source, seekable)?, options),
-        _ if source.peek(6).starts_with(b"ARROW1") => ipc::file(random_access(source, seekable)?, options),
-        _ => ipc::stream(source, options),
+        _ if source.peek(6).starts_with(b"ARROW1") => {
+            Ok(vec![ipc::file(random_access(source, seekable)?, options)?])
+        }
+        _ => Ok(vec![ipc::stream(source, options)?]),
     })?;
+    let lanes = decoders.into_iter().map(|decoder| lane(decoder, live, options)).collect();
+    Ok(Box::new(Table { lanes, origin: Origin::file(name, RowUnit::Row) }))
+}
+
+fn lane(
+    Decoder { schema, mut batches }: Decoder,
+    live: bool,
+    options: &ReadOptions,
+) -> Parallel<Planned, Converted> {
+    let mut importer = Importer::new(Owner::Run, options);
     // A file without rows still gives one batch, which names its columns.
     let (mut unnamed, mut rows) = (Some(schema), 0usize);
     let batches = std::iter::from_fn(move || {
@@ -70,12 +84,9 @@ pub(super) fn open(
             guarded(|| Ok(batches.next().transpose()?.or_else(|| schema.map(RecordBatch::new_empty))));
         let batch = batch.map_err(|fault| fault.after_rows(rows)).transpose()?;
         rows = rows.saturating_add(batch.as_ref().map_or(0, RecordBatch::num_rows));
-        Some(batch)
+        Some(batch.and_then(|batch| guarded(|| Ok(importer.plan(batch)))))
     });
-    Ok(Box::new(Table {
-        batches: Parallel::new(batches, live, Ok, options),
-        importer: Importer::new(name, options),
-    }))
+    Parallel::new(batches, live, |batch: Planned| guarded(|| Ok(batch.convert())), options)
 }
 
 /// Both formats keep their index at the end, so a pipe or a packed file is first copied to disk.
@@ -95,14 +106,15 @@ fn projection(schema: &Schema, options: &ReadOptions) -> Result<Vec<usize>, Faul
     if let Some(declared) = &options.schema {
         declared.check_names(&names)?;
     }
-    // A column that has to be renamed gets its name from the others.
-    let renamed = super::csv::distinct(names.clone()) != names;
-    let mut near_misses = options.near_misses(&names);
-    near_misses
-        .retain(|&at| schema.field(at).data_type().is_numeric() || schema.field(at).data_type().is_string());
-    Ok((0..names.len())
-        .filter(|at| renamed || options.wants(&names[*at]) || near_misses.contains(at))
-        .collect())
+    options.announce(&names);
+    let renamed = is_renamed(schema);
+    Ok((0..names.len()).filter(|&at| renamed || options.wants(&names[at])).collect())
+}
+
+/// A column that has to be renamed gets its name from the others, so all are read together.
+fn is_renamed(schema: &Schema) -> bool {
+    let names: Vec<_> = schema.fields().iter().map(|field| field.name().clone()).collect();
+    super::csv::distinct(names.clone()) != names
 }
 
 /// Gives a function to call with the share of a file of `size` bytes that has been read.
@@ -117,6 +129,12 @@ fn progress(size: u64, options: &ReadOptions) -> impl Fn(f64) + Send + use<> {
 
 impl Reader for Table {
     fn read(&mut self) -> Result<Option<List>, Fault> {
-        self.batches.next()?.map(|batch| guarded(|| self.importer.import(&batch))).transpose()
+        let parts = self.lanes.iter_mut().map(Parallel::next).collect::<Result<Vec<_>, _>>()?;
+        let rows = |part: &Option<Converted>| part.as_ref().map(|part| part.rows);
+        if parts.windows(2).any(|pair| rows(&pair[0]) != rows(&pair[1])) {
+            return Err(damaged("its columns differ in length"));
+        }
+        let parts: Option<Vec<_>> = parts.into_iter().collect();
+        parts.map(|parts| guarded(|| table(parts, &self.origin))).transpose()
     }
 }

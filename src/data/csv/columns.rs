@@ -5,8 +5,9 @@ use rill_runtime::{Column, ColumnData};
 use super::grid::Grid;
 use super::infer::{Kind, read_bool};
 use super::number::{self, Style};
+use crate::data::dates::{quick_datetime, read_datetime};
 use crate::data::fault::{Fault, quoted};
-use crate::data::schema::read_datetime;
+use crate::data::word::with_bit_instructions;
 
 /// A column that the script uses.
 pub(super) struct Wanted {
@@ -32,36 +33,48 @@ pub(super) fn parse(grid: &Grid, column: &Wanted, kind: Kind) -> Result<Column, 
     let mut presence = Presence { rows: grid.rows.len(), present: None };
     let data = match kind {
         Kind::Text => Ok(text(grid, column.index, &mut presence)),
-        Kind::Number(style) => numbers(grid, column, style, &mut presence).map(ColumnData::Nums),
+        Kind::Number(style) => with_bit_instructions(
+            #[inline(always)]
+            || numbers(grid, column, style, &mut presence),
+        )
+        .map(ColumnData::Nums),
         Kind::Bool => {
             let bit = |cell: &str| ["0", "1"].iter().position(|bit| column.declared && *bit == cell);
             let read = |cell: &str| read_bool(cell).map(u8::from).or_else(|| bit(cell).map(|bit| bit as u8));
-            each(grid, column, &mut presence, read).map(ColumnData::Bools)
+            each(grid, column, &mut presence, |_| None, read).map(ColumnData::Bools)
         }
-        Kind::DateTime => each(grid, column, &mut presence, read_datetime).map(ColumnData::DateTimes),
+        Kind::DateTime => {
+            each(grid, column, &mut presence, quick_datetime, read_datetime).map(ColumnData::DateTimes)
+        }
     };
     let data = data.map_err(|cell| misfit(grid, cell, column, kind))?;
     Ok(Column::new(data, presence.present))
 }
 
-/// The error is the cell that doesn't fit.
+/// `quick` may read a bare cell that `read` would. The error is the cell that doesn't fit.
 fn each<T: Default>(
     grid: &Grid,
     column: &Wanted,
     presence: &mut Presence,
+    quick: impl Fn(&[u8]) -> Option<T>,
     read: impl Fn(&str) -> Option<T>,
 ) -> Result<Vec<T>, usize> {
-    let parse = |(row, cell)| match grid.cell(cell).trim() {
+    let mut parse = |row, cell| match grid.cell(cell).trim() {
         text if text.is_empty() || column.declared && number::is_missing(text) => {
             presence.absent(row);
             Ok(T::default())
         }
         text => read(text).ok_or(cell),
     };
-    grid.column(column.index).enumerate().map(parse).collect()
+    let mut values = Vec::with_capacity(grid.rows.len());
+    for (row, cell) in grid.column(column.index).enumerate() {
+        let bare = grid.text.as_bytes().get(grid.bare_span(cell));
+        values.push(bare.and_then(&quick).map_or_else(|| parse(row, cell), Ok)?);
+    }
+    Ok(values)
 }
 
-#[inline(never)]
+#[inline(always)]
 fn numbers(grid: &Grid, column: &Wanted, style: Style, presence: &mut Presence) -> Result<Vec<f64>, usize> {
     let (bytes, mark) = (grid.text.as_bytes(), style.mark());
     let mut values = vec![0.0; grid.rows.len()];
@@ -95,36 +108,42 @@ fn unusual_number(grid: &Grid, cell: usize, style: Style, declared: bool) -> Res
 #[inline(never)]
 fn text(grid: &Grid, column: usize, presence: &mut Presence) -> ColumnData {
     let bytes = grid.text.as_bytes();
-    let room = grid.column(column).map(|cell| grid.marks.span(cell).len()).sum::<usize>();
-    let mut text = vec![0; room + 16];
+    let mut text = Vec::with_capacity(likely_room(grid, column));
     let mut offsets = vec![0; grid.rows.len() + 1];
-    let mut end = 0;
     for (row, (offset, cell)) in offsets[1..].iter_mut().zip(grid.column(column)).enumerate() {
         let span = grid.bare_span(cell);
         match bytes.get(span.start..).and_then(<[u8]>::first_chunk::<16>) {
             // One fixed copy, whose surplus the next cell overwrites.
             Some(word) if (1..=16).contains(&span.len()) && word[0] > b'"' && word[span.len() - 1] > b' ' => {
-                text[end..end + 16].copy_from_slice(word);
-                end += span.len();
+                text.extend_from_slice(word);
+                text.truncate(text.len() - 16 + span.len());
             }
             _ if span.len() > 16 && bytes[span.start] > b'"' && bytes[span.end - 1] > b' ' => {
-                text[end..end + span.len()].copy_from_slice(&bytes[span.clone()]);
-                end += span.len();
+                text.extend_from_slice(&bytes[span]);
             }
             _ => {
                 let content = grid.cell(cell);
-                text[end..end + content.len()].copy_from_slice(content.as_bytes());
-                end += content.len();
+                text.extend_from_slice(content.as_bytes());
                 if content.is_empty() {
                     presence.absent(row);
                 }
             }
         }
-        *offset = end as u64;
+        *offset = text.len() as u64;
     }
-    text.truncate(end);
-    let text = String::from_utf8(text).expect("cells are cut from UTF-8 at ASCII bytes");
+    text.shrink_to_fit();
+    debug_assert!(str::from_utf8(&text).is_ok());
+    // SAFETY: the cells are whole strings, or are cut from the block's UTF-8 next to ASCII bytes.
+    let text = unsafe { String::from_utf8_unchecked(text) };
     ColumnData::Text { text, offsets }
+}
+
+/// A little more than a column's text takes, going by some of its cells.
+fn likely_room(grid: &Grid, column: usize) -> usize {
+    const STEP: usize = 31;
+    let sample: usize =
+        grid.rows.iter().step_by(STEP).map(|&row| grid.marks.span(row as usize + column).len()).sum();
+    sample.saturating_mul(STEP + 2).min(grid.text.len()) + 16
 }
 
 fn misfit(grid: &Grid, cell: usize, column: &Wanted, kind: Kind) -> Fault {

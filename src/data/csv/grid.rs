@@ -92,21 +92,36 @@ impl Grid {
         if marks.starts.len() - 1 != marks.records * width {
             return false;
         }
-        let regular = (0..marks.records).map(|row| row * width).all(|first| {
-            // Blank cells start with a space, a control character, a separator or `""`.
-            let start = marks.starts[first] as usize;
-            let filled = match bytes[start.min(bytes.len())..] {
-                [b'"', next, ..] => next != b'"',
-                [byte, ..] => byte > b' ' && byte != layout.syntax.separator,
-                [] => false,
-            };
+        // Most rows start with a letter or a digit, just after a line feed.
+        let is_usual = |start: u32| match bytes.get(start as usize - 1..).and_then(<[u8]>::first_chunk) {
+            Some(&[end, first]) => (end == b'\n') & (first > b'"') & (first != layout.syntax.separator),
+            None => false,
+        };
+        let is_regular = |first: usize| {
             marks.ends_record(bytes, first + width - 1)
-                && (filled || !self.is_blank(first..first + width, width))
-        });
+                && (self.starts_filled(first, layout) || !self.is_blank(first..first + width, width))
+        };
+        let mut later = marks.starts[1..].chunks_exact(width).take(marks.records.saturating_sub(1));
+        let are_usual = marks.records > 0 && later.all(|ends| is_usual(ends[width - 1]));
+        let regular = match are_usual {
+            true => is_regular(0) && is_regular((marks.records - 1) * width),
+            false => (0..marks.records).all(|row| is_regular(row * width)),
+        };
+
         if regular {
             self.rows = (0..marks.records as u32).map(|row| row * width as u32).collect();
         }
         regular
+    }
+
+    /// A quick sign that a record isn't blank. Blank cells start with a space, a control character, a separator or `""`.
+    #[inline(always)]
+    fn starts_filled(&self, first: usize, layout: &Layout) -> bool {
+        match self.text.as_bytes().get(self.marks.starts[first] as usize..).unwrap_or_default() {
+            [b'"', next, ..] => *next != b'"',
+            [byte, ..] => *byte > b' ' && *byte != layout.syntax.separator,
+            [] => false,
+        }
     }
 
     fn find_rows(&mut self, layout: &Layout) -> Result<(), Fault> {
@@ -114,7 +129,7 @@ impl Grid {
         let mut rows = Vec::with_capacity(self.marks.records);
         let mut padded = Vec::new();
         for record in self.marks.records(self.text.as_bytes()) {
-            if self.is_blank(record.clone(), width) {
+            if !self.starts_filled(record.start, layout) && self.is_blank(record.clone(), width) {
                 continue;
             }
             let fits = record.len() == width

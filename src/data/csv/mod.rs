@@ -22,7 +22,7 @@ use self::grid::{Grid, Layout};
 #[cfg(feature = "arrow")]
 pub(super) use self::header::distinct;
 use self::infer::{Inference, Kind};
-pub(super) use self::number::{holds_integer, is_plain_number};
+pub(super) use self::number::{holds_integer, is_plain_number, quick as quick_number};
 use super::Reader;
 use super::blocks::{Block, Blocks, Cut, TextFile};
 use super::fault::Fault;
@@ -83,14 +83,9 @@ pub(super) fn open(
         schema.check_names(&layout.names).map_err(|fault| fault.on_line(file.lines.max(1)))?;
     }
     let (mut wanted, mut kinds) = (Vec::new(), Vec::new());
-    let near_misses = options.near_misses(&layout.names);
-    for (index, name) in layout.names.iter().enumerate() {
-        let declared = match options.wants(name) {
-            true => options.schema.as_ref().and_then(|schema| schema.declared(name)),
-            // Any cell is good as text.
-            false if near_misses.contains(&index) => Some(Declared::Text),
-            false => continue,
-        };
+    options.announce(&layout.names);
+    for (index, name) in layout.names.iter().enumerate().filter(|(_, name)| options.wants(name)) {
+        let declared = options.schema.as_ref().and_then(|schema| schema.declared(name));
         wanted.push(Wanted { index, name: name.clone(), declared: declared.is_some() });
         let known = |kind| OnceLock::from((kind, Source::new(name, SourceType::Undeclared)));
         kinds.push(match declared {

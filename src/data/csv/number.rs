@@ -71,7 +71,7 @@ const BYTES: u64 = 0x0101_0101_0101_0101;
 /// Reads `bytes[start..end]` if it is a plain decimal, such as `-12.5`, that isn't an id.
 /// The digits and the power of ten are both exact, so their quotient is correctly rounded.
 #[inline(always)]
-pub(super) fn quick(bytes: &[u8], start: usize, end: usize, mark: u8) -> Option<f64> {
+pub(in crate::data) fn quick(bytes: &[u8], start: usize, end: usize, mark: u8) -> Option<f64> {
     let length = end.wrapping_sub(start);
     let (negative, magnitude) = match bytes.get(start..)?.first_chunk::<8>() {
         Some(word) if (1..=8).contains(&length) => {

@@ -4,7 +4,7 @@
 //! a word opens or closes a cell, their parity gives the quoted bytes at once; otherwise the quotes are
 //! followed one by one.
 
-use wide::u8x16;
+use crate::data::word::{Word, between, with_bit_instructions};
 
 /// How much of a block's end is searched first for its last record.
 const TAIL: usize = 1 << 14;
@@ -39,23 +39,6 @@ pub(super) struct Marks {
     pub early_closes: Vec<usize>,
     /// An opening quote that is never closed.
     pub unclosed: Option<usize>,
-}
-
-/// One bit a byte, for each of 64 bytes.
-struct Word([u8x16; 4]);
-
-impl Word {
-    #[inline(always)]
-    fn new(bytes: &[u8; 64]) -> Word {
-        let (lanes, _) = bytes.as_chunks::<16>();
-        Word([lanes[0], lanes[1], lanes[2], lanes[3]].map(u8x16::from_array))
-    }
-
-    #[inline(always)]
-    fn find(&self, byte: u8) -> u64 {
-        let [a, b, c, d] = self.0.map(|lane| u64::from(lane.simd_eq(u8x16::splat(byte)).to_bitmask()));
-        a | b << 16 | c << 32 | d << 48
-    }
 }
 
 struct Scanner<'a> {
@@ -119,7 +102,7 @@ impl<'a> Scanner<'a> {
         if quotes == 0 {
             return carried;
         }
-        let inside = [1, 2, 4, 8, 16, 32].iter().fold(quotes, |bits, shift| bits ^ bits << shift) ^ carried;
+        let inside = between(quotes) ^ carried;
         let (opens, closes) = (quotes & inside, quotes & !inside);
         let starts_cell = base == 0 || self.syntax.ends_cell(self.bytes[base - 1]);
         let fresh = ends << 1 | u64::from(starts_cell);
@@ -197,27 +180,39 @@ pub(super) fn last_record_end(bytes: &[u8], syntax: Syntax) -> Option<usize> {
 
 /// `bytes` must be shorter than 4 GiB. A last record without a line end is given one.
 pub(super) fn scan(bytes: &[u8], syntax: Syntax) -> Marks {
-    let mut starts = vec![0u32; bytes.len() / 6 + 128];
-    let (mut count, mut records) = (1, 0);
+    with_bit_instructions(
+        #[inline(always)]
+        || find_marks(bytes, syntax),
+    )
+}
+
+#[inline(always)]
+fn find_marks(bytes: &[u8], syntax: Syntax) -> Marks {
+    let (mut starts, mut records) = (Vec::with_capacity(bytes.len() / 4 + 128), 0);
+    starts.push(0);
     let mut scanner = Scanner::new(bytes, syntax);
-    scanner.run(|base, mut cells, lines| {
-        if starts.len() < count + 64 {
-            starts.resize(count * 2 + 64, 0);
-        }
-        let found = cells.count_ones() as usize;
-        // Writing whole groups, of which the surplus is overwritten later, saves a mispredicted branch a word.
-        for group in
-            starts[count..count + 64].as_chunks_mut::<4>().0.iter_mut().take(found.div_ceil(4).max(3))
-        {
-            for start in group {
-                *start = base as u32 + 1 + cells.trailing_zeros();
-                cells &= cells.wrapping_sub(1);
+    scanner.run(
+        #[inline(always)]
+        |base, mut cells, lines| {
+            starts.reserve(64);
+            let found = cells.count_ones() as usize;
+            // Writing whole groups, of which the surplus is overwritten later, saves a mispredicted branch a word.
+            for group in starts.spare_capacity_mut()[..64]
+                .as_chunks_mut::<4>()
+                .0
+                .iter_mut()
+                .take(found.div_ceil(4).max(3))
+            {
+                for start in group {
+                    start.write(base as u32 + 1 + cells.trailing_zeros());
+                    cells &= cells.wrapping_sub(1);
+                }
             }
-        }
-        count += found;
-        records += lines.count_ones() as usize;
-    });
-    starts.truncate(count);
+            // SAFETY: at least `found` more were just written.
+            unsafe { starts.set_len(starts.len() + found) };
+            records += lines.count_ones() as usize;
+        },
+    );
     if scanner.inside || bytes.last().is_some_and(|byte| !matches!(byte, b'\n' | b'\r')) {
         starts.push(bytes.len() as u32 + 1);
         records += 1;

@@ -3,15 +3,19 @@
 mod array;
 mod columns;
 mod errors;
+mod outline;
+mod repeats;
+mod scan;
 
 use std::ops::Range;
 
 use rill_runtime::budget::Charge;
-use rill_runtime::column::{Origin, RowUnit, SourceType};
+use rill_runtime::column::{Origin, RowUnit};
 use rill_runtime::json::{ParseError, Parser, null_element};
-use rill_runtime::{Batch, Cells, Column, List, Shape, TableColumn, Value};
+use rill_runtime::{List, Value};
 use serde::de::IgnoredAny;
 
+use self::columns::Columns;
 use self::errors::describe;
 use super::Reader;
 use super::blocks::{Block, Blocks, Cut, TextFile, last_line_end, line_ranges};
@@ -62,7 +66,7 @@ pub(super) fn open(
     if !is_array && format == Format::Json && !has_several_lines(&mut file) {
         return document(file, options).map(Opened::Value);
     }
-    let wanted = options.columns.clone();
+    let (wanted, header) = (options.demand(), options.header.clone());
     let parse = move |Block { text, first, last, lines }| {
         let bytes = text.as_bytes();
         let (records, ending) = match is_array {
@@ -72,16 +76,7 @@ pub(super) fn open(
                 None,
             ),
         };
-        let mut columns = columns::parse(&text, &records, wanted.as_deref());
-        // With all keys at hand, the error for a misspelt one can suggest the right one.
-        if first
-            && columns
-                .as_ref()
-                .zip(wanted.as_ref())
-                .is_some_and(|(found, wanted)| found.columns().len() < wanted.len())
-        {
-            columns = columns::parse(&text, &records, None);
-        }
+        let columns = columns::parse(&text, &records, &wanted, header.as_ref().filter(|_| first));
         let starts = records.iter().map(|record| record.end - bytes[record.clone()].trim_ascii_start().len());
         let lines =
             if is_array { RowLines::find(&text, starts) } else { RowLines::of_records(&text, lines, starts) };
@@ -155,7 +150,7 @@ struct Records {
 struct Parsed {
     records: Records,
     lines: RowLines,
-    columns: Option<Batch>,
+    columns: Option<Columns>,
     ending: Option<array::BadEnding>,
 }
 
@@ -188,31 +183,6 @@ impl Rows {
         parsed.map_err(|(offset, fault)| self.place(range.start + offset, fault))
     }
 
-    fn table(&mut self, batch: &Batch) -> Result<List, Fault> {
-        let columns =
-            batch.columns().iter().map(|column| self.column(column)).collect::<Result<Vec<_>, _>>()?;
-        let shape = Shape::intern(batch.names().iter().map(String::as_str));
-        Ok(List::from_columns(shape, columns, batch.len(), self.origin.clone()))
-    }
-
-    /// Parses the cells that are still JSON text.
-    fn column(&mut self, column: &Column) -> Result<TableColumn, Fault> {
-        let view = column.view();
-        let is_json = view.source.is_some_and(|source| source.ty == SourceType::Json);
-        let (Cells::Text { text, offsets }, true) = (view.cells, is_json) else {
-            return Ok(column.clone().into());
-        };
-        let mut cells = vec![Value::Unset; view.len()];
-        for row in (0..view.len()).filter(|&row| view.has(row)) {
-            let json = &text[offsets[row] as usize..offsets[row + 1] as usize];
-            cells[row] = self.parser.parse(json).map_err(|error| {
-                let ((offset, fault), record) = (describe(error, json), self.latest.records[row].clone());
-                self.place(record.start + self.latest.text[record].find(json).unwrap_or(0) + offset, fault)
-            })?;
-        }
-        Ok(TableColumn::from(cells).with_source(view.source.cloned()))
-    }
-
     fn values(&mut self) -> Result<List, Fault> {
         let row = |value: Value| if value.is_unset() { null_element() } else { value };
         self.latest.records.clone().into_iter().map(|record| self.parse(record).map(row)).collect()
@@ -233,10 +203,9 @@ impl Reader for Rows {
         };
         self.indent = characters_on_last_line(&self.latest.text, self.indent);
         (self.latest, self.origin, self.above) = (records, lines.origin(&self.file, above), above);
-        let rows = match columns {
-            Some(columns) => self.table(&columns)?,
-            None => self.values()?,
-        };
+        let table = columns
+            .and_then(|columns| columns.table(&self.latest.text, &mut self.parser, self.origin.clone()));
+        let rows = table.map_or_else(|| self.values(), Ok)?;
         match ending {
             Some((offset, message)) => Err(self.place(offset, Fault::new(message))),
             None => Ok(Some(rows)),

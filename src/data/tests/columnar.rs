@@ -32,6 +32,34 @@ fn later_rows_may_add_columns_and_fields() {
 }
 
 #[test]
+fn a_parquet_file_on_disk_is_written_again_for_a_later_column() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("f.parquet");
+    let pieces =
+        [r#"{"a":1,"s":{"x":[]}}"#, r#"{"a":2}"#, r#"{"a":3}"#, r#"{"b":"t","s":{"x":[true]}}"#, "{}"]
+            .map(repeated);
+    for count in 1..=pieces.len() {
+        let mut out = Writer::create(None, Some(&path), false).unwrap().with_threads(2);
+        pieces[..count].iter().for_each(|rows| out.rows(rows).unwrap());
+        out.finish().unwrap();
+        let read = crate::data::open(&path, &Default::default()).and_then(Input::into_value);
+        assert_eq!(read.unwrap(), Value::List(pieces[..count].iter().flatten().collect()));
+    }
+}
+
+#[test]
+fn the_doubles_of_a_file_count_against_the_limit() {
+    let rows = List::from_nums((0..30_000).map(f64::from).collect());
+    for format in [OutFormat::Parquet, OutFormat::Arrow] {
+        let bytes = written(format, |out| out.rows(&rows)).unwrap();
+        let before = rill_runtime::budget::left();
+        let _table =
+            load_with(&bytes, None, TINY, &ReadOptions { threads: 1, ..Default::default() }).unwrap();
+        assert!(before - rill_runtime::budget::left() >= 30_000 * 8);
+    }
+}
+
+#[test]
 fn an_empty_list_is_a_file_without_rows() {
     for format in [OutFormat::Parquet, OutFormat::Arrow] {
         let bytes = written(format, |out| out.rows(&List::new())).unwrap();

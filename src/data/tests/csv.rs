@@ -91,11 +91,20 @@ fn an_ambiguous_mark_needs_proof_or_a_flag() {
 }
 
 #[test]
-fn a_misspelt_column_brings_in_the_others_as_text() {
-    let using = |name: &str| ReadOptions { columns: Some(vec![name.into()]), ..Default::default() };
-    assert_eq!(show("price,n\n1,2\n", Format::Csv, &using("price")), "list[dict[price: 1]]");
-    assert_eq!(show("price,n\n1,2\n", Format::Csv, &using("pirce")), r#"list[dict[price: "1", n: "2"]]"#);
-    assert_eq!(show("{\"price\":1}", Format::Jsonl, &using("pirce")), "list[dict[price: 1]]");
+fn unused_columns_are_named_but_not_read() {
+    for (text, format) in [("price,n\n1,2\n", Format::Csv), ("{\"price\":1,\"n\":2}", Format::Jsonl)] {
+        for (name, expected) in [("price", "list[dict[price: 1]]"), ("pirce", "list[dict[]]")] {
+            let named = Arc::new(Mutex::new(Vec::new()));
+            let own = named.clone();
+            let options = ReadOptions {
+                columns: Some(vec![name.into()]),
+                header: Some(Arc::new(move |names| own.lock().unwrap().extend_from_slice(names))),
+                ..Default::default()
+            };
+            assert_eq!(show(text, format, &options), expected);
+            assert_eq!(*named.lock().unwrap(), ["price", "n"]);
+        }
+    }
 }
 
 #[test]

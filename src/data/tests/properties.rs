@@ -68,3 +68,54 @@ proptest! {
         crate::data::fuzz::text(&[&noise, text.as_bytes()].concat());
     }
 }
+
+/// JSON whose objects mostly agree on their keys and types, as those of a file do.
+fn json_object() -> impl Strategy<Value = String> {
+    let object = |values: Vec<Option<String>>, reversed: bool| {
+        let keys = ["a", "b", r"\u0061", "a long key, with \\\"]"].into_iter().zip(values);
+        let mut fields: Vec<_> =
+            keys.filter_map(|(key, value)| Some(format!("\"{key}\": {}", value?))).collect();
+        if reversed {
+            fields.reverse();
+        }
+        format!("{{{}}}", fields.join(","))
+    };
+    let list = |items: Vec<String>| format!("[{}]", items.join(" , "));
+    let often = |usual: BoxedStrategy<String>| {
+        let unusual = r#"true|9007199254740993|"x"|-0|\[\]|\{\}|\[\[1\],2\]"#;
+        proptest::option::weighted(0.8, prop_oneof![30 => usual, 3 => "null", 1 => unusual])
+    };
+    let fields = move |a: BoxedStrategy<String>, b: BoxedStrategy<String>| {
+        let text = r#""([a-cé,\]}]|\\\\|\\"|\\n){0,20}""#;
+        let twice = proptest::option::weighted(0.01, "7");
+        (often(a), often(b), twice, often(text.boxed()), proptest::bool::weighted(0.02))
+            .prop_map(move |(a, b, c, d, reversed)| object(vec![a, b, c, d], reversed))
+    };
+    let lists = move |item| {
+        proptest::collection::vec(often(item).prop_map(|item| item.unwrap_or("1".into())), 0..3)
+            .prop_map(list)
+            .boxed()
+    };
+    let number = || r"-?[1-9][0-9]{0,8}(\.[0-9]{1,9})?(e-[0-9])?".boxed();
+    let inner = || fields(number(), lists(number())).boxed();
+    fields(inner(), lists(inner()))
+}
+
+proptest! {
+    #[test]
+    fn json_read_as_columns_is_what_the_parser_gives(
+        records in proptest::collection::vec(json_object(), 2..8),
+        block in prop_oneof![1..2000usize, Just(1 << 20)],
+        threads in 1..4usize,
+        copies in prop_oneof![Just(1), Just(20)],
+    ) {
+        let records = vec![records; copies].concat();
+        let array = format!("[{}]", records.join(","));
+        let expected = rill_runtime::json::Parser::keeping_nulls().parse(&array).unwrap().to_string();
+        for text in [array, records.join("\n")] {
+            let options = ReadOptions { threads, ..Default::default() };
+            let read = load_with(text.as_bytes(), Some(Format::Json), Sizes { sample: block, block }, &options);
+            prop_assert_eq!(&shown(read), &expected);
+        }
+    }
+}

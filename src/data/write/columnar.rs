@@ -1,7 +1,7 @@
 //! Parquet and Arrow files.
 //!
-//! Both begin with a schema, which any later row may add to. So batches wait in a temporary file until the
-//! last one has come.
+//! Both have one schema, which any later row may add to. So batches wait in a temporary file until the last one has come.
+//! Only a Parquet file on disk is encoded as the rows come, and is written again if the schema does grow.
 
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Seek};
@@ -11,22 +11,17 @@ use arrow_array::{RecordBatch, RecordBatchOptions};
 use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::{FileWriter, StreamWriter};
 use arrow_schema::{ArrowError, Fields, Schema};
-use parquet::arrow::ArrowWriter;
-use parquet::basic::Compression;
-use parquet::errors::ParquetError;
-use parquet::file::properties::WriterProperties;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 use rill_runtime::{List, ListView};
 
 use super::Encoder;
+use super::row_groups::{RowGroups, from_parquet};
 use super::sink::Out;
 use crate::data::arrow::{export, merge_fields, widen};
 use crate::data::options::OutFormat;
 use crate::data::rows::unfit;
 
 const BATCH_ROWS: usize = 1 << 16;
-
-/// A row group is held in memory while it is written.
-const GROUP_BYTES: usize = 32 << 20;
 
 pub(super) struct Columnar {
     format: OutFormat,
@@ -35,7 +30,9 @@ pub(super) struct Columnar {
     loose: List,
     /// The latest batch, so that a small result needs no spool.
     latest: Option<RecordBatch>,
-    /// The earlier batches, each as a stream with its own schema.
+    /// The first batches, while they have one schema.
+    draft: Option<RowGroups<File>>,
+    /// The other earlier batches, each as a stream with its own schema.
     spool: Option<BufWriter<File>>,
     spooled: usize,
 }
@@ -47,13 +44,12 @@ fn from_arrow(error: ArrowError) -> io::Error {
     }
 }
 
-fn from_parquet(error: ParquetError) -> io::Error {
-    match error {
-        ParquetError::External(error) => {
-            error.downcast().map_or_else(|other| unfit(other.to_string()), |error| *error)
-        }
-        error => unfit(error.to_string()),
-    }
+/// `batch` in a `schema` that has at least its fields.
+fn widened(batch: RecordBatch, schema: &Arc<Schema>) -> io::Result<RecordBatch> {
+    rill_runtime::budget::poll().map_err(io::Error::other)?;
+    let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+    let columns = widen(&batch.into(), schema.fields())?;
+    RecordBatch::try_new_with_options(schema.clone(), columns, &options).map_err(from_arrow)
 }
 
 impl Columnar {
@@ -63,15 +59,27 @@ impl Columnar {
             fields: Fields::empty(),
             loose: List::new(),
             latest: None,
+            draft: None,
             spool: None,
             spooled: 0,
         }
     }
 
-    fn add(&mut self, rows: &List) -> io::Result<()> {
+    fn add(&mut self, rows: &List, out: &Out) -> io::Result<()> {
         let batch = export(rows)?;
         self.fields = merge_fields(&self.fields, batch.schema_ref().fields())?;
         let Some(earlier) = self.latest.replace(batch) else { return Ok(()) };
+        if self.format == OutFormat::Parquet && self.spool.is_none() && !self.fields.is_empty() {
+            if self.draft.is_none() {
+                let start = |file| {
+                    RowGroups::new(file, Arc::new(Schema::new(self.fields.clone())), out.ahead.threads)
+                };
+                self.draft = out.sink.draft()?.map(start).transpose()?;
+            }
+            if let Some(draft) = self.draft.as_mut().filter(|draft| *draft.schema.fields() == self.fields) {
+                return draft.write(widened(earlier, &draft.schema)?);
+            }
+        }
         let spool = match &mut self.spool {
             Some(spool) => spool,
             None => self.spool.insert(BufWriter::new(tempfile::tempfile()?)),
@@ -81,23 +89,18 @@ impl Columnar {
         stream.write(&earlier).and_then(|()| stream.finish()).map_err(from_arrow)
     }
 
-    fn add_loose(&mut self) -> io::Result<()> {
+    fn add_loose(&mut self, out: &Out) -> io::Result<()> {
         let loose = std::mem::take(&mut self.loose);
-        if loose.is_empty() { Ok(()) } else { self.add(&loose) }
+        if loose.is_empty() { Ok(()) } else { self.add(&loose, out) }
     }
 
-    /// Gives `write` every batch, in the final schema.
+    /// Gives `write` every batch but the draft's, in the final schema.
     fn replay(
         &mut self,
         schema: &Arc<Schema>,
-        mut write: impl FnMut(&RecordBatch) -> io::Result<()>,
+        mut write: impl FnMut(RecordBatch) -> io::Result<()>,
     ) -> io::Result<()> {
-        let mut write = |batch: RecordBatch| {
-            rill_runtime::budget::poll().map_err(io::Error::other)?;
-            let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-            let columns = widen(&batch.into(), schema.fields())?;
-            write(&RecordBatch::try_new_with_options(schema.clone(), columns, &options).map_err(from_arrow)?)
-        };
+        let mut write = |batch| write(widened(batch, schema)?);
         if let Some(spool) = self.spool.take() {
             let mut spool = BufReader::new(spool.into_inner()?);
             spool.rewind()?;
@@ -111,36 +114,42 @@ impl Columnar {
 }
 
 impl Encoder for Columnar {
-    fn rows(&mut self, rows: &List, _: &mut Out) -> io::Result<()> {
+    fn rows(&mut self, rows: &List, out: &mut Out) -> io::Result<()> {
         // A first table, however short, has the columns' order and types.
         if rows.len() < 256 && !(self.latest.is_none() && matches!(rows.view(), ListView::Table(_))) {
             self.loose.extend(rows).map_err(io::Error::other)?;
-            return if self.loose.len() < BATCH_ROWS / 4 { Ok(()) } else { self.add_loose() };
+            return if self.loose.len() < BATCH_ROWS / 4 { Ok(()) } else { self.add_loose(out) };
         }
-        self.add_loose()?;
+        self.add_loose(out)?;
         if rows.len() <= BATCH_ROWS {
-            return self.add(rows);
+            return self.add(rows, out);
         }
         (0..rows.len())
             .step_by(BATCH_ROWS)
-            .try_for_each(|start| self.add(&rows.slice(start, start + BATCH_ROWS)))
+            .try_for_each(|start| self.add(&rows.slice(start, start + BATCH_ROWS), out))
     }
 
     fn finish(&mut self, out: &mut Out) -> io::Result<()> {
-        self.add_loose()?;
+        self.add_loose(out)?;
         let schema = Arc::new(Schema::new(self.fields.clone()));
         if self.format == OutFormat::Arrow {
             let mut writer = FileWriter::try_new(&mut out.sink, &schema).map_err(from_arrow)?;
-            self.replay(&schema, |batch| writer.write(batch).map_err(from_arrow))?;
+            self.replay(&schema, |batch| writer.write(&batch).map_err(from_arrow))?;
             return writer.finish().map_err(from_arrow);
         }
-        let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
-        let mut writer =
-            ArrowWriter::try_new(&mut out.sink, schema.clone(), Some(properties)).map_err(from_parquet)?;
-        self.replay(&schema, |batch| {
-            writer.write(batch).map_err(from_parquet)?;
-            if writer.memory_size() > GROUP_BYTES { writer.flush().map_err(from_parquet) } else { Ok(()) }
-        })?;
-        writer.close().map(drop).map_err(from_parquet)
+        if let Some(mut draft) = self.draft.take_if(|draft| draft.schema == schema) {
+            self.replay(&schema, |batch| draft.write(batch))?;
+            return draft.finish();
+        }
+        let outgrown =
+            self.draft.take().map(|draft| draft.finish().and_then(|()| out.sink.restart())).transpose()?;
+        let mut groups = RowGroups::new(&mut out.sink, schema.clone(), out.ahead.threads)?;
+        if let Some(file) = outgrown {
+            let mut batches =
+                ParquetRecordBatchReader::try_new(file.into_file(), 4096).map_err(from_parquet)?;
+            batches.try_for_each(|batch| groups.write(widened(batch.map_err(from_arrow)?, &schema)?))?;
+        }
+        self.replay(&schema, |batch| groups.write(batch))?;
+        groups.finish()
     }
 }

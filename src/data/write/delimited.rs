@@ -4,14 +4,14 @@
 //! comes later still is added to a file by writing it again at the end, and is an error on a stream.
 
 use std::io::{self, BufRead, BufReader, Write};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rill_runtime::{Cells, ColumnView, List, ListView, Shape, TableView, Value, push_number};
+use rill_runtime::{List, ListView, Shape, TableView, Value};
 
 use super::Encoder;
-use super::json::cell_text;
-use super::sink::Out;
-use crate::data::csv::is_plain_number;
+use super::cells::CellWriter;
+use super::sink::{Out, shareable};
 use crate::data::rows::{Slots, as_row, unfit};
 
 const HELD_ROWS: usize = 10_000;
@@ -51,7 +51,7 @@ impl Delimited {
 
     fn write_header(&mut self, out: &mut Out) -> io::Result<()> {
         self.header = Some(self.columns.len());
-        self.cells.line(out, &self.columns, |text, &slot| {
+        self.cells.line(&mut out.text, &self.columns, |text, &slot| {
             self.cells.text(text, self.slots.keys.name(slot));
             Ok(())
         })
@@ -69,19 +69,25 @@ impl Delimited {
     fn write_row(&mut self, row: Value, out: &mut Out) -> io::Result<()> {
         let row = as_row(row);
         self.locate(row.shape(), out)?;
-        self.cells.line(out, &self.positions, |text, at| {
+        self.cells.line(&mut out.text, &self.positions, |text, at| {
             at.map_or(Ok(()), |at| self.cells.value(text, &row.values()[at]))
-        })
+        })?;
+        out.spill()
     }
 
     fn write_table(&mut self, table: TableView, out: &mut Out) -> io::Result<()> {
         self.locate(table.shape(), out)?;
+        if let Some(rows) = shareable(table) {
+            let (cells, positions) = (self.cells, Arc::<[_]>::from(&self.positions[..]));
+            return out.batch(&rows, move |rows, _, text| cells.batch(text, rows, &positions));
+        }
         let columns: Vec<_> = self.positions.iter().map(|at| at.map(|at| table.column(at))).collect();
         (0..table.len()).try_for_each(|row| {
-            self.cells.line(out, &columns, |text, column| match column {
+            self.cells.line(&mut out.text, &columns, |text, column| match column {
                 Some(column) if column.has(row) => self.cells.of_column(text, column, row),
                 _ => Ok(()),
-            })
+            })?;
+            out.spill()
         })
     }
 
@@ -166,79 +172,5 @@ impl Encoder for Delimited {
 
     fn abandon(&mut self, out: &mut Out) -> io::Result<()> {
         self.release(out)
-    }
-}
-
-struct CellWriter {
-    separator: u8,
-    raw: bool,
-}
-
-impl CellWriter {
-    #[inline]
-    fn line<T>(
-        &self,
-        out: &mut Out,
-        cells: &[T],
-        write: impl Fn(&mut String, &T) -> io::Result<()>,
-    ) -> io::Result<()> {
-        let start = out.text.len();
-        for (at, cell) in cells.iter().enumerate() {
-            if at > 0 {
-                out.text.push(self.separator.into());
-            }
-            write(&mut out.text, cell)?;
-        }
-        // Readers skip an empty line.
-        if out.text.len() == start {
-            out.text.push_str("\"\"");
-        }
-        out.text.push('\n');
-        out.spill()
-    }
-
-    #[inline]
-    fn of_column(&self, out: &mut String, column: &ColumnView, row: usize) -> io::Result<()> {
-        match column.cells {
-            Cells::Nums(cells) => push_number(out, cells[row]),
-            Cells::Text { text, offsets } => {
-                self.text(out, &text[offsets[row] as usize..offsets[row + 1] as usize])
-            }
-            _ => return self.value(out, &column.get(row).unwrap_or_default()),
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn value(&self, out: &mut String, cell: &Value) -> io::Result<()> {
-        match cell {
-            Value::Num(number) => push_number(out, *number),
-            Value::Str(text) => self.text(out, text),
-            _ => self.text(out, &cell_text(cell)?),
-        }
-        Ok(())
-    }
-
-    fn text(&self, out: &mut String, text: &str) {
-        // Most text has nothing at all to escape.
-        let may_matter = |byte: u8| (byte == self.separator) | (byte <= b'"');
-        if !text.starts_with(['=', '@', '+', '-']) && !text.bytes().any(may_matter) {
-            return out.push_str(text);
-        }
-        let is_formula = match text.trim_start_matches(' ').as_bytes() {
-            [b'=' | b'@' | b'\t' | b'\r', ..] => true,
-            [b'+' | b'-', _, ..] => !is_plain_number(text),
-            _ => false,
-        };
-        let escape = is_formula && !self.raw;
-        let special = |byte| (byte == self.separator) | (byte == b'"') | (byte == b'\n') | (byte == b'\r');
-        if text.bytes().fold(false, |found, byte| found | special(byte))
-            || text.trim_ascii().len() < text.len()
-        {
-            out.extend([if escape { "\"'" } else { "\"" }, &text.replace('"', "\"\""), "\""]);
-        } else {
-            out.extend(escape.then_some('\''));
-            out.push_str(text);
-        }
     }
 }

@@ -2,11 +2,11 @@
 
 use std::io;
 
-use rill_runtime::json::{Target, is_null_element, write_elements, write_to};
-use rill_runtime::{List, Value};
+use rill_runtime::json::{Target, is_null_element, write_batch, write_elements, write_to};
+use rill_runtime::{List, ListView, Value};
 
 use super::Encoder;
-use super::sink::Out;
+use super::sink::{Out, shareable};
 use crate::data::blocks::MAX_RECORD;
 use crate::data::rows::{not_data, unfit};
 
@@ -69,6 +69,15 @@ pub(super) fn cell_text(cell: &Value) -> io::Result<String> {
     }
 }
 
+fn write_rows(out: &mut Out, rows: &List, between: char) -> io::Result<()> {
+    let batch = if let ListView::Table(table) = rows.view() { shareable(table) } else { None };
+    let Some(batch) = batch else { return write_elements(out, rows, between) };
+    out.batch(&batch, move |rows, is_first, text| {
+        text.extend((!is_first).then_some(between));
+        write_batch(text, rows, between);
+    })
+}
+
 /// One value. Rows make an array.
 #[derive(Default)]
 pub(super) struct Document {
@@ -81,7 +90,7 @@ impl Encoder for Document {
         if !rows.is_empty() {
             out.text.push(if std::mem::replace(&mut self.in_array, true) { ',' } else { '[' });
         }
-        write_elements(out, rows, ',')
+        write_rows(out, rows, ',')
     }
 
     fn single(&mut self, value: &Value, out: &mut Out) -> io::Result<()> {
@@ -106,7 +115,7 @@ pub(super) struct Lines;
 
 impl Encoder for Lines {
     fn rows(&mut self, rows: &List, out: &mut Out) -> io::Result<()> {
-        write_elements(out, rows, '\n')?;
+        write_rows(out, rows, '\n')?;
         out.text.extend((!rows.is_empty()).then_some('\n'));
         Ok(())
     }

@@ -1,10 +1,14 @@
 //! Writes a result, whole or piece by piece, in one of the output formats.
 
+mod ahead;
 mod aligned;
+mod cells;
 #[cfg(feature = "parquet")]
 mod columnar;
 mod delimited;
 mod json;
+#[cfg(feature = "parquet")]
+mod row_groups;
 mod sink;
 mod text;
 
@@ -78,15 +82,21 @@ impl Writer {
                 return Err(super::rows::unfit("Parquet and Arrow need a build with the feature `parquet`"));
             }
         };
-        Ok(Writer { encoder, out: Out { text: String::new(), sink }, emitted: false, finished: false })
+        Ok(Writer { encoder, out: Out::new(sink), emitted: false, finished: false })
+    }
+
+    /// Encodes tables on `threads` threads, where 0 means all cores. The output is the same for any number.
+    #[must_use]
+    pub fn with_threads(mut self, threads: usize) -> Writer {
+        self.out.ahead.threads = threads;
+        self
     }
 
     /// Writes a row for `io::emit`.
     pub fn row(&mut self, row: &Value) -> io::Result<()> {
         self.emitted = true;
         self.encoder.row(row, &mut self.out)?;
-        self.out.drain()?;
-        self.out.sink.deliver()
+        self.out.deliver()
     }
 
     /// Whether `row` has been called.
@@ -97,8 +107,7 @@ impl Writer {
     /// Writes the next piece of a list.
     pub fn rows(&mut self, rows: &List) -> io::Result<()> {
         self.encoder.rows(rows, &mut self.out)?;
-        self.out.drain()?;
-        self.out.sink.deliver()
+        self.out.deliver()
     }
 
     /// Writes a whole result.

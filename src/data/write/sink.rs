@@ -6,11 +6,16 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use rill_runtime::{Batch, Cells, TableView, budget};
 use tempfile::NamedTempFile;
 
+use super::ahead::Ahead;
 use crate::data::options::extension;
 
 const BUFFER: usize = 1 << 16;
+
+/// About how much text of a table one job encodes.
+const PIECE: usize = 1 << 18;
 
 /// After this many, rows come too thick to be worth a system call each.
 const EAGER_FLUSHES: usize = 1000;
@@ -66,6 +71,13 @@ impl Sink {
 
     pub fn can_restart(&self) -> bool {
         matches!(self, Sink::File { .. })
+    }
+
+    /// Another handle on a file's draft, for a format that writes all of it by itself.
+    #[cfg(feature = "parquet")]
+    pub fn draft(&self) -> io::Result<Option<File>> {
+        let Sink::File { draft, .. } = self else { return Ok(None) };
+        draft.get_ref().as_file().try_clone().map(Some)
     }
 
     /// Starts a file anew, and returns what had been written.
@@ -137,20 +149,76 @@ impl Write for Sink {
 pub(super) struct Out {
     pub text: String,
     pub sink: Sink,
+    /// What comes before `text`.
+    pub ahead: Ahead<String>,
+}
+
+/// The rows of `table` for any thread, if it has only plain columns and is long enough for that to pay.
+pub(super) fn shareable(table: TableView) -> Option<Batch> {
+    (table.len() >= 64).then(|| table.to_batch()).flatten()
+}
+
+/// About how long the text of some rows will be.
+fn text_bytes(rows: &Batch) -> usize {
+    let bytes = rows.names().iter().zip(rows.columns()).map(|(name, column)| match column.view().cells {
+        Cells::Text { offsets, .. } => {
+            (offsets[rows.len()] - offsets[0]) as usize + rows.len() * (name.len() / 4 + 1)
+        }
+        _ => rows.len() * (name.len() / 4 + 8),
+    });
+    bytes.sum::<usize>() + rows.len()
 }
 
 impl Out {
+    pub fn new(sink: Sink) -> Out {
+        Out { text: String::new(), sink, ahead: Ahead::new(1, PIECE) }
+    }
+
+    /// Appends `rows` in pieces, on the pool. `encode` is given a piece, and whether that is the first.
+    pub fn batch(
+        &mut self,
+        rows: &Batch,
+        encode: impl Fn(&Batch, bool, &mut String) + Clone + Send + 'static,
+    ) -> io::Result<()> {
+        let step = rows.len().div_ceil((text_bytes(rows) / PIECE).max(1)).max(1);
+        for start in (0..rows.len()).step_by(step) {
+            budget::poll().map_err(io::Error::other)?;
+            let (piece, encode) = (rows.slice(start..rows.len().min(start + step)), encode.clone());
+            let (mut text, bytes) = (std::mem::take(&mut self.text), text_bytes(&piece));
+            self.ahead.push(bytes < BUFFER, move || {
+                text.reserve(bytes + bytes / 4);
+                encode(&piece, start == 0, &mut text);
+                text
+            });
+            while let Some(text) = self.ahead.pop_due()? {
+                self.sink.write_all(text.as_bytes())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends on what whoever reads a stream is waiting for. A file's pieces may still be on the pool.
+    pub fn deliver(&mut self) -> io::Result<()> {
+        if self.ahead.is_empty() || !self.sink.can_restart() {
+            self.drain()?;
+        }
+        self.sink.deliver()
+    }
+
     /// Also watches the limits: values share parts, so a small one can be written as a huge text.
     #[inline]
     pub fn spill(&mut self) -> io::Result<()> {
         if self.text.len() < BUFFER {
             return Ok(());
         }
-        rill_runtime::budget::poll().map_err(io::Error::other)?;
+        budget::poll().map_err(io::Error::other)?;
         self.drain()
     }
 
     pub fn drain(&mut self) -> io::Result<()> {
+        while let Some(text) = self.ahead.pop()? {
+            self.sink.write_all(text.as_bytes())?;
+        }
         let written = self.sink.write_all(self.text.as_bytes());
         self.text.clear();
         written

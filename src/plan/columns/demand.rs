@@ -11,7 +11,7 @@ const MAX_DEPTH: usize = 8;
 
 /// The default is nothing but the value's kind.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Demand {
+pub enum Demand {
     Whole,
     Parts {
         fields: BTreeMap<Text, Demand>,

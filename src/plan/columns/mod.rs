@@ -10,11 +10,10 @@ mod stages;
 use foldhash::{HashMap, HashSet};
 use rill_runtime::library::methods;
 
-use crate::resolve::hir::{
-    Args, Entry, ExprId, FuncId, Item, Kind, Name, Pattern, Script, Text, Type, VarId,
-};
+use crate::resolve::hir::{Args, Entry, ExprId, FuncId, Item, Kind, Name, Pattern, Script, Type, VarId};
 use crate::syntax::deeper;
-use demand::{Demand, NOTHING};
+pub(crate) use demand::Demand;
+use demand::NOTHING;
 use stages::member;
 
 /// Demands flow backwards through a pass, so only loops and recursion need more than a few.
@@ -42,7 +41,8 @@ struct Analysis<'a> {
     grew: bool,
 }
 
-pub(super) fn find(script: &Script, files: &[VarId]) -> Vec<(VarId, Vec<Text>)> {
+/// What is seen of each file's rows.
+pub(super) fn find(script: &Script, files: &[VarId]) -> Vec<(VarId, Demand)> {
     let closure = |value: Option<ExprId>| match script[value?].kind {
         Kind::Closure { function, .. } => Some(function),
         _ => None,
@@ -54,10 +54,7 @@ pub(super) fn find(script: &Script, files: &[VarId]) -> Vec<(VarId, Vec<Text>)> 
     if !(0..MAX_PASSES).any(|_| analysis.pass()) {
         return Vec::new();
     }
-    let columns = |&var: &VarId| {
-        Some((var, analysis.get(Place::Var(var)).element().fields()?.keys().cloned().collect()))
-    };
-    files.iter().filter_map(columns).collect()
+    files.iter().map(|&var| (var, analysis.get(Place::Var(var)).element())).collect()
 }
 
 fn literal_keys(script: &Script) -> Option<HashSet<&str>> {

@@ -2,7 +2,7 @@
 //! reads a byte of the page.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader};
+use std::io::{self, BufRead, BufReader, Read};
 use std::sync::Arc;
 
 use parquet::basic::Compression;
@@ -21,18 +21,36 @@ const CHECKSUM: i64 = 4;
 /// The file, as the reader of one column chunk sees it.
 pub(super) struct Headers {
     file: Arc<File>,
+    size: u64,
     most_bytes: i64,
 }
 
+/// Reads a file from a position of its own, since other threads read it too.
+pub(super) struct Position {
+    file: Arc<File>,
+    at: u64,
+}
+
+impl Read for Position {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        #[cfg(unix)]
+        let count = std::os::unix::fs::FileExt::read_at(&*self.file, out, self.at)?;
+        #[cfg(windows)]
+        let count = std::os::windows::fs::FileExt::seek_read(&*self.file, out, self.at)?;
+        self.at += count as u64;
+        Ok(count)
+    }
+}
+
 impl Headers {
-    pub fn new(file: Arc<File>, chunk: &ColumnChunkMetaData) -> Headers {
+    pub fn new(file: Arc<File>, size: u64, chunk: &ColumnChunkMetaData) -> Headers {
         let most_bytes = match chunk.compression() {
             Compression::SNAPPY | Compression::LZ4 | Compression::LZ4_RAW => {
-                chunk.compressed_size().min(file.len() as i64).saturating_mul(MOST_RATIO)
+                chunk.compressed_size().min(size as i64).saturating_mul(MOST_RATIO)
             }
             _ => i64::MAX,
         };
-        Headers { file, most_bytes }
+        Headers { file, size, most_bytes }
     }
 
     fn claims_too_much(&self, header: &mut Bytes) -> Option<bool> {
@@ -53,16 +71,16 @@ impl Headers {
 
 impl Length for Headers {
     fn len(&self) -> u64 {
-        self.file.len()
+        self.size
     }
 }
 
 impl ChunkReader for Headers {
-    type T = BufReader<File>;
+    type T = BufReader<Position>;
 
     /// The page reader asks for this at each header, and for a page's contents by `get_bytes`.
-    fn get_read(&self, start: u64) -> Result<BufReader<File>> {
-        let mut reader = self.file.get_read(start)?;
+    fn get_read(&self, start: u64) -> Result<Self::T> {
+        let mut reader = BufReader::new(Position { file: self.file.clone(), at: start });
         if self.claims_too_much(&mut Bytes(reader.fill_buf()?)) == Some(true) {
             return Err(ParquetError::General(
                 "a page can't unpack to the size that its header gives".into(),
@@ -72,6 +90,11 @@ impl ChunkReader for Headers {
     }
 
     fn get_bytes(&self, start: u64, length: usize) -> Result<bytes::Bytes> {
-        self.file.get_bytes(start, length)
+        if start.saturating_add(length as u64) > self.size {
+            return Err(ParquetError::EOF("a page goes past the end of the file".into()));
+        }
+        let mut bytes = vec![0; length];
+        Position { file: self.file.clone(), at: start }.read_exact(&mut bytes)?;
+        Ok(bytes.into())
     }
 }

@@ -10,11 +10,12 @@ use std::fs::File;
 use std::sync::Arc;
 
 use arrow_array::RecordBatchReader;
+use arrow_schema::{DataType, FieldRef, Fields};
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader};
 use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMetaData};
 
-use super::{Decoder, damaged, progress, projection};
+use super::{Decoder, damaged, is_renamed, progress, projection};
 use crate::data::blocks::MAX_RECORD;
 use crate::data::fault::Fault;
 use crate::data::options::ReadOptions;
@@ -23,29 +24,57 @@ const BATCH_BYTES: usize = 4 << 20;
 const BATCH_ROWS: usize = 1 << 15;
 /// The first batch decides which columns of integers are text, so it shouldn't be short.
 const FEWEST_ROWS: usize = 1 << 10;
+/// Each column has a decoder of its own, until there are this many.
+const MOST_DECODERS: usize = 16;
 
-pub(super) fn open(mut file: File, options: &ReadOptions) -> Result<Decoder, Fault> {
+pub(super) fn open(mut file: File, options: &ReadOptions) -> Result<Vec<Decoder>, Fault> {
     footer::check_nesting(&mut file)?;
-    let report = progress(file.metadata()?.len(), options);
+    let size = file.metadata()?.len();
     let loaded = ArrowReaderMetadata::load(&file, Default::default()).map_err(damaged)?;
     let (metadata, stored) = (loaded.metadata(), loaded.parquet_schema());
-    let mask = ProjectionMask::roots(stored, projection(loaded.schema(), options)?);
-    let (rows, batch_rows) = (count_rows(metadata)?, batch_rows(metadata, &mask)?);
-    let levels =
-        parquet_to_arrow_field_levels(stored, mask, Some(loaded.schema().fields())).map_err(damaged)?;
-    let groups = pages::Groups { file: Arc::new(file), metadata: metadata.clone(), rows };
-    let mut reader = ParquetRecordBatchReader::try_new_with_row_groups(
-        &levels,
-        &groups,
-        batch_rows.min(rows.max(1)),
-        None,
-    )
-    .map_err(damaged)?;
+    let used = projection(loaded.schema(), options)?;
+    let mask = |columns: &[usize]| ProjectionMask::roots(stored, columns.iter().copied());
+    let (rows, batch_rows) = (count_rows(metadata)?, batch_rows(metadata, &mask(&used))?);
+    let groups = pages::Groups { file: Arc::new(file), size, metadata: metadata.clone(), rows };
+    let shares = match used.is_empty() || rows <= batch_rows || is_renamed(loaded.schema()) {
+        true => vec![&used[..]],
+        false => used.chunks(used.len().div_ceil(MOST_DECODERS)).collect(),
+    };
+    let fields: Fields = loaded.schema().fields().iter().map(as_views).collect();
+    let mut report = Some(progress(size, options));
+    let decode = |columns| {
+        let levels = parquet_to_arrow_field_levels(stored, mask(columns), Some(&fields))?;
+        let reader = ParquetRecordBatchReader::try_new_with_row_groups(
+            &levels,
+            &groups,
+            batch_rows.min(rows.max(1)),
+            None,
+        )?;
+        Ok(decoder(reader, rows, report.take()))
+    };
+    shares.into_iter().map(decode).collect::<parquet::errors::Result<_>>().map_err(damaged)
+}
+
+/// Text that is decoded as views stays in its page or dictionary, so it is copied only once.
+fn as_views(field: &FieldRef) -> FieldRef {
+    let is_text = match field.data_type() {
+        DataType::Dictionary(_, values) => values.is_string(),
+        other => other.is_string(),
+    };
+    if is_text { Arc::new(field.as_ref().clone().with_data_type(DataType::Utf8View)) } else { field.clone() }
+}
+
+/// Sees to it that `reader` gives the `rows` that the index counts.
+fn decoder(
+    mut reader: ParquetRecordBatchReader,
+    rows: usize,
+    report: Option<impl Fn(f64) + Send + 'static>,
+) -> Decoder {
     let (schema, mut read) = (reader.schema(), 0);
     let mut next = move || {
         let batch = reader.next().transpose().map_err(damaged)?;
         read += batch.as_ref().map_or(0, |batch| batch.num_rows());
-        report(read as f64 / rows as f64);
+        report.iter().for_each(|report| report(read as f64 / rows as f64));
         match batch {
             Some(_) if read > rows => {
                 Err(damaged(format!("it has more than the {rows} rows that its index counts")))
@@ -56,7 +85,7 @@ pub(super) fn open(mut file: File, options: &ReadOptions) -> Result<Decoder, Fau
             batch => Ok(batch),
         }
     };
-    Ok(Decoder { schema, batches: Box::new(std::iter::from_fn(move || next().transpose())) })
+    Decoder { schema, batches: Box::new(std::iter::from_fn(move || next().transpose())) }
 }
 
 /// The row groups' counts decide, since some writers leave the file's total at zero.

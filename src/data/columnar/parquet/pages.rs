@@ -17,6 +17,7 @@ use super::headers::Headers;
 #[derive(Clone)]
 pub(super) struct Groups {
     pub file: Arc<File>,
+    pub size: u64,
     pub metadata: Arc<ParquetMetaData>,
     pub rows: usize,
 }
@@ -57,7 +58,7 @@ impl Iterator for Chunks {
         let chunk = group.column(self.column);
         let (column, values) = (chunk.column_descr_ptr(), chunk.num_values());
         let reader = SerializedPageReader::new(
-            Arc::new(Headers::new(self.groups.file.clone(), chunk)),
+            Arc::new(Headers::new(self.groups.file.clone(), self.groups.size, chunk)),
             chunk,
             group.num_rows() as usize,
             None,

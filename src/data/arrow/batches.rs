@@ -1,0 +1,150 @@
+//! Record batches as tables, in three steps: one in file order, one on any thread, and one on the script's.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use arrow_array::{Array, ArrayRef, RecordBatch};
+use arrow_schema::{Field, Fields};
+use rill_runtime::budget::{self, SharedCharge};
+use rill_runtime::column::{Origin, Source, SourceType};
+use rill_runtime::{Column, List, Shape, TableColumn};
+
+use super::import::{Owner, first_long, flat, import};
+use super::types::source_type;
+use crate::data::csv::distinct;
+use crate::data::fault::Fault;
+use crate::data::options::ReadOptions;
+use crate::data::schema::{Declared, Schema};
+
+/// Follows the batches of one file, and keeps each column to one type.
+pub(in crate::data) struct Importer {
+    owner: Owner,
+    declared: Vec<(String, Declared)>,
+    /// The columns of integers that are text, because a double would change some of them.
+    long: HashSet<String>,
+    rows: usize,
+    rules: Option<(Fields, Arc<[Rule]>)>,
+}
+
+/// How one column is converted.
+struct Rule {
+    key: String,
+    source: Arc<Source>,
+    as_text: bool,
+    /// Whether a long integer is an error.
+    is_checked: bool,
+}
+
+/// A batch that any thread may convert.
+pub(in crate::data) struct Planned {
+    batch: RecordBatch,
+    owner: Owner,
+    rules: Arc<[Rule]>,
+    above: usize,
+}
+
+/// Some columns of a batch.
+pub(in crate::data) struct Converted {
+    columns: Vec<Result<Part, Fault>>,
+    rules: Arc<[Rule]>,
+    above: usize,
+    pub rows: usize,
+}
+
+enum Part {
+    Flat(Column),
+    /// Its cells are values, which only the script's thread can make.
+    Nested {
+        array: ArrayRef,
+        _charge: SharedCharge,
+    },
+}
+
+impl Importer {
+    pub fn new(owner: Owner, options: &ReadOptions) -> Importer {
+        let declared = options.schema.iter().flat_map(Schema::declarations).collect();
+        Importer { owner, declared, long: HashSet::new(), rows: 0, rules: None }
+    }
+
+    /// Notes the columns of `batch` that have long integers.
+    pub fn survey(&mut self, batch: &RecordBatch) {
+        let columns = batch.schema_ref().fields().iter().zip(batch.columns());
+        self.long
+            .extend(columns.filter(|(_, array)| first_long(array).is_some()).map(|(f, _)| f.name().clone()));
+        self.rules = None;
+    }
+
+    fn rule(&self, key: String, field: &Field) -> Rule {
+        let name = field.name();
+        let declared = self.declared.iter().find(|(column, _)| column == name).map(|(_, declared)| *declared);
+        let as_text = declared.map_or(self.long.contains(name), |declared| declared == Declared::Text);
+        // What `--schema` converts is no longer of the file's type.
+        let is_converted = declared == Some(Declared::Text) && field.data_type().is_numeric();
+        let ty = if is_converted { SourceType::Text } else { source_type(field.data_type()) };
+        Rule { key, source: Source::new(name, ty), as_text, is_checked: !as_text && declared.is_none() }
+    }
+
+    /// Takes the file's next batch.
+    pub fn plan(&mut self, batch: RecordBatch) -> Planned {
+        if self.rows == 0 {
+            self.survey(&batch);
+        }
+        let fields = batch.schema_ref().fields();
+        let rules = self.rules.take().filter(|(known, _)| known == fields).map(|(_, rules)| rules);
+        let rules = rules.unwrap_or_else(|| {
+            let keys = distinct(fields.iter().map(|field| field.name().clone()).collect());
+            keys.into_iter().zip(fields).map(|(key, field)| self.rule(key, field)).collect()
+        });
+        self.rules = Some((fields.clone(), rules.clone()));
+        let above = self.rows;
+        self.rows = above.saturating_add(batch.num_rows());
+        Planned { batch, owner: self.owner, rules, above }
+    }
+}
+
+impl Planned {
+    pub fn convert(self) -> Converted {
+        let Planned { batch, owner, rules, above } = self;
+        let part = |(rule, array): (&Rule, &ArrayRef)| {
+            if let Some(row) = rule.is_checked.then(|| first_long(array)).flatten() {
+                return Err(late_id(&rule.source.name, above + row));
+            }
+            Ok(flat(array, rule.as_text, owner)?.map_or_else(
+                || Part::Nested { array: array.clone(), _charge: owner.charge(unpacked_size(array)) },
+                Part::Flat,
+            ))
+        };
+        let columns = rules.iter().zip(batch.columns()).map(part).collect();
+        Converted { columns, rules, above, rows: batch.num_rows() }
+    }
+}
+
+fn unpacked_size(array: &dyn Array) -> usize {
+    array.to_data().get_slice_memory_size().unwrap_or_else(|_| array.get_buffer_memory_size())
+}
+
+fn late_id(column: &str, row: usize) -> Fault {
+    let fault =
+        Fault::new("a number would change this integer, but the cells above are numbers").in_row(row + 1);
+    fault.help(format!("read the column as text with `--schema 'dict({column}: string)'`"))
+}
+
+/// The table of `parts`, which have the same rows of `file` and no key in common.
+pub(in crate::data) fn table(parts: Vec<Converted>, file: &Origin) -> Result<List, Fault> {
+    let (above, rows) = parts.first().map_or((0, 0), |part| (part.above, part.rows));
+    // A batch without columns has no buffer to bound its length.
+    budget::check(rows)?;
+    let shape = Shape::intern(parts.iter().flat_map(|part| part.rules.iter()).map(|rule| rule.key.as_str()));
+    let mut columns = Vec::with_capacity(shape.len());
+    for Converted { columns: cells, rules, .. } in parts {
+        for (part, rule) in cells.into_iter().zip(rules.iter()) {
+            let column = part.and_then(|part| match part {
+                Part::Flat(column) => Ok(TableColumn::from(column)),
+                Part::Nested { array, .. } => import(&array, rule.as_text),
+            });
+            let column = column.map_err(|fault| fault.column(format!("`{}`", rule.source.name)))?;
+            columns.push(column.with_source(Some(rule.source.clone())));
+        }
+    }
+    Ok(List::from_columns(shape, columns, rows, file.skip(above)))
+}
