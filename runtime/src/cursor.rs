@@ -199,4 +199,14 @@ impl Drop for Iter {
 pub trait Chunks {
     /// The next rows, or `None` at the end.
     fn next_chunk(&mut self) -> Result<Option<List>>;
+
+    /// All rows that are left.
+    fn read_all(&mut self) -> Result<List> {
+        let mut chunks = Vec::new();
+        while let Some(chunk) = self.next_chunk()? {
+            crate::budget::poll()?;
+            chunks.push(chunk);
+        }
+        List::concat(&chunks)
+    }
 }

@@ -123,6 +123,7 @@ impl<F: FnMut(&[u8]) -> Option<usize>> Iterator for Cutter<F> {
 struct Parsed<T> {
     result: Result<T, Fault>,
     lines: u64,
+    bytes: usize,
     evidence: Evidence,
 }
 
@@ -131,6 +132,9 @@ pub(super) struct Blocks<T> {
     parsed: Parallel<RawBlock, Parsed<T>>,
     charset: Charset,
     lines: u64,
+    /// The bytes of the blocks given so far, and of the file.
+    bytes: u64,
+    size: Option<u64>,
 }
 
 impl<T: Send + 'static> Blocks<T> {
@@ -141,19 +145,30 @@ impl<T: Send + 'static> Blocks<T> {
         options: &ReadOptions,
     ) -> Blocks<T> {
         let TextFile { source, charset, sizes, lines } = file;
-        let live = source.is_live();
+        let (live, size) = (source.is_live(), source.size());
         let cutter = Cutter { source, cut, block: sizes.block, rest: Vec::new(), first: true, ended: false };
         let work = move |RawBlock { bytes, first, last }| {
-            let lines = count_lines(&bytes);
+            let (lines, length) = (count_lines(&bytes), bytes.len());
             let (text, evidence) = encoding::decode(bytes)?;
             let unended = usize::from(!text.is_empty() && !text.ends_with(['\n', '\r']));
             Ok(Parsed {
                 result: parse(Block { text, first, last, lines: lines as usize + unended }),
                 lines,
+                bytes: length,
                 evidence,
             })
         };
-        Blocks { parsed: Parallel::new(cutter, live, work, options), charset, lines }
+        Blocks { parsed: Parallel::new(cutter, live, work, options), charset, lines, bytes: 0, size }
+    }
+
+    /// A little more than the rows of the whole file, if the blocks given so far had `rows`. 0 is unknown.
+    pub fn extrapolate(&self, rows: usize) -> usize {
+        self.size.map_or(0, |size| (rows as f64 * 1.1 * size as f64 / self.bytes.max(1) as f64) as usize)
+    }
+
+    /// Starts on the next blocks, before they are asked for.
+    pub fn look_ahead(&mut self) {
+        self.parsed.look_ahead();
     }
 
     /// The next block's result, and the number of lines above that block.
@@ -163,6 +178,7 @@ impl<T: Send + 'static> Blocks<T> {
             return Ok(None);
         };
         self.lines += parsed.lines;
+        self.bytes += parsed.bytes as u64;
         let result = self.charset.learn(parsed.evidence).and(parsed.result);
         result.map(|value| Some((value, above))).map_err(|fault| fault.below(above))
     }

@@ -7,12 +7,19 @@ use rill_runtime::{
 
 use super::keys::Keys;
 
-pub(crate) fn collect(chunks: &mut dyn Chunks) -> Result<List> {
+/// The count of rows may come from a damaged file, so no more than this is reserved on its word.
+const MOST_ROOM: usize = 1 << 24;
+
+/// `expected` is told of `chunks` once two have come, and says about how many rows there are in all, or 0.
+pub(crate) fn collect<C: Chunks + ?Sized>(
+    chunks: &mut C,
+    expected: impl FnOnce(&C) -> usize,
+) -> Result<List> {
     let Some(first) = chunks.next_chunk()? else { return Ok(List::new()) };
     let Some(second) = chunks.next_chunk()? else { return Ok(first) };
+    let mut table = Table { expected: expected(chunks), ..Table::default() };
     let mut rest =
         [Ok(first), Ok(second)].into_iter().chain(std::iter::from_fn(|| chunks.next_chunk().transpose()));
-    let mut table = Table::default();
     while let Some(chunk) = rest.next().transpose()? {
         if !matches!(chunk.view(), ListView::Table(view) if table.append(view)?) {
             let mut rows = ListBuilder::new();
@@ -31,6 +38,7 @@ struct Table {
     /// By slot. A column may be shorter than the table.
     columns: Vec<TableColumnBuilder>,
     rows: usize,
+    expected: usize,
     origins: OriginBuilder,
 }
 
@@ -38,7 +46,10 @@ impl Table {
     /// Appends nothing and returns false if one order of columns can't serve both.
     fn append(&mut self, chunk: TableView) -> Result<bool> {
         let slots = self.keys.add(chunk.shape().keys().iter().map(|key| key.as_str()));
-        self.columns.resize_with(self.keys.len(), || TableColumnBuilder::new(0));
+        // A guess must not meet the memory limit, where the rows might not.
+        let room = Some(self.expected).filter(|&rows| rows < budget::left() / 16 / self.keys.len().max(1));
+        self.columns
+            .resize_with(self.keys.len(), || TableColumnBuilder::new(room.unwrap_or(0).min(MOST_ROOM)));
         if !self.keys.keeps_order(&slots) || self.keys.len() > 8 * slots.len() + 256 {
             return Ok(false);
         }

@@ -33,7 +33,7 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
-use rill_runtime::{Chunks, Halt, List, Value};
+use rill_runtime::{Chunks, Halt, List, Value, budget};
 
 use self::blocks::{Sizes, TextFile};
 use self::fault::Fault;
@@ -70,7 +70,7 @@ impl Input {
     pub fn into_value(self) -> Result<Value, Halt> {
         match self {
             Input::Value(value) => Ok(value),
-            Input::Rows(mut chunks) => collect::collect(&mut *chunks).map(Value::List),
+            Input::Rows(mut chunks) => collect::collect(&mut *chunks, |_| 0).map(Value::List),
         }
     }
 }
@@ -78,6 +78,16 @@ impl Input {
 /// One format's way of giving rows.
 trait Reader {
     fn read(&mut self) -> Result<Option<List>, Fault>;
+
+    /// Whether all pieces have the same columns.
+    fn has_fixed_columns(&self) -> bool {
+        true
+    }
+
+    /// About how many rows there are in all, or 0. `given` have been read.
+    fn expected_rows(&self, _given: usize) -> usize {
+        0
+    }
 
     /// The line of a row of the latest piece.
     fn line_of(&self, _row: usize) -> Option<u64> {
@@ -199,5 +209,16 @@ impl Chunks for Rows {
             self.reader = None;
         }
         chunk.map_err(|fault| fault.into_halt(&self.name))
+    }
+
+    fn read_all(&mut self) -> Result<List, Halt> {
+        if self.reader.as_ref().is_some_and(|reader| !reader.has_fixed_columns()) {
+            let chunks = std::iter::from_fn(|| budget::poll().and_then(|()| self.next_chunk()).transpose());
+            return List::concat(&chunks.collect::<Result<Vec<_>, _>>()?);
+        }
+        // Each piece is let go once it is copied, so the rows aren't held twice.
+        collect::collect(self, |rows| {
+            rows.reader.as_ref().map_or(0, |reader| reader.expected_rows(rows.count))
+        })
     }
 }

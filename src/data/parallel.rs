@@ -12,8 +12,10 @@ use super::options::{Interrupted, ReadOptions};
 
 /// Jobs are taken by one thread at a time, so looking further ahead would only cost memory.
 const MOST_AHEAD: usize = 16;
-/// Results count against the memory limit while they wait, so each job ahead needs this much of it to be free.
+/// Results count against the memory limit while they wait, so each job ahead needs at least this much of it to be free.
 const ROOM_PER_JOB: usize = 4 << 20;
+/// Past the first two, the results that wait hold no more than this, where their size is known.
+const MOST_BYTES: usize = 32 << 20;
 
 /// Taking a job reads the input, which one thread does at a time.
 type Jobs<J> = Box<dyn Iterator<Item = Result<J, Fault>> + Send>;
@@ -30,6 +32,8 @@ pub(super) struct Parallel<J, T> {
     threads: usize,
     live: bool,
     started: bool,
+    /// The size of the largest result, where the reader knows it.
+    largest: usize,
     interrupted: Option<Interrupted>,
 }
 
@@ -68,6 +72,7 @@ impl<J: Send + 'static, T: Send + 'static> Parallel<J, T> {
             threads: options.threads,
             live,
             started: false,
+            largest: 1,
             interrupted: options.interrupted.clone(),
         }
     }
@@ -94,13 +99,21 @@ impl<J: Send + 'static, T: Send + 'static> Parallel<J, T> {
         answer.transpose()
     }
 
-    fn look_ahead(&mut self) {
+    /// Says that a result may hold `bytes`.
+    #[cfg(feature = "parquet")]
+    pub fn expect(&mut self, bytes: usize) {
+        self.largest = self.largest.max(bytes);
+    }
+
+    /// Starts on the next jobs. A reader calls this once they can be done, so that they overlap its first result's use.
+    pub fn look_ahead(&mut self) {
         let mut queue = lock(&self.queue);
         if queue.ended || queue.jobs.as_ref().is_some_and(|jobs| jobs.size_hint().1 == Some(0)) {
             return;
         }
         self.threads = pool::threads(self.threads);
-        let ahead = (self.threads + 5).min(MOST_AHEAD).min(budget::left() / ROOM_PER_JOB);
+        let ahead = (self.threads + 5).min(MOST_AHEAD).min((MOST_BYTES / self.largest).max(2));
+        let ahead = ahead.min(budget::left() / ROOM_PER_JOB.max(self.largest.saturating_mul(3)));
         if self.threads == 1 || self.tickets.len() >= ahead {
             return;
         }

@@ -49,6 +49,11 @@ impl Source {
         Ok(Source { live, ..Source::new(adapter(Box::new(self))?) })
     }
 
+    /// The size of all of it, if that is known.
+    pub fn size(&self) -> Option<u64> {
+        self.counter.total
+    }
+
     pub fn is_live(&self) -> bool {
         self.live
     }

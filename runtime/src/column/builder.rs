@@ -20,7 +20,7 @@ pub struct ColumnBuilder {
 }
 
 impl ColumnBuilder {
-    /// An empty column that will have at least `expected` rows.
+    /// An empty column with room for `expected` rows.
     pub fn new(expected: usize) -> ColumnBuilder {
         let (data, charge) = (ColumnData::Bools(Vec::new()), SharedCharge::new(0));
         ColumnBuilder { data, present: None, source: None, is_blank: true, expected, charge }
@@ -54,6 +54,11 @@ impl ColumnBuilder {
             (ColumnData::Bools(all), Cells::Bools(more)) => all.extend_from_slice(more),
             (ColumnData::Text { text, offsets }, Cells::Text { text: more, offsets: bounds }) => {
                 let (start, base) = (bounds[0], text.len() as u64);
+                if known == 0 && rows >= 256 {
+                    // The first cells show about how long the others are, and growing would copy them all.
+                    let likely = (cell_bytes as usize).saturating_mul(self.expected) / rows;
+                    _ = text.try_reserve_exact(likely.saturating_add(likely / 16).min(budget::left() / 4));
+                }
                 text.push_str(&more[start as usize..(start + cell_bytes) as usize]);
                 offsets.extend(bounds[1..].iter().map(|end| end - start + base));
             }

@@ -111,7 +111,7 @@ enum Growing {
 }
 
 impl TableColumnBuilder {
-    /// An empty column that will have at least `expected` rows.
+    /// An empty column with room for `expected` rows.
     pub fn new(expected: usize) -> TableColumnBuilder {
         TableColumnBuilder(Growing::Plain(ColumnBuilder::new(expected)))
     }

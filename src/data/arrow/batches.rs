@@ -119,6 +119,21 @@ impl Planned {
     }
 }
 
+impl Converted {
+    /// About what it holds.
+    #[cfg(feature = "parquet")]
+    pub fn bytes(&self) -> usize {
+        let bytes = |part: &Part| match part {
+            Part::Flat(column) => match column.view().cells {
+                rill_runtime::Cells::Text { text, offsets } => text.len() + size_of_val(offsets),
+                _ => column.len() * size_of::<f64>(),
+            },
+            Part::Nested { array, .. } => unpacked_size(array),
+        };
+        self.columns.iter().flatten().map(bytes).sum()
+    }
+}
+
 fn unpacked_size(array: &dyn Array) -> usize {
     array.to_data().get_slice_memory_size().unwrap_or_else(|_| array.get_buffer_memory_size())
 }

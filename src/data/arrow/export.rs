@@ -57,12 +57,12 @@ fn array(name: &str, column: ColumnView, rows: usize) -> io::Result<ArrayRef> {
         return Ok(new_null_array(&DataType::Null, rows));
     }
     Ok(match column.cells {
-        Cells::Nums(cells) => Arc::new(Float64Array::new(cells.to_vec().into(), nulls)),
+        Cells::Nums(cells) => Arc::new(Float64Array::new(cleared(cells, column.present).collect(), nulls)),
         Cells::Bools(cells) => {
-            Arc::new(BooleanArray::new(cells.iter().map(|&byte| byte != 0).collect(), nulls))
+            Arc::new(BooleanArray::new(cleared(cells, column.present).map(|byte| byte != 0).collect(), nulls))
         }
         Cells::DateTimes(cells) => {
-            let ms = cells.iter().map(|&ms| ms as i64).collect();
+            let ms = cleared(cells, column.present).map(|ms| ms as i64).collect();
             Arc::new(TimestampMillisecondArray::new(ms, nulls).with_timezone("UTC"))
         }
         Cells::Text { text, offsets }
@@ -79,6 +79,12 @@ fn array(name: &str, column: ColumnView, rows: usize) -> io::Result<ArrayRef> {
         }
         Cells::Values(cells) => values(name, cells)?,
     })
+}
+
+/// The cells, with zero for the absent ones, which may hold anything.
+fn cleared<T: Copy + Default>(cells: &[T], present: Option<&[u8]>) -> impl Iterator<Item = T> {
+    let is_present = move |row: usize| present.is_none_or(|present| present[row] != 0);
+    cells.iter().enumerate().map(move |(row, &cell)| if is_present(row) { cell } else { T::default() })
 }
 
 fn strings(cells: impl ExactSizeIterator<Item = Option<impl AsRef<str>>>, bytes: usize) -> ArrayRef {

@@ -52,7 +52,8 @@ pub fn table_from_batches(batches: impl IntoIterator<Item = RecordBatch>) -> Res
     let batches: Vec<_> = batches.into_iter().collect();
     let mut importer = Importer::new(Owner::Host, &ReadOptions::default());
     batches.iter().for_each(|batch| importer.survey(batch));
-    super::collect::collect(&mut Imported::new(batches.into_iter().map(Ok), importer))
+    let rows = batches.iter().map(RecordBatch::num_rows).fold(0, usize::saturating_add);
+    super::collect::collect(&mut Imported::new(batches.into_iter().map(Ok), importer), |_| rows)
 }
 
 /// A list of dicts as a record batch. Other elements make the column `value`.

@@ -55,7 +55,7 @@ pub(super) fn stream(mut source: Source, options: &ReadOptions) -> Result<Decode
         // A packed stream's checksum comes last.
         reader.get_mut().check().map(|()| None)
     };
-    Ok(Decoder { schema, batches: Box::new(std::iter::from_fn(move || next().transpose())) })
+    Ok(Decoder { schema, rows: 0, batches: Box::new(std::iter::from_fn(move || next().transpose())) })
 }
 
 struct Parts {
@@ -111,5 +111,5 @@ pub(super) fn file(file: File, options: &ReadOptions) -> Result<Decoder, Fault> 
         report((at + 1) as f64 / count);
         batch.ok_or_else(|| damaged("a batch that its index lists is missing"))
     });
-    Ok(Decoder { schema, batches: Box::new(batches) })
+    Ok(Decoder { schema, rows: 0, batches: Box::new(batches) })
 }

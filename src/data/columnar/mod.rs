@@ -29,6 +29,8 @@ const STACK: usize = 4 << 20;
 /// A file's batches, with some of the columns that the script uses. All decoders of a file cut it at the same rows.
 struct Decoder {
     schema: SchemaRef,
+    /// How many rows the index counts, or 0.
+    rows: usize,
     batches: Box<dyn Iterator<Item = Result<RecordBatch, Fault>> + Send>,
 }
 
@@ -36,6 +38,7 @@ struct Table {
     /// One for each decoder. They advance side by side, however large the row groups are.
     lanes: Vec<Parallel<Planned, Converted>>,
     origin: Origin,
+    rows: usize,
 }
 
 fn damaged(error: impl std::fmt::Display) -> Fault {
@@ -66,12 +69,13 @@ pub(super) fn open(
         }
         _ => Ok(vec![ipc::stream(source, options)?]),
     })?;
+    let rows = decoders.first().map_or(0, |decoder| decoder.rows);
     let lanes = decoders.into_iter().map(|decoder| lane(decoder, live, options)).collect();
-    Ok(Box::new(Table { lanes, origin: Origin::file(name, RowUnit::Row) }))
+    Ok(Box::new(Table { lanes, rows, origin: Origin::file(name, RowUnit::Row) }))
 }
 
 fn lane(
-    Decoder { schema, mut batches }: Decoder,
+    Decoder { schema, mut batches, .. }: Decoder,
     live: bool,
     options: &ReadOptions,
 ) -> Parallel<Planned, Converted> {
@@ -128,6 +132,10 @@ fn progress(size: u64, options: &ReadOptions) -> impl Fn(f64) + Send + use<> {
 }
 
 impl Reader for Table {
+    fn expected_rows(&self, _: usize) -> usize {
+        self.rows
+    }
+
     fn read(&mut self) -> Result<Option<List>, Fault> {
         let parts = self.lanes.iter_mut().map(Parallel::next).collect::<Result<Vec<_>, _>>()?;
         let rows = |part: &Option<Converted>| part.as_ref().map(|part| part.rows);
@@ -135,6 +143,14 @@ impl Reader for Table {
             return Err(damaged("its columns differ in length"));
         }
         let parts: Option<Vec<_>> = parts.into_iter().collect();
-        parts.map(|parts| guarded(|| table(parts, &self.origin))).transpose()
+        let Some(parts) = parts else { return Ok(None) };
+        let (bytes, is_long) = (parts.iter().map(Converted::bytes).sum(), self.lanes.len() > 1);
+        for lane in &mut self.lanes {
+            lane.expect(bytes);
+            if is_long {
+                lane.look_ahead();
+            }
+        }
+        guarded(|| table(parts, &self.origin)).map(Some)
     }
 }

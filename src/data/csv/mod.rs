@@ -141,12 +141,20 @@ impl Table {
 }
 
 impl Reader for Table {
+    fn expected_rows(&self, given: usize) -> usize {
+        self.blocks.extrapolate(given)
+    }
+
     fn read(&mut self) -> Result<Option<List>, Fault> {
         let Some(((outcome, lines), above)) = self.blocks.next()? else { return Ok(None) };
         let batch = match outcome {
-            Outcome::Parsed(batch) => batch,
+            Outcome::Parsed(batch) => {
+                self.blocks.look_ahead();
+                batch
+            }
             Outcome::Undecided(grid) => {
                 self.decide(&grid, above);
+                self.blocks.look_ahead();
                 self.plan.parse(&grid).map_err(|fault| fault.below(above))?
             }
         };

@@ -197,10 +197,15 @@ fn characters_on_last_line(text: &str, indent: usize) -> usize {
 }
 
 impl Reader for Rows {
+    fn has_fixed_columns(&self) -> bool {
+        false
+    }
+
     fn read(&mut self) -> Result<Option<List>, Fault> {
         let Some((Parsed { records, lines, columns, ending }, above)) = self.blocks.next()? else {
             return Ok(None);
         };
+        self.blocks.look_ahead();
         self.indent = characters_on_last_line(&self.latest.text, self.indent);
         (self.latest, self.origin, self.above) = (records, lines.origin(&self.file, above), above);
         let table = columns

@@ -60,6 +60,40 @@ fn the_doubles_of_a_file_count_against_the_limit() {
 }
 
 #[test]
+fn large_batches_are_read_ahead_only_as_far_as_the_limit_allows() {
+    let text = "x".repeat(1 << 20);
+    let batch = RecordBatch::try_from_iter([(
+        "t",
+        Arc::new(arrow_array::StringArray::from(vec![&*text; 8])) as ArrayRef,
+    )])
+    .unwrap();
+    let mut writer = arrow_ipc::writer::StreamWriter::try_new(Vec::new(), batch.schema_ref()).unwrap();
+    (0..6).for_each(|_| writer.write(&batch).unwrap());
+    let source = Source::new(Box::new(io::Cursor::new(writer.into_inner().unwrap())));
+    let options = ReadOptions { threads: 2, ..Default::default() };
+    let Ok(Input::Rows(mut chunks)) = crate::data::read(source, None, "f", None, TINY, &options) else {
+        panic!("expected rows")
+    };
+    rill_runtime::budget::set_limit(30 << 20);
+    let mut rows = 0;
+    while let Some(chunk) = chunks.next_chunk().unwrap() {
+        rows += chunk.len();
+        // Lets the pool get ahead.
+        std::thread::sleep(std::time::Duration::from_millis(30));
+        rill_runtime::budget::poll().unwrap();
+    }
+    assert_eq!(rows, 48);
+}
+
+#[test]
+fn a_null_hides_nothing() {
+    use rill_runtime::{Column, ColumnData, Shape};
+    let column = Column::new(ColumnData::Nums(vec![7.0, 8.0]), Some(vec![0, 1]));
+    let batch = batch_from_table(&List::from_table(Shape::intern(["n"]), [column], 2)).unwrap();
+    assert_eq!(batch.column(0).to_data().buffer::<f64>(0), [0.0, 8.0]);
+}
+
+#[test]
 fn an_empty_list_is_a_file_without_rows() {
     for format in [OutFormat::Parquet, OutFormat::Arrow] {
         let bytes = written(format, |out| out.rows(&List::new())).unwrap();

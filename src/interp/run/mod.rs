@@ -20,7 +20,7 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use foldhash::HashMap;
-use rill_runtime::{Cell, Chunks, Halt, List, Value, budget};
+use rill_runtime::{Cell, Value, budget};
 
 use call::{enter_script, set_place};
 use programs::Programs;
@@ -131,8 +131,8 @@ impl Machine {
                 task.cells[at as usize] = Some(cell.clone());
             }
             let streamed = script.streams.iter().any(|stream| stream.var == *var);
-            if let Some(file) = (!streamed).then(|| self.host.files.remove(name)).flatten() {
-                set_place(&mut task, place, read_whole(file)?.into());
+            if let Some(mut file) = (!streamed).then(|| self.host.files.remove(name)).flatten() {
+                set_place(&mut task, place, file.read_all()?.into());
             } else if let Some(cell) = self.variables.get(name) {
                 set_place(&mut task, place, cell.get());
             }
@@ -190,13 +190,4 @@ impl Drop for Machine {
         self.variables.clear();
         cycles::collect();
     }
-}
-
-fn read_whole(mut file: Box<dyn Chunks>) -> Result<List, Halt> {
-    let mut chunks = Vec::new();
-    while let Some(chunk) = file.next_chunk()? {
-        budget::poll()?;
-        chunks.push(chunk);
-    }
-    List::concat(&chunks)
 }

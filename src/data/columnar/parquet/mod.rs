@@ -85,7 +85,7 @@ fn decoder(
             batch => Ok(batch),
         }
     };
-    Decoder { schema, batches: Box::new(std::iter::from_fn(move || next().transpose())) }
+    Decoder { schema, rows, batches: Box::new(std::iter::from_fn(move || next().transpose())) }
 }
 
 /// The row groups' counts decide, since some writers leave the file's total at zero.
