@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
+use super::direct::{self, Direct, GaveUp};
 use super::translate::{Problem, Translation};
 use crate::budget::{self, Charge, Ticker};
 use crate::{Halt, Result};
@@ -15,6 +16,8 @@ use crate::{Halt, Result};
 const MAX_BACKTRACKS: usize = 10_000_000;
 /// The worst-case steps that take a few tenths of a second.
 const QUICK: usize = 30_000_000;
+/// In more text than this, the library is quicker at finding where a match starts.
+const FEW_BYTES: usize = 40;
 const POLL_EVERY: Duration = Duration::from_millis(20);
 
 /// Where the whole match and each group lie. `None` is a group that took no part.
@@ -29,7 +32,7 @@ pub(super) struct Wanted {
 }
 
 enum Matcher {
-    Linear(regex::Regex),
+    Linear(regex::Regex, Option<Direct>),
     Backtracking(fancy_regex::Regex),
 }
 
@@ -50,7 +53,8 @@ impl Engine {
             let built = fancy_regex::RegexBuilder::new(&pattern.text).backtrack_limit(MAX_BACKTRACKS).build();
             Matcher::Backtracking(built.map_err(|error| unsupported(error.to_string()))?)
         } else {
-            Matcher::Linear(regex::Regex::new(&pattern.text).map_err(|error| unsupported(error.to_string()))?)
+            let regex = regex::Regex::new(&pattern.text).map_err(|error| unsupported(error.to_string()))?;
+            Matcher::Linear(regex, Direct::new(&pattern.text))
         };
         let weight = pattern.text.len().saturating_mul(pattern.copies).min(1 << 20);
         Ok(Engine { matcher: Arc::new(matcher), weight, groups: pattern.names.len() + 1 })
@@ -58,12 +62,12 @@ impl Engine {
 
     fn is_quick(&self, text: &str) -> bool {
         // A lookaround may scan the rest of the text from each position.
-        let scans = if matches!(*self.matcher, Matcher::Linear(_)) { 1 } else { text.len() / 64 + 1 };
+        let scans = if matches!(*self.matcher, Matcher::Linear(..)) { 1 } else { text.len() / 64 + 1 };
         text.len().saturating_mul(scans).saturating_mul(self.weight) <= QUICK
     }
 
     pub(super) fn is_match(&self, text: &str) -> Result<bool> {
-        if let (Matcher::Linear(regex), true) = (&*self.matcher, self.is_quick(text)) {
+        if let (Matcher::Linear(regex, _), true) = (&*self.matcher, self.is_quick(text)) {
             return Ok(regex.is_match(text));
         }
         let mut found = false;
@@ -93,7 +97,7 @@ impl Engine {
             return self.search_aside(text, wanted, each);
         }
         let mut ticker = Ticker::default();
-        let is_short = text.len() < 256 && matches!(*self.matcher, Matcher::Linear(_));
+        let is_short = text.len() < 256 && matches!(*self.matcher, Matcher::Linear(..));
         self.matcher.search(text, wanted, &mut |groups| {
             // One search may scan all of the text, however short its match.
             if is_short { ticker.tick() } else { budget::poll() }.and_then(|()| each(groups))
@@ -148,11 +152,23 @@ impl Matcher {
     }
 
     fn find(&self, text: &str, from: usize, with_groups: bool) -> Result<Option<Groups>> {
+        if let Matcher::Linear(regex, Some(direct)) = self {
+            let found = match direct.is_anchored || text.len() - from <= FEW_BYTES {
+                true => direct.find(text, from),
+                false if with_groups && regex.captures_len() > 1 && direct::suits(text) => {
+                    regex.find_at(text, from).map_or(Ok(None), |whole| direct.find(text, whole.start()))
+                }
+                false => Err(GaveUp),
+            };
+            if let Ok(found) = found {
+                return Ok(found);
+            }
+        }
         Ok(match self {
-            Matcher::Linear(regex) if !with_groups || regex.captures_len() == 1 => {
+            Matcher::Linear(regex, _) if !with_groups || regex.captures_len() == 1 => {
                 regex.find_at(text, from).map(|found| smallvec::smallvec![Some(found.range())])
             }
-            Matcher::Linear(regex) => regex
+            Matcher::Linear(regex, _) => regex
                 .captures_at(text, from)
                 .map(|groups| groups.iter().map(|group| Some(group?.range())).collect()),
             Matcher::Backtracking(regex) => {

@@ -2,6 +2,7 @@
 //!
 //! They run in linear time. Only lookaround and backreferences backtrack, under a step budget.
 
+mod direct;
 mod engine;
 mod translate;
 
