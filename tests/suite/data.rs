@@ -116,3 +116,17 @@ fn tables_are_written_and_read_alike_on_any_number_of_threads() {
         assert!(copy(name, "out.csv", "3") == text.as_bytes(), "{name}");
     }
 }
+
+#[test]
+fn a_dict_whose_other_fields_are_unread_isnt_taken_for_empty() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("f.jsonl");
+    std::fs::write(&path, "{\"a\":{\"x\":{\"y\":1}}}\n{\"a\":{\"z\":1}}\n").unwrap();
+    for body in [r#"$["A"] ?? 9"#, r#"$.a["x"].y ?? 9"#] {
+        assert!(
+            run(&format!("$rows -> seq({{ {body} }})"), &path, &[]).stderr.contains("RILL-R009"),
+            "{body}"
+        );
+    }
+    assert_eq!(run("$rows -> seq({ $.a.x.y ?? 9 })", &path, &[]).stdout, "value\n1\n9\n");
+}

@@ -169,6 +169,23 @@ impl Analysis<'_> {
         })
     }
 
+    /// `??` falls back at a link that is empty, where an index into any other dict may halt. So it sees whether it is.
+    fn indexed_links(&mut self, mut chain: ExprId) {
+        loop {
+            chain = match self.script[chain].kind {
+                Kind::Index { target, .. } => {
+                    self.demand(target, &Demand::with_elements(NOTHING));
+                    target
+                }
+                Kind::Field { target, .. }
+                | Kind::Key { target, .. }
+                | Kind::Method { target, .. }
+                | Kind::FirstOf { target, .. } => target,
+                _ => return,
+            };
+        }
+    }
+
     /// What looking up `key` demands of a dict or list.
     fn lookup(&mut self, key: ExprId, part: Demand) -> Demand {
         self.demand(key, &Demand::Whole);
@@ -214,6 +231,7 @@ impl Analysis<'_> {
                 return Some((*condition, NOTHING));
             }
             Kind::Default { value, fallback, .. } => {
+                self.indexed_links(*value);
                 self.demand(*fallback, demand);
                 return Some((*value, same.and(&Demand::with_elements(NOTHING))));
             }
