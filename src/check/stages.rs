@@ -1,7 +1,7 @@
 //! Pipelines.
 
 use rill_runtime::Kind;
-use rill_runtime::library::{Param, Reads, Role, Shortcut};
+use rill_runtime::library::{Naming, Param, Reads, Role, Shortcut};
 
 use super::infer::Checker;
 use super::ty::{ANY, Detail, Ty, a};
@@ -135,7 +135,12 @@ impl Checker<'_> {
             }
             Body::Callable(callee) => {
                 let (closure, span) = (self.expr(*callee), self.script[*callee].span);
-                match (closure.outside(&[Kind::Closure]), closure.detail) {
+                let kinds: &[Kind] = match param.naming {
+                    Naming::Never => &[Kind::Closure],
+                    Naming::Order => &[Kind::Closure, Kind::String, Kind::List, Kind::Dict, Kind::Ordered],
+                    _ => &[Kind::Closure, Kind::String, Kind::List],
+                };
+                match (closure.outside(kinds), closure.detail) {
                     (Some(kind), _) => self.fault(
                         param.refusal.0,
                         span,

@@ -16,7 +16,7 @@ pub struct Pruned {
 }
 
 /// If `failure` is about a column that the script asks of `files` and none has, tells which they do have.
-pub fn explain(failure: Failure, files: &[Pruned]) -> Failure {
+pub fn explain(mut failure: Failure, files: &[Pruned]) -> Failure {
     let headers = || files.iter().filter_map(|file| Some((file, file.names.get()?)));
     let is_missing = |name: &&String| {
         failure.message.contains(&format!("`{name}`")) && !headers().any(|(_, names)| names.contains(name))
@@ -31,6 +31,12 @@ pub fn explain(failure: Failure, files: &[Pruned]) -> Failure {
     }
     if hints.is_empty() {
         return failure;
+    }
+    // A `tbl::` function knows only the columns that were read.
+    if failure.message.contains(": no row has a column `") {
+        let message = failure.message.split("; the nearest is `").next().unwrap_or_default();
+        let nearest = near.map(|near| format!("; the nearest is `{near}`")).unwrap_or_default();
+        failure.message = format!("{message}{nearest}");
     }
     // A row's own list of its keys would leave out those that weren't read.
     hints.extend(failure.help.as_deref().map(|help| match help.split_once("; `") {

@@ -10,9 +10,15 @@ use crate::resolve::hir::{Body, ExprId, Item, Kind, Script, Stage};
 /// A shorter table gains too little from skipping the key's code.
 pub(crate) const FEW_ROWS: usize = 1024;
 
-/// The names in a key closure that is just `$.a` or `tuple[$.a, $.b]`, and whether it is a tuple.
+/// The names in a key closure that is just `$.a` or `tuple[$.a, $.b]`, or in its place, and whether it is a tuple.
 pub(crate) fn key_fields<'a>(script: &'a Script, stage: &Stage) -> Option<(Vec<&'a str>, bool)> {
-    let Body::Inline { element, expr, .. } = stage.key()? else { return None };
+    let (element, expr) = match stage.key()? {
+        Body::Inline { element, expr, .. } => (element, expr),
+        Body::Callable(names) => {
+            let names = script.written_names(*names).filter(|names| !names.is_empty())?;
+            return Some((names.clone(), names.len() > 1));
+        }
+    };
     let field = |id: ExprId| {
         let Kind::Field { target, name, .. } = &script[id].kind else { return None };
         let is_element = matches!(&script[*target].kind, Kind::Read(read) if read.candidates == [*element]);

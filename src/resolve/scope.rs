@@ -186,6 +186,11 @@ impl Scopes {
         self.writes.push(Site { expr, scope, time: expr.0 as usize });
     }
 
+    /// Whether the script so far sets a variable called `text` that `scope` sees.
+    pub fn declares(&self, scope: ScopeId, text: &str) -> bool {
+        self.outwards(Some(scope)).any(|scope| scope.variables.contains_key(text))
+    }
+
     pub fn note_caller(&mut self, pipeline: ExprId, stage: usize, scope: ScopeId, time: usize) {
         self.callers.push((Site { expr: pipeline, scope, time }, stage));
     }

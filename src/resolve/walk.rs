@@ -232,6 +232,21 @@ impl Argument {
 }
 
 impl Script {
+    /// The columns that `id` names, if it is a literal: a text, a list of them, or a dict with them as keys.
+    pub fn written_names(&self, id: ExprId) -> Option<Vec<&str>> {
+        let text = |id: ExprId| if let Kind::Text(text) = &self[id].kind { Some(&**text) } else { None };
+        match &self[id].kind {
+            Kind::List(items) => {
+                items.iter().map(|item| if let Item::One(id) = item { text(*id) } else { None }).collect()
+            }
+            Kind::Dict { entries, .. } => entries
+                .iter()
+                .map(|entry| if let Entry::Named(key, _) = entry { Some(&**key) } else { None })
+                .collect(),
+            _ => text(id).map(|text| vec![text]),
+        }
+    }
+
     /// For each variable that one capture alone sets, the value that it captures.
     pub fn only_captures(&self) -> Vec<Option<ExprId>> {
         let mut values = vec![None; self.vars.len()];

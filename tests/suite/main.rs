@@ -26,4 +26,5 @@ mod repetitions;
 mod run;
 mod support;
 mod terminal;
+mod verbs;
 mod waiting;

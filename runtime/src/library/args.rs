@@ -14,6 +14,23 @@ pub struct Param {
     pub needs: Option<Kind>,
     /// The id of the halt for an argument that isn't the closure or the kind that it `needs`, and whether `guard` catches it.
     pub refusal: (&'static str, bool),
+    pub naming: Naming,
+}
+
+/// Whether an argument may name columns of the rows, and who then reads those.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Naming {
+    Never,
+    /// The stage's operator does.
+    Own,
+    /// The same, and a dict's keys are names too.
+    Order,
+    /// The operator gets the cells as its keys.
+    Key,
+    /// The same, and its result has a `key` column.
+    Label,
+    /// The same, but it never sees a row that lacks a cell.
+    Complete,
 }
 
 /// What an entry does with an argument.
@@ -47,6 +64,21 @@ impl Param {
             role: Role::Value,
             needs: None,
             refusal: ("RILL-R040", false),
+            naming: Naming::Never,
+        }
+    }
+
+    pub(crate) const fn naming(self, naming: Naming) -> Param {
+        Param { naming, ..self }
+    }
+
+    /// Whether `arg` names columns, where it could have been a closure.
+    #[inline]
+    pub fn is_named_by(&self, arg: &Value) -> bool {
+        match arg {
+            Value::Str(_) | Value::List(_) => self.naming != Naming::Never && self.is_closure(),
+            Value::Dict(_) | Value::Ordered(_) => self.naming == Naming::Order,
+            _ => false,
         }
     }
 
@@ -81,12 +113,14 @@ impl Param {
     /// Halts unless `arg`, which `function` is to call, is a closure or is unset.
     #[inline]
     pub fn check_closure(&self, function: &str, arg: &Value) -> Result<()> {
-        if matches!(arg, Value::Closure(_) | Value::Unset) {
+        if matches!(arg, Value::Closure(_) | Value::Unset) || self.is_named_by(arg) {
             return Ok(());
         }
         arg.check_valid()?;
         let mut halt =
             Halt::fatal(self.refusal.0, format!("`{function}` needs a closure, got {}", arg.type_name()));
+        halt.help =
+            (self.naming != Naming::Never).then(|| "a column's name or a list of names will do too".into());
         halt.catchable = self.refusal.1;
         Err(halt)
     }

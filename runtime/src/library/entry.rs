@@ -39,6 +39,8 @@ pub struct Entry {
     /// Whether a host's function of the same name leaves the stage as it is. A new entry isn't reserved, since a host
     /// may have had the name first.
     pub reserved: bool,
+    /// Whether its operator, though no stage follows it in a loop, puts rows out as it goes, for a host to take.
+    pub trickles: bool,
     /// Whether `guard` can't catch a call of the method on the wrong receiver.
     pub(super) strict: bool,
     reads: &'static [Reads],
@@ -108,6 +110,7 @@ impl Entry {
             shortcut: None,
             ignores_extra: false,
             reserved: false,
+            trickles: false,
             strict: false,
             reads: &[],
             mask: 0,
@@ -171,6 +174,10 @@ impl Entry {
 
     pub(super) const fn reserved(self) -> Entry {
         Entry { reserved: true, ..self }
+    }
+
+    pub(super) const fn trickling(self) -> Entry {
+        Entry { trickles: true, ..self }
     }
 
     pub(super) const fn strict(self) -> Entry {

@@ -1,6 +1,7 @@
 //! One [`Entry`] for each function, method and stage. The interpreter, the compiler, the planner, `rill check` and the
 //! manual all read these.
 
+mod agg;
 mod args;
 mod entry;
 mod general;
@@ -12,17 +13,19 @@ mod pacing;
 mod reads;
 pub mod sequence;
 mod stage;
-mod stat;
+pub(crate) mod stat;
 mod tbl;
 mod text;
 mod time;
+mod verbs;
 mod windows;
+mod zoned;
 
 use std::sync::LazyLock;
 use std::time::Duration;
 
 pub(crate) use args::{Args, expect_number};
-pub use args::{Param, Role};
+pub use args::{Naming, Param, Role};
 pub use entry::{Effects, Entry, Example, Impl, Native, Shortcut};
 pub use loops::{REPETITION, UNIFORM_REPETITION};
 pub use reads::{Part, Reads};
@@ -30,7 +33,9 @@ pub use sequence::count;
 pub use stage::StageForm;
 pub use tbl::SIDE;
 pub use time::parse_datetime;
+pub use verbs::steps;
 
+use crate::table::verbs::InputColumns;
 use crate::{Dict, Result, Value};
 
 /// What builtins need from whoever runs the script.
@@ -63,6 +68,11 @@ pub trait Context {
         1
     }
 
+    /// The columns of the run's data. Without them, a column with no cell is taken for a misspelt name.
+    fn input_columns(&self) -> InputColumns {
+        InputColumns::default()
+    }
+
     /// When the chunk at hand arrived. Time stands still for a script that never waits.
     fn arrival(&mut self) -> Duration {
         Duration::ZERO
@@ -75,10 +85,13 @@ pub fn entries() -> impl Iterator<Item = &'static Entry> {
         general::ENTRIES,
         loops::ENTRIES,
         tbl::ENTRIES,
+        verbs::ENTRIES,
+        agg::ENTRIES,
         sequence::ENTRIES,
         windows::ENTRIES,
         pacing::ENTRIES,
         time::ENTRIES,
+        zoned::ENTRIES,
         math::ENTRIES,
         stat::ENTRIES,
         namespaces::ENTRIES,
@@ -99,7 +112,7 @@ pub fn all() -> impl Iterator<Item = &'static Entry> {
 /// The function with this full name.
 pub fn lookup(name: &str) -> Option<&'static Entry> {
     static BY_NAME: LazyLock<hashbrown::HashMap<&str, &Entry>> =
-        LazyLock::new(|| all().map(|entry| (entry.name, entry)).collect());
+        LazyLock::new(|| all().chain(&steps::FINDERS).map(|entry| (entry.name, entry)).collect());
     BY_NAME.get(name).copied()
 }
 

@@ -2,8 +2,9 @@
 
 use super::args::check_arguments;
 use super::sequence::{elements, for_each_element};
-use super::{Context, Entry};
-use crate::table::{Open, Opening, Running};
+use super::{Context, Entry, Naming};
+use crate::table::verbs::{ByName, NamedKey};
+use crate::table::{Groups, Open, Opening, Running};
 use crate::{Kind, List, Result, Value};
 
 /// What a stage does with each element. Every form but `Operator` has code of its own in the interpreter and in
@@ -105,13 +106,43 @@ impl StageForm {
 
 impl Entry {
     /// Starts the stage's operator over a sequence of the kind `source`. `args` come after the sequence, one for each
-    /// parameter. Those of closures are ignored, and one that has a [`KeyOf`](super::Role::KeyOf) is what [`SIDE`](super::SIDE) gave.
+    /// parameter. Closures are ignored, but names may stand in their place. One that has a [`KeyOf`](super::Role::KeyOf) is what [`SIDE`](super::SIDE) gave.
     pub fn open(&self, context: &mut dyn Context, source: Kind, args: &[Value]) -> Result<Running> {
         let Some(StageForm::Operator { open, .. }) = self.form else { return Err(self.needs_interpreter()) };
         for (at, param) in self.later_params().iter().enumerate().filter(|(_, param)| !param.is_closure()) {
             check_arguments(self.name, &[*param], args.get(at..=at).unwrap_or_default())?;
         }
-        open(Opening { name: self.name, args, source, context }).map(Running::new)
+        let mut keys = self
+            .later_params()
+            .iter()
+            .zip(args)
+            .filter(|(param, _)| param.naming != Naming::Never && param.is_closure());
+        keys.try_for_each(|(param, arg)| param.check_closure(self.name, arg))?;
+        let opening = Opening { name: self.name, args, source, context };
+        Ok(Running::new(match self.named_key(&opening)? {
+            Some((key, naming)) => Box::new(ByName { key, naming, inner: open(opening)? }),
+            None => open(opening)?,
+        }))
+    }
+
+    /// Starts the groups of `tbl::fold_by`. `args` are as for [`Entry::open`].
+    pub fn open_groups(&self, context: &mut dyn Context, args: &[Value]) -> Result<Groups> {
+        let named = self.named_key(&Opening { name: self.name, args, source: Kind::List, context })?;
+        Ok(Groups::by(named.map(|(key, _)| key)))
+    }
+
+    /// Whether its key is given by name in `args`, so that nothing need be called for an element.
+    pub fn has_names(&self, args: &[Value]) -> bool {
+        self.later_params().iter().zip(args).any(|(param, arg)| param.is_named_by(arg))
+    }
+
+    /// The names in place of its key, unless its operator reads those itself.
+    fn named_key(&self, opening: &Opening) -> Result<Option<(NamedKey, Naming)>> {
+        let mut params = self.later_params().iter().zip(opening.args);
+        let named = params.find(|(param, arg)| {
+            param.is_named_by(arg) && !matches!(param.naming, Naming::Own | Naming::Order)
+        });
+        named.map(|(param, arg)| Ok((NamedKey::new(opening, arg)?, param.naming))).transpose()
     }
 
     /// Runs the stage's operator over the first operand. `keys` has one for each element, in place of the key's

@@ -2,18 +2,21 @@
 
 use super::args::ITEMS;
 use super::loops::{FOLD_BODY, START, stage};
-use super::{Entry, Param, Part, Reads, Role, Shortcut, StageForm, count};
+use super::{Entry, Naming, Param, Part, Reads, Role, Shortcut, StageForm, count};
 use crate::Kind;
 use crate::table::{Grouping, Join, Open, Side, Sorter, Top};
 
-const KEY: Param = Param::closure("key", Role::Key);
+const KEY: Param = Param::closure("key", Role::Key).naming(Naming::Key);
+const LABEL: Param = KEY.naming(Naming::Label);
 const KEYED: &[Param] = &[ITEMS, KEY];
+const LOOKUP: &[Param] = &[ITEMS, KEY.naming(Naming::Complete)];
 const GROUP_VALUE: Reads = Reads::Moves { from: &[], to: &[Part::Element, Part::Field("value")] };
 const JOIN: &[Param] = &[
     Param::items("left"),
     Param::items("right"),
-    Param::closure("left_key", Role::Key),
-    Param::closure("right_key", Role::KeyOf(1)),
+    Param::closure("left_key", Role::Key).naming(Naming::Complete),
+    Param::closure("right_key", Role::KeyOf(1)).naming(Naming::Complete).optional(),
+    Param::any("options").optional(),
 ];
 
 const fn listing(name: &'static str, params: &'static [Param], open: Open) -> Entry {
@@ -30,10 +33,10 @@ const fn best(name: &'static str, largest: bool, open: Open) -> Entry {
 /// Takes a stage's second sequence through the key that has a [`Role::KeyOf`]. The stage gets its result in place of
 /// that sequence.
 pub static SIDE: Entry =
-    Entry::reducer("right_key", KEYED, |_| Ok(Box::<Side>::default())).reading(&[Reads::ROWS]);
+    Entry::reducer("right_key", LOOKUP, |_| Ok(Box::<Side>::default())).reading(&[Reads::ROWS]);
 
 pub(super) static ENTRIES: &[Entry] = &[
-    Entry::reducer("sort", &[ITEMS, KEY.optional().refused_with("#TYPE_MISMATCH", true)], |opening| {
+    Entry::reducer("sort", &[ITEMS, KEY.naming(Naming::Never).optional().refused_with("#TYPE_MISMATCH", true)], |opening| {
         Ok(Box::new(Sorter::over(opening.source, opening.context.threads())))
     })
     .reading(&[Reads::ROWS])
@@ -43,18 +46,18 @@ pub(super) static ENTRIES: &[Entry] = &[
         "list[1, 3, 2] -> sort({ -$ })",
         "list[3, 2, 1]",
     ),
-    listing("tbl::group_by", KEYED, |opening| Ok(Box::new(Grouping::rows(opening.context.threads()))))
+    listing("tbl::group_by", &[ITEMS, LABEL], |opening| Ok(Box::new(Grouping::rows(opening.context.threads()))))
         .reading(&[Reads::rows_to(&[Part::Element, Part::Field("rows"), Part::Element])])
         .doc("Each `key` with its `rows`.", "list[1, 3] -> tbl::group_by({ $ % 2 })", "list[dict[key: 1, rows: list[1, 3]]]"),
-    listing("tbl::count_by", KEYED, |_| Ok(Box::new(Grouping::counts())))
+    listing("tbl::count_by", &[ITEMS, LABEL], |_| Ok(Box::new(Grouping::counts())))
         .reading(&[Reads::Count])
         .doc("Each `key` with its `count`.", "list[1, 3] -> tbl::count_by({ $ % 2 })", "list[dict[key: 1, count: 2]]"),
-    stage("tbl::fold_by", &[ITEMS, KEY, START, FOLD_BODY], StageForm::FoldBy).gives(Kind::List).reading(&[Reads::Count, Reads::All, GROUP_VALUE, GROUP_VALUE]).doc(
+    stage("tbl::fold_by", &[ITEMS, LABEL, START, FOLD_BODY], StageForm::FoldBy).gives(Kind::List).reading(&[Reads::Count, Reads::All, GROUP_VALUE, GROUP_VALUE]).doc(
         "Each `key` with the `value` of a `fold` over its rows.",
         "list[1, 3] -> tbl::fold_by({ $ % 2 }, 0, { $@ + $ })",
         "list[dict[key: 1, value: 4]]",
     ),
-    Entry::reducer("tbl::index_by", KEYED, |_| Ok(Box::new(Grouping::lasts())))
+    Entry::reducer("tbl::index_by", LOOKUP, |_| Ok(Box::new(Grouping::lasts())))
         .gives(Kind::Dict).reserved()
         .reading(&[Reads::rows_to(&[Part::AnyField])])
         .doc(
@@ -65,11 +68,13 @@ pub(super) static ENTRIES: &[Entry] = &[
     Entry::reducer("tbl::join", JOIN, |opening| Ok(Box::new(Join::with(&opening.args[0])?)))
         .gives(Kind::List).reading(&[Reads::Merges, Reads::Merges])
         .doc(
-            "The merged dicts of each pair of rows with one key, in the order of `left`. The left row wins a clash.",
-            "list[dict[k: 1, a: 2]] -> tbl::join(list[dict[k: 1, b: 3]], { $.k }, { $.k })",
+            "The merged dicts of each pair of rows with one key, in the order of `left`. `right_key` defaults to `left_key`. The \
+             left row wins a clash, unless the option `suffix: \"_r\"` keeps the right's column under a longer name.",
+            "list[dict[k: 1, a: 2]] -> tbl::join(list[dict[k: 1, b: 3]], { $.k })",
             "list[dict[k: 1, a: 2, b: 3]]",
         )
         .tested(&[
+            ("list[dict[k: 1, a: 2]] -> tbl::join(list[dict[j: 1]], { $.k }, { $.j })", "list[dict[k: 1, a: 2, j: 1]]"),
             ("range(0, 3) -> seq({ dict[k: $] }) -> tbl::join(list[], { $.k }, { $.k })", "list[]"),
             ("tbl::join(...tuple[list[dict[k: 1]], list[dict[j: 1]], { $.k }, { $.j }])", "list[dict[k: 1, j: 1]]"),
             ("list[1] -> tbl::join(list[1], { $ }, { $ })", "!#TYPE_MISMATCH"),

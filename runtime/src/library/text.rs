@@ -2,7 +2,7 @@
 
 use crate::budget::{self, Ticker};
 use crate::library::{Args, Context, Entry, Native, Param};
-use crate::pattern::{Pattern, is_space};
+use crate::pattern::{Groups, Pattern, is_space};
 use crate::{Dict, Kind, ListBuilder, Result, Shape, Str, Value};
 
 const SEARCH: &[Param] = &[Param::string("search")];
@@ -92,6 +92,19 @@ pub(super) static ENTRIES: &[Entry] = &[
             (r#"text::split("a(b", "(")"#, r#"list["a(b"]"#),
             (r#"text::split(1, ",")"#, "!RILL-R001"),
         ]),
+    Entry::function("text::match_all", &[Param::string("text"), Param::pattern()], all_matches)
+        .gives(Kind::List)
+        .doc(
+            "Each match of a regular expression, as `.match` gives it.",
+            r#""a1 b22" -> text::match_all("\\d+") -> seq({ $.matched })"#,
+            r#"list["1", "22"]"#,
+        )
+        .tested(&[
+            (r#"text::match_all("é1 ü2", "\\d") -> seq({ $.index })"#, "list[1, 4]"),
+            (r#"text::match_all("ab", "x*") -> seq({ $.index })"#, "list[0, 1, 2]"),
+            (r#"text::match_all("ab", "(a)|(b)") -> seq({ $.groups })"#, r#"list[list["a", ""], list["", "b"]]"#),
+            (r#"text::match_all("ab", "x")"#, "list[]"),
+        ]),
 ];
 
 fn char_index(text: &Str, byte: usize) -> Value {
@@ -141,14 +154,30 @@ fn padding(args: &[Value]) -> Result<Str> {
 }
 
 fn first_match(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
-    thread_local! {
-        static MATCH: std::rc::Rc<Shape> = Shape::intern(["matched", "index", "groups"]);
-    }
     let text = args.text(0);
     let found = Pattern::get(args.text(1), context)?.map_or(Ok(None), |pattern| pattern.find(text))?;
     let Some(groups) = found else { return Ok(Dict::new().into()) };
-    budget::check(groups.iter().flatten().map(ExactSizeIterator::len).sum())?;
     let index = char_index(text, groups[0].as_ref().map_or(0, |whole| whole.start));
+    matched(text, groups, index)
+}
+
+fn all_matches(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
+    let (text, mut matches, mut from, mut index) = (args.text(0), ListBuilder::new(), 0, 0);
+    if let Some(pattern) = Pattern::get(args.text(1), context)? {
+        pattern.for_each_match(text, true, true, &mut |groups| {
+            let start = groups[0].as_ref().map_or(from, |whole| whole.start);
+            index += text[std::mem::replace(&mut from, start)..start].chars().count();
+            matches.push(matched(text, groups, index.into())?)
+        })?;
+    }
+    Ok(matches.finish().into())
+}
+
+fn matched(text: &str, groups: Groups, index: Value) -> Result<Value> {
+    thread_local! {
+        static MATCH: std::rc::Rc<Shape> = Shape::intern(["matched", "index", "groups"]);
+    }
+    budget::check(groups.iter().flatten().map(ExactSizeIterator::len).sum())?;
     let mut texts = groups.into_iter().map(|range| Value::from(range.map_or("", |range| &text[range])));
     let matched = texts.next().unwrap_or_default();
     Ok(Dict::from_shape(MATCH.with(Clone::clone), [matched, index, Value::List(texts.collect())]).into())

@@ -64,6 +64,22 @@ pub(super) static ENTRIES: &[Entry] = &[
         ("list[1] -> vec::trailing(0)", "!#INVALID_INPUT"),
         ("list[1] -> vec::trailing(1.5)", "!#INVALID_INPUT"),
     ]),
+    Entry::transformer("vec::lag", &[ITEMS, N, Param::any("fill")], |Opening { name, args, .. }| {
+        let places = whole(name, "n", args.number(0), 0.0)?;
+        Ok(Box::new(Lag { places, fill: args[1].clone(), recent: List::new() }))
+    })
+    .reading(&[Reads::Merges, Reads::All, Reads::AS_ROW])
+    .doc(
+        "For each element, the one `n` places before it, or `fill`.",
+        "list[1, 2, 3] -> vec::lag(1, 0)",
+        "list[0, 1, 2]",
+    )
+    .tested(&[
+        ("range(1, 4) -> vec::lag(0, 9)", "list[1, 2, 3]"),
+        ("range(1, 4) -> vec::lag(1e30, 9)", "list[9, 9, 9]"),
+        ("iterate(1, { $ + 1 }) -> take(5) -> vec::lag(2, 0)", "list[0, 0, 1, 2, 3]"),
+        ("list[1] -> vec::lag(-1, 0)", "!#INVALID_INPUT"),
+    ]),
 ];
 
 /// `window` and `batch`. The windows of a list share its buffer.
@@ -188,6 +204,32 @@ impl Operator for Trailing {
         let first = self.recent.len();
         self.recent = appended(mem::take(&mut self.recent), items.clone())?;
         self.cut(first, out)
+    }
+}
+
+struct Lag {
+    places: usize,
+    fill: Value,
+    /// The last elements, of which there are at most `places`.
+    recent: List,
+}
+
+impl Operator for Lag {
+    fn push(&mut self, item: Value, _: Option<Value>, out: &mut Outlet) -> Result<()> {
+        self.recent.push(item)?;
+        let Some(earlier) = self.recent.get(0).filter(|_| self.recent.len() > self.places) else {
+            return out.push(self.fill.clone());
+        };
+        self.recent = self.recent.slice(1, usize::MAX);
+        out.push(earlier)
+    }
+
+    fn push_all(&mut self, items: &List, _: Option<&List>, out: &mut Outlet) -> Result<()> {
+        let (all, mut ticker) = (appended(mem::take(&mut self.recent), items.clone())?, Ticker::default());
+        let known = all.len().saturating_sub(self.places);
+        (known..items.len()).try_for_each(|_| ticker.tick().and_then(|()| out.push(self.fill.clone())))?;
+        self.recent = all.slice(known, usize::MAX);
+        out.push_all(&all.slice(0, known))
     }
 }
 

@@ -9,7 +9,8 @@ mod translate;
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use engine::{Engine, Groups, Wanted};
+pub(crate) use engine::Groups;
+use engine::{Engine, Wanted};
 use translate::{Problem, translate};
 
 use crate::{Context, Halt, Result, Str, budget};

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::KeyColumns;
 use super::groups::labelled;
 use super::keys::{Keys, check_kind};
+use super::verbs::NamedKey;
 use crate::budget::{Charge, Ticker};
 use crate::{Cells, ColumnData, Dict, List, ListView, Result, Shape, TableColumn, Value};
 
@@ -12,6 +13,8 @@ use crate::{Cells, ColumnData, Dict, List, ListView, Result, Shape, TableColumn,
 #[derive(Default)]
 pub struct Groups {
     keys: Keys,
+    /// Set if the key is given by name.
+    named: Option<Box<NamedKey>>,
     /// Empty while there are `numbers`.
     values: Vec<Value>,
     numbers: Option<Numbers>,
@@ -103,14 +106,15 @@ impl Numbers {
 }
 
 impl Groups {
-    /// No groups.
-    pub fn new() -> Groups {
-        Groups::default()
+    pub(crate) fn by(named: Option<NamedKey>) -> Groups {
+        Groups { named: named.map(Box::new), ..Groups::default() }
     }
 
-    /// The slot of `key`. A new one starts as `start`.
+    /// The slot of `key`, which is the row itself where the key is given by name. A new one starts as `start`.
     #[inline]
     pub fn slot(&mut self, key: &Value, start: &Value) -> Result<usize> {
+        let cells = self.named.as_mut().map(|named| named.of(key)).transpose()?;
+        let key = cells.as_ref().map_or(key, |(cells, _)| cells);
         check_kind(key)?;
         let (slot, is_new) = self.keys.number(key)?;
         if is_new {
@@ -121,12 +125,14 @@ impl Groups {
 
     /// The slot of each of `keys`.
     pub fn slots(&mut self, keys: &List, start: &Value) -> Result<Vec<usize>> {
+        self.named.iter_mut().for_each(|named| named.note_complete());
         let slots = self.keys.number_all(keys, true);
         self.start_new(start).and(slots)
     }
 
     /// Like [`Groups::slots`].
     pub fn slots_of_columns(&mut self, keys: &KeyColumns, start: &Value) -> Result<Vec<usize>> {
+        self.named.iter_mut().for_each(|named| named.note_complete());
         let slots = self.keys.number_columns(keys);
         self.start_new(start).and(slots)
     }
@@ -234,6 +240,7 @@ impl Groups {
             }
             None => self.values.into(),
         };
-        labelled(self.keys, "value", values, self.tried)
+        let groups = labelled(self.keys, "value", values, self.tried)?;
+        if let Some(named) = self.named { named.label(groups) } else { Ok(groups) }
     }
 }

@@ -23,6 +23,8 @@ pub(super) fn check_kind(key: &Value) -> Result<()> {
     match key {
         Value::Num(_) | Value::Str(_) | Value::Bool(_) | Value::Tuple(_) => Ok(()),
         Value::DateTime(_) | Value::Duration(_) | Value::Atom(_) => Ok(()),
+        // Only a name gives an absent cell.
+        Value::Dict(_) | Value::Unset => Ok(()),
         _ => check_key(key).and_then(|()| {
             let message = format!("a key must be a number, string, bool or tuple, got {}", key.type_name());
             Err(Halt::type_mismatch(message).with_help("group by several values with `tuple[$.a, $.b]`"))
@@ -44,6 +46,8 @@ pub(super) struct Keys {
     values: Vec<Value>,
     /// The hash and number of each key that isn't packed.
     others: HashTable<(u64, usize)>,
+    /// The number of the key that is an absent cell, if that came as a value.
+    absent: Option<usize>,
     state: RandomState,
     ticker: Ticker,
     charge: Charge,
@@ -67,6 +71,7 @@ impl Keys {
     /// The first key that got the number `slot`.
     pub(super) fn key(&self, slot: usize) -> Value {
         match (self.values.get(slot).filter(|key| !key.is_unset()), &self.packed) {
+            (None, _) if self.absent == Some(slot) => Value::Unset,
             (None, Some(packed)) if self.is_tuple => {
                 Value::tuple(packed.key(slot).iter().map(|&cell| self.packer.unpack(cell)))
             }
@@ -126,6 +131,7 @@ impl Keys {
         if let Some(slot) = self.look_up(key, true)? {
             return Ok((slot, false));
         }
+        self.absent = self.absent.or(key.is_unset().then_some(self.len));
         self.keep(self.len, key.clone());
         self.len += 1;
         self.account(1).map(|()| (self.len - 1, true))

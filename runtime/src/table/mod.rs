@@ -11,6 +11,7 @@ mod order;
 mod packed;
 mod sort;
 mod top;
+pub mod verbs;
 
 pub use folds::{Groups, Loan};
 pub(crate) use groups::Grouping;

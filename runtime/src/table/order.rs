@@ -19,7 +19,8 @@ impl Order {
         Order { descending: false, allows_bools: false, halt: None }
     }
 
-    /// The order of the `tbl::` functions, where `false` is less than `true`.
+    /// The order of the `tbl::` functions, where `false` is less than `true`, dicts go by their values, and an absent
+    /// cell comes last.
     pub(super) fn for_tables(descending: bool) -> Order {
         Order { descending, allows_bools: true, ..Order::for_sort() }
     }
@@ -53,6 +54,11 @@ impl Order {
     fn compare_other(&mut self, a: &Value, b: &Value) -> Ordering {
         match (a, b) {
             (Value::Bool(a), Value::Bool(b)) if self.allows_bools => self.directed(a.cmp(b)),
+            (Value::Unset, _) | (_, Value::Unset) => a.is_unset().cmp(&b.is_unset()),
+            (Value::Dict(x), Value::Dict(y)) if self.allows_bools && x.keys() == y.keys() => {
+                let mut orderings = x.values().iter().zip(y.values()).map(|(a, b)| self.compare(a, b));
+                recurse(|| orderings.find(|ordering| ordering.is_ne())).unwrap_or(Ordering::Equal)
+            }
             (Value::Duration(x), Value::Duration(y)) if x.months == y.months => self.numbers(x.ms, y.ms),
             (Value::Tuple(x), Value::Tuple(y)) if x.len() == y.len() => {
                 let mut pairs = x.iter().zip(y);

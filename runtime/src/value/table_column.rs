@@ -66,6 +66,14 @@ impl TableColumn {
         }
     }
 
+    /// All cells.
+    pub fn view(&self) -> ColumnView<'_> {
+        match self {
+            TableColumn::Plain(column) => column.view(),
+            TableColumn::Values(column) => self.view_of(0..column.cells.len()),
+        }
+    }
+
     /// Each cell, with [`Value::Unset`] for an absent one.
     pub fn into_values(self) -> Vec<Value> {
         match self {

@@ -7,7 +7,7 @@ use crate::infer::builder::Builder;
 use crate::infer::exits::{Flow, MOVE_OUT, NO_ADVICE};
 use crate::infer::sym::Sym;
 use crate::mir::{Binary, Reg};
-use crate::resolve::hir::{Body, ExprId, Stage};
+use crate::resolve::hir::{Body, ExprId, Kind, Stage};
 
 /// What gives a pipeline's result, or its next loop's source.
 pub(in crate::infer) enum Finish {
@@ -80,6 +80,12 @@ impl Builder<'_> {
                 Action::StopWhen(self.out.truth(state)?, self.callee(body, closure)?)
             }
             StageForm::FoldBy | StageForm::Operator { .. } if body.is_none() => return Ok(None),
+            StageForm::FoldBy
+                if let Some(Body::Callable(id)) = body
+                    && let Kind::Text(name) = &self.out.at.script[*id].kind =>
+            {
+                Action::Keyed { key: Callee::Field((**name).into()), items }
+            }
             StageForm::FoldBy | StageForm::Operator { .. } => {
                 Action::Keyed { key: self.callee(body, closure)?, items }
             }
@@ -122,7 +128,7 @@ impl Builder<'_> {
             (Some(Shortcut::Mean), _) => return Ok(counted(self, 0.0, Binary::Add)),
             (Some(Shortcut::Min), _) => return Ok(counted(self, f64::INFINITY, Binary::Min)),
             (Some(Shortcut::Max), _) => return Ok(counted(self, f64::NEG_INFINITY, Binary::Max)),
-            (Some(Shortcut::Best { largest }), _) => {
+            (Some(Shortcut::Best { largest }), None) => {
                 Finish::Best { key: self.callee(stage.key(), None)?, largest }
             }
             (Some(Shortcut::Windows), Some(size)) => {

@@ -76,6 +76,8 @@ pub(in crate::infer) enum Callee {
         expr: ExprId,
     },
     Closure(Rc<Closure>),
+    /// A key that is given by name. An absent cell is left to the interpreter.
+    Field(Rc<str>),
     /// Takes a group of `tbl::group_by`, and gives what `tbl::fold_by` does for it.
     Group {
         start: Sym,
@@ -151,6 +153,7 @@ impl Builder<'_> {
     fn run(&mut self, callee: &Callee, element: Sym, accumulator: Option<Sym>) -> Flow<Sym> {
         match callee {
             Callee::Closure(closure) => self.call(closure, vec![element], accumulator),
+            Callee::Field(name) => self.out.key(&element, name, None),
             Callee::Group { start, body } => {
                 let (key, rows) =
                     (self.out.key(&element, "key", None)?, self.out.key(&element, "rows", None)?);
@@ -339,13 +342,14 @@ impl Builder<'_> {
         self.carry(round.carried, memory.slot, next)
     }
 
-    /// A key that no `tbl::` function or `sort` can refuse for its type.
+    /// A key that no `tbl::` function can refuse for its type.
     fn key_of_group(&mut self, key: Sym) -> Flow<Sym> {
         match self.out.open(key)? {
             Sym::Tuple(parts) => {
                 parts.iter().map(|part| self.key_of_group(part.clone())).collect::<Flow<_>>().map(Sym::Tuple)
             }
             scalar @ (Sym::Number(_) | Sym::Text(_) | Sym::Bool(_) | Sym::DateTime(_)) => Ok(scalar),
+            record @ Sym::Record(_) => Ok(record),
             other => self.out.wrong_kind("grouping or sorting", &other),
         }
     }

@@ -13,6 +13,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use foldhash::HashMap;
+use rill_runtime::table::verbs::InputColumns;
 use rill_runtime::{Chunks, Context, Halt, List, Value};
 
 pub(super) use alarm::Alarm;
@@ -36,6 +37,7 @@ pub(crate) struct Host {
     pub result_was_streamed: bool,
     /// Data files for the next run.
     pub files: HashMap<String, Box<dyn Chunks>>,
+    pub input_columns: InputColumns,
     pub signal: Arc<Signal>,
     pub(super) clock: Rc<dyn Clock>,
     pub utc_offset: f64,
@@ -59,6 +61,7 @@ impl Default for Host {
             rows: None,
             result_was_streamed: false,
             files: HashMap::default(),
+            input_columns: InputColumns::default(),
             signal: Arc::default(),
             clock: Rc::new(SystemClock(Instant::now())),
             utc_offset: 0.0,
@@ -114,6 +117,10 @@ impl Context for Host {
 
     fn utc_offset(&self) -> f64 {
         self.utc_offset
+    }
+
+    fn input_columns(&self) -> InputColumns {
+        self.input_columns.clone()
     }
 
     fn threads(&self) -> usize {

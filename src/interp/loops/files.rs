@@ -1,8 +1,10 @@
 //! A loop over a data file, which it reads a chunk at a time.
 
+use rill_runtime::table::Passed;
 use rill_runtime::{Chunks, Cursor, Halt, List};
 
 use super::{Loop, Supply, no_elements};
+use crate::handover::{Memory, StageState};
 use crate::interp::host::Host;
 
 pub(super) struct File {
@@ -35,9 +37,16 @@ impl Loop {
         self.cursor = no_elements();
         let Supply::File(file) = &mut self.supply else { return Ok(()) };
         if file.delivers {
+            if let Some(StageState { memory: Memory::Operator(last), .. }) = self.stages.last_mut() {
+                match last.passed()? {
+                    Passed::Nothing => {}
+                    Passed::One(row) => self.output.push(row)?,
+                    Passed::Many(rows) => file.slices.push(rows),
+                }
+            }
             file.end(host, std::mem::take(&mut self.output).finish())?;
         }
-        match file.chunks.next_chunk()? {
+        match file.chunks.next_chunk()?.inspect(|chunk| host.input_columns.note(chunk)) {
             None => self.ended = true,
             // With only `take` and `skip`, a table stays a table and no row is made.
             Some(chunk) if super::stages::only_cuts(&self.site) => {

@@ -1,7 +1,7 @@
 //! What each form of stage checks, remembers and gives.
 
 use rill_runtime::library::{self, Impl, StageForm};
-use rill_runtime::table::{Groups, Passed};
+use rill_runtime::table::Passed;
 use rill_runtime::{Cursor, Dict, Halt, Kind, List, ListView, Shape, Value};
 use smallvec::SmallVec;
 
@@ -34,7 +34,10 @@ pub(super) fn at_once(
     input: &Value,
 ) -> Result<Option<Value>, Halt> {
     let plan = &site.stages[0];
-    if plan.has_body
+    let is_named = |regs| {
+        matches!(plan.form, StageForm::Operator { .. }) && site.stage(0).entry.has_names(site.args(regs, 0))
+    };
+    if (plan.has_body && !is_named(&mut *regs))
         || needs_calls(input)
         || !(plan.form.passes_elements() || matches!(input, Value::List(_)))
     {
@@ -78,9 +81,11 @@ impl Loop {
                 }
                 Memory::Accumulator(Value::Unset)
             }
-            StageForm::FoldBy => {
-                Memory::Groups { start: args[1].take(), body: args[2].clone(), groups: Groups::new() }
-            }
+            StageForm::FoldBy => Memory::Groups {
+                groups: entry.open_groups(host, args)?,
+                start: args[1].take(),
+                body: args[2].clone(),
+            },
             StageForm::Cut { takes } => {
                 let count = library::count(entry.name, &args[0])?;
                 if takes && count == 0 {
@@ -98,6 +103,15 @@ impl Loop {
                 Memory::Operator(operator)
             }
         };
+        // Names take the row itself as its key.
+        let names = entry
+            .later_params()
+            .iter()
+            .zip(site.args(regs, at))
+            .filter(|(param, arg)| param.is_named_by(arg));
+        names
+            .filter(|_| site.stages[at].has_body)
+            .for_each(|(_, arg)| arg.set(crate::resolve::builtin("identity").to_value()));
         self.stages.push(StageState { closure, memory });
         Ok(())
     }

@@ -46,7 +46,8 @@ impl Loop {
     /// Starts the loop of `site` over the register `src`, or over the file that the site streams.
     pub fn open(site: &Rc<LoopSite>, regs: &mut [Value], src: Reg, host: &mut Host) -> Result<Opened, Halt> {
         if let Some(chunks) = site.streamed.as_deref().and_then(|name| host.files.remove(name)) {
-            let delivers = site.is_result && host.rows.is_some() && site.gives_list();
+            let gives_rows = site.gives_list() || site.stage(site.stages.len() - 1).entry.trickles;
+            let delivers = site.is_result && host.rows.is_some() && gives_rows;
             host.result_was_streamed |= delivers;
             let supply = Supply::File(File::new(chunks, delivers));
             return Ok(Opened::Loop(Loop::new(site.clone(), no_elements(), supply)));

@@ -111,6 +111,7 @@ impl Machine {
         self.scheduler.clear(self.settings.keep_variables, &mut self.meter);
         self.watch.stop();
         self.host.files.clear();
+        self.host.input_columns = Default::default();
         self.host.signal.take_tickets();
         self.host.signal.interrupted.store(false, Ordering::SeqCst);
         cycles::collect();
@@ -132,8 +133,13 @@ impl Machine {
             }
             let streamed = script.streams.iter().any(|stream| stream.var == *var);
             if let Some(mut file) = (!streamed).then(|| self.host.files.remove(name)).flatten() {
-                set_place(&mut task, place, file.read_all()?.into());
+                let rows = file.read_all()?;
+                self.host.input_columns.note(&rows);
+                set_place(&mut task, place, rows.into());
             } else if let Some(cell) = self.variables.get(name) {
+                if let Value::List(rows) = cell.get() {
+                    self.host.input_columns.note(&rows);
+                }
                 set_place(&mut task, place, cell.get());
             }
         }

@@ -1,11 +1,11 @@
 //! What stages, functions and methods demand of their operands. All of it comes from their entries in the library.
 
 use rill_runtime::Kind;
-use rill_runtime::library::{self, Effects, Reads, Role, methods};
+use rill_runtime::library::{self, Effects, Naming, Reads, Role, methods};
 
 use super::demand::{Demand, NOTHING};
 use super::{Analysis, Place};
-use crate::resolve::hir::{Args, Argument, Body, Item, Stage};
+use crate::resolve::hir::{self, Args, Argument, Body, Entry, ExprId, Item, Stage};
 
 impl Analysis<'_> {
     /// Demands `result` of a body, and gives what the body demands of its element.
@@ -33,11 +33,20 @@ impl Analysis<'_> {
 
     pub(super) fn stage(&mut self, stage: &Stage, output: &Demand) -> Demand {
         stage.visible.iter().for_each(|name| self.name(name, &Demand::Whole));
+        let output = &self.before_suffixes(stage, output);
         let carried = stage.fold().map_or(NOTHING, |(_, body)| self.accumulator(body));
         let mut element = output.through(stage.entry.reads(0)).element();
         for (operand, (param, argument)) in (1..).zip(stage.params()) {
             let result = output.through(stage.entry.reads(operand)).and(&carried);
             match argument {
+                Argument::Value(names) | Argument::Body(Body::Callable(names))
+                    if param.naming != Naming::Never
+                        && (matches!(argument, Argument::Value(_))
+                            || self.script.written_names(*names).is_some()) =>
+                {
+                    self.demand(*names, &Demand::Whole);
+                    element.add(&self.named(*names));
+                }
                 Argument::Value(value) => self.demand(*value, &result),
                 Argument::Body(body) if param.role == Role::Test => {
                     _ = element.add(&self.body(body, &NOTHING))
@@ -49,6 +58,35 @@ impl Analysis<'_> {
             }
         }
         Demand::with_elements(element)
+    }
+
+    /// What reading the columns that `names` gives demands of a row.
+    fn named(&self, names: ExprId) -> Demand {
+        let add = |all: Demand, name| all.and(&Demand::with_field(name, Demand::Whole));
+        self.script.written_names(names).map_or(Demand::Whole, |names| names.into_iter().fold(NOTHING, add))
+    }
+
+    /// With the option `suffix`, a join's column may come from one with a shorter name, if both sides have that.
+    fn before_suffixes(&self, stage: &Stage, output: &Demand) -> Demand {
+        let is_join = stage.entry.reads(1) == Reads::Merges;
+        let Some((_, Argument::Value(options))) =
+            stage.params().find(|(param, _)| is_join && param.name == "options")
+        else {
+            return output.clone();
+        };
+        let (mut row, script) = (output.element(), self.script);
+        let hir::Kind::Dict { entries, .. } = &script[*options].kind else { return Demand::Whole };
+        let ([Entry::Named(_, suffix)], Some(fields)) = (&entries[..], row.fields().cloned()) else {
+            return Demand::Whole;
+        };
+        let hir::Kind::Text(suffix) = &script[*suffix].kind else { return Demand::Whole };
+        for mut name in fields.keys().map(|name| &**name).filter(|_| !suffix.is_empty()) {
+            while let Some(shorter) = name.strip_suffix(&**suffix) {
+                row.add(&Demand::with_field(shorter, Demand::Whole));
+                name = shorter;
+            }
+        }
+        Demand::with_elements(row)
     }
 
     /// `None` if the function may see all of its arguments: the host's does, and so does one with effects.

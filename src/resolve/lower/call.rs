@@ -1,8 +1,9 @@
 //! Calls of builtin and host functions, and argument lists.
 
-use rill_runtime::library::{self, Entry, Shortcut};
+use rill_runtime::library::{self, Entry, Shortcut, steps};
 
 use super::chain::Chain;
+use super::verbs::Verb;
 use super::{Lowering, Piped};
 use crate::resolve::hir::{Args, Argument, ExprId, Item, Kind, Span, Type};
 use crate::syntax::ast;
@@ -10,6 +11,7 @@ use crate::syntax::ast;
 /// A call's arguments after its first.
 enum Rest {
     Stage(&'static Entry, Vec<Argument>),
+    Verb(Verb),
     Items(Vec<Item>),
 }
 
@@ -60,6 +62,11 @@ impl Lowering<'_> {
             return form;
         }
         match args.items[..] {
+            // It takes no `$`, and a read of that would keep a file from streaming.
+            [] if name == "agg::count" => {
+                let args = Args { items: Vec::new(), piped: false, implicit: None };
+                self.add(Kind::Function { name: name.into(), args }, span)
+            }
             [] if self.has_piped() => {
                 let first = self.piped(span);
                 let rest = self.rest(name, &[]);
@@ -112,6 +119,10 @@ impl Lowering<'_> {
             _ => None,
         };
         let nodes: Option<Vec<_>> = items.iter().map(plain).collect();
+        let entry = nodes.as_ref().and_then(|nodes| self.stage_entry(name, nodes.len()));
+        if let Some(verb) = entry.zip(nodes.as_ref()).and_then(|(entry, nodes)| self.verb(entry, nodes)) {
+            return Rest::Verb(verb);
+        }
         match nodes.and_then(|nodes| self.stage(name, &nodes)) {
             Some((entry, args)) => Rest::Stage(entry, args),
             None => Rest::Items(self.arguments(items).0),
@@ -120,7 +131,11 @@ impl Lowering<'_> {
 
     fn call(&mut self, name: &str, first: ExprId, rest: Rest, piped: bool, span: Span) -> ExprId {
         match rest {
+            Rest::Stage(entry, args) if entry.name == steps::DESCRIBE_INPUT.name && self.is_input(first) => {
+                self.add_stage(first, &steps::DESCRIBE_INPUT, args, span)
+            }
             Rest::Stage(entry, args) => self.add_stage(first, entry, args, span),
+            Rest::Verb(verb) => self.add_verb(first, verb, span),
             Rest::Items(mut items) => {
                 items.insert(0, Item::One(first));
                 self.add(

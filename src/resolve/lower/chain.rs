@@ -75,7 +75,7 @@ impl Lowering<'_> {
         self.add(kind, span)
     }
 
-    fn is_closure(&self, mut node: NodeId) -> bool {
+    pub(super) fn is_closure(&self, mut node: NodeId) -> bool {
         while let Form::Group(inner) = self.form(node) {
             node = *inner;
         }

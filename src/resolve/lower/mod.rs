@@ -9,6 +9,7 @@ mod literal;
 mod pattern;
 mod repetition;
 mod stage;
+mod verbs;
 
 use std::collections::BTreeMap;
 

@@ -1,23 +1,33 @@
 //! Recognises the builtins that pass over a sequence, and joins them into pipelines.
 
-use rill_runtime::library::{self, Effects, Entry, Role, SIDE};
+use rill_runtime::library::{self, Effects, Entry, Naming, Role, SIDE, StageForm};
 
 use super::{Context, Lowering};
 use crate::resolve::hir::{Argument, Body, ExprId, Kind, Pipeline, Span, Stage};
 use crate::syntax::ast::{Form, NodeId};
 
 impl Lowering<'_> {
+    /// The stage that a function is, if it takes this many arguments after the sequence.
+    pub(super) fn stage_entry(&self, name: &str, args: usize) -> Option<&'static Entry> {
+        let entry = library::lookup(name).filter(|entry| entry.form.is_some() && !(self.is_hidden)(entry))?;
+        entry.later_params().get(args..)?.iter().all(|param| param.optional).then_some(entry)
+    }
+
     /// The stage that a function is, and its arguments after the sequence, if those are right in number.
     pub(super) fn stage(&mut self, name: &str, nodes: &[NodeId]) -> Option<(&'static Entry, Vec<Argument>)> {
-        let entry = library::lookup(name).filter(|entry| entry.form.is_some() && !(self.is_hidden)(entry))?;
+        let entry = self.stage_entry(name, nodes.len())?;
         let params = entry.later_params();
-        if !params.get(nodes.len()..)?.iter().all(|param| param.optional) {
-            return None;
-        }
         let mut args = Vec::new();
         for (param, &node) in params.iter().zip(nodes) {
             let argument = match param.role {
                 Role::Value | Role::Pattern | Role::Items => Argument::Value(self.expr(node)),
+                // The key of `tbl::fold_by` stays a body, whose place its names take when the stage starts.
+                Role::Key
+                    if param.naming != Naming::Never
+                        && matches!(entry.form, Some(StageForm::Operator { .. })) =>
+                {
+                    self.key(node)
+                }
                 Role::Body | Role::Test | Role::Key => Argument::Body(self.body(node, false)),
                 Role::Fold => Argument::Body(self.body(node, true)),
                 Role::KeyOf(operand) => {
@@ -38,7 +48,7 @@ impl Lowering<'_> {
         Some((entry, args))
     }
 
-    fn body(&mut self, node: NodeId, accumulates: bool) -> Body {
+    pub(super) fn body(&mut self, node: NodeId, accumulates: bool) -> Body {
         match self.form(node) {
             // `seq(log)` calls the function on each element.
             Form::Function { name, args: None } => {
