@@ -25,7 +25,9 @@ impl Context for Quiet {
 }
 
 fn open(name: &str, argument: Value) -> Result<Running> {
-    library::lookup(name).unwrap().open(&mut Quiet, Kind::List, &[argument])
+    let entry = library::lookup(name).unwrap();
+    let is_key = entry.later_params().first().is_some_and(library::Param::is_closure);
+    entry.open(&mut Quiet, Kind::List, &[if is_key { Value::Unset } else { argument }])
 }
 
 fn join(left: &List, right: &List, left_keys: &List, right_keys: &List) -> Result<List> {
@@ -58,10 +60,11 @@ fn results_do_not_depend_on_how_items_arrive() {
     let pairs: List = numbers.iter().map(|number| Value::tuple([dice.below(2).into(), number])).collect();
     let names = library::all().map(|entry| entry.name).filter(|name| *name != "vec::flatten");
     for name in names.filter(|name| open(name, Value::Num(1.0)).is_ok()) {
+        let plain = if name == "tbl::describe" { &rows } else { &numbers };
         let keyed = [(&rows, Some(&numbers)), (&rows, Some(&texts)), (&texts, Some(&pairs))];
         let takes_keys = library::lookup(name).unwrap().params.iter().any(|param| param.is_closure());
         let inputs = if !takes_keys { &[][..] } else { &keyed[..] };
-        for &(items, keys) in inputs.iter().chain(&[(&numbers, None)]) {
+        for &(items, keys) in inputs.iter().chain(&[(plain, None)]) {
             let [one, some, all] = [1, 33, 200].map(|piece| reduce(name, items, keys, piece).to_string());
             assert!(one == some && one == all, "{name}: {one} / {some} / {all}");
         }

@@ -45,7 +45,7 @@ impl Analysis<'_> {
                             || self.script.written_names(*names).is_some()) =>
                 {
                     self.demand(*names, &Demand::Whole);
-                    element.add(&self.named(*names));
+                    element.add(&self.named(*names, param.naming));
                 }
                 Argument::Value(value) => self.demand(*value, &result),
                 Argument::Body(body) if param.role == Role::Test => {
@@ -61,9 +61,19 @@ impl Analysis<'_> {
     }
 
     /// What reading the columns that `names` gives demands of a row.
-    fn named(&self, names: ExprId) -> Demand {
+    fn named(&self, names: ExprId, naming: Naming) -> Demand {
+        let mut written = vec![names];
+        // The new names of `tbl::rename` may clash with columns that nothing else reads.
+        if let (Naming::Own, hir::Kind::Dict { entries, .. }) = (naming, &self.script[names].kind) {
+            written.extend(
+                entries
+                    .iter()
+                    .filter_map(|entry| if let Entry::Named(_, new) = entry { Some(*new) } else { None }),
+            );
+        }
+        let names: Option<Vec<_>> = written.into_iter().map(|id| self.script.written_names(id)).collect();
         let add = |all: Demand, name| all.and(&Demand::with_field(name, Demand::Whole));
-        self.script.written_names(names).map_or(Demand::Whole, |names| names.into_iter().fold(NOTHING, add))
+        names.map_or(Demand::Whole, |names| names.into_iter().flatten().fold(NOTHING, add))
     }
 
     /// With the option `suffix`, a join's column may come from one with a shorter name, if both sides have that.

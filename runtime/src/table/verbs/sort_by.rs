@@ -85,12 +85,16 @@ fn parts(keys: &List) -> Vec<TableColumn> {
 
 impl Operator for SortBy {
     fn push(&mut self, item: Value, key: Option<Value>, _: &mut Outlet) -> Result<()> {
-        key.filter(|_| self.order.is_none()).map_or(Ok(()), |key| self.keys.push(key))?;
+        if self.order.is_none() {
+            self.keys.push(key.unwrap_or_else(|| item.clone()))?;
+        }
         self.rows.push(item)
     }
 
     fn push_all(&mut self, items: &List, keys: Option<&List>, _: &mut Outlet) -> Result<()> {
-        keys.filter(|_| self.order.is_none()).into_iter().for_each(|keys| self.keys.push_all(keys));
+        if self.order.is_none() {
+            self.keys.push_all(keys.unwrap_or(items));
+        }
         self.rows.push_all(items);
         Ok(())
     }
