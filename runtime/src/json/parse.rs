@@ -34,8 +34,10 @@ impl ParseError {
         let line_start: usize =
             text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
         let message = error.to_string();
+        // Column 0 is the line feed that ends the line above.
+        let column = if error.is_eof() { error.column().max(1) } else { error.column() };
         ParseError {
-            offset: text.floor_char_boundary(line_start + error.column().saturating_sub(1)),
+            offset: text.floor_char_boundary((line_start + column).saturating_sub(1)),
             message: message.rsplit_once(" at line ").map_or(&*message, |(what, _)| what).to_owned(),
             ends_early: error.is_eof(),
             too_deep: false,

@@ -35,6 +35,7 @@ fn errors_have_a_line_and_a_column() {
     assert_mentions(&json("[{\"a\":1}] x"), &["column 11", "follows"]);
     assert_mentions(&json("{\"a\":1}\n{\"a\":NaN}\n"), &["line 2, column 6", "NaN or Infinity | write null"]);
     assert_mentions(&json("{\n  // why\n}"), &["line 2, column 3", "comments"]);
+    assert_mentions(&json("[{\"a\":\"x\ny\"}]"), &["line 1, column 9", "control character"]);
     assert_mentions(&json(" "), &["empty"]);
 }
 
