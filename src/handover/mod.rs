@@ -120,6 +120,14 @@ pub(crate) struct Progress<'a> {
     pub parts: Option<&'a mut Vec<List>>,
 }
 
+/// How many elements the last of `stages` would like at a time, or 0 if it has no wish.
+pub(crate) fn wanted_rows(stages: &[StageState]) -> usize {
+    match stages.last() {
+        Some(StageState { memory: Memory::Groups { groups, .. }, .. }) => groups.wanted_rows(),
+        _ => 0,
+    }
+}
+
 impl Progress<'_> {
     pub fn add_output(&mut self, rows: List) -> Result<(), Halt> {
         let (Some(parts), ListView::Table(_)) = (&mut self.parts, rows.view()) else {

@@ -14,6 +14,8 @@ use super::ty::{FieldTy, Keys, Store, Ty};
 
 /// A list of more records than this becomes a table.
 const FEW_ROWS: usize = 16;
+/// Texts that are no longer than this on average are copied into a column.
+const SHORT_TEXT: usize = 64;
 /// The most strings that are remembered, so that repeated keys are made once.
 const MOST_TEXTS: usize = 4096;
 
@@ -65,6 +67,34 @@ unsafe fn items<'a, T>(address: u64, len: usize) -> &'a [T] {
 unsafe fn text<'a>(address: u64, len: u64) -> &'a str {
     // SAFETY: kernels only pass whole strings and cells along, which are UTF-8.
     unsafe { str::from_utf8_unchecked(items(address, len as usize)) }
+}
+
+/// The values at `addresses` as a plain column, if those that are present are all numbers or all texts.
+///
+/// # Safety
+/// The address of each that is present is that of a live value.
+unsafe fn unboxed(addresses: &[u64], present: Option<&[u8]>) -> Result<Option<ColumnData>> {
+    let cell = |(at, &address): (usize, &u64)| {
+        // SAFETY: by the contract.
+        present.is_none_or(|present| present[at] != 0).then(|| unsafe { &items::<Value>(address, 1)[0] })
+    };
+    let cells = addresses.iter().enumerate().map(cell);
+    if let Some(Value::Num(_)) = cells.clone().flatten().next() {
+        let numbers = cells.map(|cell| cell.map_or(Some(0.0), Value::as_num));
+        return Ok(numbers.collect::<Option<_>>().map(ColumnData::Nums));
+    }
+    let texts = cells.map(|cell| match cell {
+        Some(Value::Str(text)) if text.stray().is_none() => Some(text.as_str()),
+        Some(_) => None,
+        None => Some(""),
+    });
+    let Some(texts) = texts.collect::<Option<Vec<_>>>() else { return Ok(None) };
+    // Rows may share one long text, of which a column would hold a copy for each.
+    let size = texts.iter().map(|text| text.len()).fold(0, usize::saturating_add);
+    if size / SHORT_TEXT > texts.len() {
+        return Ok(None);
+    }
+    budget::check(size).map(|()| Some(ColumnData::text(texts, size)))
 }
 
 fn next(words: &mut &[u64]) -> u64 {
@@ -324,6 +354,7 @@ impl<'a> Exporter<'a> {
                         budget::check(size)?;
                         ColumnData::text((0..len).map(cell), size)
                     }
+                    Ty::Boxed(_) if let Some(data) = unboxed(items(own[0], len), present.as_deref())? => data,
                     _ => {
                         let mut values = Vec::with_capacity(len);
                         self.each_cell(&field.ty, own, present.as_deref(), len, &mut |value| {

@@ -36,7 +36,7 @@ pub(crate) use eval::MOST_INLINED;
 use exits::Stop;
 pub(crate) use expect::Input;
 pub(crate) use export::Exporter;
-pub(crate) use request::{Request, Stages};
+pub(crate) use request::{Request, Stages, is_flatten};
 pub(crate) use ty::Ty;
 
 use crate::handover::Frame;

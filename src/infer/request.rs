@@ -2,11 +2,12 @@
 
 use rill_runtime::Shape;
 use rill_runtime::kernel::CellKind;
+use rill_runtime::library::Shortcut;
 
 use super::builder::Builder;
 use super::exits::{Flow, NO_ADVICE};
 use super::expect::Origin;
-use super::loops::{Action, Feed, Resumed, Step};
+use super::loops::{Action, Callee, Feed, Resumed, Step};
 use super::sym::{List, Sym};
 use super::ty::{FieldTy, Keys, Store, Ty};
 use crate::handover::{Frame, key_fields};
@@ -34,6 +35,9 @@ pub(crate) enum Request {
     Resume(Stages),
     /// The bodies of `tbl::fold_by`. (elements, the group of each, the groups' values, closure) → (values)
     Grouped(Stages),
+    /// The same, a group at a time, so that each value is updated in place. (a `dict[value: …, rows: …]` for each
+    /// group, closure) → (values)
+    Runs(Stages),
     /// Some rounds of `while` or `do`. (state, most) → (rounds, (over, state))
     While(ExprId),
     /// (closure, arguments…) → (result)
@@ -55,7 +59,8 @@ impl Request {
             Request::Whole(stages)
             | Request::Part(stages)
             | Request::Resume(stages)
-            | Request::Grouped(stages) => Some(stages),
+            | Request::Grouped(stages)
+            | Request::Runs(stages) => Some(stages),
             Request::While(_) | Request::Call { .. } => None,
         }
     }
@@ -77,6 +82,11 @@ impl Request {
     pub(super) fn varies(&self, argument: usize) -> bool {
         !matches!(self, Request::Whole(_)) && !matches!((self, argument), (Request::Part(_), 0))
     }
+}
+
+/// Whether the stage may end a [`Request::Part`], though it doesn't pass on one element for each.
+pub(crate) fn is_flatten(stage: &Stage) -> bool {
+    stage.entry.shortcut == Some(Shortcut::Flatten)
 }
 
 /// Whether a list that the interpreter gave is a table with such a column.
@@ -120,6 +130,7 @@ impl Builder<'_> {
             Request::Part(stages) => self.part(stages.of(&script))?,
             Request::Resume(stages) => self.resume(stages.of(&script))?,
             Request::Grouped(stages) => self.grouped(stages.of(&script))?,
+            Request::Runs(stages) => self.runs(stages.of(&script))?,
             Request::While(site) => {
                 let Kind::While(each) = &script[site].kind else {
                     return self.out.unsupported("this loop", NO_ADVICE);
@@ -144,8 +155,8 @@ impl Builder<'_> {
             return self.out.unsupported("splitting this source", NO_ADVICE);
         };
         feed.count = self.out.draft.int_extreme(Binary::Min, feed.count, count);
-        let mut steps = Vec::new();
-        for (position, stage) in stages.iter().enumerate() {
+        let (mut steps, flattens) = (Vec::new(), stages.last().is_some_and(is_flatten));
+        for (position, stage) in stages[..stages.len() - usize::from(flattens)].iter().enumerate() {
             self.loops.stage = position;
             let action = match self.whole_stage(stage)?.0.pop().filter(|_| stage.form.is_elementwise()) {
                 // A `break` would have to end the other parts too.
@@ -156,7 +167,11 @@ impl Builder<'_> {
             steps.push(Step { action, span: stage.span, position });
         }
         let ran = self.fused(&feed, &steps, Resumed::Yes)?;
-        Ok(vec![self.out.whole_sym(ran.pulled), ran.output])
+        let mut output = ran.output;
+        if flattens {
+            output = self.out.list(output, "flattening").and_then(|lists| self.out.flatten(&lists))?.into();
+        }
+        Ok(vec![self.out.whole_sym(ran.pulled), output])
     }
 
     fn resume(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
@@ -233,6 +248,18 @@ impl Builder<'_> {
         let state = self.argument(at + 1);
         let closure = matches!(stage.body(), Some(Body::Callable(_))).then(|| self.argument(at));
         self.action(stage, state, closure, items)
+    }
+
+    fn runs(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
+        let Some(((_, body), span)) = stages.first().and_then(|stage| Some((stage.fold()?, stage.span)))
+        else {
+            return self.out.unsupported("this stage", NO_ADVICE);
+        };
+        let (feed, closure) =
+            (self.feed_argument()?, matches!(body, Body::Callable(_)).then(|| self.argument(1)));
+        let body = Callee::Run(self.callee(Some(body), closure)?.into());
+        let step = Step { action: Action::Map { body, breaks: false, uniform: false }, span, position: 0 };
+        self.fused(&feed, &[step], Resumed::Yes).map(|ran| vec![ran.output])
     }
 
     fn grouped(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {

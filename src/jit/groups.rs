@@ -144,12 +144,15 @@ impl Jit {
         closure: &Value,
         groups: &mut Groups,
     ) -> Option<()> {
-        let (site, elements) = (self.site(frame.script(), Request::Grouped(stage)), slots.len() as u64);
-        self.sites[site].ledger.heat = u64::MAX / 2;
-        if self.sites[site].ledger.rest().is_some() {
-            return None;
+        let ((values, loan), elements) = (groups.lend(&mut slots), slots.len() as u64);
+        let runs = groups.runs(&values, &slots, &items, rows).ok()?;
+        let folded = runs.and_then(|runs| {
+            self.fold(frame, Request::Runs(stage), &[runs.into(), closure.clone()], elements)
+        });
+        if let Some(values) = folded {
+            groups.restore(loan, &values);
+            return Some(());
         }
-        let (values, loan) = groups.lend(&mut slots);
         let slots = slots.into_iter().map(|slot| slot as i64 as f64);
         let positions = match rows {
             None => slots.collect(),
@@ -160,13 +163,29 @@ impl Jit {
             }
         };
         let arguments = [items.into(), List::from_nums(positions).into(), values.into(), closure.clone()];
-        let Outcome::Done { mut parts, element_cost } = self.run(site, frame, &arguments, elements) else {
+        self.fold(frame, Request::Grouped(stage), &arguments, elements)
+            .map(|values| groups.restore(loan, &values))
+    }
+
+    /// The groups' new values.
+    fn fold(
+        &mut self,
+        frame: &dyn Frame,
+        request: Request,
+        arguments: &[Value],
+        elements: u64,
+    ) -> Option<List> {
+        let site = self.site(frame.script(), request);
+        self.sites[site].ledger.heat = u64::MAX / 2;
+        if self.sites[site].ledger.rest().is_some() {
+            return None;
+        }
+        let Outcome::Done { mut parts, element_cost } = self.run(site, frame, arguments, elements) else {
             return None;
         };
         let (Value::List(values), words) = parts.pop()? else { return None };
         self.sites[site].ledger.ran(elements, element_cost, words, self.options.eager);
         self.record_run(site, 0);
-        groups.restore(loan, &values);
-        Some(())
+        Some(values)
     }
 }

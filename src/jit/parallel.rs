@@ -10,7 +10,7 @@ use rill_runtime::{Cursor, List, Value};
 use super::Jit;
 use super::run::{Call, memory_left};
 use crate::handover::Frame;
-use crate::infer::{Exporter, Request, Stages};
+use crate::infer::{Exporter, Request, Stages, is_flatten};
 use crate::mir::Exit;
 
 /// Less work than this, in cycles, isn't worth waking threads for.
@@ -44,7 +44,10 @@ impl Jit {
             return None;
         }
         let forms = || all.of(frame.script()).iter().map(|stage| stage.form);
-        let stages = Stages { count: forms().take_while(|form| form.is_elementwise()).count(), ..all };
+        let count = forms().take_while(|form| form.is_elementwise()).count();
+        // Short lists of dicts would leave the kernel as dicts, and flattened they are one table.
+        let flattens = count > 0 && all.of(frame.script()).get(count).is_some_and(is_flatten);
+        let stages = Stages { count: count + usize::from(flattens), ..all };
         let (is_last, fans) = (stages.count == all.count, forms().take(stages.count).any(|form| form.fans()));
         if stages.count == 0 || !(is_last || fans || elements <= MOST_STORED) || (elements < 4096 && !fans) {
             return None;

@@ -10,7 +10,7 @@ use super::groups::Untaken;
 use super::offers::{as_skip, remaining};
 use super::run::Outcome;
 use super::site::Refusal;
-use crate::handover::{Frame, Memory, Next, Progress, StageState};
+use crate::handover::{Frame, Memory, Next, Progress, StageState, wanted_rows};
 use crate::infer::{Request, Stages};
 use crate::resolve::hir::ExprId;
 
@@ -92,7 +92,8 @@ impl Jit {
         let site = self.site(frame.script(), Request::Resume(stages));
         let known = remaining(progress.cursor).map(|elements| elements.min(*progress.allowance));
         let (allowance, first) = (*progress.allowance, *skip == 0);
-        self.in_blocks(site, known, allowance, first, skip, &mut |this, most| {
+        let size = BLOCK.max(wanted_rows(progress.stages) as u64);
+        self.in_blocks(site, (known, size), allowance, first, skip, &mut |this, most| {
             this.block(site, frame, &mut progress, most)
         })
     }
@@ -108,7 +109,7 @@ impl Jit {
     ) -> Next {
         let site = self.site(frame.script(), Request::While(id));
         let (first, allowance) = (*rounds == 0, limit.saturating_sub(*rounds));
-        let next = self.in_blocks(site, None, allowance, first, skip, &mut |this, most| {
+        let next = self.in_blocks(site, (None, BLOCK), allowance, first, skip, &mut |this, most| {
             let (made, element_cost) =
                 match this.run_block(site, frame, &[state.clone(), Value::Num(most as f64)], 0, most) {
                     Ok(ran) => ran,
@@ -132,18 +133,19 @@ impl Jit {
         next
     }
 
-    /// Runs blocks until the loop ends or the interpreter is needed. `known` is the number of elements left, and
+    /// Runs blocks until the loop ends or the interpreter is needed. `known` is the number of elements left, `size`
+    /// that of the first block, and
     /// `first` says that this run of the loop hasn't been refused before.
     fn in_blocks(
         &mut self,
         site: usize,
-        known: Option<u64>,
+        (known, mut size): (Option<u64>, u64),
         mut allowance: u64,
         first: bool,
         skip: &mut u32,
         run: &mut dyn FnMut(&mut Self, u64) -> Block,
     ) -> Next {
-        let (mut size, mut total, mut exiting) = (BLOCK, 0, false);
+        let (mut total, mut exiting) = (0, false);
         if known == Some(0) {
             return Next::Interpret(1);
         }
@@ -214,7 +216,8 @@ impl Jit {
     fn block(&mut self, site: usize, frame: &dyn Frame, progress: &mut Progress<'_>, most: u64) -> Block {
         if let Some(elements) = self.group_by_column(frame, progress, most.min(MOST) as usize) {
             self.ran(site, elements, 1, 0);
-            return Block::Ran { elements, stopped: false, state_words: 0 };
+            let state_words = wanted_rows(progress.stages) / ELEMENTS_PER_WORD as usize;
+            return Block::Ran { elements, stopped: false, state_words };
         }
         let source = match &*progress.cursor {
             Cursor::List { list, at: 0 } => list.clone().into(),

@@ -92,7 +92,11 @@ impl Site {
         let (place, early) = (cause.place(), progress < 4);
         let whole = matches!(
             self.request,
-            Request::Whole(_) | Request::Part(_) | Request::Call { .. } | Request::Grouped(_)
+            Request::Whole(_)
+                | Request::Part(_)
+                | Request::Call { .. }
+                | Request::Grouped(_)
+                | Request::Runs(_)
         );
         let stale = match cause.reason {
             Reason::Outgrown => self.profile.outgrown.insert(place),

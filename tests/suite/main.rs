@@ -14,6 +14,7 @@ mod figures;
 mod generated;
 mod generator;
 mod host;
+mod keyed;
 mod large_loops;
 mod layers;
 mod library;

@@ -9,7 +9,8 @@ use super::convention::{Answer, HelperFn, Made, Param, Signature, helpers};
 use super::sort::sort_positions;
 use super::text::LONG;
 use crate::library::Entry;
-use crate::{ListView, Value, random, write_number};
+use crate::table::{Part, sort_by_digits};
+use crate::{ListView, Value, budget, random, write_number};
 
 helpers! {
     /// The address of uninitialised words in the arena.
@@ -102,6 +103,30 @@ helpers! {
             slice::from_raw_parts_mut(target, keys.len())
         };
         sort_positions(order, keys, context.attention)
+    }
+
+    /// Like `SortOrder`, for `len` keys of several parts. Each is a column of floats or, if its bit is set in `texts`,
+    /// columns of addresses and lengths.
+    SortByParts [] fn(_, len: usize, target: *mut u64, texts: u64; columns) -> Option<()> {
+        let (mut columns, mut parts) = (columns.iter().map(|&column| [column, len as u64]), Vec::new());
+        budget::check_items::<[u128; 2]>(len.saturating_mul(columns.len())).ok()?;
+        while let Some(column) = columns.next() {
+            // SAFETY: by the contract.
+            let part = unsafe {
+                if texts >> parts.len() & 1 == 0 {
+                    Part::Numbers(<&[f64]>::read(&column).into())
+                } else {
+                    let cells = <&[u64]>::read(&column).iter().zip(<&[u64]>::read(&columns.next()?));
+                    Part::Texts(cells.map(|(&address, &len)| Param::read(&[address, len])).collect())
+                }
+            };
+            parts.push((part, false, None));
+        }
+        for (at, position) in sort_by_digits(&parts, len, 1).ok()?.into_iter().enumerate() {
+            // SAFETY: by the contract.
+            unsafe { target.add(at).write(position as u64) };
+        }
+        Some(())
     }
 
     /// Calls a pure function of the host on floats.

@@ -31,7 +31,7 @@ pub use loops::{REPETITION, UNIFORM_REPETITION};
 pub use reads::{Part, Reads};
 pub use sequence::count;
 pub use stage::StageForm;
-pub use tbl::SIDE;
+pub use tbl::{PAIRS, SIDE, SIDE_IN_ORDER};
 pub use time::parse_datetime;
 pub use verbs::steps;
 

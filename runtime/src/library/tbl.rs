@@ -4,7 +4,7 @@ use super::args::ITEMS;
 use super::loops::{FOLD_BODY, START, stage};
 use super::{Entry, Naming, Param, Part, Reads, Role, Shortcut, StageForm, count};
 use crate::Kind;
-use crate::table::{Grouping, Join, Open, Side, Sorter, Top};
+use crate::table::{Grouping, Join, Open, Pairs, Side, Sorter, Top};
 
 const KEY: Param = Param::closure("key", Role::Key).naming(Naming::Key);
 const LABEL: Param = KEY.naming(Naming::Label);
@@ -33,7 +33,18 @@ const fn best(name: &'static str, largest: bool, open: Open) -> Entry {
 /// Takes a stage's second sequence through the key that has a [`Role::KeyOf`]. The stage gets its result in place of
 /// that sequence.
 pub static SIDE: Entry =
-    Entry::reducer("right_key", LOOKUP, |_| Ok(Box::<Side>::default())).reading(&[Reads::ROWS]);
+    Entry::reducer("tbl::join", LOOKUP, |_| Ok(Box::<Side>::default())).reading(&[Reads::ROWS]);
+
+/// Like [`SIDE`], where the sides' keys are computed in order, so that a halt in one needn't wait.
+pub static SIDE_IN_ORDER: Entry =
+    Entry::reducer("tbl::join", LOOKUP, |_| Ok(Box::<Side>::default())).reading(&[Reads::ROWS]);
+
+/// The join of what [`SIDE_IN_ORDER`] gave for two sequences: the left one's is its only element.
+pub static PAIRS: Entry = Entry::reducer("tbl::join", &[ITEMS, Param::items("right")], |opening| {
+    Ok(Box::new(Pairs(Join::with(&opening.args[0])?)))
+})
+.gives(Kind::List)
+.reading(&[Reads::Moves { from: &[Part::Element, Part::Element], to: &[Part::Element] }, Reads::Merges]);
 
 pub(super) static ENTRIES: &[Entry] = &[
     Entry::reducer("sort", &[ITEMS, KEY.naming(Naming::Never).optional().refused_with("#TYPE_MISMATCH", true)], |opening| {

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::budget::{self, Ticker};
 
 /// One part of every key: the key itself, or one position of a tuple.
-pub(super) enum Part<'a> {
+pub(crate) enum Part<'a> {
     Numbers(Cow<'a, [f64]>),
     Bools(&'a [u8]),
     Texts(Vec<&'a str>),
@@ -17,7 +17,7 @@ pub(super) enum Part<'a> {
 }
 
 /// A part, whether it is descending, and which of its cells are present. The others are ties.
-pub(super) type Directed<'a> = (Part<'a>, bool, Option<&'a [u8]>);
+pub(crate) type Directed<'a> = (Part<'a>, bool, Option<&'a [u8]>);
 
 /// The bytes of text in one digit. Its last byte says how many are left, up to one more than this.
 const DIGIT_BYTES: usize = 7;
@@ -82,7 +82,7 @@ impl Place {
 type Run = (Vec<usize>, Option<Place>);
 
 /// The positions of `len` rows in the order of their keys. Ties keep their order.
-pub(super) fn sort_by_digits(parts: &[Directed], len: usize, threads: usize) -> Result<Vec<usize>> {
+pub(crate) fn sort_by_digits(parts: &[Directed], len: usize, threads: usize) -> Result<Vec<usize>> {
     let mut pending: Vec<Run> = vec![((0..len).collect(), (!parts.is_empty()).then(Place::default))];
     let mut runs = Vec::new();
     while let Some(run) = pending.pop() {

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::KeyColumns;
-use super::groups::labelled;
+use super::groups::{Buckets, labelled};
 use super::keys::{Keys, check_kind};
 use super::verbs::NamedKey;
 use crate::budget::{Charge, Ticker};
@@ -20,6 +20,9 @@ pub struct Groups {
     numbers: Option<Numbers>,
     /// Whether the values have been tried as `numbers`, which only compiled code gains from.
     tried: bool,
+    /// Whether the values are best updated many times in a row: they are likely to grow, as a list, an empty dict and a
+    /// dict that holds either kind are, or they are many and no `numbers`.
+    wants_runs: bool,
     /// For each slot, 0. It is scratch space for [`Groups::lend`].
     marks: Vec<u32>,
     charge: Charge,
@@ -36,6 +39,10 @@ pub struct Loan(Option<Vec<usize>>);
 
 /// Compiled code keeps no wider dict in registers.
 const MOST_FIELDS: usize = 48;
+/// A run of this many rows outweighs the copy of its value that comes first.
+const ROWS_PER_RUN: usize = 32;
+/// Making more values than this for each chunk of a file costs about as much as its rows.
+const MANY_VALUES: usize = 2048;
 
 impl Numbers {
     fn of(values: &[Value]) -> Option<Numbers> {
@@ -193,8 +200,14 @@ impl Groups {
         if !std::mem::replace(&mut self.tried, true) {
             self.numbers = Numbers::of(&self.values).inspect(|_| self.values = Vec::new());
         }
-        let len = self.keys.len();
-        let touched = (len > slots.len() / 2).then(|| self.renumber(slots));
+        let (len, is_collection) =
+            (self.keys.len(), |value: &Value| matches!(value, Value::List(_) | Value::Dict(_)));
+        self.wants_runs |= self.values.last().is_some_and(|value| match value {
+            Value::Dict(dict) => dict.is_empty() || dict.values().iter().any(is_collection),
+            other => is_collection(other),
+        });
+        self.wants_runs |= len > MANY_VALUES && !self.values.is_empty();
+        let touched = (self.wants_runs || len > slots.len() / 2).then(|| self.renumber(slots));
         let values = match (&self.numbers, &touched) {
             (Some(numbers), Some(touched)) => numbers.list(touched.iter().copied()),
             (Some(numbers), None) => numbers.list(0..len),
@@ -202,6 +215,35 @@ impl Groups {
             (None, None) => self.values.iter().cloned().collect(),
         };
         (values, Loan(touched))
+    }
+
+    /// How many rows a block should have for [`Groups::runs`] to pay, or 0 if the values don't call for that.
+    pub fn wanted_rows(&self) -> usize {
+        if self.wants_runs { ROWS_PER_RUN * self.keys.len() } else { 0 }
+    }
+
+    /// If the values are best updated many times in a row: a `dict[value: …, rows: …]` for each
+    /// of the `lent` values. The items, or those in `rows`, belong to those at `positions`.
+    pub fn runs(
+        &self,
+        lent: &List,
+        positions: &[usize],
+        items: &List,
+        rows: Option<&[usize]>,
+    ) -> Result<Option<List>> {
+        if !self.wants_runs || !matches!(items.view(), ListView::Table(_)) || positions.len() <= 4 {
+            return Ok(None);
+        }
+        let buckets = Buckets::new(positions, lent.len())?;
+        let order = (0..lent.len()).flat_map(|at| buckets.of(at)).map(|&at| rows.map_or(at, |rows| rows[at]));
+        let (items, mut end) = (items.gather(&order.collect::<Vec<_>>())?, 0);
+        let run = |at: usize| {
+            let start = end;
+            end += buckets.of(at).len();
+            items.slice(start, end).into()
+        };
+        let columns: [Vec<Value>; 2] = [lent.iter().collect(), (0..lent.len()).map(run).collect()];
+        Ok(Some(List::from_table(Shape::intern(["value", "rows"]), columns, lent.len())))
     }
 
     /// Replaces each slot by its position among the distinct ones, and gives those.

@@ -1,5 +1,6 @@
 //! The operators behind `sort` and `tbl::`. The interpreter or a kernel computes the keys, and pushes them here.
 
+mod dense;
 mod digits;
 mod folds;
 mod groups;
@@ -10,12 +11,15 @@ mod operator;
 mod order;
 mod packed;
 mod sort;
+#[cfg(test)]
+mod tests;
 mod top;
 pub mod verbs;
 
+pub(crate) use digits::{Part, sort_by_digits};
 pub use folds::{Groups, Loan};
 pub(crate) use groups::Grouping;
-pub(crate) use join::{Join, Side};
+pub(crate) use join::{Join, Pairs, Side};
 pub use key_columns::KeyColumns;
 pub use operator::{Open, Opening, Operator, Outlet, Passed, Running};
 pub(crate) use sort::{Sorter, sort_key, sort_polling};
@@ -26,7 +30,7 @@ use std::sync::{Mutex, PoisonError};
 use crate::column::{ColumnBuilder, Origin};
 use crate::kernel::CellKind;
 use crate::pool::{self, Pool};
-use crate::{Batch, Column, Halt, List, ListBuilder, ListView, Result, Value};
+use crate::{Batch, Column, Halt, List, ListBuilder, ListView, Result, Value, budget};
 
 /// Fewer rows than this aren't worth waking threads for.
 const MANY_ROWS: usize = 1 << 15;
@@ -71,35 +75,47 @@ impl Items {
         }
     }
 
-    fn finish(mut self) -> Result<List> {
-        self.close_tail();
-        List::concat(&self.parts)
+    fn finish(self) -> Result<List> {
+        self.arrange(None, 1)
     }
 
-    /// The items at `positions`. The columns of a long table go one to a thread, and each is freed once it is done.
-    fn gather(mut self, positions: &[usize], threads: usize) -> Result<List> {
+    /// The items at `positions`.
+    fn gather(self, positions: &[usize], threads: usize) -> Result<List> {
+        self.arrange(Some(positions), threads)
+    }
+
+    /// All items, or those at `positions`. A long table's columns go one to a thread, and each is freed once it is done.
+    fn arrange(mut self, positions: Option<&[usize]>, threads: usize) -> Result<List> {
         self.close_tail();
-        let Some(batches) = (positions.len() >= MANY_ROWS).then(|| self.batches()).flatten() else {
-            return self.finish()?.gather(positions);
+        let len = self.parts.iter().map(List::len).sum();
+        let has_work = len >= MANY_ROWS && (positions.is_some() || self.parts.len() > 1);
+        let Some(batches) = has_work.then(|| self.batches()).flatten() else {
+            let all = List::concat(&std::mem::take(&mut self.parts))?;
+            return positions.map_or_else(|| Ok(all.clone()), |positions| all.gather(positions));
         };
         drop(self);
-        let (names, len) = (batches[0].names().clone(), batches.iter().map(Batch::len).sum());
+        let names = batches[0].names().clone();
         let origin = Origin::concat(batches.iter().map(|batch| (batch.origin().clone(), batch.len())))?;
         let pieces = |at: usize| batches.iter().map(|batch| batch.columns()[at].clone()).collect();
         let columns: Vec<Mutex<Vec<Column>>> = (0..names.len()).map(pieces).map(Mutex::new).collect();
         drop(batches);
         let columns = in_parallel(threads, &columns, |pieces| {
             let pieces = std::mem::take(&mut *pieces.lock().unwrap_or_else(PoisonError::into_inner));
-            if let [whole] = &pieces[..] {
-                return whole.gather(positions);
-            }
-            let mut whole = ColumnBuilder::new(len);
-            pieces.into_iter().try_for_each(|piece| whole.append(piece.view()).map(drop))?;
-            whole.finish().gather(positions)
+            let whole = if let [whole] = &pieces[..] {
+                whole.clone()
+            } else {
+                let mut whole = ColumnBuilder::new(len);
+                pieces.into_iter().try_for_each(|piece| whole.append(piece.view()).map(drop))?;
+                whole.finish()
+            };
+            positions
+                .map_or_else(|| budget::poll().map(|()| whole.clone()), |positions| whole.gather(positions))
         })?;
-        Ok(List::from_batch(
-            &Batch::new(names, columns, positions.len()).with_origin(origin.gather(positions)?),
-        ))
+        let (len, origin) = match positions {
+            Some(positions) => (positions.len(), origin.gather(positions)?),
+            None => (len, origin),
+        };
+        Ok(List::from_batch(&Batch::new(names, columns, len).with_origin(origin)))
     }
 
     /// The parts, if there are some and they agree on their columns' names and plain types.

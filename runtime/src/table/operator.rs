@@ -77,6 +77,8 @@ pub struct Outlet {
     earlier: Items,
     /// Kept apart, so that one element can be passed on without a list.
     last: Option<Value>,
+    /// An empty list that was put out. As a table it still has columns, which a writer shows.
+    empty: Option<List>,
 }
 
 impl Outlet {
@@ -88,12 +90,15 @@ impl Outlet {
     pub(crate) fn push_all(&mut self, items: &List) -> Result<()> {
         self.last.take().map_or(Ok(()), |before| self.earlier.push(before))?;
         self.earlier.push_all(items);
+        if items.is_empty() {
+            self.empty = Some(items.clone());
+        }
         Ok(())
     }
 
     fn into_list(mut self) -> Result<List> {
         self.last.map_or(Ok(()), |last| self.earlier.push(last))?;
-        self.earlier.finish()
+        self.empty.filter(|_| self.earlier.is_empty()).map_or_else(|| self.earlier.finish(), Ok)
     }
 
     pub(crate) fn finish(self) -> Result<Value> {

@@ -10,5 +10,5 @@ mod whiles;
 
 pub(super) use fused::Resumed;
 pub(super) use source::Feed;
-pub(super) use stage::{Action, Step};
+pub(super) use stage::{Action, Callee, Step};
 pub(super) use state::Loops;

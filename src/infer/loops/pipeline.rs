@@ -225,6 +225,11 @@ impl Builder<'_> {
         if entry.shortcut == Some(Shortcut::Sort) && by_numbers {
             return self.out.sort(keys, items).map(Sym::from);
         }
+        if entry.shortcut == Some(Shortcut::Sort)
+            && let Some(sorted) = self.out.sort_by_parts(keys, items)?
+        {
+            return Ok(sorted.into());
+        }
         self.call_stage(entry, items.clone(), args, keyed.then(|| keys.clone()))
     }
 

@@ -83,6 +83,8 @@ pub(in crate::infer) enum Callee {
         start: Sym,
         body: Rc<Callee>,
     },
+    /// Takes a `dict[value: …, rows: …]`, and folds the rows into the value.
+    Run(Rc<Callee>),
 }
 
 /// Where one stage keeps its state, in one attempt at a loop.
@@ -161,6 +163,20 @@ impl Builder<'_> {
                 let value =
                     self.with_target(Target::Barrier, |this| this.run_alone(rows, fold))?.states.pop();
                 Ok(Sym::record(Keys(Shape::intern(["key", "value"])), [key, value.unwrap_or_else(Sym::unit)]))
+            }
+            Callee::Run(body) => {
+                let (start, rows) =
+                    (self.out.key(&element, "value", None)?, self.out.key(&element, "rows", None)?);
+                let fold = Action::Fold(start, Callee::clone(body));
+                let mut ran = self.with_target(Target::Barrier, |this| this.run_alone(rows, fold))?;
+                match ran.states.pop().unwrap_or_else(Sym::unit) {
+                    // It only goes back to the interpreter, so it needs no more than its box.
+                    Sym::Held(held) if !held.sample.0.is_unset() => {
+                        let sample = held.sample.clone();
+                        self.out.boxed(&Sym::Held(held), false).map(|address| Sym::Boxed(address, sample))
+                    }
+                    value => Ok(value),
+                }
             }
             Callee::Inline { element: var, accumulator: held, expr } => {
                 self.mark_source(*expr);

@@ -97,7 +97,15 @@ impl Emitter<'_> {
 
     /// A key keeps its first place, so one that may be absent can't be set again: its place would vary.
     pub fn set_entry(&mut self, entries: &mut IndexMap<Str, Field>, key: Str, field: Field) -> Flow<()> {
-        if let Some(earlier) = entries.get(&key) {
+        if let (Some(Field { value: old, present: None }), Some(present)) = (entries.get(&key), field.present)
+            && old.kind() == field.value.kind()
+            && matches!(old, Sym::Number(_) | Sym::Text(_) | Sym::Bool(_) | Sym::DateTime(_))
+            && !matches!(field.value, Sym::Held(_))
+        {
+            let old = old.clone();
+            let value = self.branch(present, |this| this.settle(field.value), |_| Ok(old))?;
+            entries.insert(key, Field { value, present: None });
+        } else if let Some(earlier) = entries.get(&key) {
             for present in [earlier.present, field.present].into_iter().flatten() {
                 self.guard(present, Reason::Unexpected)?;
             }

@@ -1,10 +1,10 @@
 //! A loop over a data file, which it reads a chunk at a time.
 
 use rill_runtime::table::Passed;
-use rill_runtime::{Chunks, Cursor, Halt, List};
+use rill_runtime::{Chunks, Cursor, Halt, List, budget};
 
 use super::{Loop, Supply, no_elements};
-use crate::handover::{Memory, StageState};
+use crate::handover::{Memory, StageState, wanted_rows};
 use crate::interp::host::Host;
 
 pub(super) struct File {
@@ -13,11 +13,35 @@ pub(super) struct File {
     pub slices: Vec<List>,
     /// The host takes the output piece by piece.
     delivers: bool,
+    /// What the reader gave last, if that came while chunks were being joined and is no chunk.
+    ending: Option<Result<(), Halt>>,
 }
+
+/// Chunks are joined until they take this much memory, or an eighth of what is left.
+const MOST_JOINED: usize = 16 << 20;
 
 impl File {
     pub fn new(chunks: Box<dyn Chunks>, delivers: bool) -> File {
-        File { chunks, slices: Vec::new(), delivers }
+        File { chunks, slices: Vec::new(), delivers, ending: None }
+    }
+
+    /// The next chunk, with those after it until there are `wanted` rows.
+    fn read(&mut self, wanted: usize) -> Result<Option<List>, Halt> {
+        let (mut parts, mut rows) = (Vec::new(), 0);
+        let full = budget::used().saturating_add(MOST_JOINED.min(budget::left() / 8));
+        while self.ending.is_none() && (parts.is_empty() || rows < wanted && budget::used() < full) {
+            match self.chunks.next_chunk() {
+                Ok(Some(chunk)) => {
+                    rows += chunk.len();
+                    parts.push(chunk);
+                }
+                other => self.ending = Some(other.map(drop)),
+            }
+        }
+        match &self.ending {
+            Some(ending) if parts.is_empty() => ending.clone().map(|()| None),
+            _ => List::concat(&parts).map(Some),
+        }
     }
 
     /// The loop's result, given the rows that it has collected since it last delivered any.
@@ -46,7 +70,7 @@ impl Loop {
             }
             file.end(host, std::mem::take(&mut self.output).finish())?;
         }
-        match file.chunks.next_chunk()?.inspect(|chunk| host.input_columns.note(chunk)) {
+        match file.read(wanted_rows(&self.stages))?.inspect(|chunk| host.input_columns.note(chunk)) {
             None => self.ended = true,
             // With only `take` and `skip`, a table stays a table and no row is made.
             Some(chunk) if super::stages::only_cuts(&self.site) => {

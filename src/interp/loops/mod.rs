@@ -12,7 +12,7 @@ mod supply;
 use std::rc::{Rc, Weak};
 
 use rill_runtime::budget::Charge;
-use rill_runtime::{Cursor, Halt, Kind, List, ListBuilder, Value};
+use rill_runtime::{Cursor, Halt, Kind, List, ListBuilder, Value, library};
 use smallvec::SmallVec;
 
 use files::File;
@@ -71,6 +71,8 @@ pub(crate) struct Loop {
     fork: Option<Fork>,
     /// What the first stage's elements come from.
     source: Kind,
+    /// A halt in a join's right key. The loop of those keys ends with it, and that of the left keys raises it last.
+    pub postponed: Option<Fault>,
     _charge: Charge,
 }
 
@@ -96,6 +98,7 @@ impl Loop {
             concurrency: 1,
             fork: None,
             source: Kind::List,
+            postponed: None,
             _charge: Charge::new(size_of::<Loop>()),
         })
     }
@@ -147,6 +150,10 @@ impl Loop {
                 self.end_at(at);
             }
             (_, Cause::Expired(_)) => return Err(fault),
+            (Some(at), Cause::Halt(_)) if self.is_side(at) && self.postponed.is_none() => {
+                self.postponed = Some(fault);
+                self.end_at(at);
+            }
             // Earlier elements are still under way, and a fault in one of them wins.
             _ if pc <= self.site.next && self.fork.is_some() => {
                 self.fork.iter().for_each(|fork| fork.fail(fault.clone()));
@@ -155,6 +162,11 @@ impl Loop {
             _ => return Err(fault),
         }
         Ok(())
+    }
+
+    /// Whether stage `at` computes the keys of a join's right side, ahead of the left one's.
+    pub fn is_side(&self, at: usize) -> bool {
+        std::ptr::eq(self.site.stage(at).entry, &raw const library::SIDE)
     }
 
     /// Whether another element could start while the one at `pc` waits.

@@ -14,6 +14,11 @@ use crate::interp::tasks::{BlockKind, Stop, Task};
 
 impl Machine {
     pub(super) fn open(&mut self, task: &mut Task, site: &Rc<LoopSite>, src: Reg) -> Outcome<()> {
+        let postponed = self.postponed.take();
+        let last = &site.stages[site.stages.len() - 1];
+        if let Some(fault) = postponed.clone().filter(|_| !(last.has_body && last.form.holds_rows())) {
+            return Err(fault);
+        }
         let mut running = match Loop::open(site, task.window(), src, &mut self.host)? {
             Opened::Loop(running) => running,
             Opened::Done(result) => {
@@ -32,6 +37,7 @@ impl Machine {
                 return Err(fault);
             }
         }
+        running.postponed = postponed;
         running.begin(self.accelerator.is_some());
         task.push_block(BlockKind::Loop(running));
         task.jump(site.next);
@@ -78,6 +84,11 @@ impl Machine {
             let next = running.site.next;
             task.jump(next);
             return Ok(None);
+        }
+        match running.postponed.take() {
+            Some(fault) if running.is_side(running.site.stages.len() - 1) => self.postponed = Some(fault),
+            Some(fault) => return Err(fault),
+            None => {}
         }
         let Some(result) = running.close(regs, &mut self.host, &handle)? else {
             return Ok(Some(task.wait_to_retry(false)));

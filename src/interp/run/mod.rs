@@ -27,7 +27,7 @@ use programs::Programs;
 use routines::Routines;
 
 use super::bytecode::{Place, Settings};
-use super::events::Outcome;
+use super::events::{Fault, Outcome};
 use super::host::{Host, Library, Modules, shielded};
 use super::loops::Meter;
 use super::tasks::{Due, Role, Scheduler, Stop, Task, Watch};
@@ -55,6 +55,8 @@ pub(crate) struct Machine {
     programs: Programs,
     /// The program that the next poll begins.
     starting: Option<Plan>,
+    /// A halt on its way from the loop of a join's right keys to that of its left ones, which opens next.
+    postponed: Option<Fault>,
     /// The bytes that this run holds, of those that its thread does. It may have freed more than it took.
     held: isize,
 }
@@ -76,6 +78,7 @@ impl Machine {
     }
 
     pub fn start(&mut self, plan: &Plan) {
+        self.postponed = None;
         self.watch.start(&self.host.signal, self.timeout);
         (self.meter, self.held, self.host.result_was_streamed) = (Meter::default(), 0, false);
         self.programs.modules.clear();

@@ -5,13 +5,15 @@ use rill_runtime::library::{self, Entry, Shortcut, steps};
 use super::chain::Chain;
 use super::verbs::Verb;
 use super::{Lowering, Piped};
-use crate::resolve::hir::{Args, Argument, ExprId, Item, Kind, Span, Type};
+use crate::resolve::hir::{Args, Argument, Body, ExprId, Item, Kind, Span, Type};
 use crate::syntax::ast;
 
 /// A call's arguments after its first.
 enum Rest {
     Stage(&'static Entry, Vec<Argument>),
     Verb(Verb),
+    /// The right side and the two keys.
+    Join(&'static Entry, ExprId, [Body; 2]),
     Items(Vec<Item>),
 }
 
@@ -123,6 +125,15 @@ impl Lowering<'_> {
         if let Some(verb) = entry.zip(nodes.as_ref()).and_then(|(entry, nodes)| self.verb(entry, nodes)) {
             return Rest::Verb(verb);
         }
+        if let (Some(entry), "tbl::join", Some(&[right, left_key, right_key])) =
+            (entry, name, nodes.as_deref())
+        {
+            return Rest::Join(
+                entry,
+                self.expr(right),
+                [left_key, right_key].map(|key| self.body(key, false)),
+            );
+        }
         match nodes.and_then(|nodes| self.stage(name, &nodes)) {
             Some((entry, args)) => Rest::Stage(entry, args),
             None => Rest::Items(self.arguments(items).0),
@@ -136,6 +147,7 @@ impl Lowering<'_> {
             }
             Rest::Stage(entry, args) => self.add_stage(first, entry, args, span),
             Rest::Verb(verb) => self.add_verb(first, verb, span),
+            Rest::Join(entry, right, keys) => self.join_by_two_keys(entry, [first, right], keys, span),
             Rest::Items(mut items) => {
                 items.insert(0, Item::One(first));
                 self.add(

@@ -5,6 +5,7 @@ mod call;
 mod chain;
 mod closure;
 mod control;
+mod join;
 mod literal;
 mod pattern;
 mod repetition;
