@@ -101,3 +101,11 @@ fn a_join_of_tables_with_no_match_keeps_their_columns() {
         assert_eq!(run("$l -> tbl::join($r, { $.k + 9 }, { $.k })", SMALL, engine).stdout, "k,a,b\n");
     }
 }
+
+#[test]
+fn a_closure_in_a_joined_row_reads_the_other_side() {
+    let script = "$l -> tbl::join(list[dict[k: 2, label: ||($.a)]], { $.k }, { $.k }) -> seq({ $.label })";
+    for engine in ENGINES {
+        assert_eq!(run(script, SMALL, engine).stdout, "value\n3\n");
+    }
+}

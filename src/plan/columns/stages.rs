@@ -33,7 +33,11 @@ impl Analysis<'_> {
 
     pub(super) fn stage(&mut self, stage: &Stage, output: &Demand) -> Demand {
         stage.visible.iter().for_each(|name| self.name(name, &Demand::Whole));
-        let output = &self.before_suffixes(stage, output);
+        let mut output = self.before_suffixes(stage, output);
+        // A closure in a merged row sees the other side's fields.
+        if (0..=stage.args.len()).any(|operand| stage.entry.reads(operand) == Reads::Merges) {
+            output.add(&Demand::with_elements(self.get(Place::This)));
+        }
         let carried = stage.fold().map_or(NOTHING, |(_, body)| self.accumulator(body));
         let mut element = output.through(stage.entry.reads(0)).element();
         for (operand, (param, argument)) in (1..).zip(stage.params()) {
