@@ -7,6 +7,7 @@ use rill_runtime::kernel::TableLayout;
 use rill_runtime::library::Entry;
 use rill_runtime::{Cursor, Kind, ListView, Value};
 
+use super::protocol::{Argument, Arguments};
 use super::ty::Keys;
 use crate::handover::Frame;
 use crate::mir::Range;
@@ -15,7 +16,7 @@ use crate::resolve::hir::{FuncId, Script, VarId};
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Origin {
     /// One of the values that the caller passes.
-    Argument(usize),
+    Argument(Argument),
     Variable(VarId),
     CallerAccumulator,
     /// A cell of an earlier input, which is a closure.
@@ -108,9 +109,11 @@ pub(super) fn entry_behind(value: &Value) -> Option<&'static Entry> {
 
 impl Origin {
     /// `earlier` holds the values of the inputs before this one.
-    pub fn fetch(self, frame: &dyn Frame, arguments: &[Value], earlier: &[Value]) -> Value {
+    pub fn fetch(self, frame: &dyn Frame, arguments: &Arguments, earlier: &[Value]) -> Value {
         match self {
-            Origin::Argument(at) => arguments.get(at).cloned(),
+            Origin::Argument(name) => {
+                arguments.iter().find(|(own, _)| *own == name).map(|(_, value)| value.clone())
+            }
             Origin::Variable(var) => Some(frame.variable(var)),
             Origin::CallerAccumulator => Some(frame.caller_accumulator()),
             Origin::Cell(input, at) => match &earlier[input] {

@@ -10,6 +10,7 @@ use rill_runtime::{
 };
 use smallvec::SmallVec;
 
+use super::protocol::{Part, Results};
 use super::ty::{FieldTy, Keys, Store, Ty};
 
 /// A list of more records than this becomes a table.
@@ -126,25 +127,22 @@ impl<'a> Exporter<'a> {
         })
     }
 
-    /// The parts of a tuple, each with the number of words read for it.
-    ///
     /// # Safety
-    /// `words` is the result of a kernel, `ty` is its type, and the arena and inputs are those of that run.
-    pub unsafe fn parts(mut self, ty: &Ty, mut words: &[u64]) -> Result<Vec<(Value, usize)>> {
-        let Ty::Tuple(parts) = ty else { return Ok(Vec::new()) };
-        self.sole_list = count_lists(ty) == 1;
-        let part = |ty| {
+    /// `words` is the result of a kernel, `parts` are its types, and the arena and inputs are those of that run.
+    pub unsafe fn results(mut self, parts: &[(Part, Ty)], mut words: &[u64]) -> Result<Results> {
+        self.sole_list = parts.iter().map(|(_, ty)| count_lists(ty)).sum::<usize>() == 1;
+        let part = |(part, ty): &(Part, Ty)| {
             // SAFETY: by the contract.
             let value = unsafe { self.value(ty, &mut words, false)? };
-            value.check_depth().map(|()| (value, std::mem::take(&mut self.work)))
+            value.check_depth().map(|()| (*part, value, std::mem::take(&mut self.work)))
         };
-        parts.iter().map(part).collect()
+        parts.iter().map(part).collect::<Result<_>>().map(Results)
     }
 
     /// `stored` says that the words come from a list's columns, where every number is a float.
     ///
     /// # Safety
-    /// As for `parts`.
+    /// As for `results`.
     unsafe fn value(&mut self, ty: &Ty, words: &mut &[u64], stored: bool) -> Result<Value> {
         // SAFETY: the words are those of a `ty`, so each address among them is live.
         unsafe {
@@ -196,7 +194,7 @@ impl<'a> Exporter<'a> {
     }
 
     /// # Safety
-    /// As for `parts`.
+    /// As for `results`.
     unsafe fn record(
         &mut self,
         keys: &Keys,
@@ -242,7 +240,7 @@ impl<'a> Exporter<'a> {
     }
 
     /// # Safety
-    /// As for `parts`.
+    /// As for `results`.
     unsafe fn list(&mut self, store: &Store, words: &[u64]) -> Result<List> {
         let (len, columns) = (words[0] as usize, &words[2..]);
         let plain = matches!(store, Store::Values(_) | Store::Flat(Ty::Number(_)));
@@ -297,7 +295,7 @@ impl<'a> Exporter<'a> {
     /// Passes each element of `columns` to `push`; an absent one is unset.
     ///
     /// # Safety
-    /// As for `parts`.
+    /// As for `results`.
     unsafe fn each_cell(
         &mut self,
         ty: &Ty,
@@ -320,7 +318,7 @@ impl<'a> Exporter<'a> {
     }
 
     /// # Safety
-    /// As for `parts`.
+    /// As for `results`.
     unsafe fn table(
         &mut self,
         keys: &Keys,

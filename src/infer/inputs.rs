@@ -9,6 +9,7 @@ use rill_runtime::{Cells, Cursor, ListView, Value};
 
 use super::cause::{Observed, Profile};
 use super::expect::{Expect, Input, Origin, Stored, entry_behind};
+use super::protocol::{Argument, Arguments};
 use super::sym::{Closure, Field, Home, List, Record, Source, Sym, Text};
 use super::ty::{Keys, MOST_PARTS, Sample, Store, Ty};
 use crate::handover::Frame;
@@ -78,9 +79,9 @@ impl<'a> Inputs<'a> {
     }
 
     /// Makes the caller's values the first inputs. Those marked as varying are a loop's state.
-    pub fn declare_arguments(&mut self, arguments: &[Value], varies: impl Fn(usize) -> bool) {
-        for (at, value) in arguments.iter().enumerate() {
-            self.add_input(Origin::Argument(at), value.clone(), varies(at));
+    pub fn declare_arguments(&mut self, arguments: &Arguments, varies: impl Fn(Argument) -> bool) {
+        for (name, value) in arguments {
+            self.add_input(Origin::Argument(*name), value.clone(), varies(*name));
         }
     }
 

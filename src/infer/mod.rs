@@ -16,6 +16,7 @@ mod join;
 mod loops;
 mod merge;
 mod ownership;
+mod protocol;
 mod request;
 mod scope;
 mod sym;
@@ -26,17 +27,19 @@ mod widen;
 use std::sync::Arc;
 
 use foldhash::HashSet;
+use rill_runtime::Str;
 use rill_runtime::kernel::Tables;
-use rill_runtime::{Str, Value};
 
 use builder::Builder;
 pub(crate) use cause::{Cause, Profile, Reason};
 use emitter::Emitter;
 pub(crate) use eval::MOST_INLINED;
-use exits::Stop;
+use exits::{Flow, Stop};
 pub(crate) use expect::Input;
 pub(crate) use export::Exporter;
+pub(crate) use protocol::{Argument, Arguments, Part, Results};
 pub(crate) use request::{Request, Stages, is_flatten};
+use sym::Sym;
 pub(crate) use ty::Ty;
 
 use crate::handover::Frame;
@@ -55,8 +58,8 @@ pub(crate) struct Inference {
 /// A kernel, and what it needs to run.
 pub(crate) struct Plan {
     pub kernel: Kernel,
-    /// The type of the words that it returns.
-    pub result: Ty,
+    /// The parts that it returns, and the type of each one's words.
+    pub result: Vec<(Part, Ty)>,
     /// Indexed by exit.
     pub causes: Vec<Cause>,
     pub tables: Tables,
@@ -84,7 +87,7 @@ pub(crate) struct Obstacle {
 pub(crate) fn infer(
     frame: &dyn Frame,
     request: &Request,
-    arguments: &[Value],
+    arguments: &Arguments,
     profile: &mut Profile,
 ) -> Inference {
     let (span, mut copies, mut restarts) = (request.span(frame), HashSet::default(), 0);
@@ -92,14 +95,7 @@ pub(crate) fn infer(
         let mut builder = Builder::new(Emitter::new(frame, span, profile, &mut copies));
         builder.out.for_workers = matches!(request, Request::Part(_));
         builder.out.inputs.declare_arguments(arguments, |at| request.varies(at));
-        let result = builder.request(request).and_then(|value| {
-            let out = &mut builder.out;
-            let ty = out.data_type(&value)?.map(&Ty::exported);
-            let words = out.words(&value, &ty)?;
-            out.draft.function.results = words.iter().map(|word| out.draft.function.type_of(*word)).collect();
-            out.draft.push(Stmt::Return(words));
-            Ok(ty.bare())
-        });
+        let result = builder.request(request).and_then(|parts| builder.out.give(parts));
         let cause = match result {
             Ok(result) => return builder.into_plan(result),
             Err(Stop::Restart) if restarts < MOST_RESTARTS => {
@@ -114,8 +110,23 @@ pub(crate) fn infer(
     }
 }
 
+impl Emitter<'_> {
+    /// Ends the entry by returning the parts.
+    fn give(&mut self, parts: Vec<(Part, Sym)>) -> Flow<Vec<(Part, Ty)>> {
+        let (mut words, mut types) = (Vec::new(), Vec::new());
+        for (part, value) in parts {
+            let ty = self.data_type(&value)?.map(&Ty::exported);
+            words.extend(self.words(&value, &ty)?);
+            types.push((part, ty.bare()));
+        }
+        self.draft.function.results = words.iter().map(|word| self.draft.function.type_of(*word)).collect();
+        self.draft.push(Stmt::Return(words));
+        Ok(types)
+    }
+}
+
 impl Builder<'_> {
-    fn into_plan(self, result: Ty) -> Inference {
+    fn into_plan(self, result: Vec<(Part, Ty)>) -> Inference {
         let Emitter { draft, inputs, exits, tables, texts, .. } = self.out;
         let kernel = reachable([draft.finish()].into_iter().chain(self.calls.into_functions()).collect());
         let plan =

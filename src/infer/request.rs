@@ -1,4 +1,4 @@
-//! The kinds of kernel, each with the arguments that it takes and the tuple that it gives.
+//! The kinds of kernel, each with the arguments that it takes and the parts that it gives.
 
 use rill_runtime::Shape;
 use rill_runtime::kernel::CellKind;
@@ -7,7 +7,8 @@ use rill_runtime::library::Shortcut;
 use super::builder::Builder;
 use super::exits::{Flow, NO_ADVICE};
 use super::expect::Origin;
-use super::loops::{Action, Callee, Feed, Resumed, Step};
+use super::loops::{Action, Callee, Feed, Paused, Resumed, Step};
+use super::protocol::{Argument, Part};
 use super::sym::{List, Sym};
 use super::ty::{FieldTy, Keys, Store, Ty};
 use crate::handover::{Frame, key_fields};
@@ -24,25 +25,26 @@ pub(crate) struct Stages {
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Request {
-    /// All of the stages' work, arguments included. (input) → (elements, result)
+    /// All of the stages' work on a `Source`, their arguments included. It gives `Elements` and `Output`.
     Whole(Stages),
-    /// Stages that treat each element alone, on part of their input. (input, skipped, count) → (elements, list)
+    /// Stages that treat each element alone, and perhaps then `vec::flatten`, on the `Most` elements of a `Source` after
+    /// those `Skipped`. It gives `Elements` and `Output`.
     Part(Stages),
-    /// Some elements of a running loop. (source, most, then a closure and a state for each stage) →
-    /// (elements, stopped, the source's position, states, (output, items)). A last stage with a key has its keys for
-    /// output: a list, or (a list of records of their parts, whether they are tuples), or () if they are columns of the
-    /// source. Its items are a list, or (their positions in the source), or () if they are all of the source's.
+    /// The next `Most` elements of a running loop, from its `Source` and each stage's `Closure` and `State`. It gives
+    /// `Elements`, `Stopped`, `Position`, each `State`, and `Output` or else the last stage's keys and items.
     Resume(Stages),
-    /// The bodies of `tbl::fold_by`. (elements, the group of each, the groups' values, closure) → (values)
+    /// The `Closure` of `tbl::fold_by` on each element of a `Source` and its place in `Groups`. It takes the groups'
+    /// values as `State`, and gives them as `Output`.
     Grouped(Stages),
-    /// The same, a group at a time, so that each value is updated in place. (a `dict[value: …, rows: …]` for each
-    /// group, closure) → (values)
+    /// The same on a `Source` that has, for each group, its value and its rows.
     Runs(Stages),
-    /// Some rounds of `while` or `do`. (state, most) → (rounds, (over, state))
+    /// The next `Most` rounds of `while` or `do` from a `State`. It gives `Elements`, `Stopped` and `State`.
     While(ExprId),
-    /// (closure, arguments…) → (result)
+    /// A `Closure` on what is `Passed`. It gives `Output`.
     Call { arguments: usize, span: Span },
 }
+
+type Parts = Vec<(Part, Sym)>;
 
 impl Stages {
     pub fn of<'s>(&self, script: &'s Script) -> &'s [Stage] {
@@ -79,8 +81,9 @@ impl Request {
     }
 
     /// Whether an argument is expected to differ from one entry to the next.
-    pub(super) fn varies(&self, argument: usize) -> bool {
-        !matches!(self, Request::Whole(_)) && !matches!((self, argument), (Request::Part(_), 0))
+    pub(super) fn varies(&self, argument: Argument) -> bool {
+        !matches!(self, Request::Whole(_))
+            && !matches!((self, argument), (Request::Part(_), Argument::Source))
     }
 }
 
@@ -101,31 +104,31 @@ fn has_plain_column(store: &Store, name: &str) -> bool {
 }
 
 impl Builder<'_> {
-    fn argument(&mut self, at: usize) -> Sym {
-        self.out.input(Origin::Argument(at)).unwrap_or_else(Sym::unit)
+    fn argument(&mut self, name: Argument) -> Sym {
+        self.out.input(Origin::Argument(name)).unwrap_or_else(Sym::unit)
     }
 
-    fn count_argument(&mut self, at: usize) -> Flow<Reg> {
-        let value = self.argument(at);
+    fn count_argument(&mut self, name: Argument) -> Flow<Reg> {
+        let value = self.argument(name);
         self.out.count(value, 0)
     }
 
     fn feed_argument(&mut self) -> Flow<Feed> {
-        let source = self.argument(0);
+        let source = self.argument(Argument::Source);
         self.feed(source)
     }
 
-    pub(super) fn request(&mut self, request: &Request) -> Flow<Sym> {
+    pub(super) fn request(&mut self, request: &Request) -> Flow<Parts> {
         let script = self.out.at.script.clone();
-        let parts = match *request {
+        Ok(match *request {
             Request::Whole(stages) => {
-                let source = self.argument(0);
+                let source = self.argument(Argument::Source);
                 let result = self.pipeline(source, stages.of(&script))?;
                 let pulled = std::mem::take(&mut self.loops.pulled)
                     .into_iter()
                     .reduce(|a, b| self.out.draft.binary(Binary::Add, a, b));
                 let pulled = pulled.unwrap_or_else(|| self.out.draft.int(0));
-                vec![self.out.whole_sym(pulled), result]
+                vec![(Part::Elements, self.out.whole_sym(pulled)), (Part::Output, result)]
             }
             Request::Part(stages) => self.part(stages.of(&script))?,
             Request::Resume(stages) => self.resume(stages.of(&script))?,
@@ -135,22 +138,28 @@ impl Builder<'_> {
                 let Kind::While(each) = &script[site].kind else {
                     return self.out.unsupported("this loop", NO_ADVICE);
                 };
-                let (state, budget) = (self.argument(0), self.count_argument(1)?);
-                return self.resume_while(each, state, budget);
+                let (state, budget) =
+                    (self.argument(Argument::State(0)), self.count_argument(Argument::Most)?);
+                let Paused { rounds, over, state } = self.resume_while(each, state, budget)?;
+                vec![(Part::Elements, rounds), (Part::Stopped, over), (Part::State(0), state)]
             }
             Request::Call { arguments, .. } => {
-                let closure = self.argument(0);
-                let (closure, args) =
-                    (self.closure(closure)?, (1..=arguments).map(|at| self.argument(at)).collect());
-                vec![self.call(&closure, args, None)?]
+                let closure = self.argument(Argument::Closure(0));
+                let (closure, args) = (
+                    self.closure(closure)?,
+                    (0..arguments).map(|at| self.argument(Argument::Passed(at))).collect(),
+                );
+                vec![(Part::Output, self.call(&closure, args, None)?)]
             }
-        };
-        Ok(Sym::Tuple(parts.into()))
+        })
     }
 
-    fn part(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
-        let (feed, skipped, count) =
-            (self.feed_argument()?, self.count_argument(1)?, self.count_argument(2)?);
+    fn part(&mut self, stages: &[Stage]) -> Flow<Parts> {
+        let (feed, skipped, count) = (
+            self.feed_argument()?,
+            self.count_argument(Argument::Skipped)?,
+            self.count_argument(Argument::Most)?,
+        );
         let Some(mut feed) = self.skipping(&feed, skipped)? else {
             return self.out.unsupported("splitting this source", NO_ADVICE);
         };
@@ -171,18 +180,18 @@ impl Builder<'_> {
         if flattens {
             output = self.out.list(output, "flattening").and_then(|lists| self.out.flatten(&lists))?.into();
         }
-        Ok(vec![self.out.whole_sym(ran.pulled), output])
+        Ok(vec![(Part::Elements, self.out.whole_sym(ran.pulled)), (Part::Output, output)])
     }
 
-    fn resume(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
-        let (mut feed, most) = (self.feed_argument()?, self.count_argument(1)?);
+    fn resume(&mut self, stages: &[Stage]) -> Flow<Parts> {
+        let (mut feed, most) = (self.feed_argument()?, self.count_argument(Argument::Most)?);
         let from_list = !feed.limited;
         (feed.count, feed.limited) = (self.out.draft.int_extreme(Binary::Min, feed.count, most), false);
         let mut steps = Vec::new();
         for (position, stage) in stages.iter().enumerate() {
             (self.loops.stage, self.out.at.span) = (position, stage.span);
             let items = position > 0 || !from_list;
-            steps.extend(self.resumed_action(stage, 2 + 2 * position, items)?.map(|action| Step {
+            steps.extend(self.resumed_action(stage, position, items)?.map(|action| Step {
                 action,
                 span: stage.span,
                 position,
@@ -201,27 +210,28 @@ impl Builder<'_> {
         let ran = self.fused(&feed, &steps, Resumed::Yes)?;
         let output = self.out.list(ran.output, "a loop")?;
         let has_tuples = matches!(output.store, Store::Flat(Ty::Tuple(_)));
-        let placed = |positions: &List| Sym::Tuple([positions.clone().into()].into());
-        let lists = match (steps.last().map(|step| &step.action), &self.out.unzip(&output)[..]) {
+        let mut parts = vec![
+            (Part::Elements, self.out.whole_sym(ran.pulled)),
+            (Part::Stopped, Sym::Bool(ran.stopped)),
+            (Part::Position, ran.position),
+        ];
+        parts.extend(steps.iter().zip(ran.states).map(|(step, state)| (Part::State(step.position), state)));
+        match (steps.last().map(|step| &step.action), &self.out.unzip(&output)[..]) {
             (Some(Action::Keyed { .. }), [keys, items @ ..]) if has_tuples => {
-                [self.key_parts(keys), items.first().cloned().map_or_else(Sym::unit, Sym::from)]
+                parts.push(self.key_parts(keys));
+                parts.extend(items.first().map(|items| (Part::Items, items.clone().into())));
             }
-            (Some(Action::Placed { .. }), [keys, positions]) => [self.key_parts(keys), placed(positions)],
-            (Some(Action::Placed { .. }), [positions]) if has_tuples => [Sym::unit(), placed(positions)],
-            _ => [output.into(), Sym::unit()],
-        };
-        let lists = Sym::Tuple(lists.into());
-        Ok(vec![
-            self.out.whole_sym(ran.pulled),
-            Sym::Bool(ran.stopped),
-            ran.position,
-            Sym::Tuple(ran.states.into()),
-            lists,
-        ])
+            (Some(Action::Placed { .. }), [keys @ .., places]) if has_tuples => {
+                parts.extend(keys.first().map(|keys| self.key_parts(keys)));
+                parts.push((Part::Places, places.clone().into()));
+            }
+            _ => parts.push((Part::Output, output.into())),
+        }
+        Ok(parts)
     }
 
     /// Keys of plain parts as records, which have the same words and become a table. Numbers are a column already.
-    fn key_parts(&mut self, keys: &List) -> Sym {
+    fn key_parts(&self, keys: &List) -> (Part, Sym) {
         let (parts, is_tuple) = match keys.store.element() {
             Ty::Number(_) => (Vec::new(), false),
             Ty::Tuple(parts) => (parts, true),
@@ -229,15 +239,15 @@ impl Builder<'_> {
         };
         let is_plain = |part: &Ty| matches!(part, Ty::Number(_) | Ty::Text | Ty::Bool | Ty::DateTime);
         if parts.is_empty() || !parts.iter().all(is_plain) {
-            return keys.clone().into();
+            return (Part::Keys, keys.clone().into());
         }
         let names = Keys(Shape::intern((0..parts.len()).map(|at| at.to_string())));
         let fields = parts.into_iter().map(|ty| FieldTy { ty, optional: false }).collect();
         let records = List { store: Store::Flat(Ty::Record(names, fields)), ..keys.clone() };
-        Sym::Tuple([records.into(), Sym::Bool(self.out.draft.bool(is_tuple))].into())
+        (Part::KeyParts { is_tuple }, records.into())
     }
 
-    /// `at` is the argument that holds the stage's closure; its state follows.
+    /// `at` is the stage's position.
     fn resumed_action(&mut self, stage: &Stage, at: usize, items: bool) -> Flow<Option<Action>> {
         if stage.form.holds_rows() && stage.form.passes_elements() {
             return self.out.unsupported(
@@ -245,33 +255,38 @@ impl Builder<'_> {
                 "capture the stages before it in a variable",
             );
         }
-        let state = self.argument(at + 1);
-        let closure = matches!(stage.body(), Some(Body::Callable(_))).then(|| self.argument(at));
+        let state = self.argument(Argument::State(at));
+        let closure =
+            matches!(stage.body(), Some(Body::Callable(_))).then(|| self.argument(Argument::Closure(at)));
         self.action(stage, state, closure, items)
     }
 
-    fn runs(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
+    fn runs(&mut self, stages: &[Stage]) -> Flow<Parts> {
         let Some(((_, body), span)) = stages.first().and_then(|stage| Some((stage.fold()?, stage.span)))
         else {
             return self.out.unsupported("this stage", NO_ADVICE);
         };
-        let (feed, closure) =
-            (self.feed_argument()?, matches!(body, Body::Callable(_)).then(|| self.argument(1)));
+        let (feed, closure) = (
+            self.feed_argument()?,
+            matches!(body, Body::Callable(_)).then(|| self.argument(Argument::Closure(0))),
+        );
         let body = Callee::Run(self.callee(Some(body), closure)?.into());
         let step = Step { action: Action::Map { body, breaks: false, uniform: false }, span, position: 0 };
-        self.fused(&feed, &[step], Resumed::Yes).map(|ran| vec![ran.output])
+        self.fused(&feed, &[step], Resumed::Yes).map(|ran| vec![(Part::Output, ran.output)])
     }
 
-    fn grouped(&mut self, stages: &[Stage]) -> Flow<Vec<Sym>> {
+    fn grouped(&mut self, stages: &[Stage]) -> Flow<Parts> {
         let Some(((_, body), span)) = stages.first().and_then(|stage| Some((stage.fold()?, &stage.span)))
         else {
             return self.out.unsupported("this stage", NO_ADVICE);
         };
-        let (feed, groups, values) = (self.feed_argument()?, self.argument(1), self.argument(2));
+        let (feed, groups, values) =
+            (self.feed_argument()?, self.argument(Argument::Groups), self.argument(Argument::State(0)));
         let groups = self.out.list(groups, "groups")?;
-        let closure = matches!(body, Body::Callable(_)).then(|| self.argument(3));
+        let closure = matches!(body, Body::Callable(_)).then(|| self.argument(Argument::Closure(0)));
         let body = self.callee(Some(body), closure)?;
         let step = Step { action: Action::Grouped { values, groups, body }, span: *span, position: 0 };
-        self.fused(&feed, &[step], Resumed::Yes).map(|ran| ran.states)
+        self.fused(&feed, &[step], Resumed::Yes)
+            .map(|ran| ran.states.into_iter().map(|values| (Part::Output, values)).collect())
     }
 }

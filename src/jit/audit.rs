@@ -90,9 +90,9 @@ fn observe(
         Err((_, progress)) => return Some(Seen::Exit(progress)),
     };
     // SAFETY: these are the words that the kernel just gave, and its arena and inputs are untouched.
-    let parts = unsafe { Exporter::new(arena, &entry.values).parts(&kernel.result, &words) }.ok()?;
+    let parts = unsafe { Exporter::new(arena, &entry.values).results(&kernel.result, &words) }.ok()?;
     let mut text = String::new();
-    parts.iter().for_each(|(part, _)| spell(part, &mut text));
+    parts.values().for_each(|part| spell(part, &mut text));
     Some(Seen::Result(text))
 }
 

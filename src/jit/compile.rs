@@ -1,13 +1,11 @@
 //! Makes a site's variant: inference, the passes and then the backend, unless the kernel is pointless or too large.
 
-use rill_runtime::Value;
-
 use super::Jit;
 use super::backend::{Backend, Code, Listing};
 use super::run::MOST_FRAME_BYTES;
 use super::site::{Kernel, Refusal, Variant};
 use crate::handover::Frame;
-use crate::infer::{self, Cause, Obstacle, Plan, Request};
+use crate::infer::{self, Arguments, Cause, Obstacle, Plan, Request};
 use crate::mir::{self, Stmt};
 
 /// After this many compilations, a site stops guessing that changing numbers are whole.
@@ -33,7 +31,7 @@ impl Jit {
         &mut self,
         site: usize,
         frame: &dyn Frame,
-        arguments: &[Value],
+        arguments: &Arguments,
         elements: u64,
         worthwhile: &dyn Fn(u64) -> bool,
     ) -> Result<Variant, Refusal> {
@@ -47,7 +45,7 @@ impl Jit {
         &mut self,
         site: usize,
         frame: &dyn Frame,
-        arguments: &[Value],
+        arguments: &Arguments,
         worthwhile: &dyn Fn(u64) -> bool,
     ) -> Result<Variant, Refusal> {
         let own = &mut self.sites[site];
@@ -141,7 +139,7 @@ impl Jit {
         let Plan { result, causes, tables, texts, .. } = plan;
         Ok(Kernel {
             code,
-            result_words: result.words().len(),
+            result_words: result.iter().map(|(_, ty)| ty.words().len()).sum(),
             result,
             causes,
             tables,

@@ -7,7 +7,7 @@ use rill_runtime::{Cursor, Halt, List, ListView, Value};
 use super::Jit;
 use super::run::Outcome;
 use crate::handover::{FEW_ROWS, Frame, Memory, Progress, StageState, key_columns};
-use crate::infer::{Request, Stages};
+use crate::infer::{Argument, Arguments, Part, Request, Results, Stages};
 
 /// Why a stage didn't take a block.
 pub(super) enum Untaken {
@@ -20,10 +20,6 @@ pub(super) enum Untaken {
 enum Keys<'a> {
     Values(List),
     Columns(KeyColumns<'a>),
-}
-
-fn first(tuple: &List) -> List {
-    if let Some(Value::List(list)) = tuple.get(0) { list } else { List::new() }
 }
 
 impl Jit {
@@ -59,31 +55,35 @@ impl Jit {
         stage: Stages,
         memory: &mut Memory,
         source: List,
-        [keys, items]: [Value; 2],
+        results: &mut Results,
     ) -> Result<(), Untaken> {
-        let (items, rows) = match items {
-            Value::List(items) => (items, None),
-            Value::Tuple(placed) if !placed.is_empty() => {
-                let row = |&position: &f64| position as i64 as usize;
-                let rows: Vec<_> = first(&placed).as_nums().unwrap_or_default().iter().map(row).collect();
-                let rows = Some(rows).filter(|rows| rows.len() < source.len());
-                (source, rows)
-            }
-            _ => (source, None),
-        };
-        let records;
-        let keys = match keys {
-            Value::List(keys) if keys.is_empty() => return Ok(()),
-            _ if items.is_empty() || rows.as_ref().is_some_and(Vec::is_empty) => return Ok(()),
-            Value::List(keys) => Keys::Values(keys),
-            Value::Tuple(parts) if !parts.is_empty() => {
-                let is_tuple = matches!(parts.get(1), Some(Value::Bool(true)));
+        let rows =
+            results.take_list(Part::Places).filter(|places| places.len() < source.len()).map(|places| {
+                places
+                    .as_nums()
+                    .unwrap_or_default()
+                    .iter()
+                    .map(|&place| place as i64 as usize)
+                    .collect::<Vec<_>>()
+            });
+        let items = results.take_list(Part::Items).unwrap_or(source);
+        // A loop that can have no element gives an empty output.
+        if items.is_empty()
+            || rows.as_ref().is_some_and(Vec::is_empty)
+            || results.take(Part::Output).is_some()
+        {
+            return Ok(());
+        }
+        let parts = |is_tuple| Some((results.take_list(Part::KeyParts { is_tuple })?, is_tuple));
+        let records = [false, true].into_iter().find_map(parts);
+        let keys = match (results.take_list(Part::Keys), &records) {
+            (Some(keys), _) => Keys::Values(keys),
+            (_, &Some((ref records, is_tuple))) => {
                 let key = |record: Value| match record {
                     Value::Dict(parts) if is_tuple => Value::tuple(parts.values().iter().cloned()),
                     Value::Dict(parts) => parts.values()[0].clone(),
                     other => other,
                 };
-                records = first(&parts);
                 match records.view() {
                     ListView::Table(table) => {
                         Keys::Columns(KeyColumns { parts: table.columns().collect(), is_tuple, rows: None })
@@ -91,7 +91,7 @@ impl Jit {
                     _ => Keys::Values(records.iter().map(key).collect()),
                 }
             }
-            _ => {
+            (None, None) => {
                 let all = key_columns(frame.script(), &stage.of(frame.script())[0], &items)
                     .ok_or(Untaken::Declined)?;
                 Keys::Columns(KeyColumns { rows: rows.as_deref(), ..all })
@@ -147,7 +147,8 @@ impl Jit {
         let ((values, loan), elements) = (groups.lend(&mut slots), slots.len() as u64);
         let runs = groups.runs(&values, &slots, &items, rows).ok()?;
         let folded = runs.and_then(|runs| {
-            self.fold(frame, Request::Runs(stage), &[runs.into(), closure.clone()], elements)
+            let arguments = [(Argument::Source, runs.into()), (Argument::Closure(0), closure.clone())];
+            self.fold(frame, Request::Runs(stage), &arguments, elements)
         });
         if let Some(values) = folded {
             groups.restore(loan, &values);
@@ -162,7 +163,12 @@ impl Jit {
                 positions
             }
         };
-        let arguments = [items.into(), List::from_nums(positions).into(), values.into(), closure.clone()];
+        let arguments = [
+            (Argument::Source, items.into()),
+            (Argument::Groups, List::from_nums(positions).into()),
+            (Argument::State(0), values.into()),
+            (Argument::Closure(0), closure.clone()),
+        ];
         self.fold(frame, Request::Grouped(stage), &arguments, elements)
             .map(|values| groups.restore(loan, &values))
     }
@@ -172,7 +178,7 @@ impl Jit {
         &mut self,
         frame: &dyn Frame,
         request: Request,
-        arguments: &[Value],
+        arguments: &Arguments,
         elements: u64,
     ) -> Option<List> {
         let site = self.site(frame.script(), request);
@@ -180,10 +186,10 @@ impl Jit {
         if self.sites[site].ledger.rest().is_some() {
             return None;
         }
-        let Outcome::Done { mut parts, element_cost } = self.run(site, frame, arguments, elements) else {
+        let Outcome::Done { mut results, element_cost } = self.run(site, frame, arguments, elements) else {
             return None;
         };
-        let (Value::List(values), words) = parts.pop()? else { return None };
+        let (values, words) = (results.take_list(Part::Output)?, results.words(|_| true));
         self.sites[site].ledger.ran(elements, element_cost, words, self.options.eager);
         self.record_run(site, 0);
         Some(values)

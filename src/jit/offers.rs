@@ -11,7 +11,7 @@ use super::run::Outcome;
 use super::site::Refusal;
 use crate::handover::Stats;
 use crate::handover::{Accelerator, Frame, Next, Progress};
-use crate::infer::{Request, Stages};
+use crate::infer::{Argument, Part, Request, Stages};
 use crate::resolve::hir::{ExprId, Kind, Stage};
 
 /// A site that no run has used for this many runs is freed.
@@ -94,17 +94,12 @@ impl Jit {
                 return None;
             }
             let site = self.site(frame.script(), Request::Whole(stages));
-            match self.run(site, frame, std::slice::from_ref(input), elements) {
-                Outcome::Done { parts, element_cost } => {
-                    let [(Value::Num(pulled), _), (result, words)] = <[_; 2]>::try_from(parts).ok()? else {
-                        return None;
-                    };
-                    self.ran(site, pulled as u64, element_cost, words);
-                    *skip = self.sites[site]
-                        .ledger
-                        .rest()
-                        .map_or(0, |rest| as_skip(rest / (pulled as u64).max(1)));
-                    return Some((stages.count, result));
+            match self.run(site, frame, &[(Argument::Source, input.clone())], elements) {
+                Outcome::Done { mut results, element_cost } => {
+                    let (pulled, words) = (results.elements(), results.words(|part| part == Part::Output));
+                    self.ran(site, pulled, element_cost, words);
+                    *skip = self.sites[site].ledger.rest().map_or(0, |rest| as_skip(rest / pulled.max(1)));
+                    return Some((stages.count, results.take(Part::Output)?));
                 }
                 Outcome::Refused(Refusal::Obstacle(stage)) if stage > 0 && stage < stages.count => {
                     stages.count = stage
@@ -201,13 +196,14 @@ impl Accelerator for Jit {
             return None;
         }
         let site = self.site(&script, Request::Call { arguments: args.len(), span: script[function].span });
-        let arguments: Vec<_> = [closure].into_iter().chain(args).cloned().collect();
+        let passed = args.iter().enumerate().map(|(at, arg)| (Argument::Passed(at), arg.clone()));
+        let arguments: Vec<_> = [(Argument::Closure(0), closure.clone())].into_iter().chain(passed).collect();
         if self.forced(1).is_some() {
             return None;
         }
         match self.run(site, frame, &arguments, 0) {
-            Outcome::Done { mut parts, element_cost } => {
-                let (result, words) = parts.pop()?;
+            Outcome::Done { mut results, element_cost } => {
+                let (result, words) = (results.take(Part::Output)?, results.words(|_| true));
                 self.ran(site, 1, element_cost.max(100), words);
                 *skip = self.sites[site].ledger.rest().map_or(0, as_skip);
                 return Some(result);

@@ -10,7 +10,7 @@ use rill_runtime::{Cursor, List, Value};
 use super::Jit;
 use super::run::{Call, memory_left};
 use crate::handover::Frame;
-use crate::infer::{Exporter, Request, Stages, is_flatten};
+use crate::infer::{Argument, Exporter, Part, Request, Stages, is_flatten};
 use crate::mir::Exit;
 
 /// Less work than this, in cycles, isn't worth waking threads for.
@@ -88,9 +88,9 @@ impl Jit {
         // `elements` was worked out in floats, so the last part has room to spare.
         let part = |at: u64| {
             [
-                input.clone(),
-                Value::Num((at * size) as f64),
-                Value::Num((if at == last { 2 * size + 8 } else { size }) as f64),
+                (Argument::Source, input.clone()),
+                (Argument::Skipped, Value::Num((at * size) as f64)),
+                (Argument::Most, Value::Num((if at == last { 2 * size + 8 } else { size }) as f64)),
             ]
         };
         let variant =
@@ -112,13 +112,11 @@ impl Jit {
         let (mut lists, mut pulled) = (Vec::new(), 0);
         for ((mut arena, words), entry) in ran.into_iter().zip(&entries) {
             // SAFETY: these are the words and the arena of this entry's run.
-            let parts = unsafe { Exporter::new(&mut arena, &entry.values).parts(&kernel.result, &words) }
-                .map_err(|_| false)?;
-            let Ok([(Value::Num(count), _), (Value::List(list), _)]) = <[_; 2]>::try_from(parts) else {
-                return Err(false);
-            };
-            pulled += count as u64;
-            lists.push(list);
+            let mut results =
+                unsafe { Exporter::new(&mut arena, &entry.values).results(&kernel.result, &words) }
+                    .map_err(|_| false)?;
+            pulled += results.elements();
+            lists.push(results.take_list(Part::Output).ok_or(false)?);
         }
         let list = List::concat(&lists).map_err(|_| false)?;
         self.ran(site, pulled, kernel.element_cost, 0);

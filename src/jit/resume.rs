@@ -11,7 +11,7 @@ use super::offers::{as_skip, remaining};
 use super::run::Outcome;
 use super::site::Refusal;
 use crate::handover::{Frame, Memory, Next, Progress, StageState, wanted_rows};
-use crate::infer::{Request, Stages};
+use crate::infer::{Argument, Arguments, Part, Request, Results, Stages};
 use crate::resolve::hir::ExprId;
 
 /// Enough elements to make an entry cheap, and few enough that running some twice is.
@@ -37,20 +37,15 @@ enum Block {
     Halted(rill_runtime::Halt),
 }
 
-fn parts<const N: usize>(tuple: &Value) -> Option<[Value; N]> {
-    let Value::Tuple(parts) = tuple else { return None };
-    parts.iter().collect::<Vec<_>>().try_into().ok()
-}
-
 /// A stage's closure and state, as a kernel takes them.
-fn stage_arguments(stage: &StageState) -> [Value; 2] {
+fn stage_arguments((at, stage): (usize, &StageState)) -> [(Argument, Value); 2] {
     let state = match &stage.memory {
         Memory::Accumulator(accumulator) => accumulator.clone(),
         Memory::Count(count) => Value::Num((*count).min(MOST) as f64),
         Memory::Matched(matched) => Value::Bool(*matched),
         Memory::None | Memory::Groups { .. } | Memory::Operator(_) => Value::Unset,
     };
-    [stage.closure.clone(), state]
+    [(Argument::Closure(at), stage.closure.clone()), (Argument::State(at), state)]
 }
 
 fn store_state(stage: &mut StageState, state: Value) {
@@ -110,21 +105,16 @@ impl Jit {
         let site = self.site(frame.script(), Request::While(id));
         let (first, allowance) = (*rounds == 0, limit.saturating_sub(*rounds));
         let next = self.in_blocks(site, (None, BLOCK), allowance, first, skip, &mut |this, most| {
-            let (made, element_cost) =
-                match this.run_block(site, frame, &[state.clone(), Value::Num(most as f64)], 0, most) {
-                    Ok(ran) => ran,
-                    Err(block) => return block,
-                };
-            let Some((Value::Num(elements), state_words, [Value::Bool(stopped), next])) = made
-                .first()
-                .zip(made.get(1))
-                .and_then(|(count, (outcome, words))| Some((count.0.clone(), *words, parts(outcome)?)))
-            else {
-                return Block::Refused(Refusal::Never);
+            let arguments = [(Argument::State(0), state.clone()), (Argument::Most, Value::Num(most as f64))];
+            let (mut results, element_cost) = match this.run_block(site, frame, &arguments, 0, most) {
+                Ok(ran) => ran,
+                Err(block) => return block,
             };
-            (*state, *rounds) = (next, *rounds + elements as u64);
-            this.ran(site, elements as u64, element_cost, state_words);
-            Block::Ran { elements: elements as u64, stopped, state_words }
+            let Some(next) = results.take(Part::State(0)) else { return Block::Refused(Refusal::Never) };
+            let (elements, state_words) = (results.elements(), results.words(|part| part == Part::State(0)));
+            (*state, *rounds) = (next, *rounds + elements);
+            this.ran(site, elements, element_cost, state_words);
+            Block::Ran { elements, stopped: results.stopped(), state_words }
         });
         // A loop that has lasted this long mustn't hold back its next run.
         if !first && !matches!(next, Next::Stop) {
@@ -187,25 +177,24 @@ impl Jit {
         }
     }
 
-    /// The parts of the kernel's result, and its cost for an element.
+    /// The kernel's results, and its cost for an element.
     fn run_block(
         &mut self,
         site: usize,
         frame: &dyn Frame,
-        arguments: &[Value],
+        arguments: &Arguments,
         known: u64,
         most: u64,
-    ) -> Result<(Vec<(Value, usize)>, u64), Block> {
+    ) -> Result<(Results, u64), Block> {
         match self.run(site, frame, arguments, known) {
-            Outcome::Done { parts, element_cost } => {
-                let elements =
-                    parts.first().and_then(|(count, _)| count.as_num()).map_or(0, |count| count as u64);
+            Outcome::Done { results, element_cost } => {
+                let elements = results.elements();
                 match self.forced(elements).filter(|_| most >= BLOCK || most > elements) {
                     Some(progress) => {
                         self.stats.exits += 1;
                         Err(Block::Exited { progress })
                     }
-                    None => Ok((parts, element_cost)),
+                    None => Ok((results, element_cost)),
                 }
             }
             Outcome::Exited { progress } => Err(Block::Exited { progress }),
@@ -224,46 +213,36 @@ impl Jit {
             Cursor::List { list, at } => list.slice(*at, list.len()).into(),
             other => other.clone().into_value(),
         };
-        let mut arguments = vec![source, Value::Num(most as f64)];
-        arguments.extend(progress.stages.iter().flat_map(stage_arguments));
+        let mut arguments = vec![(Argument::Source, source), (Argument::Most, Value::Num(most as f64))];
+        arguments.extend(progress.stages.iter().enumerate().flat_map(stage_arguments));
         let known = remaining(progress.cursor).map_or(0, |elements| elements.min(*progress.allowance));
-        let (made, element_cost) = match self.run_block(site, frame, &arguments, known, most) {
+        let (mut results, element_cost) = match self.run_block(site, frame, &arguments, known, most) {
             Ok(ran) => ran,
             Err(block) => return block,
         };
-        let Ok(
-            [
-                (Value::Num(elements), _),
-                (Value::Bool(stopped), _),
-                (position, moved),
-                (Value::Tuple(states), kept),
-                (lists, _),
-            ],
-        ) = <[_; 5]>::try_from(made)
-        else {
-            return Block::Refused(Refusal::Never);
-        };
-        let elements = elements as u64;
-        let Some(lists) = parts::<2>(&lists) else { return Block::Refused(Refusal::Never) };
+        let (elements, stopped) = (results.elements(), results.stopped());
+        let state_words = results.words(|part| matches!(part, Part::Position | Part::State(_)));
         let last = Stages {
             pipeline: progress.pipeline,
             first: progress.first + progress.stages.len() - 1,
             count: 1,
         };
         let keyed = last.of(frame.script()).iter().any(|stage| stage.body().is_some());
-        let delivered = match (progress.stages.last_mut().map(|stage| &mut stage.memory), lists) {
-            (Some(memory @ (Memory::Groups { .. } | Memory::Operator(_))), lists) if keyed => {
-                let source = match &arguments[0] {
+        let delivered = match (progress.stages.last_mut().map(|stage| &mut stage.memory), keyed) {
+            (Some(memory @ (Memory::Groups { .. } | Memory::Operator(_))), true) => {
+                let source = match &arguments[0].1 {
                     Value::List(list) => list.slice(0, elements as usize),
                     _ => List::new(),
                 };
-                self.give_keyed(frame, last, memory, source, lists)
+                self.give_keyed(frame, last, memory, source, &mut results)
             }
-            (memory, [Value::List(output), _]) if !output.is_empty() => match memory {
-                Some(Memory::Operator(operator)) => operator.push_all(&output, None),
-                _ => progress.add_output(output),
+            (memory, _) if let Some(output) = results.take_list(Part::Output).filter(|it| !it.is_empty()) => {
+                match memory {
+                    Some(Memory::Operator(operator)) => operator.push_all(&output, None),
+                    _ => progress.add_output(output),
+                }
+                .map_err(Untaken::Halted)
             }
-            .map_err(Untaken::Halted),
             _ => Ok(()),
         };
         match delivered {
@@ -272,12 +251,14 @@ impl Jit {
             Err(Untaken::Halted(halt)) => return Block::Halted(halt),
         }
         drop(arguments);
-        progress.stages.iter_mut().zip(&states).for_each(|(stage, state)| store_state(stage, state));
-        move_on(progress.cursor, elements, position);
+        for (at, stage) in progress.stages.iter_mut().enumerate() {
+            store_state(stage, results.take(Part::State(at)).unwrap_or_default());
+        }
+        move_on(progress.cursor, elements, results.take(Part::Position).unwrap_or_default());
         if *progress.allowance != u64::MAX {
             *progress.allowance -= elements;
         }
-        self.ran(site, elements, element_cost, moved + kept);
-        Block::Ran { elements, stopped, state_words: moved + kept }
+        self.ran(site, elements, element_cost, state_words);
+        Block::Ran { elements, stopped, state_words }
     }
 }

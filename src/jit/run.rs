@@ -10,7 +10,7 @@ use rill_runtime::{Value, budget};
 use super::site::{Entry, Kernel, Refusal};
 use super::{Jit, backend};
 use crate::handover::Frame;
-use crate::infer::{Exporter, Request};
+use crate::infer::{Arguments, Exporter, Request, Results};
 use crate::mir::Exit;
 
 /// Stack that compiled code leaves for its own frame and for the helpers.
@@ -23,9 +23,8 @@ const STACK_PER_CALL: usize = 2 << 10;
 const LEAST_STACK: usize = 16 << 20;
 
 pub(super) enum Outcome {
-    /// The parts of the tuple that the kernel gave, each with the number of words that it took to make.
     Done {
-        parts: Vec<(Value, usize)>,
+        results: Results,
         element_cost: u64,
     },
     /// The first `progress` elements are fine, but the kernel's work on them is lost.
@@ -138,7 +137,7 @@ impl Jit {
         &mut self,
         site: usize,
         frame: &dyn Frame,
-        arguments: &[Value],
+        arguments: &Arguments,
         elements: u64,
     ) -> Outcome {
         loop {
@@ -156,13 +155,13 @@ impl Jit {
                 if is_call { started.elapsed().as_nanos() as u64 } else { kernel.element_cost };
             let ran = ran.and_then(|words| {
                 // SAFETY: these are the words that the kernel just gave, and its arena and inputs are untouched.
-                unsafe { Exporter::new(&mut self.arena, &entry.values).parts(&kernel.result, &words) }
+                unsafe { Exporter::new(&mut self.arena, &entry.values).results(&kernel.result, &words) }
                     .map_err(|_| (Exit::STACK, 0))
             });
             self.arena.reset(0);
             self.record(site, |report| report.run_time += started.elapsed());
             let (exit, progress) = match ran {
-                Ok(parts) => return Outcome::Done { parts, element_cost },
+                Ok(results) => return Outcome::Done { results, element_cost },
                 Err(exit) => exit,
             };
             if exit == Exit::ATTENTION {

@@ -11,7 +11,7 @@ use super::Jit;
 use super::backend::Code;
 use super::policy::Ledger;
 use crate::handover::Frame;
-use crate::infer::{self, Cause, Input, Profile, Reason, Request, Ty};
+use crate::infer::{self, Arguments, Cause, Input, Part, Profile, Reason, Request, Ty};
 use crate::resolve::hir::Script;
 
 /// After this many compilations, a site makes do with the variants that it has.
@@ -38,7 +38,7 @@ pub(super) struct Variant {
 
 pub(super) struct Kernel {
     pub code: Code,
-    pub result: Ty,
+    pub result: Vec<(Part, Ty)>,
     pub result_words: usize,
     pub causes: Vec<Cause>,
     pub tables: Tables,
@@ -121,7 +121,7 @@ impl Site {
 
 impl Variant {
     /// `None` unless the inputs are as this variant expects.
-    pub fn enter(self: &Rc<Self>, frame: &dyn Frame, arguments: &[Value]) -> Option<Entry> {
+    pub fn enter(self: &Rc<Self>, frame: &dyn Frame, arguments: &Arguments) -> Option<Entry> {
         // With room for all of them, the values never move.
         let mut values = Vec::with_capacity(self.inputs.len());
         let mut words = Vec::with_capacity(2 * self.inputs.len() + 1);
@@ -143,7 +143,7 @@ impl Jit {
         &mut self,
         site: usize,
         frame: &dyn Frame,
-        arguments: &[Value],
+        arguments: &Arguments,
         elements: u64,
         worthwhile: &dyn Fn(u64) -> bool,
     ) -> Result<Entry, Refusal> {

@@ -12,3 +12,4 @@ pub(super) use fused::Resumed;
 pub(super) use source::Feed;
 pub(super) use stage::{Action, Callee, Step};
 pub(super) use state::Loops;
+pub(super) use whiles::Paused;

@@ -19,6 +19,13 @@ enum Limit {
     Pause(Reg),
 }
 
+/// Where some rounds of a running loop leave it.
+pub(in crate::infer) struct Paused {
+    pub rounds: Sym,
+    pub over: Sym,
+    pub state: Sym,
+}
+
 impl Builder<'_> {
     pub fn while_loop(&mut self, each: &While) -> Flow<Sym> {
         let start = self.eval(each.start)?;
@@ -30,11 +37,12 @@ impl Builder<'_> {
         self.rounds(each, start, limit).map(|(result, _)| result)
     }
 
-    /// Runs up to `budget` rounds. Gives the rounds run, whether the loop is over, and its state.
-    pub fn resume_while(&mut self, each: &While, start: Sym, budget: Reg) -> Flow<Sym> {
+    /// Runs up to `budget` rounds.
+    pub fn resume_while(&mut self, each: &While, start: Sym, budget: Reg) -> Flow<Paused> {
         let (result, rounds) = self.rounds(each, start, Limit::Pause(budget))?;
         let rounds = self.out.draft.get(rounds);
-        Ok(Sym::Tuple(Rc::new([self.out.whole_sym(rounds), result])))
+        let outcome = self.out.exactly(result, 2)?;
+        Ok(Paused { rounds: self.out.whole_sym(rounds), over: outcome[0].clone(), state: outcome[1].clone() })
     }
 
     fn rounds(&mut self, each: &While, start: Sym, limit: Limit) -> Flow<(Sym, Var)> {
