@@ -86,7 +86,11 @@ fn stages_join_in_every_spelling() {
     assert_eq!(pipelines("$xs -> each { $ } -> take(2) -> .len"), ["seq take len"]);
     assert_eq!(pipelines("stat::sum(seq(($xs -> skip(1)), { $ }))"), ["skip seq stat::sum"]);
     assert_eq!(pipelines("$xs -> skip(1) -> sample($period)"), ["skip", "sample"]);
-    assert_eq!(pipelines("$xs -> skip(1) -> tbl::join($ys, $f, $g)"), ["skip tbl::join", "right_key"]);
+    // Stored keys may have effects, so each side and then the pairs are stages of their own.
+    assert_eq!(
+        pipelines("$xs -> skip(1) -> tbl::join($ys, $f, $g)"),
+        ["skip", "tbl::join", "tbl::join", "tbl::join"]
+    );
     assert_eq!(pipelines("$xs -> sort -> take(2)"), ["sort", "take"]);
     assert_eq!(pipelines("$xs -> skip(1) -> take($, $.len)"), ["skip", "take"]);
     assert_eq!(pipelines("$xs -> skip(1) => $ys -> take(2)"), ["skip", "take"]);
