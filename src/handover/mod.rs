@@ -158,7 +158,7 @@ pub(crate) enum Memory {
     Groups {
         start: Value,
         body: Value,
-        groups: Groups,
+        groups: Box<Groups>,
     },
     Operator(Running),
 }

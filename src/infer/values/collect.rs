@@ -29,6 +29,8 @@ impl Emitter<'_> {
         let element = self.data_type(value)?.stored();
         if element.has_held_dict() {
             self.slower("a list of dicts that calls made")?;
+        } else if matches!(element, Ty::Held { .. }) {
+            self.slower("a list of values of several types")?;
         }
         let ty = Ty::list(Range::LENGTH, Store::Flat(element.clone()));
         let (vars, zero, one) = (self.vars_for(&ty), self.draft.int(0), self.draft.int(1));

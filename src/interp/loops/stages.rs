@@ -82,7 +82,7 @@ impl Loop {
                 Memory::Accumulator(Value::Unset)
             }
             StageForm::FoldBy => Memory::Groups {
-                groups: entry.open_groups(host, args)?,
+                groups: Box::new(entry.open_groups(host, args)?),
                 start: args[1].take(),
                 body: args[2].clone(),
             },
