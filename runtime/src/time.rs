@@ -25,8 +25,18 @@ pub struct Civil {
     pub ms: i64,
 }
 
+/// Writes two digits, several times as fast as `write!` does.
+#[inline]
+fn write_pair(out: &mut impl Write, before: &str, pair: i64) -> fmt::Result {
+    out.write_str(before)?;
+    [pair as u8 / 10 % 10, pair as u8 % 10]
+        .into_iter()
+        .try_for_each(|digit| out.write_char((b'0' + digit).into()))
+}
+
 impl Civil {
     /// The instant `ms` after the Unix epoch.
+    #[inline]
     pub fn at(ms: f64) -> Civil {
         let (days, ms) = ((ms as i64).div_euclid(DAY_MS), (ms as i64).rem_euclid(DAY_MS));
         let since_era = jiff::SignedDuration::from_hours(days.rem_euclid(ERA_DAYS) * 24);
@@ -73,15 +83,18 @@ impl Civil {
     /// Writes `2024-01-15`.
     pub fn write_date(&self, out: &mut impl Write) -> fmt::Result {
         match self.year {
-            0..=9999 => write!(out, "{:04}", self.year)?,
+            year @ 0..=9999 => {
+                [year / 100, year % 100].into_iter().try_for_each(|pair| write_pair(out, "", pair))?
+            }
             year => write!(out, "{year:+07}")?,
         }
-        write!(out, "-{:02}-{:02}", self.month, self.day)
+        write_pair(out, "-", self.month).and_then(|()| write_pair(out, "-", self.day))
     }
 
     /// Writes `10:30:00`.
     pub fn write_time(&self, out: &mut impl Write) -> fmt::Result {
-        write!(out, "{:02}:{:02}:{:02}", self.hour, self.minute, self.second)
+        let parts = [("", self.hour), (":", self.minute), (":", self.second)];
+        parts.into_iter().try_for_each(|(before, pair)| write_pair(out, before, pair))
     }
 
     /// Writes `2024-01-15T10:30:00.000Z`.

@@ -47,7 +47,7 @@ pub(crate) enum Expect {
     Float,
     /// Zero or one.
     Bool,
-    /// An address and a length.
+    /// An address, a length, and the number of code points.
     Text,
     /// A float.
     DateTime,
@@ -136,7 +136,8 @@ impl Expect {
             | Expect::Dict(_)
             | Expect::Entry(_)
             | Expect::Boxed(_) => 1,
-            Expect::Text | Expect::List(_, Stored::Numbers | Stored::Values(_)) => 2,
+            Expect::Text => 3,
+            Expect::List(_, Stored::Numbers | Stored::Values(_)) => 2,
             Expect::List(_, Stored::Table(layout)) => 1 + layout.words(),
             _ => 0,
         }
@@ -156,7 +157,9 @@ impl Expect {
                 words.push(number.to_bits())
             }
             (Expect::Bool, Value::Bool(truth)) => words.push((*truth).into()),
-            (Expect::Text, Value::Str(text)) => words.extend([text.as_ptr() as u64, text.len() as u64]),
+            (Expect::Text, Value::Str(text)) => {
+                words.extend([text.as_ptr() as u64, text.len() as u64, text.char_count() as u64])
+            }
             (Expect::Dict(keys), Value::Dict(dict)) if *keys == Keys(dict.shape().clone()) => {
                 words.push(address)
             }

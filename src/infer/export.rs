@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::slice;
 
 use foldhash::HashMap;
-use rill_runtime::kernel::{Arena, Build};
+use rill_runtime::kernel::{Arena, Build, Strays};
 use rill_runtime::{
     Column, ColumnData, Dict, List, ListBuilder, ListView, Result, Shape, Str, TableColumn, Value, budget,
 };
@@ -23,6 +23,7 @@ const MOST_TEXTS: usize = 4096;
 pub(crate) struct Exporter<'a> {
     arena: &'a mut Arena,
     inputs: &'a [Value],
+    strays: Strays<'a>,
     /// The result is one list, so nothing else reads its buffer.
     sole_list: bool,
     /// Long lists of records become tables.
@@ -108,6 +109,7 @@ impl<'a> Exporter<'a> {
         Exporter {
             arena,
             inputs,
+            strays: Strays::of(inputs),
             sole_list: false,
             tables: true,
             lists: HashMap::default(),
@@ -152,6 +154,7 @@ impl<'a> Exporter<'a> {
                 Ty::Number(_) => Value::Num(f64::from_bits(next(words))),
                 Ty::Bool => Value::Bool(next(words) != 0),
                 Ty::DateTime => Value::DateTime(f64::from_bits(next(words))),
+                Ty::Duration => Value::duration(f64::from_bits(next(words)), f64::from_bits(next(words))),
                 Ty::Text => self.string(text(next(words), next(words))).into(),
                 Ty::Boxed(_) => items::<Value>(next(words), 1)[0].clone(),
                 Ty::Held { .. } => {
@@ -180,8 +183,8 @@ impl<'a> Exporter<'a> {
 
     fn string(&mut self, text: &'a str) -> Str {
         self.work += text.len() / 32;
-        if self.work <= FEW_ROWS {
-            return Str::new(text);
+        if self.work <= FEW_ROWS || self.strays.source(text).is_some() {
+            return self.strays.string(text);
         }
         if let Some(known) = self.texts.get(text) {
             return known.clone();
@@ -335,19 +338,17 @@ impl<'a> Exporter<'a> {
                 let present =
                     field.optional.then(|| bytes(next(&mut columns))).filter(|present| present.contains(&0));
                 let own = columns.split_off(..field.ty.words().len()).unwrap_or_default();
+                let there = |at: usize| present.as_ref().is_none_or(|present| present[at] != 0);
+                let cell = |at: usize| {
+                    if there(at) { text(items(own[0], len)[at], items(own[1], len)[at]) } else { "" }
+                };
+                let mut source = None;
                 let data = match field.ty {
                     Ty::Number(_) => ColumnData::Nums(items(own[0], len).to_vec()),
                     Ty::DateTime => ColumnData::DateTimes(items(own[0], len).to_vec()),
                     Ty::Bool => ColumnData::Bools(bytes(own[0])),
-                    Ty::Text => {
-                        let (addresses, lens) = (items::<u64>(own[0], len), items::<u64>(own[1], len));
-                        let cell = |at: usize| {
-                            if present.as_ref().is_none_or(|present| present[at] != 0) {
-                                text(addresses[at], lens[at])
-                            } else {
-                                ""
-                            }
-                        };
+                    Ty::Text if let Some(common) = self.strays.common((0..len).map(cell)) => {
+                        source = common.cloned();
                         let size = (0..len).map(|at| cell(at).len()).sum();
                         budget::check(size)?;
                         ColumnData::text((0..len).map(cell), size)
@@ -363,7 +364,7 @@ impl<'a> Exporter<'a> {
                         continue;
                     }
                 };
-                made.push(Column::new(data, present).into());
+                made.push(Column::new(data, present).with_source(source).into());
             }
         }
         Ok(List::from_table(keys.0.clone(), made, len))

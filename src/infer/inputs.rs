@@ -19,7 +19,8 @@ use crate::mir::{Cond, Draft, Number, Op, Scalar};
 const MOST_INPUTS: usize = 200;
 const MOST_DEPTH: u32 = 8;
 
-/// Whether a text column comes with a note on the cell that made it text. Errors need it, and kernels would lose it.
+/// Whether a text column comes with a note on the cell that made it text. Errors need it, and a kernel finds it
+/// again only in a table that is an input itself.
 fn has_stray(table: rill_runtime::TableView<'_>) -> bool {
     table.columns().filter(|column| matches!(column.cells, Cells::Text { .. })).any(|column| {
         matches!((0..table.len()).find_map(|row| column.get(row)), Some(Value::Str(cell)) if cell.stray().is_some())
@@ -139,7 +140,6 @@ impl<'a> Inputs<'a> {
             Value::List(list) => {
                 let stored = match list.view() {
                     ListView::Values([first, ..]) => Stored::Values(first.kind()),
-                    ListView::Table(table) if has_stray(table) => return None,
                     ListView::Table(table) => Stored::Table(self.profile.table(id, TableLayout::of(table))),
                     _ => Stored::Numbers,
                 };
@@ -195,7 +195,11 @@ impl<'a> Inputs<'a> {
             }
             Expect::Text => {
                 let text = Text::at(word(draft, Scalar::Int, 0), word(draft, Scalar::Int, 1));
-                Sym::Text(Text { example: value.to_text().ok(), ..text })
+                Sym::Text(Text {
+                    example: value.to_text().ok(),
+                    chars: Some(word(draft, Scalar::Int, 2)),
+                    ..text
+                })
             }
             Expect::DateTime => Sym::DateTime(word(draft, Scalar::Float, 0)),
             Expect::Dict(keys) => {

@@ -18,6 +18,8 @@ pub(super) enum Sym {
     Bool(Reg),
     Text(Text),
     DateTime(Reg),
+    /// The months and the milliseconds.
+    Duration([Reg; 2]),
     /// The address of an interpreter value that nothing has been checked about.
     Boxed(Reg, Sample),
     Held(Held),
@@ -33,6 +35,8 @@ pub(super) enum Sym {
 pub(super) struct Text {
     pub address: Reg,
     pub len: Reg,
+    /// The number of code points, where that is at hand. It is `len` itself for text that is known to be ASCII.
+    pub chars: Option<Reg>,
     pub constant: Option<Str>,
     /// What it might be.
     pub example: Option<Str>,
@@ -156,7 +160,7 @@ impl Source {
 
 impl Text {
     pub fn at(address: Reg, len: Reg) -> Text {
-        Text { address, len, constant: None, example: None, origin: None }
+        Text { address, len, chars: None, constant: None, example: None, origin: None }
     }
 }
 
@@ -194,6 +198,7 @@ impl Sym {
             Sym::Bool(_) => Kind::Bool,
             Sym::Text(_) => Kind::String,
             Sym::DateTime(_) => Kind::DateTime,
+            Sym::Duration(_) => Kind::Duration,
             Sym::Boxed(_, sample) => sample.0.kind(),
             Sym::Record(_) | Sym::Held(_) => Kind::Dict,
             Sym::Tuple(_) => Kind::Tuple,

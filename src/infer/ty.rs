@@ -21,6 +21,8 @@ pub(crate) enum Ty {
     /// An address and a length in bytes.
     Text,
     DateTime,
+    /// The months and the milliseconds.
+    Duration,
     /// The address of an interpreter value.
     Boxed(Sample),
     /// The same, for a dict whose keys vary or, with an unset sample, for any value. Nothing else refers to an
@@ -137,6 +139,7 @@ impl Ty {
             Value::Bool(_) => Ty::Bool,
             Value::Str(_) => Ty::Text,
             Value::DateTime(_) => Ty::DateTime,
+            Value::Duration(_) => Ty::Duration,
             Value::List(list) => Ty::list(Range::LENGTH, Store::of(list)),
             Value::Tuple(parts) if parts.len() <= MOST_PARTS => Ty::Tuple(parts.iter().map(boxed).collect()),
             Value::Dict(dict) if dict.len() <= MOST_PARTS && dict.get("next").is_none() => {
@@ -159,6 +162,7 @@ impl Ty {
             Ty::Never | Ty::Closure(_) => {}
             Ty::Number(Some(_)) => words.push(Word::Whole),
             Ty::Number(None) | Ty::DateTime => words.push(Word::Float),
+            Ty::Duration => words.extend([Word::Float; 2]),
             Ty::Bool => words.push(Word::Bool),
             Ty::Text => words.extend([Word::Raw; 2]),
             Ty::Boxed(_) | Ty::Held { .. } => words.push(Word::Raw),
@@ -314,6 +318,7 @@ impl fmt::Display for Ty {
             Ty::Bool => write!(out, "bool"),
             Ty::Text => write!(out, "string"),
             Ty::DateTime => write!(out, "datetime"),
+            Ty::Duration => write!(out, "duration"),
             Ty::Boxed(Sample(Value::Unset)) | Ty::Held { sample: Sample(Value::Unset), .. } => {
                 write!(out, "any")
             }

@@ -172,7 +172,7 @@ fn a_large_dict_that_would_be_copied_is_left_to_the_interpreter() {
 
 #[test]
 fn auto_leaves_to_the_interpreter_what_is_faster_there() {
-    let source = r#"range(0, 5000) -> seq({ "lot {$}" -> .match("\\d+") })"#;
+    let source = r#"range(0, 5000) -> seq({ json::parse("{{\"lot\": {$}}}") })"#;
     let [auto, jit] = [Engine::Auto, Engine::Jit].map(|engine| run(source, engine, 1, 64 << 20));
     assert_eq!(auto.0, jit.0);
     assert_eq!((auto.2.interpreted, jit.2.interpreted), (5000, 0));

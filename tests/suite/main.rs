@@ -27,5 +27,6 @@ mod repetitions;
 mod run;
 mod support;
 mod terminal;
+mod text;
 mod verbs;
 mod waiting;

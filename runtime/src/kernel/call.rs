@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::arena::{Arena, pointer};
 use super::convention::{Answer, Made, Param};
 use super::text::LONG;
-use super::{Context, Word};
+use super::{Context, Strays, Word};
 use crate::{Halt, Result, Value, budget};
 
 /// A dict or a list with up to this many parts costs little to copy.
@@ -92,12 +92,24 @@ pub enum Status {
     Unexpected,
     /// The run keeps copying large values, which the interpreter might have updated in place.
     Copying,
+    /// A halt that `guard` would catch. Only a plain call tells this from `Failed`.
+    Catchable,
 }
 
 /// What an operation sees of the instance. Any effect spoils the call.
-struct Surroundings {
+pub(super) struct Surroundings {
     ceiling: usize,
     spoiled: Cell<bool>,
+}
+
+impl Surroundings {
+    pub fn new(ceiling: usize) -> Surroundings {
+        Surroundings { ceiling, spoiled: Cell::new(false) }
+    }
+
+    pub fn is_spoiled(&self) -> bool {
+        self.spoiled.get()
+    }
 }
 
 impl crate::Context for Surroundings {
@@ -135,11 +147,11 @@ impl Call {
     /// The operation's result, if it is valid and came with no effect.
     #[inline]
     pub fn apply(&self, args: &mut [Value]) -> Option<Value> {
-        let mut surroundings = Surroundings { ceiling: self.ceiling, spoiled: Cell::new(false) };
+        let mut surroundings = Surroundings::new(self.ceiling);
         // A panic must not unwind through compiled code. The interpreter repeats the call and reports it.
         let result =
             catch_unwind(AssertUnwindSafe(|| (self.operation)(&mut surroundings, args))).ok()?.ok()?;
-        (!surroundings.spoiled.get() && !matches!(result, Value::Invalid(_))).then_some(result)
+        (!surroundings.is_spoiled() && !matches!(result, Value::Invalid(_))).then_some(result)
     }
 
     /// # Safety
@@ -215,7 +227,12 @@ impl Call {
                     Operand::Number => Value::Num(Param::read(next(1))),
                     Operand::Bool => Value::Bool(Param::read(next(1))),
                     Operand::DateTime => Value::DateTime(Param::read(next(1))),
-                    Operand::Text => context.memo.string(Param::read(next(2)), context.inputs)?.into(),
+                    Operand::Text => {
+                        let strays = context
+                            .strays
+                            .get_or_insert_with(|| Strays::of(context.inputs.unwrap_or_default()));
+                        context.memo.string(Param::read(next(2)), context.inputs, strays)?.into()
+                    }
                     Operand::Shared => <&Value>::read(next(1)).clone(),
                     Operand::Moved => {
                         moved = Some((args.len(), pointer(next(1)[0]).cast::<Value>()));

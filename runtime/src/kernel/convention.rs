@@ -201,6 +201,39 @@ impl Answer for Made {
     }
 }
 
+/// All or some of a text that the helper was given.
+impl Answer for &str {
+    const WORDS: &'static [Word] = &[Word::Int; 2];
+
+    #[inline(always)]
+    fn write(self, words: &mut [u64]) {
+        (self.as_ptr().expose_provenance(), self.len()).write(words);
+    }
+}
+
+impl<A: Answer, B: Answer> Answer for (A, B) {
+    const WORDS: &'static [Word] =
+        joined(&const { concat(A::WORDS, B::WORDS) }, A::WORDS.len() + B::WORDS.len());
+
+    #[inline(always)]
+    fn write(self, words: &mut [u64]) {
+        self.0.write(words);
+        self.1.write(&mut words[A::WORDS.len()..]);
+    }
+}
+
+const fn concat(a: &[Word], b: &[Word]) -> [Word; 4] {
+    let mut all = [Word::Int; 4];
+    let (first, rest) = all.split_at_mut(a.len());
+    first.copy_from_slice(a);
+    rest.split_at_mut(b.len()).0.copy_from_slice(b);
+    all
+}
+
+const fn joined(all: &'static [Word; 4], len: usize) -> &'static [Word] {
+    all.split_at(len).0
+}
+
 impl Answer for () {
     const WORDS: &'static [Word] = &[];
 

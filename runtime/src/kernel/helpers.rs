@@ -7,10 +7,10 @@ use super::Context;
 use super::collect::collect;
 use super::convention::{Answer, HelperFn, Made, Param, Signature, helpers};
 use super::sort::sort_positions;
-use super::text::LONG;
+use super::text::interpolate;
 use crate::library::Entry;
 use crate::table::{Part, sort_by_digits};
-use crate::{ListView, Value, budget, random, write_number};
+use crate::{ListView, Value, budget, random};
 
 helpers! {
     /// The address of uninitialised words in the arena.
@@ -28,7 +28,7 @@ helpers! {
     /// Frees what `roots` don't reach above `mark`, and gives the arena's size at which to collect next. The roots
     /// are all that is still used, and follow the layout.
     Collect [changes_memory] fn(context, mark: usize, layout: usize; roots) -> Option<usize> {
-        let remade = context.memo.forget();
+        let remade = context.memo.forget().max(context.positions.forget());
         // SAFETY: by the contract.
         unsafe { collect(&mut context.arena, mark, &context.tables.layouts[layout], roots) }.map(|next| next + remade)
     }
@@ -54,23 +54,39 @@ helpers! {
         memchr::memmem::find(whole, part).is_some()
     }
 
-    /// In code points. Very long text is counted once, so that asking at each append takes linear time.
+    /// In code points. Long text is counted once, so that asking at each append takes linear time.
     TextLength [] fn(context, text: &str) -> usize {
-        let known = (text.len() >= 16 * LONG).then(|| context.memo.string(text, context.inputs).ok()).flatten();
-        known.map_or_else(|| text.bytes().filter(|byte| byte & 0xC0 != 0x80).count(), |text| text.char_count())
+        context.positions.length(text)
     }
 
-    /// Joins texts, of which `parts` holds one or more.
-    JoinTexts [] fn(context; parts) -> Option<Made> {
+    /// `slice<start:stop>`.
+    SliceText [] fn(context, text: &str, start: i64, stop: i64) -> Made {
+        let part = context.positions.slice(text, start, stop);
+        Made { address: part.as_ptr().expose_provenance(), len: part.len() }
+    }
+
+    /// A string with interpolation. A part whose bit is set in `numbers` is a float, and any other a text.
+    Interpolate [] fn(context, numbers: u64; parts) -> Option<Made> {
+        context.scratch.clear();
         // SAFETY: by the contract.
-        context.arena.join(parts.chunks_exact(2).map(|part| unsafe { Param::read(part) }))
+        unsafe { interpolate(&mut context.arena, &mut context.scratch.text, numbers, parts) }
     }
 
-    /// The number as interpolation shows it.
-    NumberText [brief] fn(context, number: f64) -> Option<Made> {
-        let mut text = compact_str::CompactString::default();
-        write_number(&mut text, number).ok()?;
-        context.arena.text(&text)
+    /// `.join`, on the columns of a list of texts.
+    JoinList [] fn(context, addresses: &[u64], lens: &[u64], separator: &str) -> Option<Made> {
+        // SAFETY: by the contract.
+        let texts = addresses.iter().zip(lens).map(|(&address, &len)| unsafe { Param::read(&[address, len]) });
+        context.arena.join_with(texts, separator)
+    }
+
+    /// `-> number`.
+    ParseNumber [] fn(_, text: &str) -> Option<f64> {
+        crate::types::parse_number(text)
+    }
+
+    /// A duration's months and milliseconds.
+    DurationParts [brief] fn(_, value: &Value) -> Option<(f64, f64)> {
+        if let Value::Duration(duration) = value { Some((duration.months, duration.ms)) } else { None }
     }
 
     /// The address of a dict's field, or zero.
@@ -147,6 +163,12 @@ helpers! {
     IsEntry [brief] fn(_, closure: &Value, entry: usize) -> bool {
         let code = if let Value::Closure(closure) = closure { closure.code.downcast_ref::<&Entry>() } else { None };
         code.is_some_and(|own| std::ptr::from_ref(*own).addr() == entry)
+    }
+
+    /// Runs a [`PlainCall`](super::PlainCall) as `Call` does a call.
+    Plain [] fn(context, call: usize; words) -> u64 {
+        // SAFETY: by the contract.
+        unsafe { context.tables.plain[call].run(context, words) as u64 }
     }
 
     /// Runs a [`Call`](super::Call), and gives a [`Status`](super::Status). `words` holds the operands, and then

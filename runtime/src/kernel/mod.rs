@@ -9,7 +9,10 @@ mod collect;
 mod convention;
 mod helpers;
 mod pin;
+mod plain;
+mod positions;
 mod sort;
+mod strays;
 mod table;
 mod text;
 
@@ -22,6 +25,8 @@ pub use call::{Build, Call, Gives, Operand, Operation, Status};
 pub use collect::Layout;
 pub use convention::{HelperFn, Signature, Word};
 pub use helpers::Helper;
+pub use plain::{Passed, PlainCall, Returned};
+pub use strays::Strays;
 pub use table::{CellKind, PRESENT, TableLayout};
 
 use crate::Value;
@@ -36,6 +41,7 @@ pub struct Tables {
     pub tables: Vec<TableLayout>,
     pub hosts: Vec<PureFn>,
     pub calls: Vec<Call>,
+    pub plain: Vec<PlainCall>,
     constants: Vec<Constant>,
 }
 
@@ -71,7 +77,11 @@ pub struct Context<'a> {
     tables: &'a Tables,
     /// The values that the kernel's inputs point into, unless the run is on another thread than theirs.
     inputs: Option<&'a [Value]>,
+    /// Those of `inputs`, once a call has needed them.
+    strays: Option<Strays<'a>>,
     memo: text::Memo,
+    positions: positions::Positions,
+    scratch: crate::library::Scratch,
     /// How many calls have updated a value, and how many of them had to copy a large one.
     updates: u64,
     copies: u64,
@@ -85,8 +95,21 @@ impl<'a> Context<'a> {
         tables: &'a Tables,
         inputs: Option<&'a [Value]>,
     ) -> Context<'a> {
-        let memo = text::Memo::default();
-        Context { arena, attention, stack_limit, progress: 0, tables, inputs, memo, updates: 0, copies: 0 }
+        let (memo, positions, scratch) = Default::default();
+        Context {
+            arena,
+            attention,
+            stack_limit,
+            progress: 0,
+            tables,
+            inputs,
+            strays: None,
+            memo,
+            positions,
+            scratch,
+            updates: 0,
+            copies: 0,
+        }
     }
 }
 

@@ -1,8 +1,9 @@
 //! Text that kernels make, and the strings that stand for their text in calls.
 
+use super::Strays;
 use super::arena::{Arena, pointer};
-use super::convention::Made;
-use crate::{Result, Str, Value, budget};
+use super::convention::{Made, Param};
+use crate::{Result, Str, Value, budget, push_number};
 
 /// Text of this many bytes is worth not copying.
 pub(super) const LONG: usize = 256;
@@ -11,6 +12,7 @@ const LONG_STRINGS: usize = 8;
 
 impl Arena {
     /// A copy of `text`.
+    #[inline]
     pub(super) fn text(&mut self, text: &str) -> Option<Made> {
         let empty = Made { address: self.text_room(text.len())?, len: 0 };
         // SAFETY: the room was just made.
@@ -22,9 +24,25 @@ impl Arena {
         self.allocate(bytes.div_ceil(8))
     }
 
+    /// Joins texts with a separator.
+    pub(super) fn join_with<'a>(
+        &mut self,
+        texts: impl ExactSizeIterator<Item = &'a str> + Clone,
+        separator: &str,
+    ) -> Option<Made> {
+        let between = texts.len().saturating_sub(1).checked_mul(separator.len())?;
+        let len = texts.clone().map(str::len).try_fold(between, usize::checked_add)?;
+        let empty =
+            Made { address: self.text_room(Some(len).filter(|len| *len <= budget::MAX_STRING)?)?, len: 0 };
+        // SAFETY: the room was just made.
+        Some(texts.enumerate().fold(empty, |made, (at, text)| unsafe {
+            append(append(made, if at == 0 { "" } else { separator }), text)
+        }))
+    }
+
     /// Joins texts. A long first part grows in place if it ends where the used part of its buffer does: other texts
     /// that share the buffer are no longer, so they never see the new bytes.
-    pub(super) fn join<'a>(&mut self, mut parts: impl Iterator<Item = &'a str> + Clone) -> Option<Made> {
+    fn join<'a>(&mut self, mut parts: impl Iterator<Item = &'a str> + Clone) -> Option<Made> {
         let (first, len) = (parts.clone().next()?, parts.clone().map(str::len).sum::<usize>());
         let (start, grows) = (first.as_ptr().expose_provenance(), first.len() >= LONG);
         if len > budget::MAX_STRING {
@@ -47,12 +65,54 @@ impl Arena {
     }
 }
 
+/// Writes `parts`, of which those whose bit is set in `numbers` are a float's word, and the others a text's two.
+///
+/// # Safety
+/// The texts are live.
+#[inline]
+pub(super) unsafe fn interpolate(
+    arena: &mut Arena,
+    out: &mut String,
+    mut numbers: u64,
+    mut parts: &[u64],
+) -> Option<Made> {
+    // The first part may grow in place, and a long one is best copied once.
+    let mut texts = smallvec::SmallVec::<[&str; 2]>::new();
+    let mut marks = smallvec::SmallVec::<[usize; 2]>::new();
+    while let Some(first) = parts.first() {
+        if numbers & 1 == 1 {
+            push_number(out, f64::from_bits(*first));
+        } else {
+            // SAFETY: by the contract.
+            let text: &str = unsafe { Param::read(parts) };
+            if text.len() < LONG {
+                out.push_str(text);
+            } else {
+                texts.push(text);
+                marks.push(out.len());
+            }
+        }
+        (parts, numbers) = (&parts[2 - (numbers & 1) as usize..], numbers >> 1);
+    }
+    let Some(last) = marks.last() else { return arena.text(out) };
+    let starts = [0].into_iter().chain(marks.iter().copied());
+    let pieces = starts.zip(&marks).zip(&texts).flat_map(|((start, end), text)| [&out[start..*end], text]);
+    arena.join(pieces.chain([&out[*last..]]).filter(|piece| !piece.is_empty()))
+}
+
 /// # Safety
 /// The bytes after `made` are unused, and enough for `tail`.
+#[inline]
 unsafe fn append(made: Made, tail: &str) -> Made {
     let end = pointer((made.address + made.len) as u64).cast::<u8>();
     // SAFETY: by the contract.
-    unsafe { end.copy_from_nonoverlapping(tail.as_ptr(), tail.len()) };
+    unsafe {
+        match tail.as_bytes() {
+            [] => {}
+            [byte] => end.write(*byte),
+            _ => end.copy_from_nonoverlapping(tail.as_ptr(), tail.len()),
+        }
+    }
     Made { len: made.len + tail.len(), ..made }
 }
 
@@ -71,14 +131,14 @@ pub(super) struct Memo {
 impl Memo {
     /// The string with this text, which is one of `inputs` where a long one is.
     #[inline]
-    pub fn string(&mut self, text: &str, inputs: Option<&[Value]>) -> Result<Str> {
+    pub fn string(&mut self, text: &str, inputs: Option<&[Value]>, strays: &Strays<'_>) -> Result<Str> {
         let address = text.as_ptr().addr();
         if text.len() >= LONG {
             return self.long_string(text, inputs.unwrap_or_default());
         }
         Ok(match self.short_slot(address) {
             Some((known, string)) if (*known, string.len()) == (address, text.len()) => string.clone(),
-            slot => slot.insert((address, Str::new(text))).1.clone(),
+            slot => slot.insert((address, strays.string(text))).1.clone(),
         })
     }
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::rc::Rc;
 
 use super::args::{Param, Role, check_arguments};
-use super::{Context, Reads, StageForm, methods};
+use super::{Context, PlainFn, Reads, StageForm, methods, plain};
 use crate::table::Open;
 use crate::{Closure, Dict, Field, Halt, Kind, Result, Signature, Type, Value};
 
@@ -65,6 +65,8 @@ pub enum Impl {
     Unary(extern "C" fn(f64) -> f64),
     Binary(extern "C" fn(f64, f64) -> f64),
     Native(Native),
+    /// It makes no value, so compiled code calls it on its own words, on any thread.
+    Plain(PlainFn),
     /// As its [`Entry::form`] says.
     Stage,
     /// It calls its second argument, or each element of that, so only the interpreter can run it.
@@ -92,6 +94,8 @@ pub enum Shortcut {
     Windows,
     Batches,
     Flatten,
+    /// It gives what a regular expression matches: one such dict, or a list of them.
+    Matches,
 }
 
 impl Entry {
@@ -127,12 +131,22 @@ impl Entry {
         params: &'static [Param],
         run: Native,
     ) -> Entry {
+        Entry::function(name, params, run).on(receivers)
+    }
+
+    /// Without [`Entry::gives`], its result has the kind of its first operand. A list that it gives holds texts.
+    pub(super) const fn plain(name: &'static str, params: &'static [Param], run: PlainFn) -> Entry {
+        Entry::new(name, params, Impl::Plain(run))
+    }
+
+    /// Makes it a method.
+    pub(super) const fn on(self, receivers: &'static [Kind]) -> Entry {
         let (mut mask, mut at) = (0, 0);
         while at < receivers.len() {
             mask |= receivers[at].bit();
             at += 1;
         }
-        Entry { receivers, mask, ..Entry::function(name, params, run) }
+        Entry { receivers, mask, ..self }
     }
 
     /// A stage that gives its result once its input has ended.
@@ -242,6 +256,10 @@ impl Entry {
             (Impl::Native(run), _) => {
                 if self.is_method() { methods::check(self, operands) } else { self.check_args(operands) }?;
                 run(context, operands)
+            }
+            (Impl::Plain(run), _) => {
+                if self.is_method() { methods::check(self, operands) } else { self.check_args(operands) }?;
+                plain::call(run, context, operands)
             }
             _ => {
                 self.check_args(operands)?;

@@ -63,7 +63,7 @@ pub(super) static ENTRIES: &[Entry] = &[
         r#"rec::remove(dict[a: 1, b: 2], "a")"#,
         "dict[b: 2]",
     ),
-    Entry::function("fmt::fixed", &[Param::number("x"), Param::number("digits")], fixed)
+    Entry::plain("fmt::fixed", &[Param::number("x"), Param::number("digits")], super::text::fixed)
         .gives(Kind::String)
         .doc(
             "The number with 0 to 100 decimal places, as JavaScript's `toFixed` writes it.",
@@ -144,14 +144,6 @@ fn key_text(function: &str, key: &Value) -> Result<Str> {
         }
         _ => Err(wrong_kind(function, "key", Kind::String, key)),
     }
-}
-
-fn fixed(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
-    let digits = args.number(1);
-    if digits.fract() != 0.0 || !(0.0..=100.0).contains(&digits) {
-        return Err(Halt::invalid_input(format!("fmt::fixed needs 0 to 100 digits, got {}", args[1])));
-    }
-    Ok(ryu_js::Buffer::new().format_to_fixed(args.number(0), digits as u8).into())
 }
 
 fn draws(function: &str, args: &[Value], normal: bool) -> Result<Value> {

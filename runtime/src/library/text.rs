@@ -1,81 +1,76 @@
 //! What works on strings.
 
-use crate::budget::{self, Ticker};
-use crate::library::{Args, Context, Entry, Native, Param};
-use crate::pattern::{Groups, Pattern, is_space};
-use crate::{Dict, Kind, ListBuilder, Result, Shape, Str, Value};
+use super::plain::{Answer, Operands, Plain, PlainFn, Scratch};
+use crate::library::{Context, Entry, Param, Shortcut};
+use crate::pattern::{Pattern, trim};
+use crate::{Halt, Kind, Result};
 
 const SEARCH: &[Param] = &[Param::string("search")];
 const PATTERN: &[Param] = &[Param::pattern()];
+const TEXT_AND_PATTERN: &[Param] = &[Param::string("text"), Param::pattern()];
 const REPLACE: &[Param] = &[Param::pattern(), Param::string("replacement")];
 const PAD: &[Param] = &[Param::number("length"), Param::string("fill").optional()];
 
-const fn method(name: &'static str, params: &'static [Param], gives: Kind, run: Native) -> Entry {
-    Entry::method(name, &[Kind::String], params, run).gives(gives)
+const fn method(name: &'static str, params: &'static [Param], gives: Kind, run: PlainFn) -> Entry {
+    Entry::plain(name, params, run).on(&[Kind::String]).gives(gives)
 }
 
 pub(super) static ENTRIES: &[Entry] = &[
-    method("trim", &[], Kind::String, |_, args| {
-        let trimmed = args.text(0).trim_matches(is_space);
-        Ok(if trimmed.len() == args.text(0).len() { args[0].take() } else { trimmed.into() })
-    })
-    .doc("Without white space at either end.", r#"" a b " -> .trim"#, "a b"),
-    method("lower", &[], Kind::String, |_, args| recase(args.text(0), str::to_lowercase))
+    method("trim", &[], Kind::String, |_, args, _| Ok(Answer::Text(trim(args.text(0)))))
+        .doc("Without white space at either end.", r#"" a b " -> .trim"#, "a b"),
+    method("lower", &[], Kind::String, |_, args, out| recase(args.text(0), out, str::make_ascii_lowercase, str::to_lowercase))
         .doc("In lower case.", r#""ÉCOLE" -> .lower"#, "école"),
-    method("upper", &[], Kind::String, |_, args| recase(args.text(0), str::to_uppercase))
+    method("upper", &[], Kind::String, |_, args, out| recase(args.text(0), out, str::make_ascii_uppercase, str::to_uppercase))
         .doc("In upper case.", r#""grüße" -> .upper"#, "GRÜSSE"),
-    method("split", &[Param::string("separator").optional()], Kind::List, |_, args| split(args.text(0), args.text_or(1, "\n")))
+    method("split", &[Param::string("separator").optional()], Kind::List, |_, args, out| split(args.text(0), args.text_or(1, "\n"), out))
         .doc(
             "The parts between each `separator` (a line feed). An empty one splits into code points.",
             r#""a,b" -> .split(",")"#,
             r#"list["a", "b"]"#,
         ),
-    method("lines", &[], Kind::List, |_, args| split(args.text(0), "\n"))
+    method("lines", &[], Kind::List, |_, args, out| split(args.text(0), "\n", out))
         .doc("The parts between line feeds.", r#""a\nb" -> .lines"#, r#"list["a", "b"]"#),
-    method("starts_with", &[Param::string("prefix")], Kind::Bool, |_, args| Ok(args.text(0).starts_with(args.text(1).as_str()).into()))
+    method("starts_with", &[Param::string("prefix")], Kind::Bool, |_, args, _| Ok(Answer::Bool(args.text(0).starts_with(args.text(1)))))
         .doc("Whether it starts with `prefix`.", r#""rill" -> .starts_with("ri")"#, "true"),
-    method("ends_with", &[Param::string("suffix")], Kind::Bool, |_, args| Ok(args.text(0).ends_with(args.text(1).as_str()).into()))
+    method("ends_with", &[Param::string("suffix")], Kind::Bool, |_, args, _| Ok(Answer::Bool(args.text(0).ends_with(args.text(1)))))
         .doc("Whether it ends with `suffix`.", r#""rill" -> .ends_with("ri")"#, "false"),
-    method("contains", SEARCH, Kind::Bool, |_, args| Ok(args.text(0).contains(args.text(1).as_str()).into()))
+    method("contains", SEARCH, Kind::Bool, |_, args, _| Ok(Answer::Bool(args.text(0).contains(args.text(1)))))
         .doc("Whether `search` occurs in it.", r#""rill" -> .contains("il")"#, "true"),
-    method("index_of", SEARCH, Kind::Number, |_, args| {
+    method("index_of", SEARCH, Kind::Number, |_, args, _| {
         let text = args.text(0);
-        Ok(text.find(args.text(1).as_str()).map_or(Value::Num(-1.0), |byte| char_index(text, byte)))
+        let byte = memchr::memmem::find(text.as_bytes(), args.text(1).as_bytes());
+        Ok(Answer::Number(byte.map_or(-1.0, |byte| count_chars(&text[..byte]) as f64)))
     })
     .doc("Where `search` first occurs, or -1.", r#""banana" -> .index_of("na")"#, "2"),
-    method("repeat", &[Param::number("count")], Kind::String, |_, args| {
-        let (text, count) = (args.text(0), args.number(1) as usize);
-        budget::check_string(text.len().saturating_mul(count))?;
-        Ok(if text.is_empty() { args[0].take() } else { text.repeat(count).into() })
+    method("repeat", &[Param::number("count")], Kind::String, |_, args, out| {
+        repeat(args.text(0), args.number(1) as usize, out).map(|()| Answer::Written)
     })
     .doc("The string `count` times.", r#""ab" -> .repeat(2)"#, "abab"),
-    method("pad_start", PAD, Kind::String, |_, args| {
-        let mut padded = padding(args)?;
-        padded.push_str(args.text(0)).map(|()| padded.into())
+    method("pad_start", PAD, Kind::String, |_, args, out| {
+        pad(args, out).and_then(|()| out.write(args.text(0))).map(|()| Answer::Written)
     })
     .doc("With `fill` (a space) before it, up to `length`.", r#""7" -> .pad_start(3, "0")"#, "007"),
-    method("pad_end", PAD, Kind::String, |_, args| {
-        let mut padded = args.text(0).clone();
-        padded.push_str(&padding(args)?).map(|()| padded.into())
+    method("pad_end", PAD, Kind::String, |_, args, out| {
+        out.write(args.text(0)).and_then(|()| pad(args, out)).map(|()| Answer::Written)
     })
     .doc("With `fill` (a space) after it, up to `length`.", r#""7" -> .pad_end(3, ".")"#, "7.."),
-    method("is_match", PATTERN, Kind::Bool, |context, args| {
-        Pattern::get(args.text(1), context)?.map_or(Ok(false), |pattern| pattern.is_match(args.text(0))).map(Value::Bool)
+    method("is_match", PATTERN, Kind::Bool, |context, args, _| {
+        Pattern::get(args.text(1), context)?.map_or(Ok(false), |pattern| pattern.is_match(args.text(0))).map(Answer::Bool)
     })
     .doc("Whether the regular expression matches anywhere.", r#""lot 42" -> .is_match("\\d+")"#, "true"),
-    method("match", PATTERN, Kind::Dict, first_match).doc(
+    method("match", PATTERN, Kind::Dict, |context, args, out| matches(context, args, out, false)).with_shortcut(Shortcut::Matches).doc(
         "The first match, or an empty dict. A group that took no part is `\"\"`.",
         r#""lot 42" -> .match("(\\d)2")"#,
         r#"dict[matched: "42", index: 4, groups: list["4"]]"#,
     ),
-    method("replace", REPLACE, Kind::String, |context, args| replace(context, args, false)).doc(
+    method("replace", REPLACE, Kind::String, |context, args, out| replace(context, args, out, false)).doc(
         "With the first match replaced. `$1`, `$<name>` and `$&` stand for a group and the match, and `$$` for `$`.",
         r#""a-b-c" -> .replace("(\\w)-", "$1+")"#,
         "a+b-c",
     ),
-    method("replace_all", REPLACE, Kind::String, |context, args| replace(context, args, true))
+    method("replace_all", REPLACE, Kind::String, |context, args, out| replace(context, args, out, true))
         .doc("With every match replaced.", r#""a-b-c" -> .replace_all("-", "+")"#, "a+b+c"),
-    Entry::function("text::split", &[Param::string("text"), Param::pattern()], split_at_matches)
+    Entry::plain("text::split", TEXT_AND_PATTERN, split_at_matches)
         .gives(Kind::List)
         .doc(
             "The parts between the matches of a regular expression. An empty match makes no empty part.",
@@ -92,7 +87,8 @@ pub(super) static ENTRIES: &[Entry] = &[
             (r#"text::split("a(b", "(")"#, r#"list["a(b"]"#),
             (r#"text::split(1, ",")"#, "!RILL-R001"),
         ]),
-    Entry::function("text::match_all", &[Param::string("text"), Param::pattern()], all_matches)
+    Entry::plain("text::match_all", TEXT_AND_PATTERN, |context, args, out| matches(context, args, out, true))
+        .with_shortcut(Shortcut::Matches)
         .gives(Kind::List)
         .doc(
             "Each match of a regular expression, as `.match` gives it.",
@@ -107,85 +103,125 @@ pub(super) static ENTRIES: &[Entry] = &[
         ]),
 ];
 
-fn char_index(text: &Str, byte: usize) -> Value {
-    if text.is_ascii() { byte } else { text[..byte].chars().count() }.into()
+#[inline]
+fn count_chars(text: &str) -> usize {
+    if text.is_ascii() { text.len() } else { text.chars().count() }
 }
 
-fn recase(text: &str, change: fn(&str) -> String) -> Result<Value> {
-    budget::check(text.len())?;
-    let changed = change(text);
-    budget::check_string(changed.len()).map(|()| changed.into())
+#[inline]
+fn recase<'a>(
+    text: &str,
+    out: &mut Scratch,
+    ascii: impl Fn(&mut str),
+    any: fn(&str) -> String,
+) -> Result<Answer<'a>> {
+    if text.is_ascii() {
+        out.write(text).map(|()| ascii(&mut out.text))?;
+    } else {
+        out.reserve(text.len()).and_then(|()| out.write(&any(text)))?;
+    }
+    Ok(Answer::Written)
 }
 
-fn split(text: &str, separator: &str) -> Result<Value> {
-    let (mut parts, mut ticker) = (ListBuilder::new(), Ticker::default());
-    let mut add = |part: Str| ticker.tick().and_then(|()| parts.push(part.into()));
+fn split<'a>(text: &str, separator: &str, out: &mut Scratch) -> Result<Answer<'a>> {
+    /// In less text than this, a search takes longer to start than a comparison of each byte.
+    const SHORT: usize = 16;
+    let mut from = 0;
+    let mut cut = |at: usize| out.add_part(std::mem::replace(&mut from, at + separator.len())..at);
     match separator.as_bytes() {
-        [] => text.chars().try_for_each(|character| add(character.into())),
-        [byte] => text.split(char::from(*byte)).try_for_each(|part| add(part.into())),
-        _ => text.split(separator).try_for_each(|part| add(part.into())),
+        [] => {
+            text.char_indices()
+                .try_for_each(|(at, character)| out.add_part(at..at + character.len_utf8()))?;
+            return Ok(Answer::Parts);
+        }
+        [byte] if text.len() < SHORT => {
+            (0..text.len()).filter(|at| text.as_bytes()[*at] == *byte).try_for_each(cut)
+        }
+        [byte] => memchr::memchr_iter(*byte, text.as_bytes()).try_for_each(cut),
+        _ => text.match_indices(separator).try_for_each(|(at, _)| cut(at)),
     }?;
-    Ok(parts.finish().into())
+    out.add_part(from..text.len()).map(|()| Answer::Parts)
 }
 
-fn split_at_matches(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
-    let (text, mut parts, mut from) = (args.text(0), ListBuilder::new(), 0);
+fn split_at_matches<'a>(
+    context: &mut dyn Context,
+    args: &[Plain<'a>],
+    out: &mut Scratch,
+) -> Result<Answer<'a>> {
+    let (text, mut from) = (args.text(0), 0);
     if let Some(pattern) = Pattern::get(args.text(1), context)? {
         pattern.for_each_match(text, true, false, &mut |groups| {
             let found = groups[0].clone().unwrap_or_default();
             if found.end == from || found.start == text.len() {
                 return Ok(());
             }
-            parts.push(text[std::mem::replace(&mut from, found.end)..found.start].into())
+            out.add_part(std::mem::replace(&mut from, found.end)..found.start)
         })?;
     }
-    parts.push(text[from..].into()).map(|()| parts.finish().into())
+    out.add_part(from..text.len()).map(|()| Answer::Parts)
 }
 
-/// What brings the receiver up to the length asked for.
-fn padding(args: &[Value]) -> Result<Str> {
+fn repeat(text: &str, count: usize, out: &mut Scratch) -> Result<()> {
+    let (start, bytes) = (out.text.len(), text.len().saturating_mul(count));
+    out.reserve(bytes)?;
+    out.text.push_str(if count > 0 { text } else { "" });
+    // Each round doubles what is written.
+    while let done = out.text.len() - start
+        && done < bytes
+    {
+        out.text.extend_from_within(start..start + done.min(bytes - done));
+    }
+    Ok(())
+}
+
+/// Writes what brings the receiver up to the length asked for.
+fn pad(args: &[Plain<'_>], out: &mut Scratch) -> Result<()> {
     let (missing, fill) =
-        ((args.number(1) as usize).saturating_sub(args.text(0).char_count()), args.text_or(2, " "));
-    let Some(whole) = missing.checked_div(fill.chars().count()) else { return Ok(Str::default()) };
-    budget::check_string(whole.saturating_mul(fill.len()))?;
-    let mut padding = fill.repeat(whole);
-    padding.extend(fill.chars().take(missing % fill.chars().count()));
-    Ok(padding.into())
+        ((args.number(1) as usize).saturating_sub(count_chars(args.text(0))), args.text_or(2, " "));
+    let Some(whole) = missing.checked_div(count_chars(fill)) else { return Ok(()) };
+    let rest = fill.char_indices().nth(missing % count_chars(fill)).map_or("", |(at, _)| &fill[..at]);
+    repeat(fill, whole, out).and_then(|()| out.write(rest))
 }
 
-fn first_match(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
-    let text = args.text(0);
-    let found = Pattern::get(args.text(1), context)?.map_or(Ok(None), |pattern| pattern.find(text))?;
-    let Some(groups) = found else { return Ok(Dict::new().into()) };
-    let index = char_index(text, groups[0].as_ref().map_or(0, |whole| whole.start));
-    matched(text, groups, index)
-}
-
-fn all_matches(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
-    let (text, mut matches, mut from, mut index) = (args.text(0), ListBuilder::new(), 0, 0);
+fn matches<'a>(
+    context: &mut dyn Context,
+    args: &[Plain<'a>],
+    out: &mut Scratch,
+    all: bool,
+) -> Result<Answer<'a>> {
+    let (text, mut width, mut from, mut index) = (args.text(0), 1, 0, 0);
     if let Some(pattern) = Pattern::get(args.text(1), context)? {
-        pattern.for_each_match(text, true, true, &mut |groups| {
+        pattern.for_each_match(text, all, true, &mut |groups| {
             let start = groups[0].as_ref().map_or(from, |whole| whole.start);
-            index += text[std::mem::replace(&mut from, start)..start].chars().count();
-            matches.push(matched(text, groups, index.into())?)
+            index += count_chars(&text[std::mem::replace(&mut from, start)..start]);
+            out.indices.push(index as f64);
+            width = groups.len();
+            groups.iter().try_for_each(|group| out.add_part(group.clone().unwrap_or_default()))
         })?;
     }
-    Ok(matches.finish().into())
+    Ok(Answer::Matches { width, all })
 }
 
-fn matched(text: &str, groups: Groups, index: Value) -> Result<Value> {
-    thread_local! {
-        static MATCH: std::rc::Rc<Shape> = Shape::intern(["matched", "index", "groups"]);
-    }
-    budget::check(groups.iter().flatten().map(ExactSizeIterator::len).sum())?;
-    let mut texts = groups.into_iter().map(|range| Value::from(range.map_or("", |range| &text[range])));
-    let matched = texts.next().unwrap_or_default();
-    Ok(Dict::from_shape(MATCH.with(Clone::clone), [matched, index, Value::List(texts.collect())]).into())
-}
-
-fn replace(context: &mut dyn Context, args: &mut [Value], all: bool) -> Result<Value> {
+fn replace<'a>(
+    context: &mut dyn Context,
+    args: &[Plain<'a>],
+    out: &mut Scratch,
+    all: bool,
+) -> Result<Answer<'a>> {
     match Pattern::get(args.text(1), context)? {
-        Some(pattern) => pattern.replace(args.text(0), args.text(2), all).map(Value::Str),
-        None => Ok(args[0].take()),
+        Some(pattern) if pattern.replace(args.text(0), args.text(2), all, out)? => Ok(Answer::Written),
+        _ => Ok(Answer::Text(args.text(0))),
     }
+}
+
+/// `fmt::fixed`.
+pub(super) fn fixed<'a>(_: &mut dyn Context, args: &[Plain<'a>], out: &mut Scratch) -> Result<Answer<'a>> {
+    let digits = args.number(1);
+    if digits.fract() != 0.0 || !(0.0..=100.0).contains(&digits) {
+        return Err(Halt::invalid_input(format!(
+            "fmt::fixed needs 0 to 100 digits, got {}",
+            args[1].preview()
+        )));
+    }
+    out.write(ryu_js::Buffer::new().format_to_fixed(args.number(0), digits as u8)).map(|()| Answer::Written)
 }

@@ -1,6 +1,7 @@
 //! Making datetimes and durations.
 
-use super::{Args, Context, Effects, Entry, Param};
+use super::plain::{Answer, Operands, Plain};
+use super::{Effects, Entry, Param};
 use crate::time::{Civil, MAX_MS};
 use crate::{Halt, Kind, Result, Value};
 
@@ -30,7 +31,7 @@ const DURATION: &[Param] = &[
 ];
 
 pub(super) static ENTRIES: &[Entry] = &[
-    Entry::function("datetime", DATETIME, datetime).gives(Kind::DateTime).doc(
+    Entry::plain("datetime", DATETIME, |_, args, _| datetime(args).map(Answer::DateTime)).gives(Kind::DateTime).doc(
         "An instant, from one of: ISO 8601 text, in UTC unless it has an offset; the parts `year` to `ms`, by name; \
          or `unix` milliseconds.",
         "datetime(...dict[year: 2024, month: 1, day: 15])",
@@ -40,33 +41,32 @@ pub(super) static ENTRIES: &[Entry] = &[
         .gives(Kind::DateTime)
         .with_effects(Effects::Clock)
         .doc("The current instant.", r#"now() > datetime("2000-01-01")"#, "true"),
-    Entry::function("duration", DURATION, duration).gives(Kind::Duration).doc(
+    Entry::plain("duration", DURATION, |_, args, _| duration(args)).gives(Kind::Duration).doc(
         "A span of time. Years and months are kept apart from the fixed units. None may be negative.",
         "duration(...dict[hours: 1.5])",
         "1h30m",
     ),
 ];
 
-fn datetime(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
+fn datetime(args: &[Plain<'_>]) -> Result<f64> {
     let has_parts = (1..8).any(|at| args.given(at).is_some());
-    let ms = match (args.given(0), has_parts, args.given(8)) {
-        (Some(input), false, None) => input.as_str().and_then(parse_datetime).ok_or_else(|| {
+    Ok(match (args.given(0), has_parts, args.given(8)) {
+        (Some(input), false, None) => parse_datetime(args.text(0)).ok_or_else(|| {
             Halt::invalid_input(format!("{} is not an ISO 8601 date or time that exists", input.preview()))
                 .with_help("write it as 2024-01-15, 2024-01-15T10:30:00Z or 2024-01-15T10:30:00.000+02:00")
         })?,
         (None, true, None) => from_parts(args)?,
-        (None, false, Some(Value::Num(ms))) if ms.abs() <= MAX_MS => *ms,
+        (None, false, Some(Plain::Number(ms))) if ms.abs() <= MAX_MS => ms,
         (None, false, Some(other)) => return Err(bad_part("unix", Some(other))),
         _ => return Err(Halt::invalid_input("datetime takes one of: ISO 8601 text, named parts, or `unix`")),
-    };
-    Ok(Value::DateTime(ms))
+    })
 }
 
-fn from_parts(args: &[Value]) -> Result<f64> {
+fn from_parts(args: &[Plain<'_>]) -> Result<f64> {
     let mut parts = [0; 7];
     for (at, part) in (1..).zip(&mut parts) {
         *part = match args.given(at) {
-            Some(Value::Num(number)) if number.fract() == 0.0 => *number as i64,
+            Some(Plain::Number(number)) if number.fract() == 0.0 => number as i64,
             None if at > 3 => 0,
             other => return Err(bad_part(DATETIME[at].name, other)),
         };
@@ -79,7 +79,7 @@ fn from_parts(args: &[Value]) -> Result<f64> {
     })
 }
 
-fn bad_part(name: &str, value: Option<&Value>) -> Halt {
+fn bad_part(name: &str, value: Option<Plain<'_>>) -> Halt {
     Halt::invalid_input(match value {
         Some(value) => format!("the `{name}` of a datetime cannot be {}", value.preview()),
         None => format!("a datetime needs its `{name}`"),
@@ -89,10 +89,11 @@ fn bad_part(name: &str, value: Option<&Value>) -> Halt {
 /// Reads `YYYY-MM-DD[THH:MM[:SS[.fff]][Z|±HH:MM]]` as milliseconds since the Unix epoch.
 pub fn parse_datetime(text: &str) -> Option<f64> {
     /// `separator`, then `count` digits.
+    #[inline(always)]
     fn field(rest: &mut &str, separator: &str, count: usize) -> Option<i64> {
         let (digits, after) = rest.strip_prefix(separator)?.split_at_checked(count)?;
-        let value =
-            digits.chars().try_fold(0, |value, digit| Some(value * 10 + i64::from(digit.to_digit(10)?)))?;
+        let add = |value, digit: u8| digit.is_ascii_digit().then(|| value * 10 + i64::from(digit - b'0'));
+        let value = digits.bytes().try_fold(0, add)?;
         *rest = after;
         Some(value)
     }
@@ -123,13 +124,13 @@ pub fn parse_datetime(text: &str) -> Option<f64> {
     Some(civil.to_ms()? - minutes_ahead as f64 * 60_000.0)
 }
 
-fn duration(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
+fn duration<'a>(args: &[Plain<'a>]) -> Result<Answer<'a>> {
     const UNITS: [f64; 7] = [12.0, 1.0, 86_400_000.0, 3_600_000.0, 60_000.0, 1000.0, 1.0];
     let mut totals = [0.0; 2];
     for (at, unit) in UNITS.into_iter().enumerate() {
         match args.given(at) {
             None => {}
-            Some(Value::Num(amount)) if *amount >= 0.0 && amount.is_finite() => {
+            Some(Plain::Number(amount)) if amount >= 0.0 && amount.is_finite() => {
                 totals[usize::from(at > 1)] += amount * unit
             }
             Some(other) => {
@@ -140,5 +141,5 @@ fn duration(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
             }
         }
     }
-    Ok(Value::duration(totals[0], totals[1]))
+    Ok(Answer::Duration { months: totals[0], ms: totals[1] })
 }

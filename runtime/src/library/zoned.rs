@@ -6,9 +6,10 @@ use jiff::Timestamp;
 use jiff::fmt::strtime::BrokenDownTime;
 use jiff::tz::TimeZone;
 
-use super::{Args, Context, Entry, Param};
+use super::plain::{Answer, Operands, Plain, Scratch};
+use super::{Entry, Param};
 use crate::time::Civil;
-use crate::{Halt, Kind, Result, Str, Value, budget};
+use crate::{Halt, Kind, Result, budget};
 
 const TIME: Param = Param::of("t", Kind::DateTime);
 const FORMAT: Param = Param::string("format");
@@ -16,7 +17,7 @@ const ZONE: Param = Param::string("zone").optional();
 const DAY_MS: f64 = 86_400_000.0;
 
 pub(super) static ENTRIES: &[Entry] = &[
-    Entry::function("time::parse", &[Param::string("text"), FORMAT, ZONE], parse)
+    Entry::plain("time::parse", &[Param::string("text"), FORMAT, ZONE], |_, args, _| parse(args).map(Answer::DateTime))
         .gives(Kind::DateTime)
         .doc(
             "The instant that the text gives. It needs a year; later parts may be left out. An offset in it wins over `zone`.",
@@ -36,7 +37,7 @@ pub(super) static ENTRIES: &[Entry] = &[
             (r#"time::parse("10:30", "%R")"#, "!#INVALID_INPUT"),
             (r#"time::parse("2024", "%Y", "Mars/Olympus")"#, "!#INVALID_INPUT"),
         ]),
-    Entry::function("time::format", &[TIME, FORMAT, ZONE], format)
+    Entry::plain("time::format", &[TIME, FORMAT, ZONE], |_, args, out| format(args, out).map(|()| Answer::Written))
         .gives(Kind::String)
         .doc(
             "The instant as text.",
@@ -44,7 +45,7 @@ pub(super) static ENTRIES: &[Entry] = &[
             "01 Apr 01:30",
         )
         .tested(&[(r#"datetime("2024-03-31") -> time::format("%")"#, "!#INVALID_INPUT")]),
-    Entry::function("time::floor", &[TIME, Param::string("unit"), ZONE], floor)
+    Entry::plain("time::floor", &[TIME, Param::string("unit"), ZONE], |_, args, _| floor(args).map(Answer::DateTime))
         .gives(Kind::DateTime)
         .doc(
             "The start of its `\"year\"`, `\"quarter\"`, `\"month\"`, `\"week\"` (a Monday), `\"day\"`, `\"hour\"`, \
@@ -62,7 +63,7 @@ pub(super) static ENTRIES: &[Entry] = &[
 ];
 
 /// The zone that the third argument names, unless that is UTC.
-fn zone(args: &[Value]) -> Result<Option<TimeZone>> {
+fn zone(args: &[Plain<'_>]) -> Result<Option<TimeZone>> {
     thread_local! {
         static LAST: RefCell<Option<(String, TimeZone)>> = const { RefCell::new(None) };
     }
@@ -82,10 +83,6 @@ fn zone(args: &[Value]) -> Result<Option<TimeZone>> {
     })
 }
 
-fn instant(args: &[Value]) -> f64 {
-    if let Value::DateTime(ms) = args[0] { ms.floor() } else { f64::NAN }
-}
-
 fn out_of_range() -> Halt {
     Halt::invalid_input("time zones and formats reach only the years -9999 to 9999")
 }
@@ -94,14 +91,14 @@ fn timestamp(ms: f64) -> Result<Timestamp> {
     Timestamp::from_millisecond(ms as i64).map_err(|_| out_of_range())
 }
 
-fn milliseconds(time: Timestamp) -> Value {
-    Value::DateTime(time.as_nanosecond().div_euclid(1_000_000) as f64)
+fn milliseconds(time: Timestamp) -> f64 {
+    (time.as_second() * 1000 + i64::from(time.subsec_nanosecond().div_euclid(1_000_000))) as f64
 }
 
-fn parse(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
+fn parse(args: &[Plain<'_>]) -> Result<f64> {
     let zone = zone(args)?.unwrap_or(TimeZone::UTC);
     let read = || {
-        let mut parts = BrokenDownTime::parse(args.text(1).as_str(), args.text(0).as_str())?;
+        let mut parts = BrokenDownTime::parse(args.text(1), args.text(0))?;
         let weeks = [parts.iso_week(), parts.sunday_based_week(), parts.monday_based_week()];
         if parts.day().is_none()
             && parts.day_of_year().is_none()
@@ -126,30 +123,30 @@ fn parse(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
     })
 }
 
-fn format(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
-    let time = timestamp(instant(args))?.to_zoned_datetime(zone(args)?.unwrap_or(TimeZone::UTC));
+fn format(args: &[Plain<'_>], out: &mut Scratch) -> Result<()> {
+    let time = timestamp(args.instant(0).floor())?.to_zoned_datetime(zone(args)?.unwrap_or(TimeZone::UTC));
     // A directive of five bytes may ask for a width of 255.
     budget::check(args.text(1).len().saturating_mul(64))?;
-    let text = BrokenDownTime::from(&time)
-        .to_string(args.text(1).as_str())
+    BrokenDownTime::from(&time)
+        .format(args.text(1), &mut out.text)
         .map_err(|error| Halt::invalid_input(format!("{} is no format: {error}", args[1].preview())))?;
-    budget::check_string(text.len()).map(|()| Str::from(text).into())
+    budget::check_string(out.text.len())
 }
 
-fn floor(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
-    let (ms, zone) = (instant(args), zone(args)?);
+fn floor(args: &[Plain<'_>]) -> Result<f64> {
+    let (ms, zone) = (args.instant(0).floor(), zone(args)?);
     let offset =
         zone.as_ref().map_or(Ok(0), |zone| timestamp(ms).map(|time| zone.to_offset(time).seconds()))?;
     let local = ms + f64::from(offset) * 1000.0;
     let day = (local / DAY_MS).floor();
     // The clock's units keep the offset, so that an hour that comes twice stays two.
-    let on_clock = |unit: f64| Ok(Value::DateTime(ms - local.rem_euclid(unit)));
+    let on_clock = |unit: f64| Ok(ms - (local as i64).rem_euclid(unit as i64) as f64);
     let on_calendar = |months: i64| {
         let now = Civil::at(local);
         let month = now.month - (now.month - 1) % months;
         Civil { month, day: 1, hour: 0, minute: 0, second: 0, ms: 0, ..now }.to_ms()
     };
-    let start = match args.text(1).as_str() {
+    let start = match args.text(1) {
         "second" => return on_clock(1000.0),
         "minute" => return on_clock(60_000.0),
         "hour" => return on_clock(3_600_000.0),
@@ -169,7 +166,7 @@ fn floor(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
     };
     let start = start.filter(|start| start.abs() <= crate::time::MAX_MS);
     let start = start.ok_or_else(|| Halt::invalid_input("that start lies before the earliest datetime"))?;
-    let Some(zone) = zone else { return Ok(Value::DateTime(start)) };
+    let Some(zone) = zone else { return Ok(start) };
     zone.to_timestamp(TimeZone::UTC.to_datetime(timestamp(start)?))
         .map(milliseconds)
         .map_err(|_| out_of_range())

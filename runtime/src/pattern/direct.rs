@@ -23,6 +23,8 @@ enum Step {
         min: usize,
         max: usize,
         greedy: bool,
+        /// Giving a byte back can't help what follows, so it ends only where it stops.
+        keeps_all: bool,
     },
     /// Notes the position as one of the bounds.
     Save(usize),
@@ -35,7 +37,9 @@ enum Step {
 pub(super) struct Direct {
     steps: Vec<Step>,
     groups: usize,
-    pub is_anchored: bool,
+    is_anchored: bool,
+    /// Whether the library would gain nothing by looking for the start of a match.
+    pub starts_soon: bool,
 }
 
 pub(super) struct GaveUp;
@@ -49,17 +53,49 @@ impl Direct {
     pub fn new(pattern: &str) -> Option<Direct> {
         let tree = (pattern.len() <= MOST_TEXT).then(|| regex_syntax::parse(pattern).ok())??;
         let is_anchored = tree.properties().look_set_prefix().contains(Look::Start);
-        let mut direct = Direct { steps: Vec::new(), groups: 1, is_anchored };
-        direct.add(&tree).map(|()| direct)
+        let mut direct = Direct { steps: Vec::new(), groups: 1, is_anchored, starts_soon: is_anchored };
+        direct.add(&tree)?;
+        for at in 0..direct.steps.len() {
+            let (step, later) = direct.steps[at..].split_first_mut()?;
+            let Step::Run { class, greedy, keeps_all, .. } = step else { continue };
+            *keeps_all = match first_of(later) {
+                None => *greedy,
+                Some(Step::Byte(byte)) => !class[usize::from(*byte)],
+                Some(Step::Run { class: next, min: 1.., .. }) => {
+                    !class.iter().zip(&**next).any(|(a, b)| a & b)
+                }
+                Some(Step::Look(Look::End)) => true,
+                Some(_) => false,
+            };
+        }
+        // The library skips to a literal quickly, but reads every byte on the way to a class too.
+        direct.starts_soon |= matches!(first_of(&direct.steps), Some(Step::Run { .. }));
+        Some(direct)
+    }
+
+    /// The pattern as one class of characters, if it is that.
+    pub fn class(&self) -> Option<super::class::Class> {
+        let (bytes, repeats) = match &self.steps[..] {
+            [Step::Byte(byte)] => (Box::new(std::array::from_fn(|other| other == usize::from(*byte))), false),
+            [Step::Run { class, min: 1, max: max @ (1 | MOST_TEXT), greedy: true, .. }] => {
+                (class.clone(), *max > 1)
+            }
+            _ => return None,
+        };
+        Some(super::class::Class { bytes, repeats })
     }
 
     fn add(&mut self, tree: &Hir) -> Option<()> {
         match tree.kind() {
             HirKind::Empty => {}
             HirKind::Literal(literal) => self.steps.extend(literal.0.iter().copied().map(Step::Byte)),
-            HirKind::Class(_) => {
-                self.steps.push(Step::Run { class: class(tree)?, min: 1, max: 1, greedy: true })
-            }
+            HirKind::Class(_) => self.steps.push(Step::Run {
+                class: class(tree)?,
+                min: 1,
+                max: 1,
+                greedy: true,
+                keeps_all: false,
+            }),
             HirKind::Look(look @ (Look::Start | Look::End | Look::WordAscii)) => {
                 self.steps.push(Step::Look(*look))
             }
@@ -67,7 +103,13 @@ impl Direct {
             HirKind::Repetition(repeat) => match (class(&repeat.sub), repeat.min, repeat.max) {
                 (Some(class), min, max) => {
                     let max = max.map_or(MOST_TEXT, |max| MOST_TEXT.min(max as usize));
-                    self.steps.push(Step::Run { class, min: min as usize, max, greedy: repeat.greedy });
+                    self.steps.push(Step::Run {
+                        class,
+                        min: min as usize,
+                        max,
+                        greedy: repeat.greedy,
+                        keeps_all: false,
+                    });
                 }
                 (None, 0, Some(1)) if repeat.greedy => self.add_choice(&[&*repeat.sub, &Hir::empty()])?,
                 _ => return None,
@@ -102,15 +144,15 @@ impl Direct {
         Some(())
     }
 
-    /// The first match that starts at `from` or later.
+    /// Adds the first match that starts at `from` or later to `groups`, and says whether there is one.
     #[inline]
-    pub fn find(&self, text: &str, from: usize) -> Result<Option<Groups>, GaveUp> {
+    pub fn find(&self, text: &str, from: usize, groups: &mut Groups) -> Result<bool, GaveUp> {
         let text = text.as_bytes();
         if text.len() > MOST_TEXT {
             return Err(GaveUp);
         }
         let mut search = Search { steps: &self.steps, text, fuel: 4 * (text.len() - from) + 64 };
-        let first = self.steps.iter().find(|step| !matches!(step, Step::Save(_)));
+        let first = first_of(&self.steps);
         let last = if self.is_anchored { 0 } else { text.len() };
         for start in from..=last {
             match (text.get(start), first) {
@@ -123,16 +165,20 @@ impl Direct {
             }
             let mut bounds = [UNSET; _];
             if let Some(end) = search.run(0, start, &mut bounds)? {
-                let mut groups = Groups::with_capacity(self.groups);
                 groups.push(Some(start..end));
                 for &[start, end] in &bounds.as_chunks::<2>().0[1..self.groups] {
                     groups.push((end != UNSET).then_some(start.into()..end.into()));
                 }
-                return Ok(Some(groups));
+                return Ok(true);
             }
         }
-        Ok(None)
+        Ok(false)
     }
+}
+
+/// The first step that looks at the text, or jumps.
+fn first_of(steps: &[Step]) -> Option<&Step> {
+    steps.iter().find(|step| !matches!(step, Step::Save(_)))
 }
 
 /// The ASCII characters that `tree` matches, if it matches single characters.
@@ -188,7 +234,7 @@ impl Search<'_> {
                     None => next = *step,
                     end => return Ok(end),
                 },
-                Step::Run { class, min, max, greedy } => {
+                Step::Run { class, min, max, greedy, keeps_all } => {
                     let rest = &text[at..text.len().min(at + max)];
                     let most = rest.iter().position(|&byte| !class[usize::from(byte)]).unwrap_or(rest.len());
                     if rest.get(most).is_some_and(|byte| !byte.is_ascii()) {
@@ -196,8 +242,7 @@ impl Search<'_> {
                     }
                     self.spend(most)?;
                     let Some(spare) = most.checked_sub(*min) else { return Ok(None) };
-                    // If no byte of the run can come after it, it can only end where it stops.
-                    if matches!(self.steps.get(next), Some(Step::Byte(byte)) if !class[usize::from(*byte)]) {
+                    if *keeps_all {
                         at += most;
                         continue;
                     }
@@ -258,8 +303,9 @@ mod tests {
                 let expected =
                     expected.map(|groups| groups.iter().map(|group| Some(group?.range())).collect());
                 asked += 1;
-                if let Ok(found) = direct.find(text, from) {
-                    assert_eq!(found, expected, "{pattern} in {text:?} from {from}");
+                let mut groups = Groups::new();
+                if let Ok(found) = direct.find(text, from, &mut groups) {
+                    assert_eq!(found.then_some(groups), expected, "{pattern} in {text:?} from {from}");
                     answered += 1;
                 }
             }
@@ -270,6 +316,6 @@ mod tests {
     #[test]
     fn it_gives_up_where_it_would_be_slow() {
         assert!(Direct::new("(a+)+").is_none());
-        assert!(Direct::new("^a*a*a*a*b").unwrap().find(&"a".repeat(100), 0).is_err());
+        assert!(Direct::new("^a*a*a*a*b").unwrap().find(&"a".repeat(100), 0, &mut Groups::new()).is_err());
     }
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
+use super::class::Class;
 use super::direct::{self, Direct, GaveUp};
 use super::translate::{Problem, Translation};
 use crate::budget::{self, Charge, Ticker};
@@ -21,7 +22,7 @@ const FEW_BYTES: usize = 40;
 const POLL_EVERY: Duration = Duration::from_millis(20);
 
 /// Where the whole match and each group lie. `None` is a group that took no part.
-pub(crate) type Groups = smallvec::SmallVec<[Option<Range<usize>>; 4]>;
+pub(crate) type Groups = smallvec::SmallVec<[Option<Range<usize>>; 8]>;
 
 /// What a search must find out.
 #[derive(Clone, Copy)]
@@ -38,6 +39,7 @@ enum Matcher {
 
 pub(super) struct Engine {
     matcher: Arc<Matcher>,
+    class: Option<Class>,
     /// An upper bound on the steps for each byte of text.
     weight: usize,
     /// How many groups the pattern has, with the whole match.
@@ -57,7 +59,13 @@ impl Engine {
             Matcher::Linear(regex, Direct::new(&pattern.text))
         };
         let weight = pattern.text.len().saturating_mul(pattern.copies).min(1 << 20);
-        Ok(Engine { matcher: Arc::new(matcher), weight, groups: pattern.names.len() + 1 })
+        let class = if let Matcher::Linear(_, Some(direct)) = &matcher { direct.class() } else { None };
+        Ok(Engine { matcher: Arc::new(matcher), class, weight, groups: pattern.names.len() + 1 })
+    }
+
+    /// The pattern as one class of characters, if it is that.
+    pub(super) fn class(&self) -> Option<&Class> {
+        self.class.as_ref()
     }
 
     fn is_quick(&self, text: &str) -> bool {
@@ -84,14 +92,12 @@ impl Engine {
         &self,
         text: &str,
         wanted: Wanted,
-        each: &mut dyn FnMut(Groups) -> Result<()>,
+        each: &mut dyn FnMut(&Groups) -> Result<()>,
     ) -> Result<()> {
         // The libraries leave out the last groups if those can never take part, as under `{0}`.
-        let each = &mut |mut groups: Groups| {
-            if wanted.groups {
-                groups.resize(self.groups, None);
-            }
-            each(groups)
+        let each = &mut |groups: &Groups| match wanted.groups && groups.len() < self.groups {
+            true => each(&groups.iter().cloned().chain(std::iter::repeat(None)).take(self.groups).collect()),
+            false => each(groups),
         };
         if !self.is_quick(text) {
             return self.search_aside(text, wanted, each);
@@ -108,15 +114,15 @@ impl Engine {
         &self,
         text: &str,
         wanted: Wanted,
-        each: &mut dyn FnMut(Groups) -> Result<()>,
+        each: &mut dyn FnMut(&Groups) -> Result<()>,
     ) -> Result<()> {
         let _charge = Charge::checked(text.len())?;
         let (matcher, text, (sender, matches)) =
             (self.matcher.clone(), text.to_owned(), mpsc::sync_channel(4096));
         let search = move || {
             let abandoned = |_| Halt::limit("the search was abandoned");
-            if let Err(halt) =
-                matcher.search(&text, wanted, &mut |groups| sender.send(Ok(groups)).map_err(abandoned))
+            if let Err(halt) = matcher
+                .search(&text, wanted, &mut |groups| sender.send(Ok(groups.clone())).map_err(abandoned))
             {
                 _ = sender.send(Err(halt));
             }
@@ -129,7 +135,7 @@ impl Engine {
                 Ok(first) => [first]
                     .into_iter()
                     .chain(matches.try_iter().take(256))
-                    .try_for_each(|found| each(found?))?,
+                    .try_for_each(|found| each(&found?))?,
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return Ok(()),
             }
@@ -138,11 +144,11 @@ impl Engine {
 }
 
 impl Matcher {
-    fn search(&self, text: &str, wanted: Wanted, each: &mut dyn FnMut(Groups) -> Result<()>) -> Result<()> {
-        let mut from = 0;
-        while let Some(groups) = self.find(text, from, wanted.groups)? {
+    fn search(&self, text: &str, wanted: Wanted, each: &mut impl FnMut(&Groups) -> Result<()>) -> Result<()> {
+        let (mut from, mut groups) = (0, Groups::new());
+        while self.find(text, from, wanted.groups, &mut groups)? {
             let whole = groups[0].clone().unwrap_or_default();
-            each(groups)?;
+            each(&groups)?;
             if !wanted.all || whole.start == text.len() {
                 break;
             }
@@ -151,31 +157,35 @@ impl Matcher {
         Ok(())
     }
 
-    fn find(&self, text: &str, from: usize, with_groups: bool) -> Result<Option<Groups>> {
+    /// Says whether there is a match at `from` or later, and if so puts it in `groups`.
+    fn find(&self, text: &str, from: usize, with_groups: bool, groups: &mut Groups) -> Result<bool> {
+        groups.clear();
         if let Matcher::Linear(regex, Some(direct)) = self {
-            let found = match direct.is_anchored || text.len() - from <= FEW_BYTES {
-                true => direct.find(text, from),
-                false if with_groups && regex.captures_len() > 1 && direct::suits(text) => {
-                    regex.find_at(text, from).map_or(Ok(None), |whole| direct.find(text, whole.start()))
-                }
+            let found = match direct.starts_soon || text.len() - from <= FEW_BYTES {
+                true => direct.find(text, from, groups),
+                false if with_groups && regex.captures_len() > 1 && direct::suits(text) => regex
+                    .find_at(text, from)
+                    .map_or(Ok(false), |whole| direct.find(text, whole.start(), groups)),
                 false => Err(GaveUp),
             };
             if let Ok(found) = found {
                 return Ok(found);
             }
         }
-        Ok(match self {
+        match self {
             Matcher::Linear(regex, _) if !with_groups || regex.captures_len() == 1 => {
-                regex.find_at(text, from).map(|found| smallvec::smallvec![Some(found.range())])
+                groups.extend(regex.find_at(text, from).map(|found| Some(found.range())));
             }
-            Matcher::Linear(regex, _) => regex
-                .captures_at(text, from)
-                .map(|groups| groups.iter().map(|group| Some(group?.range())).collect()),
+            Matcher::Linear(regex, _) => {
+                let found = regex.captures_at(text, from);
+                groups.extend(found.iter().flat_map(|found| found.iter()).map(|group| Some(group?.range())));
+            }
             Matcher::Backtracking(regex) => {
-                let groups = regex.captures_from_pos(text, from).map_err(out_of_steps)?;
-                groups.map(|groups| groups.iter().map(|group| Some(group?.range())).collect())
+                let found = regex.captures_from_pos(text, from).map_err(out_of_steps)?;
+                groups.extend(found.iter().flat_map(|found| found.iter()).map(|group| Some(group?.range())));
             }
-        })
+        }
+        Ok(!groups.is_empty())
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! They run in linear time. Only lookaround and backreferences backtrack, under a step budget.
 
+mod class;
 mod direct;
 mod engine;
 mod translate;
@@ -13,7 +14,8 @@ pub(crate) use engine::Groups;
 use engine::{Engine, Wanted};
 use translate::{Problem, translate};
 
-use crate::{Context, Halt, Result, Str, budget};
+use crate::library::Scratch;
+use crate::{Context, Halt, Result, budget};
 
 const MAX_CACHED: usize = 64;
 const MAX_PATTERN_BYTES: usize = 1 << 20;
@@ -21,6 +23,15 @@ const MAX_PATTERN_BYTES: usize = 1 << 20;
 /// JavaScript's white space, as `\s` and `.trim` know it.
 pub(crate) fn is_space(character: char) -> bool {
     character == '\u{feff}' || (character.is_whitespace() && character != '\u{85}')
+}
+
+/// Without white space at either end.
+#[inline]
+pub(crate) fn trim(text: &str) -> &str {
+    match (text.as_bytes().first(), text.as_bytes().last()) {
+        (Some(b'!'..=b'~'), Some(b'!'..=b'~')) => text,
+        _ => text.trim_matches(is_space),
+    }
 }
 
 /// Why `source` isn't a regular expression, if it isn't.
@@ -34,13 +45,16 @@ pub(crate) struct Pattern {
     names: Vec<Option<String>>,
 }
 
+/// A pattern, or why it is invalid.
+type Compiled = Result<Rc<Pattern>, &'static str>;
+
 thread_local! {
-    static CACHE: RefCell<hashbrown::HashMap<Str, Result<Rc<Pattern>, &'static str>>> = RefCell::default();
+    static CACHE: RefCell<hashbrown::HashMap<Box<str>, Compiled>> = RefCell::default();
 }
 
 impl Pattern {
     /// The compiled pattern. An invalid one gives `None` and a warning.
-    pub(crate) fn get(source: &Str, context: &mut dyn Context) -> Result<Option<Rc<Pattern>>> {
+    pub(crate) fn get(source: &str, context: &mut dyn Context) -> Result<Option<Rc<Pattern>>> {
         let pattern = match CACHE.with_borrow(|cache| cache.get(source).cloned()) {
             Some(known) => known,
             None => {
@@ -56,11 +70,11 @@ impl Pattern {
                         cache.clear();
                     }
                     if compiled.is_ok() || context.hears_warnings() {
-                        cache.insert(source.clone(), compiled.clone());
+                        cache.insert(source.into(), compiled.clone());
                     }
                 });
                 if let Err(why) = compiled {
-                    let shown = crate::Value::Str(source.clone()).preview();
+                    let shown = crate::Value::from(source).preview();
                     context.warn(&format!(
                         "the regular expression {shown} is invalid ({why}), so it matches nothing"
                     ));
@@ -91,35 +105,32 @@ impl Pattern {
         text: &str,
         all: bool,
         groups: bool,
-        each: &mut dyn FnMut(Groups) -> Result<()>,
+        each: &mut dyn FnMut(&Groups) -> Result<()>,
     ) -> Result<()> {
         self.engine.search(text, Wanted { all, groups }, each)
     }
 
-    /// The first match.
-    pub(crate) fn find(&self, text: &str) -> Result<Option<Groups>> {
-        let mut first = None;
-        self.for_each_match(text, false, true, &mut |groups| {
-            first = Some(groups);
-            Ok(())
+    /// Writes `text` with its first match, or all of them, replaced by `template`. With no match, it says so instead.
+    pub(crate) fn replace(&self, text: &str, template: &str, all: bool, out: &mut Scratch) -> Result<bool> {
+        let is_literal = !template.bytes().any(|byte| byte == b'$');
+        if let Some(replaced) = self
+            .engine
+            .class()
+            .filter(|_| all && is_literal)
+            .and_then(|class| class.replace(text, template, out))
+        {
+            return Ok(replaced);
+        }
+        let mut copied = None;
+        self.for_each_match(text, all, !is_literal, &mut |groups| {
+            let whole = groups[0].clone().unwrap_or_default();
+            out.write(&text[copied.replace(whole.end).unwrap_or(0)..whole.start])?;
+            if is_literal { out.write(template) } else { self.expand(template, text, groups, out) }
         })?;
-        Ok(first)
+        copied.map_or(Ok(false), |copied| out.write(&text[copied..]).map(|()| true))
     }
 
-    /// `text` with its first match, or all of them, replaced by `template`.
-    pub(crate) fn replace(&self, text: &Str, template: &str, all: bool) -> Result<Str> {
-        let (mut out, mut copied) = (None::<Str>, 0);
-        self.for_each_match(text, all, template.contains('$'), &mut |groups| {
-            let (whole, out) = (groups[0].clone().unwrap_or_default(), out.get_or_insert_default());
-            out.push_str(&text[copied..whole.start])?;
-            copied = whole.end;
-            self.expand(template, text, &groups, out)
-        })?;
-        let Some(mut out) = out else { return Ok(text.clone()) };
-        out.push_str(&text[copied..]).map(|()| out)
-    }
-
-    fn expand(&self, mut template: &str, text: &str, groups: &Groups, out: &mut Str) -> Result<()> {
+    fn expand(&self, mut template: &str, text: &str, groups: &Groups, out: &mut Scratch) -> Result<()> {
         let group = |at: usize| groups[at].clone().map_or("", |range| &text[range]);
         let whole = groups[0].clone().unwrap_or_default();
         while let Some((literal, rest)) = template.split_once('$') {
@@ -142,10 +153,10 @@ impl Pattern {
                 Some(b'\'') => (&text[whole.end..], 1),
                 _ => numbered(2).or_else(|| numbered(1)).or_else(named).unwrap_or(("$", 0)),
             };
-            out.push_str(literal)?;
-            out.push_str(piece)?;
+            out.write(literal)?;
+            out.write(piece)?;
             template = &rest[used..];
         }
-        out.push_str(template)
+        out.write(template)
     }
 }

@@ -157,7 +157,7 @@ fn reshape_tuple(fields: &[Field], items: &List) -> Result<Value> {
 
 /// Reads a number as JavaScript's `Number` does, except that blank text isn't one.
 pub fn parse_number(text: &str) -> Option<f64> {
-    let text = text.trim_matches(crate::pattern::is_space);
+    let text = crate::pattern::trim(text);
     let radix = match text.as_bytes() {
         [b'0', b'x' | b'X', _, ..] => 16,
         [b'0', b'o' | b'O', _, ..] => 8,

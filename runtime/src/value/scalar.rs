@@ -20,15 +20,18 @@ impl Duration {
 
     /// The fixed part as days, hours, minutes, seconds and milliseconds.
     pub fn parts(&self) -> [f64; 5] {
-        let unit = |below: f64, size: f64| (self.ms % below / size).floor();
-        let days = (self.ms / 86_400_000.0).floor();
-        [
-            days,
-            unit(86_400_000.0, 3_600_000.0),
-            unit(3_600_000.0, 60_000.0),
-            unit(60_000.0, 1000.0),
-            self.ms % 1000.0,
-        ]
+        std::array::from_fn(|at| Duration::part_of(self.ms, at))
+    }
+
+    /// One of the [`Duration::parts`] of so many milliseconds.
+    #[inline]
+    pub(crate) fn part_of(ms: f64, at: usize) -> f64 {
+        const UNITS: [f64; 4] = [86_400_000.0, 3_600_000.0, 60_000.0, 1000.0];
+        match at {
+            0 => (ms / UNITS[0]).floor(),
+            1..4 => (ms % UNITS[at - 1] / UNITS[at]).floor(),
+            _ => ms % UNITS[3],
+        }
     }
 }
 

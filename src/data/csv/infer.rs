@@ -130,7 +130,7 @@ impl<'a> Inference<'a> {
     }
 
     /// Whether the column's first cells are mostly numbers, with or without a unit, and hardly ever ids.
-    /// Only such a column remembers its stray cell, which keeps loops over it from being compiled.
+    /// Only such a column remembers its stray cell.
     fn was_meant_as_numbers(&self, column: usize) -> bool {
         let cells = self.grid.column(column).map(|cell| self.grid.cell(cell));
         let (mut filled, mut numbers, mut ids) = (0, 0, 0);

@@ -21,6 +21,9 @@ impl Builder<'_> {
             let dot = if entry.is_method() { "." } else { "" };
             return self.out.unsupported(format!("`{dot}{}`", entry.name), MOVE_OUT);
         }
+        if let Some(result) = self.out.call_plain(entry, &operands)? {
+            return Ok(result);
+        }
         for at in entry.sequences() {
             if let Some(Some(source @ Sym::Iterator(_))) = operands.get_mut(at)
                 && entry.form.is_none()

@@ -118,6 +118,12 @@ impl Builder<'_> {
                 values.collect::<Flow<_>>().map(Sym::Array)
             }
             ("reverse", _) if is_list => self.out.reversed(target),
+            ("head" | "tail", Sym::Text(text)) => {
+                let first = (name == "head").then(|| Sym::Number(self.out.draft.constant(0.0)));
+                self.out.character(text, first)
+            }
+            ("join", _) if let Some(joined) = self.out.join_list(&target, None)? => Ok(joined),
+            (_, Sym::DateTime(ms)) if let Some(part) = self.out.datetime_part(*ms, name)? => Ok(part),
             _ => self.member(whole, name, called),
         }
     }
@@ -166,6 +172,12 @@ impl Builder<'_> {
             ("at", _, [Some(index)]) if is_list => {
                 self.out.index(target, index.clone(), false, Miss::Exit(Reason::Halt))
             }
+            ("at", Sym::Text(text), [index @ Some(_)]) => self.out.character(text, index.clone()),
+            ("join", _, [separator])
+                if let Some(joined) = self.out.join_list(&target, separator.clone())? =>
+            {
+                Ok(joined)
+            }
             ("has", _, [Some(wanted)]) if is_list => self.out.contains(target, wanted.clone()),
             ("starts_with" | "ends_with" | "contains", Sym::Text(whole), [Some(part)]) => {
                 let part = self.out.text_operand(part.clone(), "a string's method")?;
@@ -181,6 +193,10 @@ impl Builder<'_> {
         if target.kind() == rill_runtime::Kind::List && (reverses || bounds[2].as_ref().is_none_or(forwards))
         {
             return self.out.slice(target, bounds);
+        }
+        if target.kind() == rill_runtime::Kind::String && bounds[2].is_none() {
+            let ([start, stop, _], text) = (bounds, self.out.text_operand(target, "a slice")?);
+            return self.out.slice_text(&text, start, stop);
         }
         let returns = Some(target.kind()).filter(|_| matches!(target, Sym::Text(_))).into();
         self.out.call_out([Some(target)].into_iter().chain(bounds), returns, |_, args| {

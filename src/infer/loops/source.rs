@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use rill_runtime::kernel::Helper;
+use rill_runtime::library::methods;
 
 use super::fused::Resumed;
 use super::stage::Step;
@@ -29,6 +30,8 @@ pub(in crate::infer) struct Feed {
 #[derive(Clone)]
 pub(in crate::infer) enum Kind {
     List(List),
+    /// The characters of the ASCII text at this address.
+    Ascii(Reg),
     /// Whole numbers, which lie in `range` and, going up, below `end`.
     Steps {
         start: Reg,
@@ -92,6 +95,9 @@ impl Feed {
 
 impl Builder<'_> {
     pub fn feed(&mut self, value: Sym) -> Flow<Feed> {
+        if value.kind() == rill_runtime::Kind::String {
+            return self.characters(value);
+        }
         let Sym::Iterator(source) = value else {
             return self.out.list(value, "a loop").map(|list| self.list_feed(list));
         };
@@ -163,6 +169,17 @@ impl Builder<'_> {
             }
         };
         Ok(Feed { count, limited: true, kind })
+    }
+
+    fn characters(&mut self, value: Sym) -> Flow<Feed> {
+        let text = self.out.text_operand(value, "a loop")?;
+        if let Some(count) = self.out.ascii_length(&text, true)? {
+            return Ok(Feed { count, limited: false, kind: Kind::Ascii(text.address) });
+        }
+        let operands = [text, self.out.text("")].map(|text| Some(Sym::Text(text)));
+        let split = methods::lookup("split").expect("the library has it");
+        let parts = self.out.call_plain(split, &operands)?.unwrap_or_else(Sym::unit);
+        self.out.list(parts, "a loop").map(|list| self.list_feed(list))
     }
 
     pub fn list_feed(&mut self, list: List) -> Feed {
@@ -289,6 +306,10 @@ impl Builder<'_> {
     ) -> Flow<Sym> {
         match (&feed.kind, position, current) {
             (Kind::List(list), ..) => self.out.element(list, index),
+            (Kind::Ascii(address), ..) => {
+                let one = self.out.draft.int(1);
+                Ok(Sym::Text(self.out.ascii_part(*address, index, one)))
+            }
             (Kind::Steps { start, step, range, end }, ..) => {
                 let offset = self.out.draft.binary(Binary::Mul, index, *step);
                 let element = self.out.draft.int_op(Binary::Add, *start, offset, *range);

@@ -45,9 +45,19 @@ impl Emitter<'_> {
             }
             Value::Str(example) => {
                 let (block, origin) = (self.block_of(*address), Some(*address));
-                let [address, len] =
-                    [layout::STR_PTR, layout::STR_LEN].map(|at| self.draft.field(Scalar::Int, block, at));
-                Sym::Text(Text { example: Some(example.clone()), origin, ..Text::at(address, len) })
+                let [address, len, chars] = [layout::STR_PTR, layout::STR_LEN, layout::STR_CHARS]
+                    .map(|at| self.draft.field(Scalar::Int, block, at));
+                Sym::Text(Text {
+                    example: Some(example.clone()),
+                    origin,
+                    chars: Some(chars),
+                    ..Text::at(address, len)
+                })
+            }
+            Value::Duration(_) => {
+                let parts =
+                    self.try_helper(Helper::DurationParts, vec![*address], &[], false, Reason::Unexpected)?;
+                Sym::Duration([parts[0], parts[1]])
             }
             _ => Sym::Boxed(*address, Sample(sample.clone())),
         })

@@ -237,6 +237,7 @@ impl Ty {
             // It is also a number, a key and a pattern.
             Ty::Text => Str::from('1').into(),
             Ty::DateTime => Value::DateTime(0.0),
+            Ty::Duration => Value::duration(0.0, 1.0),
             Ty::Boxed(Sample(sample)) | Ty::Held { sample: Sample(sample), .. } => sample.clone(),
             Ty::Record(keys, fields) => {
                 Dict::from_shape(keys.0.clone(), fields.iter().map(|field: &FieldTy| field.ty.example()))
@@ -261,7 +262,7 @@ impl Ty {
     /// Whether any thread can make a value of it: that takes no shape and no other value.
     fn is_portable(&self) -> bool {
         match self {
-            Ty::Never | Ty::Number(_) | Ty::Bool | Ty::Text | Ty::DateTime => true,
+            Ty::Never | Ty::Number(_) | Ty::Bool | Ty::Text | Ty::DateTime | Ty::Duration => true,
             Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().all(Ty::is_portable),
             Ty::List(list) => matches!(&list.store, Store::Flat(element) if element.is_portable()),
             Ty::Boxed(_) | Ty::Held { .. } | Ty::Record(..) | Ty::Closure(_) => false,

@@ -125,7 +125,7 @@ impl Emitter<'_> {
                 }
                 any
             }
-            Sym::DateTime(_) | Sym::Closure(_) | Sym::Iterator(_) => self.draft.bool(true),
+            Sym::DateTime(_) | Sym::Duration(_) | Sym::Closure(_) | Sym::Iterator(_) => self.draft.bool(true),
             boxed @ (Sym::Boxed(..) | Sym::Held(_)) => {
                 let kept = self.call_out([boxed], Returns::Always(Kind::Bool), |_, args| {
                     Ok((!args[0].is_vacant()).into())

@@ -1,7 +1,7 @@
 //! Text: constants, comparisons, tests and interpolation.
 
 use rill_runtime::kernel::Helper;
-use rill_runtime::{Kind, Str, Value, layout};
+use rill_runtime::{Kind, Str, Value};
 
 use super::Returns;
 use crate::infer::cause::Reason;
@@ -9,10 +9,13 @@ use crate::infer::emitter::Emitter;
 use crate::infer::exits::Flow;
 use crate::infer::merge::Paths;
 use crate::infer::sym::{Sym, Text};
-use crate::mir::{Binary, Cond, Range, Reg, Scalar};
+use crate::infer::ty::{Store, Ty};
+use crate::mir::{Binary, Cond, Number, Reg};
 
-/// A constant up to this long is compared byte by byte, with no call.
+/// Text that is known to be up to this long is compared byte by byte, with no call.
 const INLINE_BYTES: usize = 12;
+/// The most parts that one call joins.
+const MOST_PIECES: u32 = 48;
 /// How much of each part goes into the example of a string with interpolation.
 const EXAMPLE_CHARS: usize = 256;
 
@@ -25,7 +28,9 @@ impl Emitter<'_> {
         });
         let [address, len] =
             [constant.as_ptr() as i64, constant.len() as i64].map(|word| self.draft.int(word));
-        Text { constant: Some(constant), ..Text::at(address, len) }
+        let chars =
+            Some(if constant.is_ascii() { len } else { self.draft.int(constant.char_count() as i64) });
+        Text { constant: Some(constant), chars, ..Text::at(address, len) }
     }
 
     pub fn text_operand(&mut self, value: Sym, what: &str) -> Flow<Text> {
@@ -37,27 +42,53 @@ impl Emitter<'_> {
 
     /// A string with interpolation. A long first part grows in place.
     pub fn interpolate(&mut self, parts: Vec<Sym>) -> Flow<Sym> {
-        let (mut words, mut example) = (Vec::new(), String::new());
+        let (mut words, mut numbers, mut count, mut example) = (Vec::new(), 0, 0, String::new());
         for part in parts {
             example.extend(self.example(&part).as_str().unwrap_or("1").chars().take(EXAMPLE_CHARS));
-            let text = match part {
-                Sym::Text(text) => text,
-                Sym::Number(number) => self.made_text(Helper::NumberText, vec![number.float])?,
-                other => {
-                    let shown = self.call_out([other], Returns::Always(Kind::String), |_, args| {
-                        args[0].check_valid().and_then(|()| args[0].to_text()).map(Value::Str)
-                    })?;
-                    self.text_operand(shown, "interpolation")?
+            if count == MOST_PIECES {
+                let start = self.joined(std::mem::take(&mut numbers), std::mem::take(&mut words))?;
+                (words, count) = (vec![start.address, start.len], 1);
+            }
+            match self.shown(part)? {
+                Sym::Number(number) => {
+                    words.push(number.float);
+                    numbers |= 1 << count;
                 }
-            };
-            words.extend([text.address, text.len]);
+                text => self
+                    .text_operand(text, "interpolation")
+                    .map(|text| words.extend([text.address, text.len]))?,
+            }
+            count += 1;
         }
         let text = match words[..] {
             [] => self.text(""),
-            [address, len] => Text::at(address, len),
-            _ => self.made_text(Helper::JoinTexts, words)?,
+            [address, len] if numbers == 0 => Text::at(address, len),
+            _ => self.joined(numbers, words)?,
         };
         Ok(Sym::Text(Text { example: Some(example.into()), ..text }))
+    }
+
+    /// A part of such a string, as a number or as text.
+    fn shown(&mut self, part: Sym) -> Flow<Sym> {
+        let is_plain = matches!(part.kind(), Kind::Number | Kind::String);
+        match part {
+            Sym::Boxed(..) if is_plain && !self.inputs.profile().irregular.contains(&self.place()) => {
+                self.settle(part)
+            }
+            Sym::Number(_) | Sym::Text(_) => Ok(part),
+            Sym::Bool(truth) => {
+                let [yes, no] = ["true", "false"].map(|text| Sym::Text(self.text(text)));
+                self.branch(truth, |_| Ok(yes), |_| Ok(no))
+            }
+            other => self.call_out([other], Returns::Always(Kind::String), |_, args| {
+                args[0].check_valid().and_then(|()| args[0].to_text()).map(Value::Str)
+            }),
+        }
+    }
+
+    fn joined(&mut self, numbers: i64, words: Vec<Reg>) -> Flow<Text> {
+        let args = std::iter::once(self.draft.int(numbers)).chain(words).collect();
+        self.made_text(Helper::Interpolate, args)
     }
 
     fn made_text(&mut self, helper: Helper, args: Vec<Reg>) -> Flow<Text> {
@@ -75,15 +106,20 @@ impl Emitter<'_> {
     /// Whether the bytes at `address`, of which there are enough if `room` holds, start with `part`.
     fn bytes_match(&mut self, room: Reg, address: Reg, part: &Text) -> Flow<Reg> {
         let compare = |this: &mut Self| {
-            let Some(constant) = part.constant.as_ref().filter(|constant| constant.len() <= INLINE_BYTES)
+            let Some(len) =
+                this.draft.known_int(part.len).map(|len| len as usize).filter(|len| *len <= INLINE_BYTES)
             else {
                 let order = this.text_order(&Text::at(address, part.len), part);
                 return Ok(Sym::Bool(this.draft.compare_with(Cond::Equal, order, 0)));
             };
             let mut all = this.draft.bool(true);
-            for (at, expected) in constant.bytes().enumerate() {
+            for at in 0..len {
+                let expected = match &part.constant {
+                    Some(constant) => this.draft.int(constant.as_bytes()[at].into()),
+                    None => this.draft.byte_field(part.address, at),
+                };
                 let byte = this.draft.byte_field(address, at);
-                let same = this.draft.compare_with(Cond::Equal, byte, expected.into());
+                let same = this.draft.compare(Cond::Equal, byte, expected);
                 all = this.draft.binary(Binary::And, all, same);
             }
             Ok(Sym::Bool(all))
@@ -96,6 +132,9 @@ impl Emitter<'_> {
         match (&a.constant, &b.constant) {
             (Some(a), Some(b)) => Ok(self.draft.bool(a == b)),
             (Some(_), None) => self.texts_equal(b, a),
+            _ if self.draft.known_int(a.len).is_some() && self.draft.known_int(b.len).is_none() => {
+                self.texts_equal(b, a)
+            }
             _ => {
                 let same_length = self.draft.compare(Cond::Equal, a.len, b.len);
                 self.bytes_match(same_length, a.address, b)
@@ -123,17 +162,42 @@ impl Emitter<'_> {
         self.bytes_match(room, start, part)
     }
 
-    pub fn text_length(&mut self, text: &Text) -> Reg {
-        if let Some(constant) = &text.constant {
-            return self.draft.int(constant.char_count() as i64);
-        }
-        let count = match text.origin {
-            Some(string) => {
-                let block = self.draft.field(Scalar::Int, string, layout::VALUE_PAYLOAD);
-                self.draft.field(Scalar::Int, block, layout::STR_CHARS)
-            }
-            None => self.helper(Helper::TextLength, vec![text.address, text.len], false)[0],
+    /// `-> number`, whose halt a `guard` catches.
+    pub fn parse_number(&mut self, text: &Text) -> Flow<Sym> {
+        let parsed = self.helper(Helper::ParseNumber, vec![text.address, text.len], false);
+        let is_number = self.draft.compare_with(Cond::NotEqual, parsed[0], 0);
+        match self.jumps.catcher() {
+            Some(catcher) => self.arrive_unless(is_number, catcher, Sym::unit()),
+            None => self.guard(is_number, Reason::Halt),
+        }?;
+        Ok(Sym::Number(Number::float(parsed[1])))
+    }
+
+    /// `.join`, if the list is short or holds texts.
+    pub fn join_list(&mut self, list: &Sym, separator: Option<Sym>) -> Flow<Option<Sym>> {
+        let separator = match separator {
+            None => self.text(","),
+            Some(separator) if separator.kind() == Kind::String => self.text_operand(separator, "`.join`")?,
+            Some(_) => return Ok(None),
         };
-        self.draft.bounded(count, Range::LENGTH)
+        match list {
+            Sym::Array(parts) if parts.iter().all(|part| matches!(part, Sym::Text(_) | Sym::Number(_))) => {
+                let parts = parts.iter().flat_map(|part| [Sym::Text(separator.clone()), part.clone()]);
+                self.interpolate(parts.skip(1).collect()).map(Some)
+            }
+            Sym::List(list) if list.store == Store::Flat(Ty::Text) => {
+                self.owners.touch(list)?;
+                let args = vec![
+                    list.columns[0],
+                    list.len,
+                    list.columns[1],
+                    list.len,
+                    separator.address,
+                    separator.len,
+                ];
+                self.made_text(Helper::JoinList, args).map(|text| Some(Sym::Text(text)))
+            }
+            _ => Ok(None),
+        }
     }
 }

@@ -63,6 +63,7 @@ fn kind_of(ty: &Ty) -> Option<Kind> {
         Ty::Bool => Kind::Bool,
         Ty::Text => Kind::String,
         Ty::DateTime => Kind::DateTime,
+        Ty::Duration => Kind::Duration,
         Ty::Record(..) => Kind::Dict,
         Ty::Tuple(_) => Kind::Tuple,
         Ty::Array(_) | Ty::List(_) => Kind::List,
@@ -214,6 +215,8 @@ impl Emitter<'_> {
                 let int = self.draft.bounded(int, Range::new(0, 1));
                 Ok(self.whole_sym(int))
             }
+            ("number", Sym::Text(text)) => self.parse_number(text),
+            ("string", Sym::Number(_) | Sym::Bool(_)) => self.interpolate(vec![value]),
             ("list", Sym::Tuple(parts)) => {
                 let parts = parts.iter().map(|part| self.open(part.clone())).collect::<Flow<_>>()?;
                 self.array(parts)

@@ -20,6 +20,7 @@ impl Emitter<'_> {
             Sym::Bool(_) => Ty::Bool,
             Sym::Text(_) => Ty::Text,
             Sym::DateTime(_) => Ty::DateTime,
+            Sym::Duration(_) => Ty::Duration,
             Sym::Boxed(_, sample) => Ty::Boxed(sample.clone()),
             Sym::Held(held) => Ty::Held { sample: held.sample.clone(), exclusive: held.exclusive },
             Sym::Record(record) => {
@@ -96,6 +97,7 @@ impl Emitter<'_> {
                 words.push(int);
             }
             (Sym::Bool(reg), Ty::Bool) | (Sym::DateTime(reg), Ty::DateTime) => words.push(*reg),
+            (Sym::Duration(parts), Ty::Duration) => words.extend(parts),
             (Sym::Text(text), Ty::Text) => words.extend([text.address, text.len]),
             (Sym::Record(record), Ty::Record(keys, fields)) => {
                 self.add_fields(record, keys, fields, words)?
@@ -201,6 +203,7 @@ impl Emitter<'_> {
             Ty::Bool => Sym::Bool(next()),
             Ty::Text => Sym::Text(Text::at(next(), next())),
             Ty::DateTime => Sym::DateTime(next()),
+            Ty::Duration => Sym::Duration([next(), next()]),
             Ty::Boxed(sample) => Sym::Boxed(next(), sample.clone()),
             Ty::Held { sample, exclusive } => {
                 let token = if *exclusive { self.token() } else { None };
