@@ -200,6 +200,11 @@ pub trait Chunks {
     /// The next rows, or `None` at the end.
     fn next_chunk(&mut self) -> Result<Option<List>>;
 
+    /// Whether all pieces are tables with the same columns.
+    fn has_fixed_columns(&self) -> bool {
+        false
+    }
+
     /// All rows that are left.
     fn read_all(&mut self) -> Result<List> {
         let mut chunks = Vec::new();

@@ -1,11 +1,11 @@
 //! The threads that readers, kernels and table operators share. Each job runs under the budget of whoever gave it.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Condvar, LazyLock, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
-use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::Halt;
@@ -43,7 +43,7 @@ impl Pool {
     /// A forked child inherits the pools without their threads, so each is kept with its process.
     fn of_process(process: u32, threads: usize) -> Option<Pool> {
         static POOLS: Mutex<Vec<((u32, usize), Pool)>> = Mutex::new(Vec::new());
-        let mut pools = POOLS.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut pools = lock(&POOLS);
         if let Some((_, pool)) = pools.iter().find(|(key, _)| *key == (process, threads)) {
             return Some(pool.clone());
         }
@@ -70,7 +70,8 @@ impl Pool {
         self.0.spawn(move || budget.enter(None, job));
     }
 
-    /// What `work` gives for each of `items`, in their order, or one of its errors.
+    /// What `work` gives for each of `items`, in their order, or one of its errors. The caller works too, and the
+    /// pool's threads join in as they come free, so it never waits behind their other jobs.
     /// Once the caller's [`budget::poll`] halts, so does that of each job.
     pub fn map<T: Sync, R: Send, E: Send>(
         &self,
@@ -81,28 +82,88 @@ impl Pool {
         if self.0.current_thread_index().is_some() {
             return items.iter().map(work).collect();
         }
-        let (budget, stopped) = (Budget::current(), Arc::new(OnceLock::<Halt>::new()));
-        let job = |item| {
-            let stopped = stopped.clone();
-            budget.enter(Some(Rc::new(move || stopped.get().cloned().map_or(Ok(()), Err))), || work(item))
-        };
-        let ((running, ended), mut results) = (mpsc::channel::<()>(), Ok(Vec::new()));
-        self.0.in_place_scope(|scope| {
-            scope.spawn(|_| {
-                let _running = running;
-                results = items.par_iter().with_max_len(1).map(job).collect();
-            });
-            while ended.recv_timeout(WATCH_PERIOD) == Err(RecvTimeoutError::Timeout) {
-                _ = budget::poll().map_err(|halt| stopped.set(halt));
+        let (next, done) = (AtomicUsize::new(0), Mutex::new(Vec::with_capacity(items.len())));
+        let take_items = || {
+            while let at = next.fetch_add(1, Ordering::Relaxed)
+                && let Some(item) = items.get(at)
+            {
+                let result = catch_unwind(AssertUnwindSafe(|| work(item)));
+                if !matches!(result, Ok(Ok(_))) {
+                    next.store(items.len(), Ordering::Relaxed);
+                }
+                lock(&done).push((at, result));
             }
-        });
+        };
+        self.share(items.len().min(self.0.current_num_threads()).saturating_sub(1), &take_items);
         budget::settle();
-        results
+        let mut done = done.into_inner().unwrap_or_else(PoisonError::into_inner);
+        done.sort_unstable_by_key(|(at, _)| *at);
+        done.into_iter().map(|(_, result)| result.unwrap_or_else(|panic| resume_unwind(panic))).collect()
+    }
+
+    /// Runs `job` here, and on up to `helpers` threads that come free before it ends. It must not panic.
+    fn share(&self, helpers: usize, job: &(dyn Fn() + Sync)) {
+        // SAFETY: a helper calls the job only while it counts as `running`, and can't begin to once the offer is
+        // withdrawn. `Withdrawal` does that, and waits for those that run, before the borrow ends.
+        let lent = unsafe { std::mem::transmute::<&(dyn Fn() + Sync), &'static (dyn Fn() + Sync)>(job) };
+        let state = Mutex::new(OfferState { job: Some(lent), running: 0 });
+        let offer = Withdrawal(Arc::new(Offer { state, left: Condvar::new(), stopped: OnceLock::new() }));
+        for _ in 0..helpers {
+            let (offer, budget) = (offer.0.clone(), Budget::current());
+            self.0.spawn(move || offer.take_up(&budget));
+        }
+        job();
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A job that a thread is running, and that others may join.
+struct Offer {
+    state: Mutex<OfferState>,
+    /// Signalled when a helper leaves.
+    left: Condvar,
+    stopped: OnceLock<Halt>,
+}
+
+struct OfferState {
+    job: Option<&'static (dyn Fn() + Sync)>,
+    running: usize,
+}
+
+impl Offer {
+    fn take_up(self: Arc<Self>, budget: &Budget) {
+        let mut state = lock(&self.state);
+        let Some(job) = state.job else { return };
+        state.running += 1;
+        drop(state);
+        let own = self.clone();
+        budget.enter(Some(Rc::new(move || own.stopped.get().cloned().map_or(Ok(()), Err))), job);
+        lock(&self.state).running -= 1;
+        self.left.notify_one();
+    }
+}
+
+/// Ends an offer when it is dropped, and waits for the helpers that took it up.
+struct Withdrawal(Arc<Offer>);
+
+impl Drop for Withdrawal {
+    fn drop(&mut self) {
+        let mut state = lock(&self.0.state);
+        state.job = None;
+        while state.running > 0 {
+            _ = budget::poll().map_err(|halt| self.0.stopped.set(halt));
+            state = self.0.left.wait_timeout(state, WATCH_PERIOD).unwrap_or_else(PoisonError::into_inner).0;
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::sync::mpsc;
+
     use super::*;
     use crate::budget::{Charge, SharedCharge};
 
@@ -116,7 +177,7 @@ mod tests {
         let _own = Charge::new(100);
         budget::set_limit(1 << 20);
         let held = pool.map(&[200_000; 4], hold).unwrap();
-        assert_eq!((budget::used(), budget::own()), (800_100, 100));
+        assert_eq!(budget::used(), 800_100);
         assert_eq!(pool.map(&[300_000], hold).unwrap_err().id, "RILL-X003");
         assert!(budget::check(300_000).is_err());
 
@@ -140,6 +201,17 @@ mod tests {
         assert_eq!(pool.map(&[0; 3], |_| pool.map(&[0; 2], endless)).unwrap_err().id, "RILL-X004");
         budget::set_watch(None);
         assert!(pool.map(&[0; 8], |_| budget::poll()).is_ok());
+    }
+
+    #[test]
+    fn work_goes_on_while_the_pool_is_busy() {
+        let (pool, (release, held)) = (Pool::start(2).unwrap(), mpsc::channel::<()>());
+        let held = Arc::new(Mutex::new(held));
+        for held in [held.clone(), held] {
+            pool.spawn(move || _ = lock(&held).recv());
+        }
+        assert_eq!(pool.map(&[1, 2, 3], |n| Ok::<_, ()>(n * 2)), Ok(vec![2, 4, 6]));
+        drop(release);
     }
 
     #[test]

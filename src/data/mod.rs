@@ -211,8 +211,12 @@ impl Chunks for Rows {
         chunk.map_err(|fault| fault.into_halt(&self.name))
     }
 
+    fn has_fixed_columns(&self) -> bool {
+        self.reader.as_ref().is_none_or(|reader| reader.has_fixed_columns())
+    }
+
     fn read_all(&mut self) -> Result<List, Halt> {
-        if self.reader.as_ref().is_some_and(|reader| !reader.has_fixed_columns()) {
+        if !self.has_fixed_columns() {
             let chunks = std::iter::from_fn(|| budget::poll().and_then(|()| self.next_chunk()).transpose());
             return List::concat(&chunks.collect::<Result<Vec<_>, _>>()?);
         }

@@ -35,6 +35,8 @@ pub(crate) enum Part {
     State(usize),
     /// What the last stage, or the call, gave.
     Output,
+    /// The elements of the lists that reached a last `vec::flatten`.
+    Flattened,
     /// The keys of the last stage's items. Without these or `KeyParts`, they are columns of the source.
     Keys,
     /// The keys as records of their parts, which become a table.

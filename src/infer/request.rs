@@ -12,7 +12,7 @@ use super::protocol::{Argument, Part};
 use super::sym::{List, Sym};
 use super::ty::{FieldTy, Keys, Store, Ty};
 use crate::handover::{Frame, key_fields};
-use crate::mir::{Binary, Reg};
+use crate::mir::{Binary, Range, Reg};
 use crate::resolve::hir::{Body, ExprId, Kind, Script, Span, Stage};
 
 /// Some of a pipeline's stages.
@@ -31,7 +31,7 @@ pub(crate) enum Request {
     /// those `Skipped`. It gives `Elements` and `Output`.
     Part(Stages),
     /// The next `Most` elements of a running loop, from its `Source` and each stage's `Closure` and `State`. It gives
-    /// `Elements`, `Stopped`, `Position`, each `State`, and `Output` or else the last stage's keys and items.
+    /// `Elements`, `Stopped`, `Position`, each `State`, and `Output`, `Flattened` or else the last stage's keys and items.
     Resume(Stages),
     /// The `Closure` of `tbl::fold_by` on each element of a `Source` and its place in `Groups`. It takes the groups'
     /// values as `State`, and gives them as `Output`.
@@ -90,6 +90,15 @@ impl Request {
 /// Whether the stage may end a [`Request::Part`], though it doesn't pass on one element for each.
 pub(crate) fn is_flatten(stage: &Stage) -> bool {
     stage.entry.shortcut == Some(Shortcut::Flatten)
+}
+
+/// Whether the elements are lists that the kernel made, which it had better join before they become values.
+fn has_flat_lists(lists: &List) -> bool {
+    match lists.store.element() {
+        Ty::List(inner) => matches!(inner.store, Store::Flat(_)),
+        array @ Ty::Array(_) => array.join(&Ty::list(Range::only(0), Store::Flat(Ty::Never))).is_some(),
+        _ => false,
+    }
 }
 
 /// Whether a list that the interpreter gave is a table with such a column.
@@ -225,6 +234,12 @@ impl Builder<'_> {
                 parts.extend(keys.first().map(|keys| self.key_parts(keys)));
                 parts.push((Part::Places, places.clone().into()));
             }
+            _ if stages.last().is_some_and(is_flatten) && has_flat_lists(&output) => {
+                // No shorter block would get past an exit from here on.
+                let zero = self.out.draft.int(0);
+                self.mark_progress(zero);
+                parts.push((Part::Flattened, self.out.flatten(&output)?.into()));
+            }
             _ => parts.push((Part::Output, output.into())),
         }
         Ok(parts)
@@ -249,12 +264,6 @@ impl Builder<'_> {
 
     /// `at` is the stage's position.
     fn resumed_action(&mut self, stage: &Stage, at: usize, items: bool) -> Flow<Option<Action>> {
-        if stage.form.holds_rows() && stage.form.passes_elements() {
-            return self.out.unsupported(
-                "this stage in a pipeline that streams a file",
-                "capture the stages before it in a variable",
-            );
-        }
         let state = self.argument(Argument::State(at));
         let closure =
             matches!(stage.body(), Some(Body::Callable(_))).then(|| self.argument(Argument::Closure(at)));

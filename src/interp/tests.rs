@@ -155,6 +155,74 @@ fn pipeline() -> impl Strategy<Value = String> {
     })
 }
 
+/// Stages after one that gives a list, some of which halt at an element or at their start.
+fn chain() -> impl Strategy<Value = String> {
+    let listing = [
+        "sort({ -$ })",
+        "sort({ 1 / ($ - 190) })",
+        "tbl::unique({ $ % 150 })",
+        "tbl::top(120)",
+        "tbl::fold_by({ $ % 90 }, 0, { $@ + $ }) -> seq({ $.value })",
+        "tbl::group_by({ $ % 70 }) -> seq({ $.rows }) -> vec::flatten",
+        "seq({ [k: $] }) -> tbl::join(range(0, 300) -> seq({ [j: $ % 160] }), { $.k }, { $.j }) -> seq({ $.j })",
+        "seq({ [k: $] }) -> tbl::join([[j: 1], [i: 2]], { $.k }, { $.j }) -> seq({ $.j })",
+    ];
+    let others = [
+        "seq({ $ + 1 })",
+        "seq($half)",
+        "filter({ $ % 3 != 0 })",
+        "acc(0, { ($@ + $) % 199 })",
+        "seq({ $ + 0 / ($ - 20) })",
+        "seq({ $ + 0 / ($ - 140) })",
+        "filter({ 1 / ($ - 61) != 0 })",
+        "take(0)",
+        "take(50)",
+        "take(-1)",
+        "skip(1 / 0)",
+        "skip(33)",
+        "stop_when({ $ % 50 == 7 })",
+        "seq({ ($ == 90) ? break ! $ })",
+        "window(2, 1) -> vec::flatten",
+        "seq({ ($ == 100) ? 5 ! [$, $] }) -> vec::flatten",
+    ];
+    let ends = ["", " -> .len", " -> stat::max", " -> fold(1, { ($@ * 3 + $) % 1009 })"];
+    let later = prop_oneof![1 => select(listing.to_vec()), 4 => select(others.to_vec())];
+    (select(listing.to_vec()), prop::collection::vec(later, 0..5), select(ends.to_vec())).prop_map(
+        |(first, later, end)| {
+            format!("|x| ($x / 2) => $half\n$rows -> {}{end}", [vec![first], later].concat().join(" -> "))
+        },
+    )
+}
+
+/// Runs `source` on the numbers below `len`, as a list and in pieces of `size`.
+fn compare_with_list(source: &str, len: u32, size: usize, delivered: bool) -> Result<(), TestCaseError> {
+    let options = Options { files: vec!["rows".into()], keep_variables: false };
+    let program = Program::compile_with("<script>", source, &options).unwrap();
+    prop_assert_eq!(program.hir().streams.len(), 1);
+    let numbers: Vec<f64> = (0..len).map(f64::from).collect();
+    let unplanned = Program::compile(source).unwrap();
+    let whole = outcome(Instance::new().set_engine(Engine::Interp).set("rows", &numbers[..]), &unplanned);
+    for engine in [Engine::Interp, Engine::Jit] {
+        prop_assert_eq!(
+            &outcome(Instance::new().set_engine(engine).set("rows", &numbers[..]), &program),
+            &whole
+        );
+        let pieces: Vec<List> = numbers.chunks(size).map(List::from_slice).collect();
+        let (mut instance, rows) = (Instance::new(), Rc::new(RefCell::new(List::new())));
+        instance.set_engine(engine).set_chunks("rows", Box::new(Pieces(pieces.into_iter())));
+        if delivered {
+            let rows = rows.clone();
+            instance.on_rows(move |more| rows.borrow_mut().extend(more));
+        }
+        let mut result = outcome(&mut instance, &program);
+        if instance.result_was_streamed() && result == "list[]" {
+            result = Raw::List(rows.take()).to_string();
+        }
+        prop_assert_eq!(&result, &whole, "{:?}", engine);
+    }
+    Ok(())
+}
+
 proptest! {
     #![proptest_config(config())]
 
@@ -172,26 +240,12 @@ proptest! {
 
     #[test]
     fn a_streamed_file_gives_what_a_list_does(source in pipeline(), size in 1..9usize, delivered: bool) {
-        let options = Options { files: vec!["rows".into()], keep_variables: false };
-        let program = Program::compile_with("<script>", &source, &options).unwrap();
-        prop_assert_eq!(program.hir().streams.len(), 1);
-        let numbers: Vec<f64> = (0..20).map(f64::from).collect();
-        let whole = outcome(Instance::new().set_engine(Engine::Interp).set("rows", &numbers[..]), &program);
-        for engine in [Engine::Interp, Engine::Jit] {
-            let pieces: Vec<List> = numbers.chunks(size).map(List::from_slice).collect();
-            let (mut instance, rows) = (Instance::new(), Rc::new(RefCell::new(List::new())));
-            instance.set_engine(engine).set_chunks("rows", Box::new(Pieces(pieces.into_iter())));
-            if delivered {
-                let rows = rows.clone();
-                instance.on_rows(move |more| rows.borrow_mut().extend(more));
-            }
-            let mut result = outcome(&mut instance, &program);
-            if instance.result_was_streamed() {
-                prop_assert_eq!(result, "list[]");
-                result = Raw::List(rows.take()).to_string();
-            }
-            prop_assert_eq!(&result, &whole, "{:?}", engine);
-        }
+        compare_with_list(&source, 20, size, delivered)?;
+    }
+
+    #[test]
+    fn chained_stages_give_the_same_value_and_halt(source in chain(), size in 1..120usize, delivered: bool) {
+        compare_with_list(&source, 200, size, delivered)?;
     }
 }
 

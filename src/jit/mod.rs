@@ -71,6 +71,8 @@ pub(crate) struct Jit {
     started: Instant,
     /// How many runs have started.
     runs: u64,
+    /// How many blocks run before threads share one again.
+    unshared: u32,
     /// How many exits were forced, or not.
     draws: u64,
 }
@@ -89,6 +91,7 @@ impl Jit {
             reports: Reports::default(),
             started: Instant::now(),
             runs: 0,
+            unshared: 0,
             draws: 0,
         }
     }

@@ -8,13 +8,19 @@ use rill_runtime::pool::{self, Pool};
 use rill_runtime::{Cursor, List, Value};
 
 use super::Jit;
+use super::resume::{Block, block_arguments};
 use super::run::{Call, memory_left};
-use crate::handover::Frame;
-use crate::infer::{Argument, Exporter, Part, Request, Stages, is_flatten};
+use super::site::{Entry, Kernel};
+use crate::handover::{Frame, Progress};
+use crate::infer::{Argument, Exporter, Part, Request, Results, Stages, is_flatten};
 use crate::mir::Exit;
 
 /// Less work than this, in cycles, isn't worth waking threads for.
 const LEAST_WORK: u64 = 1 << 20;
+/// The least work for one thread's share of a running loop's block.
+const LEAST_SHARE: u64 = 1 << 16;
+/// An exit wastes the other threads' work, so this many blocks after it aren't shared.
+const UNSHARED_BLOCKS: u32 = 8;
 /// An element must cost this much to pay for being stored between its stages and a later one.
 const LEAST_ELEMENT_COST: u64 = 32;
 /// Without a `fan`, no longer list is built just to split the work.
@@ -22,7 +28,83 @@ const MOST_STORED: u64 = 1 << 22;
 /// More parts than threads even out elements of unequal cost.
 const PARTS_PER_THREAD: u64 = 16;
 
+/// Runs `kernel` on each of `entries`. Each one's results become values as they are asked for, if there is room.
+fn run_on_pool<'a>(
+    kernel: &'a Kernel,
+    entries: &'a [Entry],
+    frame: &dyn Frame,
+    threads: usize,
+) -> Result<impl Iterator<Item = Option<Results>> + use<'a>, Option<Exit>> {
+    let calls: Vec<_> = entries.iter().map(|entry| Call::new(kernel, entry, frame)).collect();
+    let memory = memory_left() / calls.len();
+    let run = |call: &Call<'_>| {
+        let mut arena = Arena::default();
+        call.run(&mut arena, memory, None).map(|words| (arena, words))
+    };
+    let ran = Pool::shared(threads).ok_or(None)?.map(&calls, run).map_err(|(exit, _)| exit)?;
+    Ok(ran.into_iter().zip(entries).map(|((mut arena, words), entry)| {
+        // SAFETY: these are the words and the arena of this entry's run.
+        unsafe { Exporter::new(&mut arena, &entry.values).results(&kernel.result, &words) }.ok()
+    }))
+}
+
 impl Jit {
+    /// Shares the next `elements` of a running loop among the threads, if its stages treat each alone and that pays.
+    /// After an exit it gives `None`, and the block is run in the usual way.
+    pub(super) fn shared_block(
+        &mut self,
+        site: usize,
+        frame: &dyn Frame,
+        progress: &mut Progress<'_>,
+        elements: u64,
+    ) -> Option<Block> {
+        let stages = self.sites[site].request.stages_in(frame.script());
+        let is_split = matches!(progress.cursor, Cursor::List { .. })
+            && stages.iter().all(|stage| stage.form.is_elementwise() || stage.form.holds_rows());
+        // A kernel's cost is known once it has run.
+        let cost = self.sites[site].variants.last()?.kernel.as_ref().ok()?.element_cost;
+        let shares = (cost.saturating_mul(elements) / LEAST_SHARE).min(elements);
+        if !is_split || cost < LEAST_ELEMENT_COST || shares < 2 || self.threads() == 1 {
+            return None;
+        }
+        if self.unshared > 0 {
+            self.unshared -= 1;
+            return None;
+        }
+        let threads = self.threads();
+        let size = elements.div_ceil(shares.min(threads as u64 * if self.is_heavy(site) { 8 } else { 2 }));
+        let share = |start: u64| block_arguments(progress, start as usize, size.min(elements - start));
+        let variant = self.prepare(site, frame, &share(0), elements, &|_| true).ok()?.variant;
+        let kernel = variant
+            .kernel
+            .as_ref()
+            .ok()
+            .filter(|kernel| kernel.tables.calls.iter().all(|call| call.portable))?;
+        let entries = (0..elements).step_by(size as usize).map(|start| variant.enter(frame, &share(start)));
+        let (entries, started) = (entries.collect::<Option<Vec<_>>>()?, Instant::now());
+        let Ok(ran) = run_on_pool(kernel, &entries, frame, threads) else {
+            self.unshared = UNSHARED_BLOCKS;
+            return None;
+        };
+        self.record(site, |report| {
+            report.parallel = true;
+            report.run_time += started.elapsed();
+        });
+        let (mut total, mut words) = (0, 0);
+        for results in ran.map_while(|results| results) {
+            match self.accept(site, frame, progress, results, kernel.element_cost) {
+                Block::Ran { elements, stopped: false, state_words } => {
+                    (total, words) = (total + elements, state_words)
+                }
+                Block::Ran { elements, stopped, state_words } => {
+                    return Some(Block::Ran { elements: total + elements, stopped, state_words });
+                }
+                other => return Some(other),
+            }
+        }
+        (total > 0).then_some(Block::Ran { elements: total, stopped: false, state_words: words })
+    }
+
     fn threads(&mut self) -> usize {
         self.options.threads = pool::threads(self.options.threads);
         self.options.threads
@@ -99,22 +181,15 @@ impl Jit {
             variant.kernel.as_ref().ok().filter(|kernel| worthwhile(kernel.element_cost)).ok_or(false)?;
         let entries =
             (0..=last).map(|at| variant.enter(frame, &part(at))).collect::<Option<Vec<_>>>().ok_or(false)?;
-        let calls: Vec<_> = entries.iter().map(|entry| Call::new(kernel, entry, frame)).collect();
-        let (started, memory) = (Instant::now(), memory_left() / calls.len());
-        let run = |call: &Call<'_>| {
-            let mut arena = Arena::default();
-            call.run(&mut arena, memory, None).map(|words| (arena, words))
-        };
-        let ran = Pool::shared(threads).ok_or(false)?.map(&calls, run);
-        let ran = ran.map_err(|(exit, _)| {
-            exit != Exit::ATTENTION && self.exited(site, &entries[0], exit, 0, started)
+        let started = Instant::now();
+        let ran = run_on_pool(kernel, &entries, frame, threads).map_err(|exit| {
+            exit.is_some_and(|exit| {
+                exit != Exit::ATTENTION && self.exited(site, &entries[0], exit, 0, started)
+            })
         })?;
         let (mut lists, mut pulled) = (Vec::new(), 0);
-        for ((mut arena, words), entry) in ran.into_iter().zip(&entries) {
-            // SAFETY: these are the words and the arena of this entry's run.
-            let mut results =
-                unsafe { Exporter::new(&mut arena, &entry.values).results(&kernel.result, &words) }
-                    .map_err(|_| false)?;
+        for results in ran {
+            let mut results = results.ok_or(false)?;
             pulled += results.elements();
             lists.push(results.take_list(Part::Output).ok_or(false)?);
         }

@@ -11,7 +11,7 @@ use super::offers::{as_skip, remaining};
 use super::run::Outcome;
 use super::site::Refusal;
 use crate::handover::{Frame, Memory, Next, Progress, StageState, wanted_rows};
-use crate::infer::{Argument, Arguments, Part, Request, Results, Stages};
+use crate::infer::{Argument, Arguments, Part, Request, Results, Stages, is_flatten};
 use crate::resolve::hir::ExprId;
 
 /// Enough elements to make an entry cheap, and few enough that running some twice is.
@@ -22,7 +22,7 @@ const ELEMENTS_PER_WORD: u64 = 8;
 const MOST: u64 = 1 << 50;
 
 /// What a kernel did with a block.
-enum Block {
+pub(super) enum Block {
     Ran {
         elements: u64,
         stopped: bool,
@@ -46,6 +46,18 @@ fn stage_arguments((at, stage): (usize, &StageState)) -> [(Argument, Value); 2] 
         Memory::None | Memory::Groups { .. } | Memory::Operator(_) => Value::Unset,
     };
     [(Argument::Closure(at), stage.closure.clone()), (Argument::State(at), state)]
+}
+
+/// The arguments for at most `most` elements of a running loop. If that is over a list, they follow `skipped` others.
+pub(super) fn block_arguments(progress: &Progress<'_>, skipped: usize, most: u64) -> Vec<(Argument, Value)> {
+    let source = match &*progress.cursor {
+        Cursor::List { list, at: 0 } if skipped == 0 => list.clone().into(),
+        Cursor::List { list, at } => list.slice(at + skipped, list.len()).into(),
+        other => other.clone().into_value(),
+    };
+    let mut arguments = vec![(Argument::Source, source), (Argument::Most, Value::Num(most as f64))];
+    arguments.extend(progress.stages.iter().enumerate().flat_map(stage_arguments));
+    arguments
 }
 
 fn store_state(stage: &mut StageState, state: Value) {
@@ -208,18 +220,23 @@ impl Jit {
             let state_words = wanted_rows(progress.stages) / ELEMENTS_PER_WORD as usize;
             return Block::Ran { elements, stopped: false, state_words };
         }
-        let source = match &*progress.cursor {
-            Cursor::List { list, at: 0 } => list.clone().into(),
-            Cursor::List { list, at } => list.slice(*at, list.len()).into(),
-            other => other.clone().into_value(),
-        };
-        let mut arguments = vec![(Argument::Source, source), (Argument::Most, Value::Num(most as f64))];
-        arguments.extend(progress.stages.iter().enumerate().flat_map(stage_arguments));
         let known = remaining(progress.cursor).map_or(0, |elements| elements.min(*progress.allowance));
-        let (mut results, element_cost) = match self.run_block(site, frame, &arguments, known, most) {
-            Ok(ran) => ran,
-            Err(block) => return block,
-        };
+        if let Some(block) = self.shared_block(site, frame, progress, known.min(most)) {
+            return block;
+        }
+        let ran = self.run_block(site, frame, &block_arguments(progress, 0, most), known, most);
+        ran.map_or_else(|block| block, |(results, cost)| self.accept(site, frame, progress, results, cost))
+    }
+
+    /// Moves the loop on by what a kernel did with its next elements.
+    pub(super) fn accept(
+        &mut self,
+        site: usize,
+        frame: &dyn Frame,
+        progress: &mut Progress<'_>,
+        mut results: Results,
+        element_cost: u64,
+    ) -> Block {
         let (elements, stopped) = (results.elements(), results.stopped());
         let state_words = results.words(|part| matches!(part, Part::Position | Part::State(_)));
         let last = Stages {
@@ -230,18 +247,26 @@ impl Jit {
         let keyed = last.of(frame.script()).iter().any(|stage| stage.body().is_some());
         let delivered = match (progress.stages.last_mut().map(|stage| &mut stage.memory), keyed) {
             (Some(memory @ (Memory::Groups { .. } | Memory::Operator(_))), true) => {
-                let source = match &arguments[0].1 {
-                    Value::List(list) => list.slice(0, elements as usize),
+                let source = match &*progress.cursor {
+                    Cursor::List { list, at } => list.slice(*at, at + elements as usize),
                     _ => List::new(),
                 };
                 self.give_keyed(frame, last, memory, source, &mut results)
             }
+            (Some(Memory::Operator(operator)), _) if let Some(flat) = results.take(Part::Flattened) => {
+                operator.push_all(&std::iter::once(flat).collect(), None).map_err(Untaken::Halted)
+            }
             (memory, _) if let Some(output) = results.take_list(Part::Output).filter(|it| !it.is_empty()) => {
                 match memory {
-                    Some(Memory::Operator(operator)) => operator.push_all(&output, None),
-                    _ => progress.add_output(output),
+                    // Flattening takes all or nothing, and the elements before a wrong one must still go on.
+                    Some(Memory::Operator(operator)) if last.of(frame.script()).iter().any(is_flatten) => {
+                        operator.push_all(&output, None).map_err(|_| Untaken::Declined)
+                    }
+                    Some(Memory::Operator(operator)) => {
+                        operator.push_all(&output, None).map_err(Untaken::Halted)
+                    }
+                    _ => progress.add_output(output).map_err(Untaken::Halted),
                 }
-                .map_err(Untaken::Halted)
             }
             _ => Ok(()),
         };
@@ -250,7 +275,6 @@ impl Jit {
             Err(Untaken::Declined) => return Block::Declined(elements),
             Err(Untaken::Halted(halt)) => return Block::Halted(halt),
         }
-        drop(arguments);
         for (at, stage) in progress.stages.iter_mut().enumerate() {
             store_state(stage, results.take(Part::State(at)).unwrap_or_default());
         }

@@ -1,5 +1,6 @@
 //! A script that is ready to run: its resolved form, which of its data files stream, and which columns it reads.
 
+mod chains;
 mod columns;
 mod streams;
 #[cfg(test)]
@@ -7,6 +8,7 @@ mod tests;
 
 use std::sync::Arc;
 
+pub(crate) use self::chains::has_fixed_keys;
 pub(crate) use self::columns::Demand;
 use crate::resolve::hir::{Expr, Kind, Script, Span, Text, VarId};
 use crate::resolve::{self, Hidden};

@@ -2,30 +2,36 @@
 
 use rill_runtime::library::{Effects, Entry, methods};
 
+use super::chains::Chainer;
 use crate::resolve::builtin;
 use crate::resolve::hir::{Argument, Body, Expr, ExprId, Kind, Pipeline, Script, Stage, Stream, VarId};
 
 pub(super) fn find(script: &mut Script, files: &[VarId]) -> Vec<Stream> {
     let once = run_at_most_once(script);
-    let mut streams = Vec::new();
+    let (mut streams, chainer) = (Vec::new(), Chainer::new(script, &once));
     for &var in files {
         let Some(read) = only_read(script, var) else { continue };
         if read == last_statement(script) {
             copy(script, read);
-            streams.push(Stream { var, pipeline: read, is_copy: true });
+            streams.push(Stream { var, pipeline: read, is_copy: true, is_pure: true });
             continue;
         }
         let Some(&user) = once.iter().find(|&&id| source(&script[id].kind) == Some(read)) else { continue };
-        let expr = &mut script.exprs[user.0 as usize];
-        if let Kind::Field { name, .. } = &expr.kind
-            && let Some(entry) = method_stage(name)
-        {
-            let stages = vec![Stage::new(entry, Vec::new(), expr.span)];
-            expr.kind = Kind::Pipeline(Pipeline { source: read, stages });
-        }
-        streams.push(Stream { var, pipeline: user, is_copy: false });
+        as_pipeline(script, user);
+        streams.push(Stream { var, pipeline: user, is_copy: false, is_pure: chainer.extend(script, user) });
     }
     streams
+}
+
+/// Makes a pipeline of a method that is a pass.
+pub(super) fn as_pipeline(script: &mut Script, id: ExprId) {
+    let expr = &mut script.exprs[id.0 as usize];
+    if let Kind::Field { target, name, .. } = &expr.kind
+        && let Some(entry) = method_stage(name)
+    {
+        let stages = vec![Stage::new(entry, Vec::new(), expr.span)];
+        expr.kind = Kind::Pipeline(Pipeline { source: *target, stages });
+    }
 }
 
 fn last_statement(script: &Script) -> ExprId {
@@ -50,7 +56,7 @@ fn copy(script: &mut Script, read: ExprId) {
 
 /// What a pipeline passes over. Counting the rows is a pass too. A stage with effects could tell a file that
 /// streams from a list, so it gets the list.
-fn source(kind: &Kind) -> Option<ExprId> {
+pub(super) fn source(kind: &Kind) -> Option<ExprId> {
     match kind {
         Kind::Pipeline(pipeline) => pipeline
             .stages

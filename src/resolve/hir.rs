@@ -45,6 +45,8 @@ pub struct Stream {
     /// The script's result is the input itself, and the pipeline only passes it on. An input that doesn't come in
     /// pieces may be any value, so it must bypass the stages.
     pub is_copy: bool,
+    /// No stage has an effect, so nothing can tell when each runs.
+    pub is_pure: bool,
 }
 
 #[derive(Debug)]

@@ -3,6 +3,7 @@
 //! [`lower`] rewrites each construct and makes `$` explicit. [`scope`] then turns names into variables, once every
 //! capture is known.
 
+pub(crate) mod effects;
 pub(crate) mod hir;
 mod lower;
 mod scope;

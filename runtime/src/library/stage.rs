@@ -2,7 +2,7 @@
 
 use super::args::check_arguments;
 use super::sequence::{elements, for_each_element};
-use super::{Context, Entry, Naming};
+use super::{Context, Entry, Naming, Shortcut};
 use crate::table::verbs::{ByName, NamedKey};
 use crate::table::{Groups, Open, Opening, Running};
 use crate::{Kind, List, Result, Value};
@@ -105,6 +105,12 @@ impl StageForm {
 }
 
 impl Entry {
+    /// Whether it is a stage that ends a pipeline with a list. Over a data file, it can pass that on in blocks.
+    pub fn lists(&self) -> bool {
+        self.form.is_some_and(|form| !form.passes_elements())
+            && (self.returns == Some(Kind::List) || self.shortcut == Some(Shortcut::Sort))
+    }
+
     /// Starts the stage's operator over a sequence of the kind `source`. `args` come after the sequence, one for each
     /// parameter. Closures are ignored, but names may stand in their place. One that has a [`KeyOf`](super::Role::KeyOf) is what [`SIDE`](super::SIDE) gave.
     pub fn open(&self, context: &mut dyn Context, source: Kind, args: &[Value]) -> Result<Running> {

@@ -254,6 +254,9 @@ impl Operator for Flatten {
     }
 
     fn push_all(&mut self, items: &List, _: Option<&List>, out: &mut Outlet) -> Result<()> {
+        if let (1, Some(only)) = (items.len(), items.get(0)) {
+            return self.push(only, None, out);
+        }
         let (mut flat, mut ticker) = (ListBuilder::new(), Ticker::default());
         for part in items {
             ticker.tick()?;

@@ -271,6 +271,11 @@ impl Groups {
         }
     }
 
+    /// After the last row: the next block of the result, which [`Groups::finish`] then leaves out.
+    pub fn drain(&mut self) -> Result<Option<List>> {
+        Ok(None)
+    }
+
     /// A `dict[key: …, value: …]` for each group.
     pub fn finish(self) -> Result<List> {
         let (len, mut ticker) = (self.keys.len(), Ticker::default());

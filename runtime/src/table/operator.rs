@@ -65,7 +65,12 @@ pub trait Operator {
         Ok(())
     }
 
-    /// The result. `out` holds what no later stage has taken yet.
+    /// After the last item: puts out the next block of the result, and tells whether it did.
+    fn drain(&mut self, _out: &mut Outlet) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// The result, once `drain` has given false. `out` holds what no later stage has taken yet.
     fn finish(self: Box<Self>, out: Outlet) -> Result<Value> {
         out.finish()
     }
@@ -178,8 +183,19 @@ impl Running {
         mem::take(out).into_list().map(Passed::Many)
     }
 
-    pub fn finish(mut self) -> Result<Value> {
+    /// Whether it must be told when each item arrives, so that it can't take many at once.
+    pub fn is_timed(&self) -> bool {
+        self.is_timed
+    }
+
+    /// After the last item: has it put out one more block, and tells whether it did.
+    pub fn drain(&mut self) -> Result<bool> {
         self.catch_up()?;
+        self.operator.drain(&mut self.out)
+    }
+
+    pub fn finish(mut self) -> Result<Value> {
+        while self.drain()? {}
         let value = self.operator.finish(self.out)?;
         value.check_depth().map(|()| value)
     }

@@ -193,6 +193,10 @@ pub(crate) enum Instr {
     /// Gives a stage of the innermost loop its element, and `key`: what its body gave. Goes on if the stage passes
     /// something to the next, and jumps to the loop's `Next` otherwise.
     Feed { stage: u32, key: Reg },
+    /// Starts a chained stage of the innermost loop, whose arguments are ready.
+    Start { stage: u32 },
+    /// Jumps if this chained stage takes no more elements.
+    JumpClosed { stage: u32, to: Pc },
     /// Jumps if this `start_when` stage has matched.
     JumpStarted { stage: u32, to: Pc },
     /// Moves the accumulator of the group `key` to this `fold_by` stage's register.
@@ -371,10 +375,15 @@ pub(crate) struct LoopSite {
     pub stages: Box<[StagePlan]>,
     /// The input that the host gives piece by piece.
     pub streamed: Option<Text>,
-    /// The loop's output is the script's result.
+    /// The first stage that follows one which gives a list, or else the number of stages. It and all later ones are
+    /// *chained*: a halt in one waits for those before it, and none ends the loop.
+    pub chained: usize,
+    /// The loop's output is the script's result, and may be given to the host before the loop ends.
     pub is_result: bool,
     /// The ceiling doesn't apply.
     pub finite: bool,
+    /// Where `Open` jumps to.
+    pub first_pc: Pc,
     /// Where its `Next` is. `Close` follows.
     pub next: Pc,
     pub skip: Cell<u32>,
@@ -386,11 +395,6 @@ impl LoopSite {
             unreachable!("a loop runs a pipeline")
         };
         &pipeline.stages[self.first + at]
-    }
-
-    /// Whether the result is what leaves the last stage, element by element.
-    pub fn gives_list(&self) -> bool {
-        self.last_form().passes_elements()
     }
 
     pub fn last_form(&self) -> StageForm {
@@ -414,6 +418,8 @@ pub(crate) struct StagePlan {
     /// The next stage's input.
     pub output: Reg,
     pub accumulator: Option<Reg>,
+    /// The code that starts a chained stage.
+    pub start: std::ops::Range<Pc>,
     /// The stage's code.
     pub entry: Pc,
     pub end: Pc,

@@ -14,7 +14,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use foldhash::HashMap;
 use rill_runtime::table::verbs::InputColumns;
-use rill_runtime::{Chunks, Context, Halt, List, Value};
+use rill_runtime::{Chunks, Context, Halt, List, ListView, Value};
 
 pub(super) use alarm::Alarm;
 pub use clock::Clock;
@@ -79,7 +79,9 @@ impl Host {
     }
 
     pub fn deliver(&mut self, rows: &List) -> Result<(), Halt> {
-        self.rows.as_mut().filter(|_| !rows.is_empty()).map_or(Ok(()), |deliver| deliver(rows))
+        // An empty table still has columns.
+        let is_blank = rows.is_empty() && !matches!(rows.view(), ListView::Table(_));
+        self.rows.as_mut().filter(|_| !is_blank).map_or(Ok(()), |deliver| deliver(rows))
     }
 }
 

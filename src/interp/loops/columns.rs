@@ -1,6 +1,7 @@
-//! Gives a reducer a table's rows a block at a time, where its columns hold their keys.
+//! Gives an operator a block of elements at a time, where it needs no keys or a table's columns hold them.
 
-use rill_runtime::{Cursor, Halt, Value};
+use rill_runtime::library::Shortcut;
+use rill_runtime::{Cursor, Halt, List, Value};
 
 use super::Loop;
 use crate::handover::{FEW_ROWS, Memory, StageState, key_columns};
@@ -9,38 +10,55 @@ use crate::handover::{FEW_ROWS, Memory, StageState, key_columns};
 const BLOCK: usize = 1 << 16;
 
 impl Loop {
-    /// Whether the loop is a lone reducer over a list that is long enough to try.
+    /// Whether the loop begins with an operator, over a list that is long enough to try.
     pub(super) fn may_reduce_by_column(&self) -> bool {
         matches!(
-            (&self.cursor, &self.stages[..]),
-            (Cursor::List { list, .. }, [StageState { memory: Memory::Operator(_), .. }]) if list.len() >= FEW_ROWS || self.reads_names()
-        ) && !self.site.gives_list()
+            (&self.cursor, &self.stages[0].memory),
+            (Cursor::List { list, .. }, Memory::Operator(_)) if list.len() >= FEW_ROWS || self.needs_no_key(0)
+        )
     }
 
-    /// Whether the first stage reads its own columns, so that no code need run for a row.
-    fn reads_names(&self) -> bool {
-        let StageState { memory: Memory::Operator(reducer), closure } = &self.stages[0] else { return false };
-        reducer.wants_tables()
-            && !(self.site.stages[0].has_body && matches!(closure, Value::Closure(_) | Value::Unset))
-    }
-
-    /// Tells whether the reducer took a block. If not, the rest of the list goes element by element.
-    pub(super) fn reduce_by_column(&mut self) -> Result<bool, Halt> {
-        let reads_names = self.reads_names();
-        let (Cursor::List { list, at }, [StageState { memory: Memory::Operator(reducer), .. }]) =
-            (&mut self.cursor, &mut self.stages[..])
-        else {
-            return Ok(false);
+    /// Whether the operator at `at` has no key or reads its own columns, so that no code need run for an element.
+    fn needs_no_key(&self, at: usize) -> bool {
+        let StageState { memory: Memory::Operator(operator), closure } = &self.stages[at] else {
+            return false;
         };
+        let is_named = operator.wants_tables() && !matches!(closure, Value::Closure(_) | Value::Unset);
+        is_named || !self.site.stages[at].has_body
+    }
+
+    /// Tells whether the first stage took a block. If not, the rest of the list goes element by element.
+    pub(super) fn reduce_by_column(&mut self) -> Result<bool, Halt> {
+        let Cursor::List { list, at } = &self.cursor else { return Ok(false) };
         let rows = list.slice(*at, at.saturating_add(BLOCK));
-        if reads_names && !rows.is_empty() {
-            *at += rows.len();
-            return reducer.push_all(&rows, None).map(|()| true);
+        if rows.is_empty() || !self.give_block(0, &rows)? {
+            return Ok(false);
         }
-        let keys = key_columns(&self.site.script, self.site.stage(0), &rows);
-        let Some(keys) = keys.filter(|keys| !keys.is_empty() && keys.is_complete()) else { return Ok(false) };
-        reducer.push_columns(&rows, None, &keys)?;
-        *at += rows.len();
-        Ok(true)
+        if let Cursor::List { at, .. } = &mut self.cursor {
+            *at += rows.len();
+        }
+        self.collect(0).map(|_| true)
+    }
+
+    /// Tells whether stage `at` is an operator that could take `rows` at once.
+    pub(super) fn give_block(&mut self, at: usize, rows: &List) -> Result<bool, Halt> {
+        let (needs_no_key, stage) = (self.needs_no_key(at), self.site.stage(at));
+        let Memory::Operator(operator) = &mut self.stages[at].memory else { return Ok(false) };
+        if operator.is_timed() {
+            return Ok(false);
+        }
+        if needs_no_key {
+            // Flattening takes all or nothing, and the elements before a wrong one must still go on.
+            let taken = operator.push_all(rows, None);
+            return if stage.entry.shortcut == Some(Shortcut::Flatten) {
+                Ok(taken.is_ok())
+            } else {
+                taken.map(|()| true)
+            };
+        }
+        match key_columns(&self.site.script, stage, rows).filter(|keys| keys.is_complete()) {
+            Some(keys) => operator.push_columns(rows, None, &keys).map(|()| true),
+            None => Ok(false),
+        }
     }
 }

@@ -1,28 +1,56 @@
-//! A loop over a data file, which it reads a chunk at a time.
+//! A loop over a data file, which it reads a chunk at a time, and the output that it gives the host.
 
-use rill_runtime::table::Passed;
-use rill_runtime::{Chunks, Cursor, Halt, List, budget};
+use rill_runtime::library::StageForm;
+use rill_runtime::{Chunks, Cursor, Halt, List, ListView, budget};
 
 use super::{Loop, Supply, no_elements};
-use crate::handover::{Memory, StageState, wanted_rows};
+use crate::handover::wanted_rows;
+use crate::interp::bytecode::LoopSite;
 use crate::interp::host::Host;
+use crate::plan::has_fixed_keys;
 
 pub(super) struct File {
     chunks: Box<dyn Chunks>,
-    /// The output before the loop's own: slices of the chunks if it only cuts, or tables from compiled code.
+    /// The output before the loop's own, in pieces that may be tables.
     pub slices: Vec<List>,
-    /// The host takes the output piece by piece.
-    delivers: bool,
+    delivery: Delivery,
     /// What the reader gave last, if that came while chunks were being joined and is no chunk.
     ending: Option<Result<(), Halt>>,
+}
+
+/// When the host gets the output. A writer names its columns after the first piece, so the list of a sort or a join,
+/// which it could have had whole, comes early only where that makes no difference or memory is short.
+#[derive(Clone, Copy, PartialEq)]
+enum Delivery {
+    Never,
+    AsMade,
+    /// Once a piece is a table, since all have the same columns.
+    AsTables,
+    AtEnd,
 }
 
 /// Chunks are joined until they take this much memory, or an eighth of what is left.
 const MOST_JOINED: usize = 16 << 20;
 
+fn shape_of(rows: &List) -> Option<u64> {
+    if let ListView::Table(table) = rows.view() { Some(table.shape().id()) } else { None }
+}
+
 impl File {
-    pub fn new(chunks: Box<dyn Chunks>, delivers: bool) -> File {
-        File { chunks, slices: Vec::new(), delivers, ending: None }
+    pub fn new(chunks: Box<dyn Chunks>, site: &LoopSite, delivers: bool) -> File {
+        let stages = || (0..site.stages.len()).map(|at| site.stage(at));
+        let delivery = match stages().rfind(|stage| stage.form.maps()) {
+            _ if !delivers => Delivery::Never,
+            _ if stages().all(|stage| stage.entry.trickles || !stage.entry.lists()) => Delivery::AsMade,
+            Some(map) if has_fixed_keys(&site.script, map) => Delivery::AsTables,
+            None if chunks.has_fixed_columns() => Delivery::AsTables,
+            _ => Delivery::AtEnd,
+        };
+        File { chunks, slices: Vec::new(), delivery, ending: None }
+    }
+
+    pub fn delivers(&self) -> bool {
+        self.delivery != Delivery::Never
     }
 
     /// The next chunk, with those after it until there are `wanted` rows.
@@ -44,48 +72,76 @@ impl File {
         }
     }
 
+    fn is_due(&self) -> bool {
+        match self.delivery {
+            Delivery::Never => false,
+            Delivery::AsMade => true,
+            Delivery::AsTables if self.slices.last().and_then(shape_of).is_some() => true,
+            Delivery::AsTables | Delivery::AtEnd => budget::left() < budget::used(),
+        }
+    }
+
+    fn deliver(&mut self, host: &mut Host) -> Result<(), Halt> {
+        self.slices.drain(..).try_for_each(|part| host.deliver(&part))
+    }
+
     /// The loop's result, given the rows that it has collected since it last delivered any.
     pub fn end(&mut self, host: &mut Host, rows: List) -> Result<List, Halt> {
-        let mut parts = std::mem::take(&mut self.slices);
-        parts.push(rows);
-        if !self.delivers {
-            return List::concat(&parts);
+        self.slices.extend(Some(rows).filter(|rows| !rows.is_empty()));
+        if self.slices.iter().any(|part| !part.is_empty()) {
+            self.slices.retain(|part| !part.is_empty());
         }
-        parts.iter().try_for_each(|part| host.deliver(part)).map(|()| List::new())
+        let shape = self.slices.first().and_then(shape_of);
+        let is_even = shape.is_some() && self.slices.iter().all(|part| shape_of(part) == shape);
+        if !(self.delivers() && (is_even || self.is_due())) && self.slices.len() != 1 {
+            self.slices = vec![List::concat(&self.slices)?];
+        }
+        if self.delivers() { self.deliver(host).map(|()| List::new()) } else { Ok(self.slices.remove(0)) }
     }
 }
 
 impl Loop {
-    /// Gives the host the output of the last chunk if it takes that, and moves the loop on to the next.
+    /// Adds `rows` to the loop's output. A table stays one.
+    pub(super) fn put_out(&mut self, rows: List, host: &mut Host) -> Result<(), Halt> {
+        match &mut self.supply {
+            Supply::File(file) if shape_of(&rows).is_some() || rows.len() > 1 << 10 => {
+                file.slices
+                    .extend(Some(std::mem::take(&mut self.output).finish()).filter(|own| !own.is_empty()));
+                file.slices.push(rows);
+                self.deliver(host)
+            }
+            _ => self.output.extend_from(&rows),
+        }
+    }
+
+    /// Gives the host the output so far, if it is time to.
+    pub(super) fn deliver(&mut self, host: &mut Host) -> Result<(), Halt> {
+        match &mut self.supply {
+            Supply::File(file) if self.postponed.is_none() && file.is_due() => {
+                file.slices.push(std::mem::take(&mut self.output).finish());
+                file.deliver(host)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Delivers the output of the last chunk, and moves the loop on to the next.
     pub(super) fn read_chunk(&mut self, host: &mut Host) -> Result<(), Halt> {
         self.cursor = no_elements();
+        self.deliver(host)?;
+        let wanted = wanted_rows(&self.stages[self.segment(0)]);
         let Supply::File(file) = &mut self.supply else { return Ok(()) };
-        if file.delivers {
-            if let Some(StageState { memory: Memory::Operator(last), .. }) = self.stages.last_mut() {
-                match last.passed()? {
-                    Passed::Nothing => {}
-                    Passed::One(row) => self.output.push(row)?,
-                    Passed::Many(rows) => file.slices.push(rows),
-                }
-            }
-            file.end(host, std::mem::take(&mut self.output).finish())?;
-        }
-        match file.read(wanted_rows(&self.stages))?.inspect(|chunk| host.input_columns.note(chunk)) {
+        match file.read(wanted)?.inspect(|chunk| host.input_columns.note(chunk)) {
             None => self.ended = true,
-            // With only `take` and `skip`, a table stays a table and no row is made.
-            Some(chunk) if super::stages::only_cuts(&self.site) => {
-                let slice = self.cut(chunk);
-                match &mut self.supply {
-                    Supply::File(file) if !file.delivers => {
-                        file.slices.extend(Some(slice).filter(|rows| !rows.is_empty()))
-                    }
-                    _ => host.deliver(&slice)?,
-                }
+            // A table stays a table, and no row is made.
+            Some(chunk) if matches!(self.site.stages[0].form, StageForm::Cut { .. }) => {
+                let kept = self.cut_at(0, &chunk);
+                self.enqueue(1, kept);
             }
             Some(list) => {
                 self.cursor = Cursor::List { list, at: 0 };
                 self.by_column = self.may_reduce_by_column();
-                self.until_offer = if self.accelerated { 0 } else { u64::MAX };
+                self.until_offer = if self.can_offer(0) { 0 } else { u64::MAX };
             }
         }
         Ok(())

@@ -4,6 +4,7 @@
 
 mod columns;
 mod files;
+mod flow;
 mod meter;
 mod offered;
 mod stages;
@@ -12,16 +13,17 @@ mod supply;
 use std::rc::{Rc, Weak};
 
 use rill_runtime::budget::Charge;
-use rill_runtime::{Cursor, Halt, Kind, List, ListBuilder, Value, library};
+use rill_runtime::{Cursor, Kind, ListBuilder, Value, library};
 use smallvec::SmallVec;
 
 use files::File;
+use flow::Queued;
 pub(crate) use meter::{LoopProfile, Meter, Timing};
 pub(crate) use supply::{Opened, Turn};
 
 use super::bytecode::{LoopSite, Pc};
 use super::events::{Cause, Fault, Fork, Handle, Join, Outcome, Reading};
-use crate::handover::StageState;
+use crate::handover::{Memory, StageState};
 
 /// The most elements that run between two looks at the memory limit.
 const LONGEST_BURST: u64 = 1024;
@@ -64,14 +66,21 @@ pub(crate) struct Loop {
     ended: bool,
     /// The stages before this one have passed on all that they will.
     flushed: usize,
-    /// Elements that wait for a stage: its index, and a list with a position. Later stages are on top.
-    queued: Vec<(usize, List, usize)>,
+    /// Elements that wait for a later stage than the first. Later stages are on top.
+    queued: Vec<Queued>,
+    /// How many of those have run a body in the interpreter since the loop last settled.
+    dequeued: u64,
+    /// The stages from this one on get no more elements, because of `postponed`.
+    closed: usize,
+    /// Those from this one on pass nothing on at the end, for the same reason.
+    failed: usize,
     /// How many elements may be under way at once.
     concurrency: usize,
     fork: Option<Fork>,
     /// What the first stage's elements come from.
     source: Kind,
-    /// A halt in a join's right key. The loop of those keys ends with it, and that of the left keys raises it last.
+    /// A halt that waits for the stages before it: one in a chained stage, or in a join's right key. The loop of those
+    /// keys ends with it, and that of the left keys raises it last.
     pub postponed: Option<Fault>,
     _charge: Charge,
 }
@@ -95,6 +104,9 @@ impl Loop {
             ended: false,
             flushed: 0,
             queued: Vec::new(),
+            dequeued: 0,
+            closed: usize::MAX,
+            failed: usize::MAX,
             concurrency: 1,
             fork: None,
             source: Kind::List,
@@ -112,10 +124,10 @@ impl Loop {
                 *left = left.saturating_sub(taken);
             }
         }
-        if self.site.stages.iter().any(|stage| stage.has_body) {
-            self.interpreted += taken;
-            meter.interpreted += taken;
-        }
+        let has_body = self.site.stages[..self.site.chained].iter().any(|stage| stage.has_body);
+        let ran = if has_body { taken } else { 0 } + std::mem::take(&mut self.dequeued);
+        self.interpreted += ran;
+        meter.interpreted += ran;
     }
 
     /// Accounts for a loop that is over.
@@ -130,17 +142,48 @@ impl Loop {
         self.burst = 0;
     }
 
-    /// Stage `at` wants no more elements, so neither do those before it.
+    /// Stage `at` wants no more elements, so neither do those before it, unless it is chained.
     fn end_at(&mut self, at: usize) {
+        if at >= self.site.chained {
+            return;
+        }
         self.end_burst();
         self.ended = true;
         self.flushed = self.flushed.max(at + 1);
-        self.queued.retain(|(stage, ..)| *stage > at);
+        self.queued.retain(|queued| queued.stage > at);
+    }
+
+    /// Keeps a halt of stage `at` for the end, unless an earlier stage has one.
+    fn postpone(&mut self, at: usize, fault: Fault) {
+        if at < self.closed {
+            (self.closed, self.failed, self.postponed) = (at, at, Some(fault));
+        }
+    }
+
+    /// The same for a halt among the right keys of the join at `at`, whose left keys come first.
+    pub fn postpone_side(&mut self, at: usize, fault: Fault) {
+        if at < self.closed {
+            (self.closed, self.failed, self.postponed) = (at + 1, at, Some(fault));
+        }
+    }
+
+    /// Whether the elements that reach stage `at` are dropped.
+    pub fn is_closed(&self, at: usize) -> bool {
+        at >= self.closed || (at >= self.site.chained && at < self.stages.len() && self.is_full(at))
+    }
+
+    /// Whether stage `at` has all that it wants.
+    fn is_full(&self, at: usize) -> bool {
+        self.site.stages[at].form.stops()
+            && matches!(self.stages[at].memory, Memory::Count(0) | Memory::Matched(true))
     }
 
     /// The stage whose code holds `pc`.
     fn stage_at(&self, pc: Pc) -> Option<usize> {
-        self.site.stages.iter().position(|stage| (stage.entry..stage.end).contains(&pc))
+        self.site
+            .stages
+            .iter()
+            .position(|stage| (stage.entry..stage.end).contains(&pc) || stage.start.contains(&pc))
     }
 
     /// Takes a fault from the instruction at `pc`, if the loop is to go on to its `Next`.
@@ -150,6 +193,7 @@ impl Loop {
                 self.end_at(at);
             }
             (_, Cause::Expired(_)) => return Err(fault),
+            (Some(at), Cause::Halt(_)) if at >= self.site.chained => self.postpone(at, fault),
             (Some(at), Cause::Halt(_)) if self.is_side(at) && self.postponed.is_none() => {
                 self.postponed = Some(fault);
                 self.end_at(at);
@@ -188,20 +232,6 @@ impl Loop {
         let alone = self.fork.is_some() || matches!(self.supply, Supply::Stream(_));
         self.granted = if alone { 1 } else { LONGEST_BURST.min(self.allowance).min(self.until_offer).max(1) };
         self.burst = self.granted - 1;
-    }
-
-    /// The next element that waits for a later stage, with that stage.
-    fn dequeue(&mut self) -> Result<Option<(usize, Value)>, Halt> {
-        while let Some((stage, list, at)) = self.queued.last_mut() {
-            if *stage == self.stages.len() {
-                self.output.extend_from(list)?;
-            } else if let Some(item) = list.get(*at) {
-                *at += 1;
-                return Ok(Some((*stage, item)));
-            }
-            self.queued.pop();
-        }
-        Ok(None)
     }
 }
 

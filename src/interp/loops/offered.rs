@@ -1,9 +1,12 @@
 //! A loop as an accelerator sees it, and what the accelerator's answer does to it.
 
-use rill_runtime::{Halt, Value};
+use std::ops::Range;
+
+use rill_runtime::{Halt, ListBuilder, Value};
 
 use super::{Loop, Supply};
 use crate::handover::{Memory, Next, Progress};
+use crate::interp::bytecode::Pc;
 
 impl Loop {
     /// An accumulator lives in a register while the interpreter has the loop, and in the stage's state otherwise.
@@ -15,30 +18,41 @@ impl Loop {
         }
     }
 
-    pub fn progress(&mut self) -> Progress<'_> {
-        let Loop { site, cursor, allowance, stages, output, supply, .. } = self;
+    /// Lets `advance` move the segment that has the next element. Gives its answer, and that segment.
+    pub fn with_progress(&mut self, advance: impl FnOnce(Progress<'_>) -> Next) -> (Next, Range<usize>) {
+        let segment = self.segment(self.queued.last().map_or(0, |top| top.stage));
+        let Loop { site, cursor, allowance, stages, output, supply, queued, .. } = self;
+        // What a segment passes to a closed stage is dropped.
+        let (mut dropped, mut unlimited) = (ListBuilder::new(), u64::MAX);
+        let is_last = segment.end == site.stages.len();
+        let (cursor, allowance) =
+            queued.last_mut().map_or((cursor, allowance), |top| (&mut top.cursor, &mut unlimited));
         // A repetition checks its whole list at the end.
         let parts = match supply {
-            Supply::File(file) if !site.last_form().is_uniform() => Some(&mut file.slices),
+            Supply::File(file) if is_last && !site.last_form().is_uniform() => Some(&mut file.slices),
             _ => None,
         };
-        Progress { pipeline: site.pipeline, first: site.first, cursor, allowance, stages, output, parts }
+        let next = advance(Progress {
+            pipeline: site.pipeline,
+            first: site.first + segment.start,
+            cursor,
+            allowance,
+            stages: &mut stages[segment.clone()],
+            output: if is_last { output } else { &mut dropped },
+            parts,
+        });
+        (next, segment)
     }
 
-    /// Does what the accelerator says comes next. A halt is that of the last stage.
-    pub fn follow(&mut self, next: Next) -> Result<(), Halt> {
+    /// Does what the accelerator says comes next. A halt comes with the end of its stage's code.
+    pub fn follow(&mut self, next: Next, segment: Range<usize>) -> Result<(), (Pc, Halt)> {
+        let (last, until_offer) = (segment.end - 1, self.queued.last_mut().map(|top| &mut top.until_offer));
+        let after = self.site.stages[last].end;
         match next {
-            Next::Halt(halt) => return Err(halt),
-            Next::Interpret(count) => self.until_offer = count.max(1),
-            Next::Stop => {
-                let is_full = |&at: &usize| {
-                    self.site.stages[at].form.stops()
-                        && matches!(self.stages[at].memory, Memory::Count(0) | Memory::Matched(true))
-                };
-                let last_full = (0..self.stages.len()).rfind(is_full);
-                self.end_at(last_full.unwrap_or(0));
-            }
+            Next::Halt(halt) => return Err((after, halt)),
+            Next::Interpret(count) => *until_offer.unwrap_or(&mut self.until_offer) = count.max(1),
+            Next::Stop => self.end_at(segment.clone().rfind(|&at| self.is_full(at)).unwrap_or(segment.start)),
         }
-        Ok(())
+        self.collect(last).map(drop).map_err(|halt| (after, halt))
     }
 }

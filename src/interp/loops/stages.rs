@@ -52,11 +52,6 @@ pub(super) fn at_once(
     .map(Some)
 }
 
-/// Whether the stages are all `take` or `skip`.
-pub(super) fn only_cuts(site: &LoopSite) -> bool {
-    site.stages.iter().all(|stage| matches!(stage.form, StageForm::Cut { .. }))
-}
-
 impl Loop {
     /// Checks the arguments of stage `at`, and adds its state to the loop.
     pub fn start_stage(&mut self, regs: &mut [Value], at: usize, host: &mut Host) -> Result<(), Halt> {
@@ -127,6 +122,10 @@ impl Loop {
         let plan = &self.site.stages[at];
         let (item, key) = (regs[plan.input as usize].take(), regs[key as usize].take());
         let (output, next, form) = (plan.output, self.site.next, plan.form);
+        let cursor = match self.queued.last() {
+            Some(top) => Some(&top.cursor).filter(|_| top.stage == at),
+            None => Some(&self.cursor).filter(|_| at == 0),
+        };
         let (mut is_full, mut many) = (false, None);
         let passed = match &mut self.stages[at].memory {
             Memory::Count(left) if let StageForm::Cut { takes } = form => {
@@ -157,10 +156,9 @@ impl Loop {
                 None
             }
             Memory::Operator(operator) => {
-                match &self.cursor {
-                    Cursor::List { list, at: next }
+                match cursor {
+                    Some(Cursor::List { list, at: next })
                         if operator.wants_tables()
-                            && at == 0
                             && plan.has_body
                             && matches!(list.view(), ListView::Table(_)) =>
                     {
@@ -183,30 +181,25 @@ impl Loop {
             self.end_at(at);
         }
         if let Some(items) = many {
-            self.end_burst();
-            self.queued.push((at + 1, items, 0));
+            self.enqueue(at + 1, items);
         }
         let Some(item) = passed else { return Ok(Some(next)) };
         regs[output as usize].set(item);
         Ok(None)
     }
 
-    /// Takes a whole chunk through stages that only cut.
-    pub(super) fn cut(&mut self, mut chunk: List) -> List {
-        for at in 0..self.stages.len() {
-            let Memory::Count(left) = &mut self.stages[at].memory else { continue };
-            let counted = chunk.len().min(usize::try_from(*left).unwrap_or(usize::MAX));
-            *left -= counted as u64;
-            if !self.site.stages[at].form.stops() {
-                chunk = chunk.slice(counted, usize::MAX);
-                continue;
-            }
-            chunk = chunk.slice(0, counted);
-            if *left == 0 {
-                self.end_at(at);
-            }
+    /// What stage `at`, a `take` or a `skip`, keeps of `rows`.
+    pub(super) fn cut_at(&mut self, at: usize, rows: &List) -> List {
+        let Memory::Count(left) = &mut self.stages[at].memory else { return rows.clone() };
+        let counted = rows.len().min(usize::try_from(*left).unwrap_or(usize::MAX));
+        *left -= counted as u64;
+        if !self.site.stages[at].form.stops() {
+            return rows.slice(counted, usize::MAX);
         }
-        chunk
+        if *left == 0 {
+            self.end_at(at);
+        }
+        rows.slice(0, counted)
     }
 
     pub fn has_started(&self, at: usize) -> bool {
@@ -221,17 +214,6 @@ impl Loop {
             let slot = groups.slot(&regs[key as usize], start)?;
             regs[key as usize].set(slot.into());
             regs[reg as usize].set(groups.take(slot));
-        }
-        Ok(())
-    }
-
-    /// Queues what stage `at` still has to pass on once its input has ended.
-    pub(super) fn flush(&mut self, at: usize) -> Result<(), Halt> {
-        if matches!(self.site.stages[at].form, StageForm::Operator { passes: true, .. })
-            && let Memory::Operator(operator) = std::mem::replace(&mut self.stages[at].memory, Memory::None)
-            && let Value::List(rest) = operator.finish()?
-        {
-            self.queued.push((at + 1, rest, 0));
         }
         Ok(())
     }

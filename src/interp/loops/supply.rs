@@ -31,6 +31,11 @@ pub(crate) enum Turn {
     Call(Rc<Closure>, Option<Value>),
     /// Offer the loop to the accelerator, and ask again.
     Offer,
+    /// A stage has halted, whose code ends before `after`.
+    Halt {
+        after: Pc,
+        halt: Halt,
+    },
     /// Look at the limits, and ask again.
     Poll,
     /// Ask again once the task is woken, by the host if `outside`.
@@ -46,10 +51,9 @@ impl Loop {
     /// Starts the loop of `site` over the register `src`, or over the file that the site streams.
     pub fn open(site: &Rc<LoopSite>, regs: &mut [Value], src: Reg, host: &mut Host) -> Result<Opened, Halt> {
         if let Some(chunks) = site.streamed.as_deref().and_then(|name| host.files.remove(name)) {
-            let gives_rows = site.gives_list() || site.stage(site.stages.len() - 1).entry.trickles;
-            let delivers = site.is_result && host.rows.is_some() && gives_rows;
+            let delivers = site.is_result && host.rows.is_some();
             host.result_was_streamed |= delivers;
-            let supply = Supply::File(File::new(chunks, delivers));
+            let supply = Supply::File(File::new(chunks, site, delivers));
             return Ok(Opened::Loop(Loop::new(site.clone(), no_elements(), supply)));
         }
         let input = regs[src as usize].take();
@@ -96,18 +100,23 @@ impl Loop {
         handle: &Rc<Handle>,
     ) -> Outcome<Turn> {
         loop {
-            if let Some((at, item)) = self.dequeue()? {
-                let stage = &self.site.stages[at];
-                regs[stage.input as usize].set(item);
-                return Ok(Turn::Enter(stage.entry));
+            if !self.queued.is_empty()
+                && let Some(turn) = self.dequeue(regs, host)?
+            {
+                return Ok(turn);
             }
             if self.ended {
-                if self.flushed >= self.stages.len() {
+                let at = self.flushed;
+                if self.site.streamed.is_some() && self.collect_any()? {
+                    continue;
+                } else if at >= self.stages.len() {
                     return Ok(Turn::Close);
+                } else if let Err(halt) = self.flush() {
+                    return Ok(self.halt_in(at, halt));
+                } else if self.queued.is_empty() && self.flushed > at {
+                    continue;
                 }
-                self.flush(self.flushed)?;
-                self.flushed += 1;
-                continue;
+                return Ok(Turn::Poll);
             }
             match &self.fork {
                 Some(fork) if fork.has_failed() => self.ended = true,
@@ -146,7 +155,12 @@ impl Loop {
                 self.resuming = true;
                 Some(Turn::Call(closure, argument))
             }
-            (Step::Done, Supply::File(_)) => self.read_chunk(host).map(|()| Some(Turn::Poll))?,
+            (Step::Done, Supply::File(_)) => {
+                if !self.collect_any()? {
+                    self.read_chunk(host)?;
+                }
+                Some(Turn::Poll)
+            }
             (Step::Done, Supply::Stream(reading)) => match reading.pull(host, handle)? {
                 Pull::Chunk(item) => Some(Turn::Element { item, streamed: true }),
                 Pull::End(_) => None,

@@ -100,14 +100,15 @@ impl Machine {
         };
         running.swap_accumulators(task.window());
         let site = running.site.clone();
-        let next =
-            self.offer(task, &site.skip, |jit, frame, skip| jit.advance(frame, running.progress(), skip));
+        let next = self.offer(task, &site.skip, |jit, frame, skip| {
+            running.with_progress(|progress| jit.advance(frame, progress, skip))
+        });
         running.swap_accumulators(task.window());
-        let outcome = running.follow(next.unwrap_or(Next::Interpret(u64::MAX)));
-        if outcome.is_err() {
-            // A halt is reported at the instruction before `pc`, and `Close` has the last stage's position.
-            task.jump(site.next + 2);
-        }
+        let outcome =
+            next.map_or(Ok(()), |(next, segment)| running.follow(next, segment)).map_err(|(after, halt)| {
+                task.jump(after);
+                halt
+            });
         task.blocks.push(Block { frame, kind: BlockKind::Loop(running) });
         outcome
     }

@@ -15,7 +15,7 @@ use crate::interp::tasks::{BlockKind, Stop, Task};
 impl Machine {
     pub(super) fn open(&mut self, task: &mut Task, site: &Rc<LoopSite>, src: Reg) -> Outcome<()> {
         let postponed = self.postponed.take();
-        let last = &site.stages[site.stages.len() - 1];
+        let last = &site.stages[site.chained - 1];
         if let Some(fault) = postponed.clone().filter(|_| !(last.has_body && last.form.holds_rows())) {
             return Err(fault);
         }
@@ -27,7 +27,7 @@ impl Machine {
                 return Ok(());
             }
         };
-        for at in 0..site.stages.len() {
+        for at in 0..site.chained {
             if let Err(halt) = running.start_stage(task.window(), at, &mut self.host) {
                 let mut fault = Fault::from(halt);
                 task.locate(&mut fault);
@@ -37,10 +37,25 @@ impl Machine {
                 return Err(fault);
             }
         }
-        running.postponed = postponed;
+        postponed.into_iter().for_each(|fault| running.postpone_side(site.chained - 1, fault));
         running.begin(self.accelerator.is_some());
         task.push_block(BlockKind::Loop(running));
-        task.jump(site.next);
+        task.jump(site.first_pc);
+        Ok(())
+    }
+
+    pub(super) fn start_chained(&mut self, task: &mut Task, at: usize) -> Outcome<()> {
+        let (running, regs) = task.current_loop();
+        let postponed = self.postponed.take();
+        if let Some(fault) = postponed.clone().filter(|_| !running.site.stages[at].has_body) {
+            return Err(fault);
+        }
+        running.start_stage(regs, at, &mut self.host)?;
+        if let Some(fault) = postponed {
+            running.postpone_side(at, fault);
+            let next = running.site.next;
+            task.jump(next);
+        }
         Ok(())
     }
 
@@ -67,6 +82,10 @@ impl Machine {
                     return self.follow(task, Flow::Call(Value::Closure(closure), args), dst);
                 }
                 Turn::Offer => self.offer_loop(task)?,
+                Turn::Halt { after, halt } => {
+                    task.jump(after);
+                    return Err(halt.into());
+                }
                 Turn::Poll => self.watch.check(&self.host, task)?,
                 Turn::Wait { outside } => return Ok(Some(task.wait_to_retry(outside))),
                 Turn::Joined(output) => return Ok(Some(Stop::Finished(output))),

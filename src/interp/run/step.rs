@@ -160,6 +160,12 @@ impl Machine {
                     task.jump(next);
                 }
             }
+            Instr::Start { stage } => self.start_chained(task, stage as usize)?,
+            Instr::JumpClosed { stage, to } => {
+                if task.current_loop().0.is_closed(stage as usize) {
+                    task.jump(to);
+                }
+            }
             Instr::JumpStarted { stage, to } => {
                 if task.current_loop().0.has_started(stage as usize) {
                     task.jump(to);

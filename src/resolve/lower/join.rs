@@ -3,29 +3,11 @@
 //! Where no effect could tell, the right keys come first, so that the left side can stream. The interpreter then keeps
 //! a halt among them until the left keys are done.
 
-use rill_runtime::library::{self, Effects, Entry, PAIRS, SIDE, SIDE_IN_ORDER, methods};
+use rill_runtime::library::{Entry, PAIRS, SIDE, SIDE_IN_ORDER};
 
 use super::Lowering;
-use crate::resolve::hir::{Argument, Body, ExprId, Item, Kind, Script, Span};
-use crate::syntax::deeper;
-
-/// Whether evaluating `id` may do more than give a value or halt.
-fn may_act(script: &Script, id: ExprId) -> bool {
-    let mut acts = match &script[id].kind {
-        Kind::Function { name, .. } => {
-            library::lookup(name).is_none_or(|entry| entry.effects != Effects::None)
-        }
-        Kind::Method { name, .. } => methods::lookup(name).is_none(),
-        Kind::Pipeline(pipeline) => pipeline.stages.iter().any(|stage| {
-            stage.entry.effects != Effects::None
-                || stage.bodies().any(|body| matches!(body, Body::Callable(_)))
-        }),
-        Kind::Call { .. } | Kind::Apply { .. } | Kind::Yield(_) | Kind::Detach { .. } => true,
-        _ => false,
-    };
-    script.for_each_child(id, |child| acts = acts || deeper(|| may_act(script, child)));
-    acts
-}
+use crate::resolve::effects::{Calls, may_act};
+use crate::resolve::hir::{Argument, Body, ExprId, Item, Kind, Span};
 
 impl Lowering<'_> {
     pub(super) fn join_by_two_keys(
@@ -36,7 +18,11 @@ impl Lowering<'_> {
         span: Span,
     ) -> ExprId {
         let in_order = keys.iter().any(|key| matches!(key, Body::Callable(_)))
-            || keys.iter().map(Body::expr).chain([left, right]).any(|id| may_act(&self.script, id));
+            || keys
+                .iter()
+                .map(Body::expr)
+                .chain([left, right])
+                .any(|id| may_act(&self.script, id, Calls::MayAct));
         let [left_key, right_key] = keys.map(Argument::Body);
         if !in_order {
             let side = self.add_stage(right, &SIDE, vec![right_key], span);

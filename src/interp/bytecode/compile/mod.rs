@@ -168,6 +168,7 @@ impl<'a> Compiler<'a> {
             | Instr::JumpMissing { to, .. }
             | Instr::JumpUnlessStreamed { to, .. }
             | Instr::JumpStarted { to, .. }
+            | Instr::JumpClosed { to, .. }
             | Instr::Path { to, .. }
             | Instr::While { end: to, .. } => *to = target,
             other => unreachable!("{other:?} doesn't jump"),

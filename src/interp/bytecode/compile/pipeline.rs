@@ -1,7 +1,9 @@
 //! Pipelines: one loop for each stage or, over a streamed file, one loop for all.
 //!
 //! ```text
-//!         Open            jumps to `next`
+//!         Open            jumps to `start`, or else to `next`
+//! start:  each chained stage's arguments, and its `Start`
+//!         Jump            to `next`
 //! body:   each stage's code, from its input register to the next stage's
 //!         Collect         if the last stage gives a list
 //! next:   Next            jumps to `body`
@@ -15,17 +17,16 @@ use rill_runtime::library::StageForm;
 
 use super::{Compiler, push};
 use crate::interp::bytecode::{Asker, Fusion, Instr, LoopSite, Pc, Reg, Src, StageCall, StagePlan};
-use crate::resolve::hir::{Argument, Body, ExprId, Kind, Pipeline, Stage, Text};
+use crate::resolve::hir::{Argument, Body, ExprId, Kind, Pipeline, Stage, Stream};
 
 impl Compiler<'_> {
     pub(super) fn pipeline(&mut self, id: ExprId, pipeline: &Pipeline, dst: Reg) {
         let items = self.temporary();
         let (mut done, mut stages) = (None, &pipeline.stages[..]);
         if let Some(stream) = self.script.streams.iter().find(|stream| stream.pipeline == id) {
-            let input = &self.script[stream.var].name;
-            let name = push(&mut self.proto.constants, (**input).into());
+            let name = push(&mut self.proto.constants, (*self.script[stream.var].name).into());
             let in_memory = self.emit(Instr::JumpUnlessStreamed { name, to: 0 });
-            self.profiled(id, |this| this.stages(id, &pipeline.stages, 0, Some(input.clone()), items));
+            self.profiled(id, |this| this.stages(id, &pipeline.stages, 0, Some(stream), items));
             done = Some(self.emit(Instr::Jump { to: 0 }));
             self.land([in_memory]);
             if stream.is_copy {
@@ -50,9 +51,16 @@ impl Compiler<'_> {
     }
 
     /// Emits one loop, which replaces `items` with its result.
-    fn stages(&mut self, id: ExprId, stages: &[Stage], first: usize, streamed: Option<Text>, items: Reg) {
+    fn stages(&mut self, id: ExprId, stages: &[Stage], first: usize, stream: Option<&Stream>, items: Reg) {
         let (top, span) = (self.top, self.span);
-        let mut plans: Vec<StagePlan> = stages.iter().map(|stage| self.stage_arguments(stage)).collect();
+        let chained = stages.iter().position(|stage| stage.entry.lists()).map_or(stages.len(), |at| at + 1);
+        let mut plans = Vec::new();
+        for (at, stage) in stages.iter().enumerate() {
+            plans.push(self.stage_plan(stage));
+            if at < chained {
+                self.stage_arguments(stage, &plans[at]);
+            }
+        }
         let mut output = self.temporary();
         for (stage, plan) in stages.iter().zip(&mut plans).rev() {
             (plan.input, plan.accumulator) = self.stage_registers(stage);
@@ -62,9 +70,21 @@ impl Compiler<'_> {
         let open = self.emit(Instr::Open { site: 0, src: items });
         self.blocks += 1;
         let mut dropped = Vec::new();
+        for (at, (stage, plan)) in stages.iter().zip(&mut plans).enumerate().skip(chained) {
+            plan.start.start = self.here();
+            self.stage_arguments(stage, plan);
+            self.span = stage.span;
+            plan.start.end = self.emit(Instr::Start { stage: at as u32 }) + 1;
+        }
+        if chained < stages.len() {
+            dropped.push(self.emit(Instr::Jump { to: 0 }));
+        }
         for (at, (stage, plan)) in stages.iter().zip(&mut plans).enumerate() {
             self.span = stage.span;
             plan.entry = self.here();
+            if at >= chained {
+                dropped.push(self.emit(Instr::JumpClosed { stage: at as u32, to: 0 }));
+            }
             dropped.extend(self.stage(stage, at as u32, plan, at + 1 == stages.len()));
             plan.end = self.here();
         }
@@ -77,13 +97,18 @@ impl Compiler<'_> {
         self.emit(Instr::Close { dst: items });
         self.proto.code[open as usize] = Instr::Open { site, src: items };
         let Kind::Pipeline(pipeline) = &self.script[id].kind else { unreachable!("not a pipeline") };
+        let last = &stages[stages.len() - 1];
+        let gives_rows =
+            |stream: &Stream| last.form.passes_elements() || (stream.is_pure && last.entry.lists());
         self.proto.loops.push(Rc::new(LoopSite {
             script: self.unit.plan.hir().clone(),
             pipeline: id,
             first,
+            first_pc: plans.get(chained).map_or(next, |plan| plan.start.start),
             stages: plans.into(),
-            is_result: streamed.is_some() && self.result == Some(id),
-            streamed,
+            chained,
+            is_result: stream.is_some_and(gives_rows) && self.result == Some(id),
+            streamed: stream.map(|stream| self.script[stream.var].name.clone()),
             finite: first == 0 && matches!(self.script[pipeline.source].kind, Kind::Indices(_)),
             next,
             skip: Cell::new(0),
@@ -91,14 +116,18 @@ impl Compiler<'_> {
         (self.top, self.span) = (top, span);
     }
 
-    fn stage_arguments(&mut self, stage: &Stage) -> StagePlan {
-        let args = self.top;
-        for argument in &stage.args {
-            self.optional(match argument {
-                Argument::Value(id) | Argument::Body(Body::Callable(id)) => Some(*id),
-                Argument::Absent | Argument::Body(Body::Inline { .. }) => None,
-            });
+    fn stage_arguments(&mut self, stage: &Stage, plan: &StagePlan) {
+        for (reg, argument) in (plan.args..).zip(&stage.args) {
+            match argument {
+                Argument::Value(id) | Argument::Body(Body::Callable(id)) => self.expr(*id, reg),
+                Argument::Absent | Argument::Body(Body::Inline { .. }) => _ = self.emit(Instr::Clear { reg }),
+            }
         }
+    }
+
+    /// Sets registers aside for the stage's arguments.
+    fn stage_plan(&mut self, stage: &Stage) -> StagePlan {
+        let args = self.temporaries(stage.args.len());
         let (span, form, args_end, has_body) = (stage.span, stage.form, self.top, stage.body().is_some());
         StagePlan {
             span,
@@ -109,6 +138,7 @@ impl Compiler<'_> {
             input: 0,
             output: 0,
             accumulator: None,
+            start: 0..0,
             entry: 0,
             end: 0,
         }
