@@ -5,6 +5,7 @@
 pub mod budget;
 pub mod column;
 mod cursor;
+pub mod elementary;
 mod halt;
 pub mod json;
 pub mod kernel;

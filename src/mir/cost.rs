@@ -35,7 +35,7 @@ fn of_op(op: &Op) -> u64 {
         Op::Lane(_, 0) => 0,
         _ if op.is_proof() => 0,
         Op::Pair(a, b) if a == b => 0,
-        Op::Math1(..) | Op::Math2(..) => 40,
+        Op::Math1(..) | Op::Math2(..) | Op::Elementary(..) => 40,
         Op::Binary(op, ..) if op.divides() => 8,
         Op::Unary(Unary::Sqrt, _) => 8,
         _ => 1,

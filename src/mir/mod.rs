@@ -26,6 +26,7 @@ pub(crate) use cost::cost;
 pub(crate) use draft::{BlockId, Draft, Node, Number, Passed};
 pub(crate) use effort::effort;
 pub(crate) use range::{CONVERTIBLE, EXACT, MAX_LEN, Range};
+use rill_runtime::elementary::Elementary;
 use rill_runtime::kernel::{Helper, Word};
 pub(crate) use verify::verify;
 pub(crate) use visit::{any, depth, ends, has_check, has_loop, overwrites, size, var_uses, walk};
@@ -199,6 +200,8 @@ pub(crate) enum Op {
     /// Calls the same numeric function as the interpreter.
     Math1(extern "C" fn(f64) -> f64, Reg),
     Math2(extern "C" fn(f64, f64) -> f64, Reg, Reg),
+    /// Likewise, for a function that can also run over a block.
+    Elementary(Elementary, Reg),
     /// Makes a pair.
     Pair(Reg, Reg),
     /// Takes one lane of a pair.
@@ -222,6 +225,8 @@ pub(crate) enum Unary {
     Bits,
     /// A bool as 0 or 1.
     Count,
+    /// How many of an int's bits are set.
+    Ones,
     /// Whether either lane of a mask is set.
     Any,
 }
@@ -243,10 +248,13 @@ pub(crate) enum Binary {
     Max,
     And,
     Or,
+    Xor,
     /// The first operand with the second's sign.
     CopySign,
     /// Shifts a non-negative int right.
     Shift,
+    /// Shifts an int left, by less than 64 bits.
+    ShiftLeft,
     /// The upper 64 bits of the unsigned product.
     MulHigh,
 }

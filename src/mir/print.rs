@@ -77,6 +77,8 @@ impl Printer<'_> {
                     Binary::Rem => "%",
                     Binary::And => "&",
                     Binary::Or => "|",
+                    Binary::Xor => "^",
+                    Binary::ShiftLeft => "<<",
                     Binary::Shift => ">>",
                     _ => return format!("{op:?} {}", self.regs(&[a, b])).to_lowercase(),
                 };
@@ -103,6 +105,7 @@ impl Printer<'_> {
             Op::Both(a, b) => format!("both {}", self.regs(&[a, b])),
             Op::Checked(a, proof) => format!("{} given {}", self.reg(a), self.reg(proof)),
             Op::Math1(_, a) => format!("math {}", self.reg(a)),
+            Op::Elementary(function, a) => format!("{function:?} {}", self.reg(a)).to_lowercase(),
             Op::Math2(_, a, b) => format!("math {}", self.regs(&[a, b])),
             Op::Pair(a, b) => format!("pair {}", self.regs(&[a, b])),
             Op::Lane(a, lane) => format!("{}.{lane}", self.reg(a)),

@@ -163,7 +163,7 @@ impl Verifier<'_> {
             Op::Select(condition, a, b) => {
                 ty(condition) == truth(result) && ty(a) == result && ty(b) == result
             }
-            Op::Math1(_, a) => ty(a) == Float && result == Float,
+            Op::Math1(_, a) | Op::Elementary(_, a) => ty(a) == Float && result == Float,
             Op::Math2(_, a, b) => ty(a) == Float && ty(b) == Float && result == Float,
             Op::Pair(a, b) => ty(a) == ty(b) && matches!((ty(a), result), (Float, Floats) | (Int, Ints)),
             Op::Lane(a, _) => matches!((ty(a), result), (Floats, Float) | (Ints, Int)),

@@ -18,7 +18,7 @@ impl Op {
         match self {
             Op::Int(_) | Op::Float(_) | Op::Bool(_) | Op::Input(_) | Op::Context | Op::Get(_) => {}
             Op::Reached | Op::Proven => {}
-            Op::Unary(_, a) | Op::Math1(_, a) | Op::Lane(a, _) => visit(a),
+            Op::Unary(_, a) | Op::Math1(_, a) | Op::Elementary(_, a) | Op::Lane(a, _) => visit(a),
             Op::Binary(_, a, b)
             | Op::Compare(_, a, b)
             | Op::Math2(_, a, b)

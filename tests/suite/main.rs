@@ -22,6 +22,7 @@ mod library_edges;
 mod limits;
 mod manual;
 mod memory;
+mod numeric;
 mod reference_commands;
 mod repetitions;
 mod run;

@@ -1,7 +1,9 @@
 //! `math::`. Compiled code calls these same functions, or instructions that give the same bits.
 
 use super::{Args, Entry, Impl, Param};
-use crate::{Kind, Value};
+use crate::elementary::Elementary;
+use crate::ops::{Arith, arith, rem};
+use crate::{Kind, Result, Value};
 
 const X: Param = Param::number("x");
 const Y: Param = Param::number("y");
@@ -25,16 +27,17 @@ macro_rules! c {
     }};
 }
 
-// The platform's `exp`, `log`, `sin`, `cos` and `pow` are several times faster than `libm`'s.
 pub(super) static ENTRIES: &[Entry] = &[
     unary("math::sqrt", c!(f64::sqrt)).doc("The square root.", "math::sqrt(16)", "4"),
     unary("math::cbrt", c!(libm::cbrt)).doc("The cube root.", "math::cbrt(-27)", "-3"),
-    unary("math::exp", c!(f64::exp)).doc("e to the power `x`.", "math::exp(0)", "1"),
-    unary("math::log", c!(f64::ln)).doc("The natural logarithm.", "math::log(1)", "0"),
+    unary("math::exp", Elementary::Exp.of_one()).doc("e to the power `x`.", "math::exp(0)", "1"),
+    unary("math::log", Elementary::Log.of_one()).doc("The natural logarithm.", "math::log(1)", "0"),
+    unary("math::expm1", c!(libm::expm1)).doc("`exp(x) - 1`, accurate near 0.", "math::expm1(1e-20)", "1e-20"),
+    unary("math::log1p", c!(libm::log1p)).doc("`log(1 + x)`, accurate near 0.", "math::log1p(1e-20)", "1e-20"),
     unary("math::log2", c!(libm::log2)).doc("The logarithm to base 2.", "math::log2(8)", "3"),
     unary("math::log10", c!(libm::log10)).doc("The logarithm to base 10.", "math::log10(1000)", "3"),
-    unary("math::sin", c!(f64::sin)).doc("The sine of `x` radians.", "math::sin(math::pi() / 2)", "1"),
-    unary("math::cos", c!(f64::cos)).doc("The cosine.", "math::cos(0)", "1"),
+    unary("math::sin", Elementary::Sin.of_one()).doc("The sine of `x` radians.", "math::sin(math::pi() / 2)", "1"),
+    unary("math::cos", Elementary::Cos.of_one()).doc("The cosine.", "math::cos(0)", "1"),
     unary("math::tan", c!(libm::tan)).doc("The tangent.", "math::tan(0)", "0"),
     unary("math::asin", c!(libm::asin)).doc("The arcsine, in radians.", "math::asin(1)", "1.5707963267948966"),
     unary("math::acos", c!(libm::acos)).doc("The arccosine.", "math::acos(1)", "0"),
@@ -48,7 +51,7 @@ pub(super) static ENTRIES: &[Entry] = &[
     unary("math::trunc", c!(f64::trunc)).doc("Rounds towards zero.", "math::trunc(-1.5)", "-1"),
     unary("math::abs", c!(f64::abs)).doc("The absolute value.", "math::abs(-3)", "3"),
     unary("math::sign", sign).doc("-1, 0 or 1.", "math::sign(-3)", "-1"),
-    unary("math::erf", c!(libm::erf)).doc("The error function.", "math::erf(1) -> math::round_to(4)", "0.8427"),
+    unary("math::erf", Elementary::Erf.of_one()).doc("The error function.", "math::erf(1) -> math::round_to(4)", "0.8427"),
     binary("math::pow", &[X, Y], pow).doc("`x` to the power `y`.", "math::pow(2, 10)", "1024"),
     binary("math::atan2", &[Y, X], atan2).doc("The angle of the point (`x`, `y`).", "math::atan2(0, -1)", "3.141592653589793"),
     binary("math::hypot", &[X, Y], hypot).doc("The distance of (`x`, `y`) from the origin.", "math::hypot(3, 4)", "5"),
@@ -59,6 +62,14 @@ pub(super) static ENTRIES: &[Entry] = &[
         "math::round_to(2.345678, 2)",
         "2.35",
     ),
+    Entry::function("math::div", &[X, Y], |_, args| Ok(floored(args.number(0), args.number(1), Arith::Div)?.into()))
+        .gives(Kind::Number)
+        .doc("`x / y`, rounded down. Zero halts, as with `/`.", "math::div(-7, 2)", "-4")
+        .tested(&[("math::div(1, 0.1)", "9"), ("math::div(7, -2)", "-4"), ("math::div(1, 0)", "!RILL-R002")]),
+    Entry::function("math::mod", &[X, Y], |_, args| Ok(floored(args.number(0), args.number(1), Arith::Rem)?.into()))
+        .gives(Kind::Number)
+        .doc("What `div` leaves over. It has the sign of `y`, where `x % y` has that of `x`.", "math::mod(-7, 2)", "1")
+        .tested(&[("math::mod(7, -2)", "-1"), ("math::mod(5.5, 2)", "1.5"), ("math::mod(1, 0)", "!RILL-R002")]),
     Entry::function("math::clamp", &[X, Param::number("lo"), Param::number("hi")], |_, args| {
         Ok(Value::Num(min(max(args.number(0), args.number(1)), args.number(2))))
     })
@@ -89,10 +100,33 @@ pub extern "C" fn sign(x: f64) -> f64 {
     if x == 0.0 { x } else { x.signum() }
 }
 
-/// JavaScript's `Math.pow`, which differs from C's where the base is 1 or -1.
+/// JavaScript's `Math.pow`, which differs from C's where the base is 1 or -1. The platform's is several times faster
+/// than `libm`'s. The powers that compiled code works out itself don't depend on it.
 #[inline]
 pub extern "C" fn pow(x: f64, y: f64) -> f64 {
-    if !y.is_finite() && x.abs() == 1.0 { f64::NAN } else { x.powf(y) }
+    match (x, y) {
+        (_, 2.0) => x * x,
+        (_, 1.0) => x,
+        (_, -1.0) => 1.0 / x,
+        (f64::NEG_INFINITY, 0.5) => f64::INFINITY,
+        (_, 0.5) => x.sqrt() + 0.0,
+        (2.0, 0.0..=53.0) if y == f64::from(y as u32) => (1u64 << y as u32) as f64,
+        (1.0 | -1.0, _) if !y.is_finite() => f64::NAN,
+        _ => x.powf(y),
+    }
+}
+
+/// The quotient or the remainder of a division that rounds down. Neither is ever -0.
+fn floored(x: f64, y: f64, op: Arith) -> Result<f64> {
+    if y == 0.0 {
+        arith(op, &Value::Num(x), &Value::Num(y))?;
+    }
+    let left = rem(x, y);
+    let overshot = (left < 0.0 && y > 0.0) || (left > 0.0 && y < 0.0);
+    Ok(match op {
+        Arith::Div => round((x - left) / y) + if overshot { -1.0 } else { 0.0 },
+        _ => left + if overshot { y } else { 0.0 },
+    })
 }
 
 extern "C" fn atan2(y: f64, x: f64) -> f64 {

@@ -3,6 +3,7 @@
 
 mod agg;
 mod args;
+mod bits;
 mod entry;
 mod general;
 mod loops;
@@ -95,6 +96,7 @@ pub fn entries() -> impl Iterator<Item = &'static Entry> {
         time::ENTRIES,
         zoned::ENTRIES,
         math::ENTRIES,
+        bits::ENTRIES,
         stat::ENTRIES,
         namespaces::ENTRIES,
         methods::general::ENTRIES,

@@ -51,9 +51,9 @@ impl Builder<'_> {
         };
         let (name, iterator) = (entry.name, |source| Ok(Sym::Iterator(Rc::new(source))));
         let numeric = entry.params.iter().all(|param| param.kind == Some(Kind::Number));
-        if name.starts_with("math::") && numeric {
+        if (name.starts_with("math::") || name.starts_with("bit::")) && numeric {
             let numbers = self.numbers(&values, name)?;
-            return self.out.math(entry, &numbers).map_or_else(|| self.call_entry(entry, operands), Ok);
+            return self.out.math(entry, &numbers)?.map_or_else(|| self.call_entry(entry, operands), Ok);
         }
         match (name, values.as_slice()) {
             ("identity", [value]) => self.out.valid(value.clone()),

@@ -230,6 +230,13 @@ impl Builder<'_> {
         {
             return Ok(sorted.into());
         }
+        if let ("tbl::top", Some(Some(Sym::Number(count)))) = (entry.name, args.first())
+            && self.out.draft.known(*count) == Some(1.0)
+            && by_numbers
+            && self.out.may_guess()
+        {
+            return self.out.top_one(keys, keyed.then_some(items));
+        }
         self.call_stage(entry, items.clone(), args, keyed.then(|| keys.clone()))
     }
 

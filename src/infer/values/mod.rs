@@ -2,6 +2,7 @@
 
 mod arena;
 mod arithmetic;
+mod bits;
 mod boxed;
 mod call_out;
 mod collect;
@@ -15,6 +16,7 @@ mod record;
 mod substring;
 mod text;
 mod time;
+mod top;
 mod types;
 mod whole;
 mod words;

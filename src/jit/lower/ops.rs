@@ -88,6 +88,7 @@ impl Lowering<'_> {
                 self.b.ins().uload8(types::I64, data, base, address.offset)
             }
             Op::Math1(function, a) => self.call_math(function as usize, &[a]),
+            Op::Elementary(function, a) => self.call_math(function.of_one() as usize, &[a]),
             Op::Math2(function, a, b) => self.call_math(function as usize, &[a, b]),
             Op::Pair(a, b) => {
                 let (low, high) = (self.value(a), self.value(b));
@@ -141,6 +142,7 @@ impl Lowering<'_> {
             (Unary::Not, _) => ins.bnot(a),
             (Unary::ToFloat, _) => ins.fcvt_from_sint(types::F64, a),
             (Unary::Count | Unary::ToInt | Unary::Bits, _) => ins.uextend(types::I64, a),
+            (Unary::Ones, _) => ins.popcnt(a),
             (Unary::Any, _) => ins.vany_true(a),
         }
     }
@@ -216,6 +218,8 @@ impl Lowering<'_> {
             Binary::And => ins.band(a, b),
             Binary::Or => ins.bor(a, b),
             Binary::CopySign => ins.fcopysign(a, b),
+            Binary::Xor => ins.bxor(a, b),
+            Binary::ShiftLeft => ins.ishl(a, b),
             Binary::Shift => ins.ushr(a, b),
             Binary::MulHigh => ins.umulhi(a, b),
         }

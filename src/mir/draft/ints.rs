@@ -141,6 +141,40 @@ impl Draft {
         self.bounded(steps, self.range(steps).meet(Range::new(0, p.hi)))
     }
 
+    /// The quotient, or with `Rem` the remainder, of a division that rounds down. `left` is `x % y`.
+    pub fn floored(&mut self, op: Binary, x: Reg, y: Reg, left: Reg) -> Reg {
+        let (p, q, zero) = (self.relied_on(x), self.relied_on(y), self.int(0));
+        let overshot = if q.lo >= 0 {
+            self.compare_ints(Cond::Less, left, zero)
+        } else {
+            let signs = self.binary(Binary::Xor, left, y);
+            let (differ, inexact) =
+                (self.compare(Cond::Less, signs, zero), self.compare(Cond::NotEqual, left, zero));
+            self.binary(Binary::And, differ, inexact)
+        };
+        let never = self.known_bool(overshot) == Some(false);
+        match op {
+            Binary::Div if never && q.lo > 0 => self.quotient(x, y),
+            Binary::Div => {
+                let towards_zero =
+                    if q.lo > 0 { self.quotient(x, y) } else { self.binary(Binary::Div, x, y) };
+                let range = if q.lo >= 0 { p.join(Range::only(0)) } else { Range::new(-p.size(), p.size()) };
+                let excess = self.unary(Unary::Count, overshot);
+                self.int_op(Binary::Sub, towards_zero, excess, range)
+            }
+            _ if never => left,
+            _ => {
+                let range = Range::new((q.lo + 1).min(0), (q.hi - 1).max(0));
+                if let Some(power @ 1..) = q.constant().filter(|divisor| divisor.count_ones() == 1) {
+                    let mask = self.int(power - 1);
+                    return self.int_op(Binary::And, x, mask, range);
+                }
+                let more = self.select(overshot, y, zero);
+                self.int_op(Binary::Add, left, more, range)
+            }
+        }
+    }
+
     /// `x % y` with the sign of `x`, for a `y` that isn't zero.
     pub(super) fn int_remainder(&mut self, x: Reg, y: Reg) -> Reg {
         let (p, q) = (self.relied_on(x), self.relied_on(y));

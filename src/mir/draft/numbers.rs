@@ -200,6 +200,25 @@ impl Draft {
         self.whole(quotient)
     }
 
+    /// Like [`Draft::floored`], on floats.
+    pub fn floored_floats(&mut self, op: Binary, x: Reg, y: Reg, left: Reg) -> Number {
+        let [zero, minus_one] = [0.0, -1.0].map(|constant| self.float(constant));
+        let [rising, falling] = [(left, y), (y, left)].map(|(negative, positive)| {
+            let (a, b) = (self.compare(Cond::Less, negative, zero), self.compare(Cond::Less, zero, positive));
+            self.binary(Binary::And, a, b)
+        });
+        let overshot = self.binary(Binary::Or, rising, falling);
+        let (rough, correction) = if op == Binary::Div {
+            let multiple = self.binary(Binary::Sub, x, left);
+            let quotient = self.binary(Binary::Div, multiple, y);
+            (self.round(Number::float(quotient)).float, minus_one)
+        } else {
+            (left, y)
+        };
+        let correction = self.select(overshot, correction, zero);
+        Number::float(self.binary(Binary::Add, rough, correction))
+    }
+
     /// `a % b`, where `b` isn't zero.
     pub fn remainder(&mut self, a: Number, b: Number) -> Number {
         let Some((x, y)) = a.int.zip(b.int) else {

@@ -64,7 +64,14 @@ impl Selector<'_> {
             Some(Op::Get(var)) if let Some(sources) = self.flags.get(&var).filter(|_| depth > 0) => {
                 sources.iter().any(|source| self.reads_data(*source, depth - 1))
             }
-            Some(Op::Load(..) | Op::LoadByte(..) | Op::Get(_) | Op::Math1(..) | Op::Math2(..)) => true,
+            Some(
+                Op::Load(..)
+                | Op::LoadByte(..)
+                | Op::Get(_)
+                | Op::Math1(..)
+                | Op::Math2(..)
+                | Op::Elementary(..),
+            ) => true,
             // A quotient, which most likely makes a hash of the index.
             Some(Op::Binary(Binary::Shift, ..)) => true,
             Some(op) if depth > 0 => {

@@ -78,6 +78,7 @@ impl Sharer<'_> {
             Op::Pair(a, b) => Key::Pair(a, b),
             Op::Lane(a, lane) => Key::Lane(a, lane),
             Op::Math1(function, a) => Key::Math(function as usize, a, a),
+            Op::Elementary(function, a) => Key::Math(function.of_one() as usize, a, a),
             Op::Math2(function, a, b) => Key::Math(function as usize, a, b),
             Op::Load(address, _) => Key::Load(place(address), self.types[reg.0 as usize], self.epoch),
             Op::LoadByte(address, _) => Key::LoadByte(place(address), self.epoch),

@@ -11,6 +11,7 @@ use crate::syntax::token::Tok;
 const LOOSEST: u8 = 1;
 const COMPARISON: u8 = 3;
 const SUM: u8 = 4;
+const PRODUCT: u8 = 5;
 
 fn operator(token: Tok) -> Option<(Operator, u8)> {
     let (op, level) = match token {
@@ -24,9 +25,9 @@ fn operator(token: Tok) -> Option<(Operator, u8)> {
         Tok::GreaterOrEqual => (BinaryOp::GreaterOrEqual, COMPARISON),
         Tok::Plus => (BinaryOp::Add, SUM),
         Tok::Minus => (BinaryOp::Subtract, SUM),
-        Tok::Star => (BinaryOp::Multiply, 5),
-        Tok::Slash => (BinaryOp::Divide, 5),
-        Tok::Percent => (BinaryOp::Remainder, 5),
+        Tok::Star => (BinaryOp::Multiply, PRODUCT),
+        Tok::Slash => (BinaryOp::Divide, PRODUCT),
+        Tok::Percent => (BinaryOp::Remainder, PRODUCT),
         _ => return None,
     };
     Some((Operator::Binary(op), level))
@@ -54,6 +55,24 @@ impl Parser<'_> {
     pub(super) fn sum(&mut self) -> Parsed<NodeId> {
         let first = self.operand(true)?;
         self.operators(first, SUM, true)
+    }
+
+    /// Arithmetic on what `operand` parses.
+    pub(super) fn sum_of(&mut self, operand: fn(&mut Self) -> Parsed<NodeId>) -> Parsed<NodeId> {
+        self.chain_of(SUM, &|parser| parser.chain_of(PRODUCT, &operand))
+    }
+
+    fn chain_of(&mut self, level: u8, operand: &dyn Fn(&mut Self) -> Parsed<NodeId>) -> Parsed<NodeId> {
+        let (first, mut rest) = (operand(self)?, Vec::new());
+        while let Some((op, _)) = self.next_operator().filter(|(_, own)| *own == level) {
+            self.advance();
+            rest.push((op, operand(self)?));
+        }
+        Ok(if rest.is_empty() {
+            first
+        } else {
+            self.add(Form::Operators { first, rest }, self.span_of(first))
+        })
     }
 
     fn next_operator(&self) -> Option<(Operator, u8)> {

@@ -190,12 +190,19 @@ impl Parser<'_> {
         Ok(StepKind::Slice { start, stop, step })
     }
 
-    /// A number, variable or group. Nothing here may take the `:` or `>` that follows.
+    /// Arithmetic, or nothing.
     fn bound(&mut self) -> Parsed<Option<NodeId>> {
+        if matches!(self.peek(0), Tok::Colon | Tok::Greater) {
+            return Ok(None);
+        }
+        self.sum_of(Self::bound_operand).map(Some)
+    }
+
+    /// A number, variable or group. Nothing here may take the `:` or `>` that follows.
+    fn bound_operand(&mut self) -> Parsed<NodeId> {
         let start = self.token().span;
         let negative = self.eat(Tok::Minus);
         match self.peek(0) {
-            Tok::Colon | Tok::Greater if !negative => return Ok(None),
             Tok::Number | Tok::Variable | Tok::Dollar | Tok::Accumulator | Tok::OpenParen => {}
             _ => return self.expected("RILL-P001", "a number, a variable or `(…)` as a slice's bound"),
         }
@@ -207,6 +214,6 @@ impl Parser<'_> {
             links.push(Link { kind, span: self.since(start) });
         }
         let bound = self.with_links(head, links);
-        Ok(Some(if negative { self.negate(bound, start) } else { bound }))
+        Ok(if negative { self.negate(bound, start) } else { bound })
     }
 }

@@ -29,7 +29,7 @@ pub fn calls(ty: Type) -> Option<&'static [&'static str]> {
             "(«Map» -> .values -> stat::sum)",
             "(«T» -> .index_of(\"«a k 1»\"))",
             "(«T» -> .split(\"«k - é»\") -> .len)",
-            "(«Ints» -> tbl::«unique top(2)» -> stat::sum)",
+            "(«Ints» -> tbl::«unique top(1) top(2)» -> stat::sum)",
             "(«Ints» -> tbl::count_by({ $ % «c» }) -> fold(0, { $@ * 3 + $.count }))",
             "(«Ints» -> tbl::fold_by({ $ > «c» }, 1, { $@ + $ }) -> seq({ $.value }) -> stat::sum)",
         ],

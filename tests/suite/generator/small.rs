@@ -11,6 +11,12 @@ const BINARY: &[&str] = &[
     "math::min(§, ¶)",
     "math::max(§, ¶)",
     "math::floor(§ / ¶)",
+    "math::div(§, ¶)",
+    "math::mod(§, ¶)",
+    "bit::and(§, ¶)",
+    "bit::xor(§, ¶)",
+    "bit::shl(§, ¶)",
+    "bit::shr(§, ¶)",
 ];
 const UNARY: &[&str] =
     &["(-§)", "math::abs(§)", "math::sign(§)", "math::round(§)", "math::trunc(§)", "math::ceil(§)"];
@@ -124,8 +130,9 @@ impl Family {
         let stride = self.expressions().div_ceil(PER_SCRIPT);
         let item = |at: usize| {
             let text = self.expression(at * stride + (first + at * 7919) % stride);
-            // A zero divisor must not keep the other expressions from running.
-            if may_divide_by_zero(&text) {
+            // A zero divisor, or a fraction for `bit::`, must not keep the other expressions from running.
+            if may_divide_by_zero(&text) || ["::div", "::mod", "bit::"].iter().any(|name| text.contains(name))
+            {
                 format!("((guard {{ {text} }}) ?? {})", self.fallback)
             } else {
                 text
