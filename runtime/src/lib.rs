@@ -14,6 +14,7 @@ pub mod ops;
 pub mod parts;
 mod pattern;
 pub mod pool;
+pub mod progress;
 pub mod random;
 pub mod table;
 pub mod time;

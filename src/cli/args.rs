@@ -185,9 +185,13 @@ pub struct Running {
     #[arg(long, value_name = "TIME", value_parser = |text: &str| limit(text, units::parse_duration))]
     pub timeout: Option<Limit<Duration>>,
 
-    /// Stop when values take more than this: 512M, 2G, none [default: 75% of the machine's memory]
+    /// The most that values may take; sorts, groups and joins then spill: 512M, 2G, none [default: 75% of the machine's memory]
     #[arg(long, value_name = "SIZE", value_parser = |text: &str| limit(text, units::parse_size))]
     pub max_memory: Option<Limit<usize>>,
+
+    /// Where sorts, groups and joins over data files go on past --max-memory [default: the system's]
+    #[arg(long, value_name = "DIR")]
+    pub temp_dir: Option<PathBuf>,
 
     /// The deepest nesting of calls [default: 200000]
     #[arg(long, value_name = "N", value_parser = units::parse_count)]
@@ -200,6 +204,10 @@ pub struct Running {
     /// Make compiled loops return to the interpreter at random elements, to test that path
     #[arg(long, value_name = "SEED", hide = true)]
     pub force_exits: Option<u64>,
+
+    /// Make sorts, groups and joins over data files spill past this many rows, to test that path
+    #[arg(long, value_name = "ROWS", hide = true)]
+    pub force_spill: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -7,7 +7,7 @@ use std::sync::{Arc, LazyLock, OnceLock};
 
 use rill_runtime::budget;
 
-use super::args::{EngineName, JobArgs, Setting, is_name};
+use super::args::{EngineName, JobArgs, Running, Setting, is_name};
 use super::failure::{Failure, first_words};
 use super::progress::Progress;
 use super::source::{Source, is_stdin};
@@ -114,6 +114,9 @@ impl Setting {
                 Failure::usage("stdin can be read only once").help("put the script or the data in a file")
             );
         }
+        if let Some(folder) = self.running.temp_dir.as_ref().filter(|folder| !folder.is_dir()) {
+            return Err(Failure::usage(format!("--temp-dir: {} is not a folder", folder.display())));
+        }
         for (at, (name, _)) in self.inputs.iter().enumerate() {
             let mut earlier =
                 self.inputs[..at].iter().map(|it| &it.0).chain(self.variables.iter().map(|it| &it.0));
@@ -143,6 +146,22 @@ impl Setting {
         self.running.max_memory.map_or_else(|| Some(*DEFAULT), |limit| limit.0)
     }
 
+    /// Whether the inputs could outgrow the memory. Being ready for that takes some time, which is otherwise saved.
+    fn may_spill(&self) -> bool {
+        /// A packed file's rows seldom take more than this many times its size.
+        const GROWTH: u64 = 32;
+        let Running { max_memory, temp_dir, force_spill, .. } = &self.running;
+        let size =
+            |path: &Path| std::fs::metadata(path).ok().filter(|file| file.is_file()).map(|file| file.len());
+        let bytes: Option<u64> = self.inputs.iter().map(|(_, path)| size(path)).sum();
+        let is_close = |limit: usize| {
+            max_memory.is_some()
+                || temp_dir.is_some()
+                || bytes.is_none_or(|bytes| bytes.saturating_mul(GROWTH) > limit as u64)
+        };
+        force_spill.is_some() || self.max_memory().is_some_and(is_close)
+    }
+
     /// For the commands that study the JIT.
     pub(super) fn compiling_engine(&self) -> Result<EngineName, Failure> {
         match self.running.engine.unwrap_or(EngineName::Jit) {
@@ -163,6 +182,10 @@ impl Setting {
         // `Watch` keeps the time.
         instance.set_timeout(None).set_engine(engine.into()).set_threads(self.threads());
         instance.set_max_memory(self.max_memory());
+        if self.may_spill() {
+            let folder = running.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
+            instance.set_disk(folder, running.force_spill);
+        }
         instance.on_log(terminal::say).on_warning(terminal::warn);
         if let Some(ceiling) = running.max_iter {
             instance.set_max_iter(ceiling.0);

@@ -51,7 +51,6 @@ fn printed(args: &RunArgs, watch: &Watch, progress: &Progress) -> Result<(), Fai
     });
 
     let result = job.connect(&mut instance, watch, progress).and_then(|()| job.run(&mut instance, watch));
-    progress.end();
     let value = ManuallyDrop::new(output.finish(result, instance.result_was_streamed())?);
     Failure::invalid(&value).map_or(Ok(()), Err)
 }
@@ -149,6 +148,7 @@ impl Output {
         let writer = self.writer.take().expect("an output is finished once");
         let mut writer = writer.map_err(|error| self.failure(error))?;
         let value = result?;
+        self.in_the_way.iter().for_each(Progress::end);
         if value.invalid_code().is_none() {
             let written = if writer.emitted() || was_streamed { Ok(()) } else { writer.value(value.raw()) };
             written.and_then(|()| writer.finish()).map_err(|error| self.failure(error))?;

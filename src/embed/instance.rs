@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
+use rill_runtime::table::spill::Disk;
 use rill_runtime::{Cell, Chunks, Halt, List};
 
 use super::{Clock, Error, Function, HostError, Program, Value};
@@ -251,6 +252,12 @@ impl Instance {
         self
     }
 
+    /// Names a folder where sorts, groups and joins over a stream or a data file may put their rows, once those outgrow
+    /// the memory limit. Its files have no names, and go with the run. Without a folder, nothing is written.
+    pub fn set_temp_dir(&mut self, folder: impl Into<PathBuf>) -> &mut Self {
+        self.set_disk(folder.into(), None)
+    }
+
     /// Limits how deeply calls may nest. The default is 200,000. Past it, the run ends with RILL-X003.
     pub fn set_max_call_depth(&mut self, depth: usize) -> &mut Self {
         self.machine.max_depth = depth.min(u32::MAX as usize - 1);
@@ -282,6 +289,13 @@ impl Instance {
     /// then gives an empty list.
     pub(crate) fn on_rows(&mut self, callback: impl FnMut(&List) -> Result<(), Halt> + 'static) -> &mut Self {
         self.machine.host.rows = Some(Box::new(callback));
+        self
+    }
+
+    /// With `forced`, so many rows count as a full memory.
+    pub(crate) fn set_disk(&mut self, folder: PathBuf, forced: Option<usize>) -> &mut Self {
+        let name = folder.display().to_string();
+        self.machine.host.disk = Some(Disk::new(name, move || tempfile::tempfile_in(&folder), forced));
         self
     }
 

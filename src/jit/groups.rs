@@ -1,7 +1,7 @@
 //! Gives a block's elements and their keys to the loop's last stage. For `tbl::fold_by`, that numbers the keys, and
 //! has a kernel fold each element into its group's value.
 
-use rill_runtime::table::{Groups, KeyColumns};
+use rill_runtime::table::{Groups, KeyColumns, RowKeys as Keys};
 use rill_runtime::{Cursor, Halt, List, ListView, Value};
 
 use super::Jit;
@@ -17,11 +17,6 @@ pub(super) enum Untaken {
     Halted(Halt),
 }
 
-enum Keys<'a> {
-    Values(List),
-    Columns(KeyColumns<'a>),
-}
-
 impl Jit {
     /// Takes up to `most` rows of a table through a lone `tbl::fold_by` that groups them by some of its columns, which
     /// then serve as the keys. Gives how many it took.
@@ -30,7 +25,7 @@ impl Jit {
         frame: &dyn Frame,
         progress: &mut Progress<'_>,
         most: usize,
-    ) -> Option<u64> {
+    ) -> Option<Result<u64, Halt>> {
         let (Cursor::List { list, at }, [StageState { memory: memory @ Memory::Groups { .. }, .. }]) =
             (&mut *progress.cursor, &mut *progress.stages)
         else {
@@ -43,9 +38,12 @@ impl Jit {
         let rows = list.slice(*at, at.saturating_add(most));
         let keys = key_columns(frame.script(), &stage.of(frame.script())[0], &rows)
             .filter(KeyColumns::is_complete)?;
-        self.give(frame, stage, memory, &rows, None, Keys::Columns(keys)).ok()?;
-        *at += rows.len();
-        Some(rows.len() as u64)
+        match self.give(frame, stage, memory, &rows, None, Keys::Columns(keys)) {
+            Ok(()) => *at += rows.len(),
+            Err(Untaken::Declined) => return None,
+            Err(Untaken::Halted(halt)) => return Some(Err(halt)),
+        }
+        Some(Ok(rows.len() as u64))
     }
 
     /// Gives `stage` the keys and items that a [`Request::Resume`] kernel made of the elements in `source`.
@@ -123,6 +121,13 @@ impl Jit {
             }
             _ => return Err(Untaken::Declined),
         };
+        if let Some(split) = groups.split(items, rows, &keys).map_err(|_| Untaken::Declined)? {
+            if !split.slots.is_empty() {
+                self.fold_groups(frame, stage, (split.rows, None), split.slots, body, groups)
+                    .ok_or(Untaken::Declined)?;
+            }
+            return groups.set_aside(split.late).map_err(Untaken::Halted);
+        }
         let slots = match &keys {
             Keys::Values(keys) => groups.slots(keys, start),
             Keys::Columns(keys) => groups.slots_of_columns(keys, start),

@@ -215,7 +215,11 @@ impl Jit {
     }
 
     fn block(&mut self, site: usize, frame: &dyn Frame, progress: &mut Progress<'_>, most: u64) -> Block {
-        if let Some(elements) = self.group_by_column(frame, progress, most.min(MOST) as usize) {
+        if let Some(grouped) = self.group_by_column(frame, progress, most.min(MOST) as usize) {
+            let elements = match grouped {
+                Ok(elements) => elements,
+                Err(halt) => return Block::Halted(halt),
+            };
             self.ran(site, elements, 1, 0);
             let state_words = wanted_rows(progress.stages) / ELEMENTS_PER_WORD as usize;
             return Block::Ran { elements, stopped: false, state_words };

@@ -1,4 +1,4 @@
-//! The `tbl::` functions against a naive model, on random tables with absent cells, in every engine.
+//! The `tbl::` functions against a naive model, on random tables with absent cells, in every engine, spilled and not.
 
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -142,7 +142,7 @@ impl Trial {
         }
     }
 
-    /// Runs `stages` over the left table: streamed, held, after a filter, and as dicts. The seed says
+    /// Runs `stages` over the left table: streamed, held, after a filter, as dicts, and then spilled. The seed says
     /// which engine takes which.
     fn expect(&self, stages: &str, expected: impl IntoIterator<Item = Row>) {
         let expected = list(expected.into_iter().map(|row| dict(&row)));
@@ -152,12 +152,18 @@ impl Trial {
         ];
         let names = format!("\"k\" => $k\nlist[\"k\", \"j\"] => $kj\n{AGGREGATES} => $aggregates\n");
         let names = if stages.contains("$k") { &names[..] } else { "" };
-        let sources = ["$left", "$left.len\n$left", "$left -> filter({ $.id >= 0 })", "list[...$left]"];
-        for (at, source) in sources.into_iter().enumerate() {
+        let (twice, filtered) = ("$left.len\n$left", "$left -> filter({ $.id >= 0 })");
+        let in_memory = ["$left", twice, filtered, "list[...$left]"].map(|source| (source, None));
+        let spilled = [("$left", 0), (filtered, 3), (twice, 7), ("$left -> seq({ dict[...$] })", 30)];
+        let spilled = spilled.map(|(source, rows)| (source, Some(rows.max(self.left.len() / 100))));
+        for (at, (source, forced)) in in_memory.into_iter().chain(spilled).enumerate() {
+            let forced = forced.map(|rows| format!("--force-spill={rows}"));
             let script = format!("--eval={names}{source} -> {stages}");
             let engine = ENGINES[(at + self.seed) % ENGINES.len()];
+            let engine = [engine, forced.as_deref().as_slice()].concat();
             let report =
-                rill_jit::cli::report(&[&[&script[..], &inputs[0], &inputs[1]], engine].concat()).unwrap();
+                rill_jit::cli::report(&[&[&script[..], &inputs[0], &inputs[1]], &engine[..]].concat())
+                    .unwrap();
             assert_eq!(
                 report["text"],
                 expected,

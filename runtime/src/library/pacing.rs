@@ -48,7 +48,7 @@ struct Pacer {
 }
 
 impl Pacer {
-    fn open(Opening { name, args, source, context }: Opening, rule: Rule) -> Result<Box<dyn Operator>> {
+    fn open(Opening { name, args, source, context, .. }: Opening, rule: Rule) -> Result<Box<dyn Operator>> {
         if source == Kind::List {
             return Err(Halt::invalid_input(format!("`{name}` needs a stream or an iterator, got a list")));
         }

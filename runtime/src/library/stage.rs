@@ -1,8 +1,11 @@
 //! The forms that a stage can have, and running one that has an operator.
 
+use std::rc::Rc;
+
 use super::args::check_arguments;
 use super::sequence::{elements, for_each_element};
 use super::{Context, Entry, Naming, Shortcut};
+use crate::table::spill::Disk;
 use crate::table::verbs::{ByName, NamedKey};
 use crate::table::{Groups, Open, Opening, Running};
 use crate::{Kind, List, Result, Value};
@@ -114,7 +117,23 @@ impl Entry {
     /// Starts the stage's operator over a sequence of the kind `source`. `args` come after the sequence, one for each
     /// parameter. Closures are ignored, but names may stand in their place. One that has a [`KeyOf`](super::Role::KeyOf) is what [`SIDE`](super::SIDE) gave.
     pub fn open(&self, context: &mut dyn Context, source: Kind, args: &[Value]) -> Result<Running> {
+        self.start(Opening { name: self.name, args, source, context, streams: false, disk: None })
+    }
+
+    /// Like [`Entry::open`], over a data file or a stream. Rows that outgrow the memory may go to `disk`.
+    pub fn open_streamed(
+        &self,
+        context: &mut dyn Context,
+        source: Kind,
+        args: &[Value],
+        disk: Option<Rc<Disk>>,
+    ) -> Result<Running> {
+        self.start(Opening { name: self.name, args, source, context, streams: true, disk })
+    }
+
+    fn start(&self, opening: Opening) -> Result<Running> {
         let Some(StageForm::Operator { open, .. }) = self.form else { return Err(self.needs_interpreter()) };
+        let args = opening.args;
         for (at, param) in self.later_params().iter().enumerate().filter(|(_, param)| !param.is_closure()) {
             check_arguments(self.name, &[*param], args.get(at..=at).unwrap_or_default())?;
         }
@@ -124,17 +143,22 @@ impl Entry {
             .zip(args)
             .filter(|(param, _)| param.naming != Naming::Never && param.is_closure());
         keys.try_for_each(|(param, arg)| param.check_closure(self.name, arg))?;
-        let opening = Opening { name: self.name, args, source, context };
         Ok(Running::new(match self.named_key(&opening)? {
             Some((key, naming)) => Box::new(ByName { key, naming, inner: open(opening)? }),
             None => open(opening)?,
         }))
     }
 
-    /// Starts the groups of `tbl::fold_by`. `args` are as for [`Entry::open`].
-    pub fn open_groups(&self, context: &mut dyn Context, args: &[Value]) -> Result<Groups> {
-        let named = self.named_key(&Opening { name: self.name, args, source: Kind::List, context })?;
-        Ok(Groups::by(named.map(|(key, _)| key)))
+    /// Starts the groups of `tbl::fold_by`. `args` and `disk` are as for [`Entry::open_streamed`].
+    pub fn open_groups(
+        &self,
+        context: &mut dyn Context,
+        args: &[Value],
+        disk: Option<Rc<Disk>>,
+    ) -> Result<Groups> {
+        let opening = Opening { name: self.name, args, source: Kind::List, context, streams: false, disk };
+        let named = self.named_key(&opening)?;
+        Ok(Groups::by(named.map(|(key, _)| key), &opening))
     }
 
     /// Whether its key is given by name in `args`, so that nothing need be called for an element.

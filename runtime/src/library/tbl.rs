@@ -4,7 +4,8 @@ use super::args::ITEMS;
 use super::loops::{FOLD_BODY, START, stage};
 use super::{Entry, Naming, Param, Part, Reads, Role, Shortcut, StageForm, count};
 use crate::Kind;
-use crate::table::{Grouping, Join, Open, Pairs, Side, Sorter, Top};
+use crate::table::verbs::{Pairs, join_by_closures, side};
+use crate::table::{Grouping, Open, Top, spill};
 
 const KEY: Param = Param::closure("key", Role::Key).naming(Naming::Key);
 const LABEL: Param = KEY.naming(Naming::Label);
@@ -33,23 +34,21 @@ const fn best(name: &'static str, largest: bool, open: Open) -> Entry {
 /// Takes a stage's second sequence through the key that has a [`Role::KeyOf`]. The stage gets its result in place of
 /// that sequence.
 pub static SIDE: Entry =
-    Entry::reducer("tbl::join", LOOKUP, |_| Ok(Box::<Side>::default())).reading(&[Reads::ROWS]);
+    Entry::reducer("tbl::join", LOOKUP, |opening| side(opening, true)).reading(&[Reads::ROWS]);
 
 /// Like [`SIDE`], where the sides' keys are computed in order, so that a halt in one needn't wait.
 pub static SIDE_IN_ORDER: Entry =
-    Entry::reducer("tbl::join", LOOKUP, |_| Ok(Box::<Side>::default())).reading(&[Reads::ROWS]);
+    Entry::reducer("tbl::join", LOOKUP, |opening| side(opening, false)).reading(&[Reads::ROWS]);
 
 /// The join of what [`SIDE_IN_ORDER`] gave for two sequences: the left one's is its only element.
 pub static PAIRS: Entry = Entry::reducer("tbl::join", &[ITEMS, Param::items("right")], |opening| {
-    Ok(Box::new(Pairs(Join::with(&opening.args[0])?)))
+    Ok(Box::new(Pairs(join_by_closures(&opening.args[0], opening.context.threads())?)))
 })
 .gives(Kind::List)
 .reading(&[Reads::Moves { from: &[Part::Element, Part::Element], to: &[Part::Element] }, Reads::Merges]);
 
 pub(super) static ENTRIES: &[Entry] = &[
-    Entry::reducer("sort", &[ITEMS, KEY.naming(Naming::Never).optional().refused_with("#TYPE_MISMATCH", true)], |opening| {
-        Ok(Box::new(Sorter::over(opening.source, opening.context.threads())))
-    })
+    Entry::reducer("sort", &[ITEMS, KEY.naming(Naming::Never).optional().refused_with("#TYPE_MISMATCH", true)], spill::sort)
     .reading(&[Reads::ROWS])
     .with_shortcut(Shortcut::Sort).reserved()
     .doc(
@@ -57,10 +56,10 @@ pub(super) static ENTRIES: &[Entry] = &[
         "list[1, 3, 2] -> sort({ -$ })",
         "list[3, 2, 1]",
     ),
-    listing("tbl::group_by", &[ITEMS, LABEL], |opening| Ok(Box::new(Grouping::rows(opening.context.threads()))))
+    listing("tbl::group_by", &[ITEMS, LABEL], |opening| Grouping::rows(opening.context.threads()).open(&opening))
         .reading(&[Reads::rows_to(&[Part::Element, Part::Field("rows"), Part::Element])])
         .doc("Each `key` with its `rows`.", "list[1, 3] -> tbl::group_by({ $ % 2 })", "list[dict[key: 1, rows: list[1, 3]]]"),
-    listing("tbl::count_by", &[ITEMS, LABEL], |_| Ok(Box::new(Grouping::counts())))
+    listing("tbl::count_by", &[ITEMS, LABEL], |opening| Grouping::counts().open(&opening))
         .reading(&[Reads::Count])
         .doc("Each `key` with its `count`.", "list[1, 3] -> tbl::count_by({ $ % 2 })", "list[dict[key: 1, count: 2]]"),
     stage("tbl::fold_by", &[ITEMS, LABEL, START, FOLD_BODY], StageForm::FoldBy).gives(Kind::List).reading(&[Reads::Count, Reads::All, GROUP_VALUE, GROUP_VALUE]).doc(
@@ -76,7 +75,7 @@ pub(super) static ENTRIES: &[Entry] = &[
             r#"list["ant", "ape", "bee"] -> tbl::index_by({ .head })"#,
             r#"dict[a: "ape", b: "bee"]"#,
         ),
-    Entry::reducer("tbl::join", JOIN, |opening| Ok(Box::new(Join::with(&opening.args[0])?)))
+    Entry::reducer("tbl::join", JOIN, |opening| join_by_closures(&opening.args[0], opening.context.threads()))
         .gives(Kind::List).reading(&[Reads::Merges, Reads::Merges])
         .doc(
             "The merged dicts of each pair of rows with one key, in the order of `left`. `right_key` defaults to `left_key`. The \
@@ -91,7 +90,7 @@ pub(super) static ENTRIES: &[Entry] = &[
             ("list[1] -> tbl::join(list[1], { $ }, { $ })", "!#TYPE_MISMATCH"),
             ("list[] -> tbl::join(list[], { $ }, 1)", "!RILL-R040"),
         ]),
-    listing("tbl::unique", &[ITEMS, KEY.optional()], |_| Ok(Box::new(Grouping::firsts())))
+    listing("tbl::unique", &[ITEMS, KEY.optional()], |opening| Grouping::firsts().open(&opening))
         .reading(&[Reads::ROWS])
         .doc(
             "The first element of each key. Without `key`, whole elements of any type are compared.",

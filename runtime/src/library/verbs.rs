@@ -43,6 +43,7 @@ pub mod steps {
         &[ROWS, Param::any("by"), Param::any("column"), Param::any("aggregate"), COLUMNS, CLOSURES];
     const FOLDS: &[Param] = &[ROWS, Param::any("starts"), Param::closure("folds", Role::Key)];
     const MERGE: &[Param] = &[LEFT, RIGHT, key("left_key"), OPTIONS];
+    const SIDE: &[Param] = &[ITEMS, key("right_key"), COLUMNS];
     const FOLDED_ROWS: &[Reads] = &[Reads::rows_to(&[Part::Element, Part::AnyField, Part::Element])];
     const COUNTS: &[Reads] = &[Reads::Count];
 
@@ -75,8 +76,10 @@ pub mod steps {
 
     /// Takes a join's right side through its key. The join gets its result in place of that side.
     pub static RIGHT_SIDE: Entry =
-        Entry::reducer("right_key", &[ITEMS, key("right_key"), COLUMNS], verbs::right_side)
-            .reading(&[Reads::ROWS]);
+        Entry::reducer("right_key", SIDE, |opening| verbs::side(opening, true)).reading(&[Reads::ROWS]);
+    /// The same for `tbl::asof_join`, which needs all of that side in memory.
+    pub static ASOF_SIDE: Entry =
+        Entry::reducer("right_key", SIDE, |opening| verbs::side(opening, false)).reading(&[Reads::ROWS]);
     pub static JOINS: [Entry; 5] = [
         merging("tbl::join", |opening| verbs::join(opening, Keep::Pairs)),
         merging("tbl::left_join", |opening| verbs::join(opening, Keep::Left)),

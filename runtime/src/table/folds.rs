@@ -2,10 +2,11 @@
 
 use std::rc::Rc;
 
-use super::KeyColumns;
 use super::groups::{Buckets, labelled};
 use super::keys::{Keys, check_kind};
+use super::spill::{Late, LateRows, Pieces, Split};
 use super::verbs::NamedKey;
+use super::{KeyColumns, Opening, RowKeys};
 use crate::budget::{Charge, Ticker};
 use crate::{Cells, ColumnData, Dict, List, ListView, Result, Shape, TableColumn, Value};
 
@@ -25,6 +26,8 @@ pub struct Groups {
     wants_runs: bool,
     /// For each slot, 0. It is scratch space for [`Groups::lend`].
     marks: Vec<u32>,
+    /// Set if rows may go to disk.
+    late: Option<Box<Late>>,
     charge: Charge,
 }
 
@@ -113,8 +116,9 @@ impl Numbers {
 }
 
 impl Groups {
-    pub(crate) fn by(named: Option<NamedKey>) -> Groups {
-        Groups { named: named.map(Box::new), ..Groups::default() }
+    pub(crate) fn by(named: Option<NamedKey>, opening: &Opening) -> Groups {
+        let late = opening.disk.clone().map(|disk| Box::new(Late::new(disk, opening.context.threads())));
+        Groups { named: named.map(Box::new), late, ..Groups::default() }
     }
 
     /// The slot of `key`, which is the row itself where the key is given by name. A new one starts as `start`.
@@ -271,13 +275,15 @@ impl Groups {
         }
     }
 
-    /// After the last row: the next block of the result, which [`Groups::finish`] then leaves out.
-    pub fn drain(&mut self) -> Result<Option<List>> {
-        Ok(None)
+    /// A `dict[key: …, value: …]` for each group, but those that [`Groups::drain`] has given.
+    pub fn finish(mut self) -> Result<List> {
+        let merged = self.late.as_mut().and_then(|late| late.merged().take());
+        let named = self.named.take();
+        let groups = merged.map_or_else(|| self.into_list(), Pieces::finish)?;
+        if let Some(named) = named { named.label(groups) } else { Ok(groups) }
     }
 
-    /// A `dict[key: …, value: …]` for each group.
-    pub fn finish(self) -> Result<List> {
+    fn into_list(self) -> Result<List> {
         let (len, mut ticker) = (self.keys.len(), Ticker::default());
         let values: TableColumn = match self.numbers {
             Some(Numbers { shape: None, cells }) => ColumnData::Nums(cells).into(),
@@ -287,7 +293,63 @@ impl Groups {
             }
             None => self.values.into(),
         };
-        let groups = labelled(self.keys, "value", values, self.tried)?;
-        if let Some(named) = self.named { named.label(groups) } else { Ok(groups) }
+        labelled(self.keys, "value", values, self.tried)
+    }
+}
+
+/// Past the memory limit.
+impl Groups {
+    fn refuses_keys(&mut self) -> bool {
+        self.late.as_mut().is_some_and(|late| late.refuses(self.keys.len()))
+    }
+
+    /// Takes `row` if there is no room for its `key`, which is as for [`Groups::slot`]. Tells whether it did.
+    #[inline]
+    pub fn sets_aside(&mut self, row: &Value, key: &Value) -> Result<bool> {
+        if !self.refuses_keys() {
+            return Ok(false);
+        }
+        let key =
+            self.named.as_mut().map_or_else(|| Ok(key.clone()), |named| named.of(key).map(|(key, _)| key))?;
+        check_kind(&key)?;
+        match (self.keys.find(&key)?, &mut self.late) {
+            (None, Some(late)) => late.push(row.clone(), key).map(|()| true),
+            _ => Ok(false),
+        }
+    }
+
+    /// Parts `items`, or those in `rows`, if there is no room for new keys. Nothing changes until [`Groups::set_aside`].
+    pub fn split(&mut self, items: &List, rows: Option<&[usize]>, keys: &RowKeys) -> Result<Option<Split>> {
+        if !self.refuses_keys() {
+            return Ok(None);
+        }
+        self.named.iter_mut().for_each(|named| named.note_complete());
+        Late::split(&mut self.keys, items, rows, keys).map(Some)
+    }
+
+    pub fn set_aside(&mut self, rows: LateRows) -> Result<()> {
+        self.late.as_mut().map_or(Ok(()), |late| late.set_aside(rows))
+    }
+
+    /// After the last row: the next of those that were set aside, which must be folded before it is asked again.
+    pub fn replay(&mut self) -> Result<Option<List>> {
+        let Some(mut late) = self.late.take() else { return Ok(None) };
+        let mut rows = None;
+        while rows.is_none() && late.is_pending()? {
+            rows = late.next_rows(&mut self.keys)?;
+            if rows.is_none() {
+                let fresh = Groups { named: self.named.take(), ..Groups::default() };
+                late.end_pass(std::mem::replace(self, fresh).into_list()?)?;
+            }
+        }
+        self.late = Some(late);
+        Ok(rows)
+    }
+
+    /// After [`Groups::replay`]: the next block of the result, if that comes in blocks.
+    pub fn drain(&mut self) -> Result<Option<List>> {
+        let merged = self.late.as_mut().and_then(|late| late.merged().as_mut());
+        let Some(groups) = merged.map(Pieces::next).transpose()?.flatten() else { return Ok(None) };
+        if let Some(named) = &self.named { named.label(groups).map(Some) } else { Ok(Some(groups)) }
     }
 }

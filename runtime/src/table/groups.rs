@@ -1,7 +1,8 @@
 //! The `tbl::` functions that keep something for each distinct key.
 
 use super::keys::{Keys, check_kind};
-use super::{Items, KeyColumns, Operator, Outlet};
+use super::spill::{Block, Grouper, grouped};
+use super::{Items, KeyColumns, Opening, Operator, Outlet};
 use crate::budget::{self, Charge, Ticker};
 use crate::{ColumnData, Dict, List, ListBuilder, Result, Shape, TableColumn, Value};
 
@@ -61,6 +62,11 @@ impl Grouping {
 
     pub(crate) fn firsts() -> Grouping {
         Grouping::new(Tally::First(Items::default()))
+    }
+
+    /// The operator, which may spill if its result is a list.
+    pub(crate) fn open(self, opening: &Opening) -> Result<Box<dyn Operator>> {
+        Ok(if opening.disk.is_some() { grouped(opening, self) } else { Box::new(self) })
     }
 
     fn new(tally: Tally) -> Grouping {
@@ -171,6 +177,41 @@ impl Operator for Grouping {
                 labelled(keys, "rows", groups.collect::<Vec<Value>>().into(), had_columns)?.into()
             }
         })
+    }
+}
+
+impl Grouper for Grouping {
+    fn grows(&self) -> bool {
+        matches!(self.tally, Tally::Rows { .. })
+    }
+
+    fn note(&mut self, block: &Block) -> Result<()> {
+        let keys = block.keys.as_ref().filter(|keys| block.names.is_none() && keys.as_nums().is_none());
+        keys.into_iter().flatten().try_for_each(|key| check_kind(&key))
+    }
+
+    fn keys(&mut self) -> (impl Fn(&Block) -> Result<Vec<TableColumn>>, &mut Keys) {
+        (Block::parts, &mut self.keys)
+    }
+
+    fn take(&mut self, block: &Block) -> Result<()> {
+        block.give(self, &mut Outlet::default())
+    }
+
+    fn take_columns(&mut self, items: &List, keys: &KeyColumns) -> Option<Result<()>> {
+        Some(self.push_columns(items, keys, &mut Outlet::default()))
+    }
+
+    fn renew(&mut self) -> Result<List> {
+        let fresh = match self.tally {
+            Tally::Rows { .. } => Grouping::rows(self.threads),
+            Tally::Counts(_) => Grouping::counts(),
+            Tally::Last(_) => Grouping::lasts(),
+            Tally::First(_) => Grouping::firsts(),
+        };
+        let done = Grouping { had_columns: true, ..std::mem::replace(self, fresh) };
+        let groups = Box::new(done).finish(Outlet::default())?;
+        Ok(if let Value::List(groups) = groups { groups } else { List::new() })
     }
 }
 

@@ -69,6 +69,12 @@ impl<'a> KeyColumns<'a> {
     }
 }
 
+/// The keys of many rows, in either form.
+pub enum RowKeys<'a> {
+    Values(List),
+    Columns(KeyColumns<'a>),
+}
+
 /// Keeps a key for each row. They stay columns while they agree on their form and types.
 #[derive(Default)]
 pub(super) struct KeyStore {

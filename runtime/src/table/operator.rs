@@ -1,8 +1,10 @@
 //! What a stage with state of its own implements, and how it is driven.
 
 use std::mem;
+use std::rc::Rc;
 use std::time::Duration;
 
+use super::spill::Disk;
 use super::{Items, KeyColumns};
 use crate::budget::Ticker;
 use crate::{Context, Kind, List, ListBuilder, Result, Value};
@@ -18,6 +20,10 @@ pub struct Opening<'a> {
     /// What the elements come from.
     pub(crate) source: Kind,
     pub(crate) context: &'a mut dyn Context,
+    /// Whether they come piece by piece, so that the operator alone holds them.
+    pub(crate) streams: bool,
+    /// Where they may go if they outgrow the memory.
+    pub(crate) disk: Option<Rc<Disk>>,
 }
 
 /// One run of a stage. Its result must not depend on how the items are split among `push` and `push_all`. Where there
@@ -65,12 +71,17 @@ pub trait Operator {
         Ok(())
     }
 
+    /// Puts out the next block of what it could have by now, if it put that off.
+    fn catch_up(&mut self, _out: &mut Outlet) -> Result<()> {
+        Ok(())
+    }
+
     /// After the last item: puts out the next block of the result, and tells whether it did.
     fn drain(&mut self, _out: &mut Outlet) -> Result<bool> {
         Ok(false)
     }
 
-    /// The result, once `drain` has given false. `out` holds what no later stage has taken yet.
+    /// The result, less what `drain` has put out. `out` holds what no later stage has taken yet.
     fn finish(self: Box<Self>, out: Outlet) -> Result<Value> {
         out.finish()
     }
@@ -101,7 +112,7 @@ impl Outlet {
         Ok(())
     }
 
-    fn into_list(mut self) -> Result<List> {
+    pub(super) fn into_list(mut self) -> Result<List> {
         self.last.map_or(Ok(()), |last| self.earlier.push(last))?;
         self.empty.filter(|_| self.earlier.is_empty()).map_or_else(|| self.earlier.finish(), Ok)
     }
@@ -176,6 +187,10 @@ impl Running {
     /// Takes what it has put out, which is then no part of its result.
     #[inline]
     pub fn passed(&mut self) -> Result<Passed> {
+        if self.wants_tables && self.out.earlier.is_empty() {
+            self.catch_up()?;
+            self.operator.catch_up(&mut self.out)?;
+        }
         let out = &mut self.out;
         if out.earlier.is_empty() {
             return Ok(out.last.take().map_or(Passed::Nothing, Passed::One));
@@ -195,7 +210,7 @@ impl Running {
     }
 
     pub fn finish(mut self) -> Result<Value> {
-        while self.drain()? {}
+        self.catch_up()?;
         let value = self.operator.finish(self.out)?;
         value.check_depth().map(|()| value)
     }

@@ -77,18 +77,23 @@ impl Operator for Sorter {
         if of_dict {
             return sort_entries(&items, keys);
         }
-        // Equal numbers can't be told apart, unless one is -0, so they need no stable sort.
-        if let Some(numbers) = items.as_nums()
-            && !numbers.iter().any(|x| x.is_nan() || (*x == 0.0 && x.is_sign_negative()))
-        {
-            budget::check_items::<u64>(numbers.len())?;
-            let mut ranks: Vec<u64> = numbers.iter().map(|&x| sort_key(x)).collect();
-            sort_polling(&mut ranks, &mut u64::cmp)?;
-            return Ok(List::from_nums(ranks.into_iter().map(from_sort_key).collect()).into());
-        }
-        let _charge = Charge::checked(items.len() * 3 * size_of::<usize>())?;
-        items.gather(&sorted_positions(&items, threads)?).map(Value::List)
+        sort_elements(&items, threads).map(Value::List)
     }
+}
+
+/// Sorts items that are their own keys.
+pub(super) fn sort_elements(items: &List, threads: usize) -> Result<List> {
+    // Equal numbers can't be told apart, unless one is -0, so they need no stable sort.
+    if let Some(numbers) = items.as_nums()
+        && !numbers.iter().any(|x| x.is_nan() || (*x == 0.0 && x.is_sign_negative()))
+    {
+        budget::check_items::<u64>(numbers.len())?;
+        let mut ranks: Vec<u64> = numbers.iter().map(|&x| sort_key(x)).collect();
+        sort_polling(&mut ranks, &mut u64::cmp)?;
+        return Ok(List::from_nums(ranks.into_iter().map(from_sort_key).collect()));
+    }
+    let _charge = Charge::checked(items.len() * 3 * size_of::<usize>())?;
+    items.gather(&sorted_positions(items, threads)?)
 }
 
 /// An integer that orders as the number does, with -0 as 0 and NaN last.
@@ -170,7 +175,7 @@ fn parts(keys: &[Value]) -> Result<Option<Vec<Part<'_>>>> {
     Ok((0..len).map(part).collect::<Option<Vec<_>>>().filter(|parts| !parts.is_empty()))
 }
 
-fn sorted_positions(keys: &List, threads: usize) -> Result<Vec<usize>> {
+pub(super) fn sorted_positions(keys: &List, threads: usize) -> Result<Vec<usize>> {
     let first_rows: Vec<Value>;
     let values = match keys.view() {
         ListView::Nums(numbers) => {

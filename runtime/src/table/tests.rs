@@ -2,7 +2,8 @@
 
 use super::keys::{Keys, MISSING};
 use super::sort::order_by_columns;
-use super::{Grouping, Groups, Join, KeyColumns, Operator, Running, Side, Sorter, key_columns::views};
+use super::verbs::{Gathering, join_by_closures};
+use super::{Grouping, Groups, KeyColumns, Operator, Running, Sorter, key_columns::views};
 use crate::{Column, ColumnData, Dict, Kind, List, Shape, TableColumn, Value, random};
 
 struct Dice(u64, u64);
@@ -71,13 +72,13 @@ fn all_keys(blocks: &[Vec<Column>], is_tuple: bool) -> Vec<Value> {
 
 /// Runs `operator` over rows whose field `label` is their position, giving each block in a way that `dice` picks.
 fn run(
-    operator: impl Operator + 'static,
+    operator: Box<dyn Operator>,
     blocks: &[Vec<Column>],
     is_tuple: bool,
     label: &str,
     dice: &mut Dice,
 ) -> Value {
-    let (mut running, mut start) = (Running::new(Box::new(operator)), 0);
+    let (mut running, mut start) = (Running::new(operator), 0);
     for keys in blocks.iter().map(|block| views(block, is_tuple)) {
         let positions = ColumnData::Nums((start..start + keys.len()).map(|at| at as f64).collect());
         let (rows, all) = (
@@ -129,7 +130,7 @@ fn form(seed: u64) -> (Dice, usize, bool) {
 fn groups_are_those_of_a_naive_model() {
     for (mut dice, width, is_tuple) in (0..60).map(form) {
         let blocks = dice.blocks(width, 5, true);
-        let groups = rows(&run(Grouping::rows(1), &blocks, is_tuple, "at", &mut dice));
+        let groups = rows(&run(Box::new(Grouping::rows(1)), &blocks, is_tuple, "at", &mut dice));
         let group =
             |group: &Value| (name(&field(group, "key"), true), positions(&field(group, "rows"), "at"));
         assert_eq!(groups.iter().map(group).collect::<Vec<_>>(), naive_groups(&all_keys(&blocks, is_tuple)));
@@ -145,8 +146,8 @@ fn joins_pair_what_two_loops_do() {
             .iter()
             .map(|block| block.iter().map(|all| all.slice(0..all.len().min(20))).collect())
             .collect();
-        let side = run(Side::default(), &short, is_tuple, "right", &mut dice);
-        let joined = run(Join::with(&side).unwrap(), &blocks, is_tuple, "left", &mut dice);
+        let side = run(Box::<Gathering>::default(), &short, is_tuple, "right", &mut dice);
+        let joined = run(join_by_closures(&side, 1).unwrap(), &blocks, is_tuple, "left", &mut dice);
         let [left, right] = [&blocks, &short]
             .map(|blocks| all_keys(blocks, is_tuple).iter().map(|key| name(key, false)).collect::<Vec<_>>());
         let pairs = (0..left.len()).flat_map(|l| (0..right.len()).map(move |r| (l, r)));
@@ -178,7 +179,7 @@ fn sorts_are_those_of_a_stable_sort() {
             })
         });
         assert_eq!(
-            positions(&run(Sorter::over(Kind::List, 1), &blocks, is_tuple, "at", &mut dice), "at"),
+            positions(&run(Box::new(Sorter::over(Kind::List, 1)), &blocks, is_tuple, "at", &mut dice), "at"),
             expected
         );
     }

@@ -1,10 +1,25 @@
 //! Joining lists end to end, so that tables stay tables.
 
+use std::rc::Rc;
+
+use super::list::{ListBlock, Store};
 use super::{List, ListBuilder, ListView, TableColumnBuilder, TableView};
 use crate::column::Origin;
 use crate::{Result, budget};
 
 impl List {
+    /// The slice that `parts` were cut from, if they are slices of one table that follow each other.
+    pub(crate) fn rejoin(parts: &[List]) -> Option<List> {
+        let (first, mut len) = (parts.first()?, 0);
+        let Store::Table(table) = &first.0.store else { return None };
+        for part in parts {
+            let is_same = matches!(&part.0.store, Store::Table(own) if Rc::ptr_eq(own, table));
+            len += (is_same && part.0.start == first.0.start + len).then_some(part.len())?;
+        }
+        let store = Store::Table(table.clone());
+        Some(List::from_block(ListBlock::new(store, first.0.start, len, first.0.depth, first.0.kinds)))
+    }
+
     /// The elements of `parts`, in order. Tables with the same columns give a table.
     pub fn concat(parts: &[List]) -> Result<List> {
         if let [only] = parts {

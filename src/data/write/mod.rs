@@ -15,10 +15,14 @@ mod text;
 use std::io::{self, Write};
 use std::path::Path;
 
-use rill_runtime::{List, Value};
+use rill_runtime::progress::{self, Phase};
+use rill_runtime::{List, ListView, Value};
 
 use self::sink::{Out, Sink};
 use super::options::OutFormat;
+
+/// How many rows of a whole result are written between two reports of progress.
+const PIECE_ROWS: usize = 1 << 16;
 
 /// One output format.
 trait Encoder {
@@ -113,7 +117,18 @@ impl Writer {
     /// Writes a whole result.
     pub fn value(&mut self, value: &Value) -> io::Result<()> {
         match value {
-            Value::List(rows) => self.encoder.rows(rows, &mut self.out),
+            Value::List(rows) if rows.len() <= PIECE_ROWS => self.encoder.rows(rows, &mut self.out),
+            Value::List(rows) if matches!(rows.view(), ListView::Table(_)) => {
+                (0..rows.len()).step_by(PIECE_ROWS).try_for_each(|start| {
+                    progress::report(Phase::Writing, start, Some(rows.len()));
+                    self.encoder.rows(&rows.slice(start, start + PIECE_ROWS), &mut self.out)
+                })
+            }
+            // A header needs the keys of all these rows, so they go at once.
+            Value::List(rows) => {
+                progress::report(Phase::Writing, 0, None);
+                self.encoder.rows(rows, &mut self.out)
+            }
             _ => self.encoder.single(value, &mut self.out),
         }
     }

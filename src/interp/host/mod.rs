@@ -13,6 +13,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use foldhash::HashMap;
+use rill_runtime::table::spill::Disk;
 use rill_runtime::table::verbs::InputColumns;
 use rill_runtime::{Chunks, Context, Halt, List, ListView, Value};
 
@@ -38,6 +39,8 @@ pub(crate) struct Host {
     /// Data files for the next run.
     pub files: HashMap<String, Box<dyn Chunks>>,
     pub input_columns: InputColumns,
+    /// Where rows go that outgrow the memory.
+    pub disk: Option<Rc<Disk>>,
     pub signal: Arc<Signal>,
     pub(super) clock: Rc<dyn Clock>,
     pub utc_offset: f64,
@@ -62,6 +65,7 @@ impl Default for Host {
             result_was_streamed: false,
             files: HashMap::default(),
             input_columns: InputColumns::default(),
+            disk: None,
             signal: Arc::default(),
             clock: Rc::new(SystemClock(Instant::now())),
             utc_offset: 0.0,

@@ -175,6 +175,13 @@ impl Loop {
     /// Queues the next block of what the first unfinished stage still has to pass on, once its input has ended.
     pub(super) fn flush(&mut self) -> Result<(), Halt> {
         let at = self.flushed;
+        if at < self.failed
+            && let Memory::Groups { groups, .. } = &mut self.stages[at].memory
+            && let Some(rows) = groups.replay()?
+        {
+            self.enqueue(at, rows);
+            return Ok(());
+        }
         if at >= self.failed || !self.site.stages[at].form.holds_rows() || !self.passes(at) {
             self.flushed += 1;
             return Ok(());

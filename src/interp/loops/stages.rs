@@ -5,7 +5,7 @@ use rill_runtime::table::Passed;
 use rill_runtime::{Cursor, Dict, Halt, Kind, List, ListView, Shape, Value};
 use smallvec::SmallVec;
 
-use super::{Loop, needs_calls};
+use super::{Loop, Supply, needs_calls};
 use crate::handover::{Memory, StageState};
 use crate::interp::bytecode::{LoopSite, Pc, Reg};
 use crate::interp::host::Host;
@@ -76,11 +76,14 @@ impl Loop {
                 }
                 Memory::Accumulator(Value::Unset)
             }
-            StageForm::FoldBy => Memory::Groups {
-                groups: Box::new(entry.open_groups(host, args)?),
-                start: args[1].take(),
-                body: args[2].clone(),
-            },
+            StageForm::FoldBy => {
+                // Rows that come back from disk are folded late, and their keys computed again. An effect would tell.
+                let mut streams = site.script.streams.iter();
+                let is_pure = streams.any(|stream| stream.pipeline == site.pipeline && stream.is_pure);
+                let disk = host.disk.clone().filter(|_| is_pure && site.streamed.is_some());
+                let groups = Box::new(entry.open_groups(host, args, disk)?);
+                Memory::Groups { groups, start: args[1].take(), body: args[2].clone() }
+            }
             StageForm::Cut { takes } => {
                 let count = library::count(entry.name, &args[0])?;
                 if takes && count == 0 {
@@ -91,7 +94,12 @@ impl Loop {
             StageForm::Watch { .. } => Memory::Matched(false),
             StageForm::Count { .. } => Memory::Count(0),
             StageForm::Operator { .. } => {
-                let operator = entry.open(host, if at == 0 { self.source } else { Kind::List }, args)?;
+                let source = if at == 0 { self.source } else { Kind::List };
+                let disk = host.disk.clone();
+                let operator = match self.supply {
+                    Supply::File(_) | Supply::Stream(_) => entry.open_streamed(host, source, args, disk),
+                    Supply::None | Supply::Forked => entry.open(host, source, args),
+                }?;
                 // It has what it needs of them, and a join's keys are large.
                 let values = entry.later_params().iter().zip(args).filter(|(param, _)| !param.is_closure());
                 values.for_each(|(_, arg)| arg.set(Value::Unset));
@@ -206,16 +214,20 @@ impl Loop {
         matches!(self.stages[at].memory, Memory::Matched(true))
     }
 
-    /// Moves a group's accumulator to the stage's register, and replaces its key with its slot.
-    pub fn open_group(&mut self, regs: &mut [Value], at: usize, key: Reg) -> Result<(), Halt> {
+    /// Moves a group's accumulator to the stage's register, and replaces its key with its slot. If the element is set
+    /// aside instead, gives where to jump.
+    pub fn open_group(&mut self, regs: &mut [Value], at: usize, key: Reg) -> Result<Option<Pc>, Halt> {
         if let (Memory::Groups { start, groups, .. }, Some(reg)) =
             (&mut self.stages[at].memory, self.site.stages[at].accumulator)
         {
+            if groups.sets_aside(&regs[self.site.stages[at].input as usize], &regs[key as usize])? {
+                return Ok(Some(self.site.next));
+            }
             let slot = groups.slot(&regs[key as usize], start)?;
             regs[key as usize].set(slot.into());
             regs[reg as usize].set(groups.take(slot));
         }
-        Ok(())
+        Ok(None)
     }
 
     pub(super) fn finish(&mut self, regs: &mut [Value]) -> Result<Value, Halt> {

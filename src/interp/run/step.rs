@@ -173,7 +173,9 @@ impl Machine {
             }
             Instr::OpenGroup { stage, key } => {
                 let (running, regs) = task.current_loop();
-                running.open_group(regs, stage as usize, key)?;
+                if let Some(next) = running.open_group(regs, stage as usize, key)? {
+                    task.jump(next);
+                }
             }
             Instr::Fuse { fusion, reg } => self.offer_fusion(task, &proto.fusions[fusion as usize], reg),
             Instr::While { state, limit, end } => {

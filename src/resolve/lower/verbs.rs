@@ -106,7 +106,7 @@ impl Lowering<'_> {
         let (right, left_key) = (self.expr(right), self.key(key));
         let right_key = self.too_large(span).map_or_else(|| self.key(right_key), Argument::Value);
         let none = self.texts(&[], span);
-        let right = self.right_side(right, right_key, none);
+        let right = self.right_side(&steps::RIGHT_SIDE, right, right_key, none);
         let options = self.optional(options).map_or(Argument::Absent, Argument::Value);
         Verb { stages: vec![(entry, vec![right, left_key, options])], vars: Vec::new() }
     }
@@ -116,9 +116,15 @@ impl Lowering<'_> {
         (self.script.exprs.len() > MOST_EXPRESSIONS).then(|| self.reject(error()))
     }
 
-    fn right_side(&mut self, right: ExprId, key: Argument, columns: ExprId) -> Argument {
+    fn right_side(
+        &mut self,
+        entry: &'static Entry,
+        right: ExprId,
+        key: Argument,
+        columns: ExprId,
+    ) -> Argument {
         let span = self.script[right].span;
-        Argument::Value(self.add_stage(right, &steps::RIGHT_SIDE, vec![key, Argument::Value(columns)], span))
+        Argument::Value(self.add_stage(right, entry, vec![key, Argument::Value(columns)], span))
     }
 
     fn asof_join(&mut self, name: &str, right: NodeId, keys: &[NodeId], span: Span) -> Verb {
@@ -143,7 +149,11 @@ impl Lowering<'_> {
         }
         let [(columns, key), (right_columns, right_key)] = sides;
         let mut args: Vec<_> = values.into_iter().map(Argument::Value).collect();
-        args.extend([self.right_side(right, right_key, right_columns), Argument::Value(columns), key]);
+        args.extend([
+            self.right_side(&steps::ASOF_SIDE, right, right_key, right_columns),
+            Argument::Value(columns),
+            key,
+        ]);
         verb.stages.push((&steps::ASOF_JOIN, args));
         verb
     }

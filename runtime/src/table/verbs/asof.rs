@@ -2,7 +2,7 @@
 
 use super::Opened;
 use super::census::Census;
-use super::merge::{merge, tabulated, unpack};
+use super::join::{Side, merge, tabulated};
 use super::names::{Source, bad_argument, check_rows, find, number};
 use super::sort_by::sorted;
 use crate::budget::{Charge, Ticker};
@@ -39,7 +39,8 @@ pub(crate) fn asof_join(opening: Opening) -> Opened {
     }
     let on = Source::of(function, "on", &opening.args[0], closures)?;
     let by = Source::of(function, "by", &opening.args[1], closures)?;
-    let (right, computed, _) = unpack(&opening.args[2])?;
+    let side = Side::of(&opening.args[2])?.block;
+    let (computed, right) = (side.keyed().clone(), side.rows);
     let census = || Census::new(&opening, on.names().iter().chain(by.names()));
     let mut theirs = census();
     check_rows(function, &right)?;

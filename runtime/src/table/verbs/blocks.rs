@@ -10,7 +10,7 @@ use crate::{Halt, List, ListBuilder, Result, Value, budget};
 /// How many single rows make a block.
 const GATHERED: usize = 1024;
 /// The longest block, whose slots and cells stay in the cache.
-const LONGEST: usize = 1 << 14;
+pub(super) const LONGEST: usize = 1 << 14;
 
 pub(super) trait Reducer {
     /// Takes some dicts, with as many keys. It halts only at a limit, and keeps any other fault for `finish`.

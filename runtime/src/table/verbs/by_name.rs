@@ -112,11 +112,30 @@ impl Operator for ByName {
         true
     }
 
-    fn finish(self: Box<Self>, out: Outlet) -> Result<Value> {
+    fn catch_up(&mut self, out: &mut Outlet) -> Result<()> {
+        self.inner.catch_up(out)
+    }
+
+    fn drain(&mut self, out: &mut Outlet) -> Result<bool> {
         self.key.census.check()?;
-        match self.inner.finish(out)? {
-            Value::List(groups) if self.naming == Naming::Label => self.key.label(groups).map(Value::List),
-            result => Ok(result),
+        if self.naming != Naming::Label {
+            return self.inner.drain(out);
         }
+        let mut groups = Outlet::default();
+        if !self.inner.drain(&mut groups)? {
+            return Ok(false);
+        }
+        out.push_all(&self.key.label(groups.into_list()?)?).map(|()| true)
+    }
+
+    fn finish(self: Box<Self>, mut out: Outlet) -> Result<Value> {
+        self.key.census.check()?;
+        if self.naming != Naming::Label {
+            return self.inner.finish(out);
+        }
+        if let Value::List(groups) = self.inner.finish(Outlet::default())? {
+            out.push_all(&self.key.label(groups)?)?;
+        }
+        out.finish()
     }
 }

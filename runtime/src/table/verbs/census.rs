@@ -31,6 +31,7 @@ impl InputColumns {
 }
 
 /// Watches rows until each name of a call has been seen in one.
+#[derive(Clone)]
 pub(super) struct Census {
     function: &'static str,
     unseen: Vec<Str>,

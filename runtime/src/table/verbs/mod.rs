@@ -9,7 +9,7 @@ mod blocks;
 mod by_name;
 mod census;
 mod describe;
-mod merge;
+mod join;
 mod names;
 mod pivot;
 mod project;
@@ -22,12 +22,16 @@ pub(crate) use asof::asof_join;
 pub(crate) use by_name::{ByName, NamedKey};
 pub use census::InputColumns;
 pub(crate) use describe::describe;
-pub(crate) use merge::{Keep, join, right_side};
+#[cfg(test)]
+pub(crate) use join::Gathering;
+pub(crate) use join::{Keep, Pairs, join, join_by_closures, side};
 pub use names::computed_name;
+pub(super) use names::{columns, key_at, locate, plain};
 pub use pivot::PIVOT_VALUE;
 pub(crate) use pivot::{spread, unpivot};
 pub(crate) use project::{drop_columns, rename, select};
 pub(crate) use sort_by::sort_by;
+pub(super) use sort_by::{key_parts, sorted};
 pub(crate) use summary::{Folded, summarize, summarize_cells};
 
 type Opened = crate::Result<Box<dyn super::Operator>>;

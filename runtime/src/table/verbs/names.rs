@@ -1,6 +1,6 @@
 //! Column names as arguments, and the columns that they stand for.
 
-use crate::budget::{self, Ticker};
+use crate::budget;
 use crate::table::KeyColumns;
 use crate::table::keys::{Keys, MISSING};
 use crate::{Dict, Halt, List, ListView, Result, Str, TableColumn, Value};
@@ -67,7 +67,7 @@ pub(super) fn column(rows: &List, name: &Str) -> TableColumn {
     }
 }
 
-pub(super) fn columns(rows: &List, names: &[Str]) -> Vec<TableColumn> {
+pub(in crate::table) fn columns(rows: &List, names: &[Str]) -> Vec<TableColumn> {
     names.iter().map(|name| column(rows, name)).collect()
 }
 
@@ -78,6 +78,7 @@ pub fn computed_name(at: usize) -> String {
 
 /// Where the cells of a column or of a key come from, in a stage that may have several closures. The stage's one key
 /// brings all their results for a row: as a list, or as a dict with [`computed_name`]s.
+#[derive(Clone)]
 pub(super) enum Source {
     Named(Vec<Str>),
     /// The closure with this number.
@@ -121,13 +122,13 @@ impl Source {
 }
 
 /// The key of one row: its cell, or a tuple of its cells. [`Value::Unset`] is an absent one.
-pub(super) fn key_at(parts: &[TableColumn], row: usize) -> Value {
+pub(in crate::table) fn key_at(parts: &[TableColumn], row: usize) -> Value {
     let cell = |part: &TableColumn| part.view().get(row).unwrap_or_default();
     if let [only] = parts { cell(only) } else { Value::tuple(parts.iter().map(cell)) }
 }
 
 /// The same keys for [`Keys`] to read in place, if it can.
-pub(super) fn plain(parts: &[TableColumn]) -> Option<KeyColumns<'_>> {
+pub(in crate::table) fn plain(parts: &[TableColumn]) -> Option<KeyColumns<'_>> {
     match parts {
         _ if !parts.iter().all(|part| KeyColumns::is_plain(&part.view())) => None,
         [] => None,
@@ -146,15 +147,18 @@ pub(super) fn number(keys: &mut Keys, parts: &[TableColumn], len: usize) -> Resu
     }
 }
 
-/// The same for a join: [`MISSING`] where the key is new, or a part of it is absent.
+/// The same, but [`MISSING`] where the key is new.
+pub(in crate::table) fn locate(keys: &mut Keys, parts: &[TableColumn], len: usize) -> Result<Vec<usize>> {
+    match plain(parts) {
+        Some(columns) => keys.find_columns(&columns),
+        None if parts.is_empty() => Ok(vec![keys.find(&Value::tuple([]))?.unwrap_or(MISSING); len]),
+        None => (0..len).map(|row| Ok(keys.find(&key_at(parts, row))?.unwrap_or(MISSING))).collect(),
+    }
+}
+
+/// The same for a join, where a key with an absent part is missing too.
 pub(super) fn find(keys: &mut Keys, parts: &[TableColumn], len: usize) -> Result<Vec<usize>> {
-    let (mut find, mut ticker) =
-        (|row| Ok(keys.find(&key_at(parts, row))?.unwrap_or(MISSING)), Ticker::default());
-    let mut slots = match plain(parts) {
-        Some(columns) => keys.find_columns(&columns)?,
-        None if parts.is_empty() => vec![find(0)?; len],
-        None => (0..len).map(|row| ticker.tick().and_then(|()| find(row))).collect::<Result<_>>()?,
-    };
+    let mut slots = locate(keys, parts, len)?;
     for part in parts.iter().map(TableColumn::view) {
         if part.present.is_some() || !KeyColumns::is_plain(&part) {
             slots

@@ -1,13 +1,16 @@
 //! The last step of `tbl::pivot`, and `tbl::unpivot`.
 
-use indexmap::IndexMap;
+use std::mem::take;
+
+use indexmap::{IndexMap, IndexSet};
 
 use super::Opened;
 use super::census::Census;
 use super::names::{check_distinct, column, names, number, row, twice};
 use crate::budget::{self, Charge, Ticker};
 use crate::table::keys::Keys;
-use crate::table::{Items, Opening, Operator, Outlet};
+use crate::table::spill::{Block, Grouper, grouped};
+use crate::table::{Opening, Operator, Outlet};
 use crate::{ColumnData, Dict, List, ListView, Result, Shape, Str, TableColumn, TableView, Value};
 
 /// The field of a pivot's cell that holds the aggregate.
@@ -41,51 +44,83 @@ impl Wide {
     }
 }
 
+/// Makes a row of the cells of each group.
+#[derive(Default)]
 struct Spread {
     function: &'static str,
-    cells: Items,
+    /// The names of `by`, once there is a cell.
+    by: Option<Vec<Str>>,
+    /// The values of the pivot's column, and their names.
+    headings: (Keys, IndexSet<Str>),
+    groups: Keys,
+    /// The cells, with the group of each.
+    cells: Vec<(List, Vec<usize>)>,
+    charge: Charge,
 }
 
 pub(crate) fn spread(opening: Opening) -> Opened {
-    Ok(Box::new(Spread { function: opening.name, cells: Items::default() }))
+    Ok(grouped(&opening, Spread { function: opening.name, ..Spread::default() }))
 }
 
-impl Operator for Spread {
-    fn push(&mut self, item: Value, _: Option<Value>, _: &mut Outlet) -> Result<()> {
-        self.cells.push(item)
+/// One of the fields in [`PIVOT_CELL`].
+fn field(cells: &List, at: usize) -> TableColumn {
+    column(cells, &PIVOT_CELL[at].into())
+}
+
+impl Grouper for Spread {
+    fn grows(&self) -> bool {
+        true
     }
 
-    fn push_all(&mut self, items: &List, _: Option<&List>, _: &mut Outlet) -> Result<()> {
-        self.cells.push_all(items);
+    fn note(&mut self, block: &Block) -> Result<()> {
+        if let (None, Some(order)) = (&self.by, field(&block.rows.slice(0, 1), 0).into_values().first()) {
+            self.by = Some(names(self.function, "by", order)?);
+        }
+        let (known, headings) = &mut self.headings;
+        for heading in field(&block.rows, 2).view().values().filter(|heading| !heading.is_unset()) {
+            heading.check_valid()?;
+            if known.number(&heading)?.1 {
+                let name = heading.to_text()?;
+                if self.by.iter().flatten().any(|key| *key == name) || !headings.insert(name.clone()) {
+                    return Err(twice(self.function, &name));
+                }
+            }
+        }
         Ok(())
     }
 
-    fn finish(self: Box<Self>, _: Outlet) -> Result<Value> {
-        let (function, cells) = (self.function, self.cells.finish()?);
-        let [order, keys, across, values] = PIVOT_CELL.map(|name| column(&cells, &name.into()));
-        let Some(order) = order.view().values().next() else { return Ok(List::new().into()) };
-        let (by, mut groups, mut ticker) =
-            (names(function, "by", &order)?, Keys::default(), Ticker::default());
-        let slots = number(&mut groups, &[keys], cells.len())?;
-        let mut wide = Wide::new(groups.len());
-        for name in &by {
+    fn keys(&mut self) -> (impl Fn(&Block) -> Result<Vec<TableColumn>>, &mut Keys) {
+        (|block: &Block| Ok(vec![field(&block.rows, 1)]), &mut self.groups)
+    }
+
+    fn take(&mut self, block: &Block) -> Result<()> {
+        let slots = number(&mut self.groups, &[field(&block.rows, 1)], block.len())?;
+        self.charge.resize(self.charge.bytes() + size_of_val(&slots[..]))?;
+        self.cells.push((block.rows.clone(), slots));
+        Ok(())
+    }
+
+    fn renew(&mut self) -> Result<List> {
+        let (groups, cells, _charge) =
+            (take(&mut self.groups), take(&mut self.cells), take(&mut self.charge));
+        let Some(by) = self.by.as_ref().filter(|_| groups.len() > 0) else { return Ok(List::new()) };
+        let (mut wide, mut ticker) = (Wide::new(groups.len()), Ticker::default());
+        for name in by {
             for (slot, cell) in wide.column(name)?.iter_mut().enumerate() {
-                *cell = row(function, &groups.key(slot))?.lookup(name).cloned().unwrap_or_default();
+                *cell = row(self.function, &groups.key(slot))?.lookup(name).cloned().unwrap_or_default();
             }
         }
-        let mut headings = Keys::default();
-        for (at, slot) in slots.into_iter().enumerate() {
-            ticker.tick()?;
-            let Some(heading) = across.view().get(at) else { continue };
-            heading.check_valid()?;
-            let name = heading.to_text()?;
-            if headings.number(&heading)?.1 && wide.columns.contains_key(&name) {
-                return Err(twice(function, &name));
+        self.headings.1.iter().try_for_each(|name| wide.column(name).map(drop))?;
+        for (cells, slots) in cells {
+            let [across, values] = [2, 3].map(|at| field(&cells, at));
+            for (at, slot) in slots.into_iter().enumerate() {
+                ticker.tick()?;
+                let Some(heading) = across.view().get(at) else { continue };
+                wide.column(&heading.to_text()?)?[slot] = values.view().get(at).unwrap_or_default();
             }
-            wide.column(&name)?[slot] = values.view().get(at).unwrap_or_default();
         }
         let (names, columns) = wide.finish();
-        Ok(List::from_table(Shape::intern(names), columns, groups.len()).into())
+        Ok(List::from_table(Shape::intern(names), columns, groups.len()))
     }
 }
 

@@ -1,22 +1,25 @@
 //! `tbl::sort_by`.
 
+use std::rc::Rc;
+
 use super::Opened;
 use super::census::Census;
 use super::names::{bad_argument, check_rows, column, names};
 use crate::budget::Charge;
 use crate::table::order::{Order, check_key};
 use crate::table::sort::{order_by_columns, sort_polling};
-use crate::table::{Items, KeyColumns, Opening, Operator, Outlet};
-use crate::{List, Result, Str, TableColumn, Value};
+use crate::table::spill::{Block, Rule, Sorted, Taker, taking};
+use crate::table::{KeyColumns, Opening, Outlet};
+use crate::{Chunks, Halt, List, Result, Str, TableColumn, Value};
 
-struct SortBy {
+/// A sort by names.
+struct ByNames {
     function: &'static str,
-    /// Each name, and whether it descends. `None` for a closure.
-    order: Option<Vec<(Str, bool)>>,
-    rows: Items,
-    keys: Items,
+    names: Rc<[Str]>,
+    sorted: Sorted,
     census: Census,
-    threads: usize,
+    /// The first row that is no dict. It waits for the end, so that it loses to the same halts wherever blocks end.
+    fault: Option<Halt>,
 }
 
 pub(crate) fn sort_by(opening: Opening) -> Opened {
@@ -30,20 +33,24 @@ pub(crate) fn sort_by(opening: Opening) -> Opened {
             direction,
         )),
     };
-    let order: Option<Vec<_>> = match arg {
-        Value::Unset | Value::Closure(_) => None,
-        Value::Dict(order) | Value::Ordered(order) => {
-            Some(order.iter().map(direction).collect::<Result<_>>()?)
+    let (names, descends): (Vec<_>, Vec<_>) = match arg {
+        Value::Unset | Value::Closure(_) => {
+            return Ok(taking(Sorted::new(&opening, Rule::Table(Rc::new([])))));
         }
-        _ => Some(names(function, "order", arg)?.into_iter().map(|name| (name, false)).collect()),
+        Value::Dict(order) | Value::Ordered(order) => order.iter().map(direction).collect::<Result<_>>()?,
+        _ => names(function, "order", arg)?.into_iter().map(|name| (name, false)).collect(),
     };
-    let census = Census::new(&opening, order.iter().flatten().map(|(name, _)| name));
-    let (rows, keys) = Default::default();
-    Ok(Box::new(SortBy { function, order, rows, keys, census, threads: opening.context.threads() }))
+    let (census, sorted) =
+        (Census::new(&opening, &names), Sorted::new(&opening, Rule::Table(descends.into())));
+    Ok(taking(ByNames { function, names: names.into(), sorted, census, fault: None }))
 }
 
 /// The positions of `len` rows in the order of some columns, each of which may descend. Absent cells come last.
-pub(super) fn sorted(parts: &[(TableColumn, bool)], len: usize, threads: usize) -> Result<Vec<usize>> {
+pub(in crate::table) fn sorted(
+    parts: &[(TableColumn, bool)],
+    len: usize,
+    threads: usize,
+) -> Result<Vec<usize>> {
     let parts = parts.iter().map(|(part, descends)| (part.view(), *descends));
     let parts: Vec<_> = parts.filter(|(part, _)| !part.is_blank()).collect();
     if !parts.is_empty() && parts.iter().all(|(part, _)| KeyColumns::is_plain(part)) {
@@ -64,7 +71,7 @@ pub(super) fn sorted(parts: &[(TableColumn, bool)], len: usize, threads: usize) 
 }
 
 /// The keys of a closure as columns: one for each part of tuples of one length, or of dicts with the same fields.
-fn parts(keys: &List) -> Vec<TableColumn> {
+pub(in crate::table) fn key_parts(keys: &List) -> Vec<TableColumn> {
     let alike = |first: &Value| {
         keys.iter().all(|key| match (&key, first) {
             (Value::Tuple(key), Value::Tuple(first)) => key.len() == first.len(),
@@ -83,40 +90,15 @@ fn parts(keys: &List) -> Vec<TableColumn> {
     }
 }
 
-impl Operator for SortBy {
-    fn push(&mut self, item: Value, key: Option<Value>, _: &mut Outlet) -> Result<()> {
-        if self.order.is_none() {
-            self.keys.push(key.unwrap_or_else(|| item.clone()))?;
-        }
-        self.rows.push(item)
+impl Taker for ByNames {
+    fn take(&mut self, block: Block, out: &mut Outlet) -> Result<()> {
+        self.fault = self.fault.take().or_else(|| check_rows(self.function, &block.rows).err());
+        self.census.note(&block.rows);
+        if self.fault.is_some() { Ok(()) } else { self.sorted.take(block.by(self.names.clone()), out) }
     }
 
-    fn push_all(&mut self, items: &List, keys: Option<&List>, _: &mut Outlet) -> Result<()> {
-        if self.order.is_none() {
-            self.keys.push_all(keys.unwrap_or(items));
-        }
-        self.rows.push_all(items);
-        Ok(())
-    }
-
-    fn wants_tables(&self) -> bool {
-        true
-    }
-
-    fn finish(mut self: Box<Self>, _: Outlet) -> Result<Value> {
-        let rows = self.rows.finish()?;
-        let parts: Vec<_> = match &self.order {
-            Some(order) => {
-                check_rows(self.function, &rows)?;
-                self.census.note(&rows);
-                self.census.check()?;
-                order.iter().map(|(name, descends)| (column(&rows, name), *descends)).collect()
-            }
-            None => parts(&self.keys.finish()?).into_iter().map(|part| (part, false)).collect(),
-        };
-        let (positions, mut all) = (sorted(&parts, rows.len(), self.threads)?, Items::default());
-        all.push_all(&rows);
-        drop((rows, parts));
-        all.gather(&positions, self.threads).map(Value::List)
+    fn end(self: Box<Self>) -> Result<Box<dyn Chunks>> {
+        self.fault.map_or_else(|| self.census.check(), Err)?;
+        Box::new(self.sorted).end()
     }
 }

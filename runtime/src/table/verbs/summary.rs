@@ -2,13 +2,14 @@
 
 use super::Opened;
 use super::aggregate::Aggregate;
-use super::blocks::{Reducer, in_blocks};
+use super::blocks::{LONGEST, Reducer, in_blocks};
 use super::census::Census;
-use super::names::{Source, bad_argument, check_distinct, number, row, twice};
+use super::names::{Source, bad_argument, check_distinct, check_rows, number, row, twice};
 use super::pivot::{PIVOT_CELL, PIVOT_VALUE, Wide};
 use super::tally::Tally;
-use crate::budget::Ticker;
+use crate::budget::{self, Ticker};
 use crate::table::keys::Keys;
+use crate::table::spill::{Block, Grouper, grouped};
 use crate::table::{Opening, Operator, Outlet};
 use crate::{Dict, List, Result, Shape, Str, TableColumn, Value};
 
@@ -53,7 +54,58 @@ fn open(opening: &Opening, across: Option<&Value>, all: &Dict) -> Opened {
     let sources =
         [&by].into_iter().chain(&across).chain(aggregates.iter().flat_map(|(_, sources, _)| sources));
     let census = Census::new(opening, sources.flat_map(Source::names));
-    in_blocks(function, Summary { function, by, across, aggregates, keys: Keys::default(), census })
+    let is_one_group = across.is_none() && matches!(&by, Source::Named(names) if names.is_empty());
+    let summary = Summary { function, by, across, aggregates, keys: Keys::default(), census };
+    if opening.disk.is_none() || is_one_group {
+        in_blocks(function, summary)
+    } else {
+        Ok(grouped(opening, summary))
+    }
+}
+
+/// Under a limit this low, `agg::distinct` keeps its rows, so that they can go to disk. Above it, that would more often
+/// cost memory than save any.
+const TIGHT_LIMIT: usize = 1 << 30;
+
+impl Grouper for Summary {
+    fn grows(&self) -> bool {
+        self.aggregates.iter().any(|(.., tally)| tally.grows(budget::limit() <= TIGHT_LIMIT))
+    }
+
+    fn note(&mut self, block: &Block) -> Result<()> {
+        check_rows(self.function, &block.rows).map(|()| self.census.note(&block.rows))
+    }
+
+    fn keys(&mut self) -> (impl Fn(&Block) -> Result<Vec<TableColumn>>, &mut Keys) {
+        let sources = || [&self.by].into_iter().chain(&self.across);
+        let parts_of = move |block: &Block| {
+            Ok(sources().flat_map(|by| by.read(&block.rows, block.keys.as_ref())).collect())
+        };
+        (parts_of, &mut self.keys)
+    }
+
+    fn take(&mut self, block: &Block) -> Result<()> {
+        (0..block.len()).step_by(LONGEST).try_for_each(|start| {
+            let block = block.slice(start, start + LONGEST);
+            budget::poll().and_then(|()| Reducer::take(self, &block.rows, block.keys.as_ref()))
+        })
+    }
+
+    fn renew(&mut self) -> Result<List> {
+        let fresh = |(name, sources, tally): &(Str, Vec<Source>, Tally)| {
+            (name.clone(), sources.clone(), tally.fresh())
+        };
+        let fresh = Summary {
+            function: self.function,
+            by: self.by.clone(),
+            across: self.across.clone(),
+            aggregates: self.aggregates.iter().map(fresh).collect(),
+            keys: Keys::default(),
+            census: self.census.clone(),
+        };
+        let groups = std::mem::replace(self, fresh).finish()?;
+        Ok(if let Value::List(groups) = groups { groups } else { List::new() })
+    }
 }
 
 impl Reducer for Summary {

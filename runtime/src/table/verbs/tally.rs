@@ -110,6 +110,16 @@ impl Tally {
         Tally { function, measure, state, fault: None, charge: Charge::default() }
     }
 
+    /// The same aggregate, of no group yet.
+    pub(super) fn fresh(&self) -> Tally {
+        Tally::new(self.function.clone(), self.measure)
+    }
+
+    /// Whether a group's state grows with its rows. That of `agg::distinct` only `may`.
+    pub(super) fn grows(&self, may: bool) -> bool {
+        matches!(self.state, State::Kept(..)) || may && matches!(self.state, State::Distinct(..))
+    }
+
     fn grow(&mut self, groups: usize) -> Result<()> {
         fn grow<T: Clone + Default>(all: &mut Vec<T>, groups: usize, charge: &mut Charge) -> Result<()> {
             charge.resize(groups * size_of::<T>()).map(|()| all.resize(groups, T::default()))
