@@ -11,7 +11,7 @@ use rill_runtime::kernel::Context;
 
 use super::lower;
 use super::processor::is_skylake;
-use crate::mir::Kernel;
+use crate::mir::{Kernel, Stmt, Strip, walk};
 
 /// Takes the context, the inputs and room for the results, and gives zero or an exit.
 pub(super) type Entry = unsafe extern "C" fn(&mut Context<'_>, *const u64, *mut u64) -> u64;
@@ -93,13 +93,39 @@ impl Backend {
             .map(|signature| module.declare_anonymous_function(signature).map_err(|error| error.to_string()));
         let ids = ids.collect::<Result<Vec<_>, _>>()?;
         let (mut listing, mut sizes, mut largest_frame) = (Listing::default(), Vec::new(), 0);
+        let mut wide = Vec::new();
         for (at, signature) in signatures.into_iter().enumerate() {
             self.context.clear();
             self.context.func.signature = signature;
             self.context.set_disasm(listed);
             let callees: Vec<_> =
                 ids.iter().map(|id| module.declare_func_in_func(*id, &mut self.context.func)).collect();
-            lower::lower(&kernel.functions[at], at == 0, &callees, &target, &mut self.context.func);
+            let mut strips = Vec::new();
+            walk(&kernel.functions[at].body, &mut |stmt| {
+                strips.extend(if let Stmt::Strip { strip, .. } = stmt { Some(&**strip) } else { None })
+            });
+            let mut assembled = Vec::new();
+            for strip in strips {
+                let (code, array_bytes) = assemble(strip)?;
+                let id = module
+                    .declare_anonymous_function(&lower::strip_signature())
+                    .map_err(|error| error.to_string())?;
+                module.define_function_bytes(id, 64, &code, &[]).map_err(|error| error.to_string())?;
+                wide.push((id, code.len()));
+                assembled.push(lower::Assembled {
+                    strip,
+                    code: module.declare_func_in_func(id, &mut self.context.func),
+                    array_bytes,
+                });
+            }
+            lower::lower(
+                &kernel.functions[at],
+                at == 0,
+                &callees,
+                &assembled,
+                &target,
+                &mut self.context.func,
+            );
             if listed {
                 listing.clif += &self.context.func.display().to_string();
             }
@@ -110,7 +136,8 @@ impl Backend {
             listing.asm.extend(compiled.vcode.as_deref());
         }
         module.finalize_definitions().map_err(|error| error.to_string())?;
-        code.functions = ids.iter().map(|id| module.get_finalized_function(*id)).zip(sizes).collect();
+        let all = ids.into_iter().zip(sizes).chain(wide);
+        code.functions = all.map(|(id, size)| (module.get_finalized_function(id), size)).collect();
         code.largest_frame = largest_frame;
         Ok((code, listing))
     }
@@ -133,6 +160,16 @@ fn define(
     };
     module.define_function_bytes(id, alignment, &code, &relocations).map_err(|error| error.to_string())?;
     Ok(code.len())
+}
+
+#[cfg(target_arch = "x86_64")]
+fn assemble(strip: &Strip) -> Result<(Vec<u8>, u32), String> {
+    Ok(super::wide::assemble(strip))
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn assemble(_: &Strip) -> Result<(Vec<u8>, u32), String> {
+    Err("this processor has no wide vectors".into())
 }
 
 /// The code in a faster layout, and the alignment that this needs.

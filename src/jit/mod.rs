@@ -19,6 +19,8 @@ mod run;
 mod site;
 #[cfg(test)]
 mod tests;
+#[cfg(target_arch = "x86_64")]
+mod wide;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};

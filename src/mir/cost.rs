@@ -24,6 +24,7 @@ fn of_stmt(stmt: &Stmt) -> u64 {
         }
         Stmt::Loop(body) => cost(body).saturating_mul(UNKNOWN_ROUNDS),
         Stmt::Helper { cold: false, .. } => 20,
+        Stmt::Strip { strip, .. } => cost(&strip.element.body).saturating_mul(UNKNOWN_ROUNDS),
         Stmt::Call { .. } => 20 * UNKNOWN_ROUNDS,
         _ => 0,
     }

@@ -15,6 +15,7 @@ pub(crate) mod eval;
 pub(crate) mod passes;
 mod print;
 mod range;
+mod strip;
 #[cfg(test)]
 mod tests;
 mod verify;
@@ -28,11 +29,15 @@ pub(crate) use effort::effort;
 pub(crate) use range::{CONVERTIBLE, EXACT, MAX_LEN, Range};
 use rill_runtime::elementary::Elementary;
 use rill_runtime::kernel::{Helper, Word};
+pub(crate) use strip::Strip;
 pub(crate) use verify::verify;
 pub(crate) use visit::{any, depth, ends, has_check, has_loop, overwrites, size, var_uses, walk};
 
 /// Whether this is a build for testing, which verifies each pass and panics where a release would interpret the loop.
 pub(crate) const IS_CHECKED: bool = cfg!(any(debug_assertions, feature = "fuzzing"));
+
+/// The size of an [`Op::Scratch`].
+pub(crate) const SCRATCH_WORDS: usize = 128;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Reg(pub u32);
@@ -125,6 +130,12 @@ pub(crate) enum Stmt {
         args: Vec<Reg>,
         results: Vec<Reg>,
     },
+    /// Runs a number of a loop's elements in wide vectors.
+    Strip {
+        strip: Box<Strip>,
+        args: Vec<Reg>,
+        results: Vec<Reg>,
+    },
     Return(Vec<Reg>),
     /// Says that its block is seldom run.
     Rare,
@@ -176,6 +187,8 @@ pub(crate) enum Op {
     Input(u32),
     /// The address of the run's `Context`.
     Context,
+    /// The address of the entry's buffer with this number. Its words count as fresh each time that this runs.
+    Scratch(u8),
     Get(Var),
     Unary(Unary, Reg),
     Binary(Binary, Reg, Reg),

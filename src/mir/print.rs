@@ -9,14 +9,19 @@ use super::{Address, Binary, Claim, Cond, Function, Kernel, Op, Reg, Scalar, Stm
 impl Display for Kernel {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         for (index, function) in self.functions.iter().enumerate() {
-            let mut printer = Printer { function, names: HashMap::default(), counts: [0; 4] };
-            let params: Vec<_> = function.params.iter().map(|reg| printer.typed(*reg)).collect();
-            writeln!(out, "fn f{index}({}) {{", params.join(", "))?;
-            printer.block(out, &function.body, 1)?;
-            writeln!(out, "}}")?;
+            print(out, &format!("fn f{index}"), function, 0)?;
         }
         Ok(())
     }
+}
+
+fn print(out: &mut Formatter<'_>, name: &str, function: &Function, depth: usize) -> fmt::Result {
+    let (mut printer, indent) =
+        (Printer { function, names: HashMap::default(), counts: [0; 4] }, "  ".repeat(depth));
+    let params: Vec<_> = function.params.iter().map(|reg| printer.typed(*reg)).collect();
+    writeln!(out, "{indent}{name}({}) {{", params.join(", "))?;
+    printer.block(out, &function.body, depth + 1)?;
+    writeln!(out, "{indent}}}")
 }
 
 /// Names things in order of appearance, so the text doesn't depend on attempts that inference threw away.
@@ -66,6 +71,7 @@ impl Printer<'_> {
             Op::Bool(value) => value.to_string(),
             Op::Input(index) => format!("input {index}"),
             Op::Context => "context".into(),
+            Op::Scratch(number) => format!("scratch {number}"),
             Op::Get(var) => self.var(var),
             Op::Unary(op, a) => format!("{op:?} {}", self.reg(a)).to_lowercase(),
             Op::Binary(op, a, b) => {
@@ -158,6 +164,10 @@ impl Printer<'_> {
             Stmt::Call { function, args, results } => {
                 format!("({}) = f{function}({})", self.regs(results), self.regs(args))
             }
+            Stmt::Strip { strip, args, results } => {
+                format!("({}) = strip{:?}({})", self.regs(results), strip.totals, self.regs(args))
+                    .to_lowercase()
+            }
             Stmt::Return(regs) => format!("return {}", self.regs(regs)),
         })
     }
@@ -167,6 +177,9 @@ impl Printer<'_> {
         for stmt in block {
             let Some(head) = self.head(stmt) else { continue };
             writeln!(out, "{indent}{head}")?;
+            if let Stmt::Strip { strip, .. } = stmt {
+                print(out, "element", &strip.element, depth + 1)?;
+            }
             for (position, inner) in stmt.blocks().enumerate() {
                 if position == 1 && !inner.is_empty() {
                     writeln!(out, "{indent}}} else {{")?;

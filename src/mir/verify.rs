@@ -6,13 +6,15 @@ use rill_runtime::kernel::Word;
 use super::{Binary, Function, Kernel, Label, Op, Reg, Scalar, Stmt, Unary};
 
 pub(crate) fn verify(kernel: &Kernel) -> Result<(), String> {
-    kernel.functions.iter().try_for_each(|function| {
-        let mut state = vec![State::Unassigned; function.regs.len()];
-        function.params.iter().for_each(|reg| state[reg.0 as usize] = State::Visible);
-        let (definitions, rests_on_check) = (function.definitions(), vec![false; function.regs.len()]);
-        Verifier { kernel, function, definitions, state, rests_on_check, labels: Vec::new() }
-            .block(&function.body)
-    })
+    kernel.functions.iter().try_for_each(|function| verify_function(kernel, function))
+}
+
+fn verify_function(kernel: &Kernel, function: &Function) -> Result<(), String> {
+    let mut state = vec![State::Unassigned; function.regs.len()];
+    function.params.iter().for_each(|reg| state[reg.0 as usize] = State::Visible);
+    let (definitions, rests_on_check) = (function.definitions(), vec![false; function.regs.len()]);
+    Verifier { kernel, function, definitions, state, rests_on_check, labels: Vec::new() }
+        .block(&function.body)
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -66,6 +68,7 @@ impl Verifier<'_> {
         let depth = self.labels.len();
         match stmt {
             Stmt::Labelled(label, _) => self.labels.push(*label),
+            Stmt::Strip { strip, .. } => verify_function(self.kernel, &strip.element)?,
             Stmt::Leave(label) if !self.labels.contains(label) => return fault("no such label"),
             _ => {}
         }
@@ -128,6 +131,12 @@ impl Verifier<'_> {
                     params.eq(self.types(args)) && callee.results == self.types(results)
                 })
             }
+            Stmt::Strip { strip, args, results } => {
+                let Function { params, results: totals, .. } = &strip.element;
+                let wanted =
+                    params.iter().map(|reg| strip.element.type_of(*reg)).chain(totals.iter().copied());
+                strip.is_well_formed() && wanted.eq(self.types(args)) && *totals == self.types(results)
+            }
             Stmt::Return(regs) => self.function.results == self.types(regs),
             _ => true,
         }
@@ -145,6 +154,7 @@ impl Verifier<'_> {
             Op::Load(_, proof) => ty(proof) == Proof && result != Bool,
             Op::LoadByte(_, proof) => ty(proof) == Proof && result == Int,
             Op::Int(_) | Op::Context => result == Int,
+            Op::Scratch(_) => result == Int && self.function.params.is_empty(),
             Op::Float(_) => result == Float,
             Op::Bool(_) => result == Bool,
             Op::Input(_) | Op::Peek(_) => result != Bool,

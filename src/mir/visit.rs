@@ -17,7 +17,7 @@ impl Op {
     pub fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
         match self {
             Op::Int(_) | Op::Float(_) | Op::Bool(_) | Op::Input(_) | Op::Context | Op::Get(_) => {}
-            Op::Reached | Op::Proven => {}
+            Op::Reached | Op::Proven | Op::Scratch(_) => {}
             Op::Unary(_, a) | Op::Math1(_, a) | Op::Elementary(_, a) | Op::Lane(a, _) => visit(a),
             Op::Binary(_, a, b)
             | Op::Compare(_, a, b)
@@ -70,7 +70,10 @@ impl Stmt {
                 visit(value);
             }
             Stmt::For(each) => [&mut each.start, &mut each.end].into_iter().for_each(visit),
-            Stmt::Helper { args, .. } | Stmt::Call { args, .. } | Stmt::Return(args) => {
+            Stmt::Helper { args, .. }
+            | Stmt::Call { args, .. }
+            | Stmt::Strip { args, .. }
+            | Stmt::Return(args) => {
                 args.iter_mut().for_each(visit);
             }
             Stmt::Exit(_)
@@ -92,7 +95,10 @@ impl Stmt {
                 visit(*value);
             }
             Stmt::For(each) => [each.start, each.end].into_iter().for_each(visit),
-            Stmt::Helper { args, .. } | Stmt::Call { args, .. } | Stmt::Return(args) => {
+            Stmt::Helper { args, .. }
+            | Stmt::Call { args, .. }
+            | Stmt::Strip { args, .. }
+            | Stmt::Return(args) => {
                 args.iter().copied().for_each(visit);
             }
             Stmt::Exit(_)
@@ -114,7 +120,9 @@ impl Stmt {
         match self {
             Stmt::Let(reg, _) | Stmt::Guard { proof: reg, .. } => std::slice::from_ref(reg),
             Stmt::For(each) => std::slice::from_ref(&each.index),
-            Stmt::Helper { results, .. } | Stmt::Call { results, .. } => results,
+            Stmt::Helper { results, .. } | Stmt::Call { results, .. } | Stmt::Strip { results, .. } => {
+                results
+            }
             _ => &[],
         }
     }
@@ -123,7 +131,9 @@ impl Stmt {
         match self {
             Stmt::Let(reg, _) | Stmt::Guard { proof: reg, .. } => std::slice::from_mut(reg),
             Stmt::For(each) => std::slice::from_mut(&mut each.index),
-            Stmt::Helper { results, .. } | Stmt::Call { results, .. } => results,
+            Stmt::Helper { results, .. } | Stmt::Call { results, .. } | Stmt::Strip { results, .. } => {
+                results
+            }
             _ => &mut [],
         }
     }
@@ -190,7 +200,7 @@ pub(crate) fn any(block: &[Stmt], test: &impl Fn(&Stmt) -> bool) -> bool {
 }
 
 pub(crate) fn has_loop(block: &[Stmt]) -> bool {
-    any(block, &|stmt| matches!(stmt, Stmt::For(_) | Stmt::Loop(_) | Stmt::Call { .. }))
+    any(block, &|stmt| matches!(stmt, Stmt::For(_) | Stmt::Loop(_) | Stmt::Call { .. } | Stmt::Strip { .. }))
 }
 
 /// Whether getting past the block says anything, so that a `Reached` after it can't come before it.
@@ -207,6 +217,7 @@ pub(crate) fn has_check(block: &[Stmt]) -> bool {
 pub(crate) fn overwrites(block: &[Stmt]) -> bool {
     any(block, &|stmt| match stmt {
         Stmt::Helper { helper, .. } => helper.signature().changes_memory,
+        Stmt::Strip { strip, .. } => overwrites(&strip.element.body),
         other => matches!(other, Stmt::Overwrite(..)),
     })
 }

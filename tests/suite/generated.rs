@@ -22,6 +22,12 @@ fn the_engines_agree_on_generated_scripts() {
 }
 
 #[test]
+fn the_engines_agree_on_loops_over_rows() {
+    let tally = agree((0..200).map(generator::seeded_rows));
+    assert!(tally.share_compiled() > 0.9 && tally.share_halted() < 0.25, "{tally}");
+}
+
+#[test]
 fn any_bytes_give_a_script() {
     for bytes in (0..=255).flat_map(|byte| [vec![byte; 3], vec![byte; 2000]]) {
         let script = generator::script(&bytes);

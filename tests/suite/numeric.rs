@@ -53,3 +53,76 @@ fn the_top_one_is_the_first_of_the_largest() {
         }
     }
 }
+
+#[test]
+fn a_strip_has_the_bits_of_each_operation() {
+    let pairs = format!(
+        "{FLOATS} => $edges\n$edges -> seq(|a| {{ $edges -> seq({{ $a }}) }}) -> vec::flatten => $xs
+        $edges -> seq({{ $edges }}) -> vec::flatten => $ys\nrange(0, $xs.len)"
+    );
+    for body in [
+        "$x * $y - $x",
+        "math::min($x, $y)",
+        "math::max($x, $y)",
+        "math::clamp($x, -1, 2)",
+        "math::round($x) + math::floor($y) - math::trunc($x * $y)",
+        "-math::sqrt(math::abs($x))",
+        "($x < $y || $x == 1) ? $x ! (($x != $y && $y <= 7) ? 0 ! $y)",
+        "($y == 0) ? 1 ! ($x / $y)",
+        "$x / $y",
+        "math::exp($x) + math::log($y)",
+        "math::sin($x) * math::cos($y) + math::erf($x)",
+    ] {
+        for end in ["", "-> stat::max", "-> take(150) -> stat::min", "-> stat::sum"] {
+            agree(&format!("{pairs} -> seq({{ $xs[$] => $x\n$ys[$] => $y\n{body} }}) {end}"));
+        }
+    }
+}
+
+#[test]
+fn a_strip_computes_with_large_whole_numbers() {
+    for body in [
+        "$ * $",
+        "($ - 20) * 94906265 * (7 - $)",
+        "math::abs($ * $ * $ - 999) * 4294967297",
+        "math::max($ * $ - 99, -$)",
+    ] {
+        agree(&format!("range(0, 50) -> seq({{ {body} }})"));
+    }
+    agree("range(9007199254740900, 9007199254740990) -> seq({ $ / 3 - ($ - 9007199254740950) })");
+}
+
+#[test]
+fn a_strip_with_more_values_than_registers_keeps_them_all() {
+    let captures: String = (0..24).map(|at| format!("$xs[$ + {at}] * {at}.5 + $k => $v{at}\n")).collect();
+    let product = (0..24).map(|at| format!("$v{at} * $v{}", 23 - at)).collect::<Vec<_>>().join(" - ");
+    agree(&format!(
+        "range(0, 70) -> seq({{ $ / 7 }}) => $xs\n[0.5, 1] -> seq(|k| {{ range(0, 41) -> seq({{\n{captures}{product} }}) }})"
+    ));
+    for lists in [7, 11, 12] {
+        let made: String =
+            (0..lists).map(|at| format!("range(0, 30) -> seq({{ $ / {} }}) => $v{at}\n", at + 2)).collect();
+        let sum = (1..lists).map(|at| format!("$v{at}[$]")).collect::<Vec<_>>().join(" + ");
+        agree(&format!("{made}range(0, 30) -> seq({{ {sum} }})"));
+    }
+}
+
+#[test]
+fn an_update_in_place_sees_its_earlier_elements() {
+    for read in ["$i", "$i + $k", "$i + 6 - $k", "$k * 5", "$i + 5"] {
+        agree(&format!(
+            "range(0, 7) -> seq(|k| {{
+            range(0, 30) -> fold(range(0, 40) -> seq({{ $ / 3 }}), |i| (vec::set($@, $i + 6, $@[{read}] * 0.5 + 1)))
+            }})"
+        ));
+    }
+}
+
+#[test]
+fn a_long_loop_is_cut_into_segments_and_blocks() {
+    agree("range(0, 40000) -> filter({ $ * $ % 8 == 1 }) -> .len");
+    agree("range(0, 40000) -> seq({ ($ < 16385) ? ($ / 3) ! ($ * 1.5) }) -> slice<16380:16390>");
+    agree("range(0, 300) -> acc(1, { $@ * 75 % 65537 }) -> seq({ math::exp(math::sin($) * math::log($)) })");
+    agree("range(0, 300) -> fold(0.5, { math::cos($@) + math::sin($) })");
+    agree("range(0, 300) -> seq({ math::exp(1 / ($ - 200)) })");
+}

@@ -41,6 +41,13 @@ helpers! {
         }
     }
 
+    /// Applies the function with this number to a short block. `target` is room for the results, in another buffer.
+    Elementary [brief] fn(_, function: usize, xs: &[f64], target: *mut u64) -> () {
+        // SAFETY: by the contract.
+        let results = unsafe { slice::from_raw_parts_mut(target.cast(), xs.len()) };
+        crate::elementary::Elementary::ALL[function].of_block(xs, results);
+    }
+
     Remainder [brief] fn(_, x: f64, y: f64) -> f64 {
         x % y
     }

@@ -56,6 +56,13 @@ pub(super) fn rearrange(code: &[u8], relocations: &mut [u32], clear_of_boundarie
     Some(code)
 }
 
+/// Fills the code up to `len` with instructions that do nothing.
+pub(super) fn pad(code: &mut Vec<u8>, len: usize) {
+    while code.len() < len {
+        code.extend(NOPS[(len - code.len()).min(NOPS.len()) - 1]);
+    }
+}
+
 /// A jump back makes an innermost loop if no other one, and no return, lies between. Cold blocks come after the return.
 fn innermost_loops(instructions: &[Instruction]) -> Vec<bool> {
     let (mut heads, mut earliest) = (vec![false; instructions.len()], 0);
@@ -138,9 +145,7 @@ impl Layout<'_> {
     fn write(&self) -> Option<Vec<u8>> {
         let (mut code, constants) = (Vec::with_capacity(self.old.len()), *self.places.last()?);
         for (at, instruction) in self.instructions.iter().enumerate() {
-            while code.len() < self.places[at] {
-                code.extend(NOPS[(self.places[at] - code.len()).min(NOPS.len()) - 1]);
-            }
+            pad(&mut code, self.places[at]);
             let distance = |to| i32::try_from(self.distance(at, to)).ok().map(i32::to_le_bytes);
             match instruction.kind {
                 Kind::Jump { condition, to } if self.long[at] => {

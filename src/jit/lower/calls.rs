@@ -1,18 +1,20 @@
 //! The calling conventions: into the runtime, between a kernel's functions, and back to the caller.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{
-    self, AbiParam, InstBuilder, MemFlagsData, Signature, StackSlotData, StackSlotKind, Value, types,
-};
+use cranelift_codegen::ir::{self, AbiParam, InstBuilder, MemFlagsData, Signature, Value, types};
 use cranelift_codegen::isa::{CallConv, TargetIsa};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rill_runtime::kernel::{Helper, offsets};
 
 use super::{Lowering, machine_type};
-use crate::mir::{Exit, Reg, Scalar};
+use crate::mir::{Exit, Reg, Scalar, Strip};
 
 fn words_signature(convention: CallConv, count: usize) -> Signature {
     Signature { params: vec![AbiParam::new(types::I64); count], ..Signature::new(convention) }
+}
+
+pub(in crate::jit) fn strip_signature() -> Signature {
+    words_signature(CallConv::SystemV, 1)
 }
 
 /// Builds a function that calls a helper and keeps every register. An ordinary call, however rare, would make the
@@ -58,7 +60,7 @@ impl Lowering<'_> {
     ) -> Vec<Value> {
         let array = helper.signature().array(args.len(), results.len());
         let bytes = 8 * array.words() as u32;
-        let slot = self.b.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, bytes, 3));
+        let slot = self.slot(bytes);
         for (position, arg) in args.iter().enumerate() {
             self.b.ins().stack_store(types::I64, *arg, slot, 8 * array.argument(position) as i32);
         }
@@ -82,6 +84,32 @@ impl Lowering<'_> {
                 self.b.ins().stack_load(types::I64, *ty, slot, 8 * array.result(position) as i32)
             })
             .collect()
+    }
+
+    pub(super) fn strip(&mut self, strip: &Strip, args: &[Reg], results: &[Reg]) {
+        let own =
+            self.strips.iter().find(|own| std::ptr::eq(own.strip, strip)).expect("each strip was assembled");
+        let bytes = self.strips.iter().map(|own| own.array_bytes).max().unwrap_or(0);
+        let slot = self.strip_array.unwrap_or_else(|| self.slot(bytes));
+        self.strip_array = Some(slot);
+        for (at, arg) in (0..).zip(args) {
+            let mut value = self.value(*arg);
+            if self.function.type_of(*arg) == Scalar::Bool {
+                value = self.b.ins().bmask(types::I64, value);
+            }
+            self.b.ins().stack_store(types::I64, value, slot, 8 * at);
+        }
+        let array = self.b.ins().stack_addr(types::I64, slot, 0);
+        self.b.ins().call(own.code, &[array]);
+        for (at, result) in (strip.element.params.len() as i32..).zip(results) {
+            let value = self.b.ins().stack_load(
+                types::I64,
+                machine_type(self.function.type_of(*result)),
+                slot,
+                8 * at,
+            );
+            self.define(*result, value);
+        }
     }
 
     pub(super) fn call_math(&mut self, address: usize, args: &[Reg]) -> Value {

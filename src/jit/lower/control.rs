@@ -77,6 +77,7 @@ impl Lowering<'_> {
             }
             Stmt::Helper { helper, args, results, cold } => self.helper(*helper, args, results, *cold),
             Stmt::Call { function, args, results } => self.call(*function, args, results),
+            Stmt::Strip { strip, args, results } => self.strip(strip, args, results),
             Stmt::Return(regs) => {
                 self.give(regs);
                 return false;
@@ -169,7 +170,7 @@ impl Lowering<'_> {
             self.b.switch_to_block(polled);
         }
         let next = if polls && !has_loop(&each.body) {
-            self.strip(each, first, end)
+            self.between_polls(each, first, end)
         } else {
             self.round(each, first)
         };
@@ -187,7 +188,7 @@ impl Lowering<'_> {
     }
 
     /// Runs the rounds between two polls.
-    fn strip(&mut self, each: &For, first: Value, end: Value) -> Option<Value> {
+    fn between_polls(&mut self, each: &For, first: Value, end: Value) -> Option<Value> {
         if ends(&each.body) {
             return self.round(each, first);
         }

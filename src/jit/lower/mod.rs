@@ -12,9 +12,9 @@ use cranelift_codegen::isa::{CallConv, TargetIsa};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use rill_runtime::kernel::offsets;
 
-pub(super) use calls::cold_caller;
+pub(super) use calls::{cold_caller, strip_signature};
 
-use crate::mir::{Exit, Function, Op, Reg, Scalar};
+use crate::mir::{Exit, Function, Op, Reg, Scalar, Strip};
 
 /// What the functions of one kernel share.
 pub(super) struct Target<'a> {
@@ -22,6 +22,13 @@ pub(super) struct Target<'a> {
     /// The address of the function that [`cold_caller`] builds.
     pub cold_caller: usize,
     pub is_skylake: bool,
+}
+
+/// A strip of the function, with its machine code.
+pub(super) struct Assembled<'a> {
+    pub strip: &'a Strip,
+    pub code: ir::FuncRef,
+    pub array_bytes: u32,
 }
 
 struct Lowering<'a> {
@@ -33,6 +40,10 @@ struct Lowering<'a> {
     vars: Vec<Variable>,
     labels: Vec<Option<ir::Block>>,
     callees: &'a [ir::FuncRef],
+    strips: &'a [Assembled<'a>],
+    /// The array that every strip is called with, and the buffers of [`Op::Scratch`] so far.
+    strip_array: Option<ir::StackSlot>,
+    scratch: Vec<ir::StackSlot>,
     context: Value,
     inputs: Value,
     /// The address of the flag to poll.
@@ -73,6 +84,7 @@ pub(super) fn lower(
     function: &Function,
     is_entry: bool,
     callees: &[ir::FuncRef],
+    strips: &[Assembled<'_>],
     target: &Target<'_>,
     out: &mut ir::Function,
 ) {
@@ -100,6 +112,9 @@ pub(super) fn lower(
         vars,
         labels: vec![None; function.labels as usize],
         callees,
+        strips,
+        strip_array: None,
+        scratch: Vec::new(),
         context: params[0],
         inputs: params[1],
         attention,
@@ -156,6 +171,10 @@ impl Lowering<'_> {
 
     fn int(&mut self, value: i64) -> Value {
         self.b.ins().iconst(types::I64, value)
+    }
+
+    fn slot(&mut self, bytes: u32) -> ir::StackSlot {
+        self.b.create_sized_stack_slot(ir::StackSlotData::new(ir::StackSlotKind::ExplicitSlot, bytes, 3))
     }
 
     fn word(&mut self, ty: ir::Type, base: Value, offset: usize) -> Value {

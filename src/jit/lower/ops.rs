@@ -5,7 +5,7 @@ use cranelift_codegen::ir::{self, Endianness, InstBuilder, MemFlagsData, Value, 
 use rill_runtime::kernel::Helper;
 
 use super::{Lowering, machine_type};
-use crate::mir::{Address, Binary, Cond, Op, Reg, Scalar, Unary};
+use crate::mir::{Address, Binary, Cond, Op, Reg, SCRATCH_WORDS, Scalar, Unary};
 
 /// Adding this to a float below 2^51 in size leaves the nearest whole number in the low bits.
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
@@ -39,6 +39,13 @@ impl Lowering<'_> {
             Op::Bool(value) => self.b.ins().iconst(types::I8, i64::from(value)),
             Op::Input(position) => self.word(machine_type(ty), self.inputs, 8 * position as usize),
             Op::Context => self.context,
+            Op::Scratch(number) => {
+                while self.scratch.len() <= number.into() {
+                    let slot = self.slot(8 * SCRATCH_WORDS as u32);
+                    self.scratch.push(slot);
+                }
+                self.b.ins().stack_addr(types::I64, self.scratch[usize::from(number)], 0)
+            }
             Op::Checked(int, _) => self.value(int),
             Op::Reached | Op::Proven | Op::Both(..) => unreachable!("a proof has no value"),
             Op::Get(var) => self.b.use_var(self.vars[var.0 as usize]),

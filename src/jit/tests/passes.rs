@@ -5,7 +5,7 @@ use std::any::Any;
 use super::{instance, without_addresses};
 use crate::Program;
 use crate::jit::Jit;
-use crate::mir::passes;
+use crate::mir::{Strip, passes};
 
 /// The last kernel that `pass` changes, before and after it first does.
 fn change(pass: &str, source: &str) -> String {
@@ -24,7 +24,9 @@ macro_rules! snapshots {
         $(
             #[test]
             fn $name() {
-                insta::assert_snapshot!(stringify!($name), change($pass, $source), $source);
+                if $pass != "widen" || Strip::is_available() {
+                    insta::assert_snapshot!(stringify!($name), change($pass, $source), $source);
+                }
             }
         )*
 
@@ -46,6 +48,8 @@ snapshots! {
     an_index_is_checked_at_both_ends, "bounds": "[0.5, 1.5, 2.5] => $xs\nrange(0, 2) -> fold(0.5, |i| (range(0, 3 - $i) -> fold(0.5, { $@ + $xs[$ + $i] })))",
     a_constant_index_joins_its_address, "fold": "[0.5, 1.5, 2.5] => $xs\nrange(0, 2) -> fold(0.5, { $@ + $xs[$ + 1] })",
     a_list_is_read_as_it_is_filled, "merge": "range(0, 2) -> fold(0.5, { range(0, 50) -> seq({ $ / 3 }) => $xs\n$xs -> stat::sum })",
+    a_function_is_called_for_a_block, "blocks": "range(0, 200) -> fold(0.5, { $@ / 2 + math::exp($ / 99) })",
+    a_row_goes_through_a_strip, "widen": "range(0, 20) -> seq({ $ / 3 }) => $xs\nrange(0, 20) -> seq({ ($ == 0) ? 0.5 ! ($xs[$] - $xs[$ - 1]) })",
     a_group_is_divided_at_once, "vectorise": "range(0, 20) -> seq({ 1 / ($ + 0.5) / 7 }) -> stat::sum",
     a_short_inner_loop_is_written_out, "unroll": "range(0, 3) -> fold(0.5, { range(0, 2) -> fold($@, { $@ * 1.5 + $ }) })",
     a_short_circuit_jumps_to_its_branch, "thread": "[0.5, 1.5] => $xs\nrange(0, 9) -> fold(0.5, { ($ < 2 && $xs[$] > 1) ? math::exp($@) ! $@ })",

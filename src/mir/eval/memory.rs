@@ -8,6 +8,7 @@ use rill_runtime::kernel::{Context, NO_HEADER, PRESENT, offsets};
 use rill_runtime::{Cells, List, ListView, Value, layout};
 
 use super::Lanes;
+use crate::mir::SCRATCH_WORDS;
 
 /// Ranges of addresses, by their starts. Those that overlap are one buffer, and those that only touch aren't.
 #[derive(Default)]
@@ -115,6 +116,7 @@ pub(super) struct Memory<'a, 'c> {
     held: Extents,
     /// For the start of each of its segments, where the last of those ends.
     used: HashMap<usize, usize>,
+    scratch: HashMap<u8, Vec<u64>>,
 }
 
 impl<'a, 'c> Memory<'a, 'c> {
@@ -125,11 +127,21 @@ impl<'a, 'c> Memory<'a, 'c> {
             allocated: Extents::default(),
             held: Extents::default(),
             used: HashMap::default(),
+            scratch: HashMap::default(),
         }
     }
 
     pub fn context_address(&mut self) -> usize {
         std::ptr::from_mut(self.context).expose_provenance()
+    }
+
+    /// The buffer's address. What it held before is wiped out.
+    pub fn scratch(&mut self, number: u8) -> usize {
+        let words = self.scratch.entry(number).or_insert_with(|| vec![0; SCRATCH_WORDS]);
+        words.fill(0x7EAD_DEAD_DEAD_DEAD);
+        let start = words.as_mut_ptr().expose_provenance();
+        self.allocated.add(start..start + 8 * SCRATCH_WORDS);
+        start
     }
 
     fn is_readable(&mut self, place: (usize, usize), bytes: usize) -> bool {

@@ -3,6 +3,7 @@
 
 mod memory;
 mod ops;
+mod strip;
 
 use rill_runtime::kernel::{Context, Helper};
 
@@ -121,13 +122,13 @@ impl<'a> Frame<'a> {
     }
 }
 
-impl<'a> Machine<'a, '_> {
-    fn block(&mut self, frame: &mut Frame<'a>, block: &[Stmt]) -> Result<(), Jump> {
+impl Machine<'_, '_> {
+    fn block(&mut self, frame: &mut Frame<'_>, block: &[Stmt]) -> Result<(), Jump> {
         self.steps = self.steps.checked_sub(block.len() as u64 + 1).ok_or(Jump::GiveUp)?;
         block.iter().try_for_each(|stmt| self.stmt(frame, stmt))
     }
 
-    fn stmt(&mut self, frame: &mut Frame<'a>, stmt: &Stmt) -> Result<(), Jump> {
+    fn stmt(&mut self, frame: &mut Frame<'_>, stmt: &Stmt) -> Result<(), Jump> {
         let fault = |what: String| Jump::Fault(format!("{what}, at {stmt:?}").chars().take(300).collect());
         match stmt {
             Stmt::Let(reg, op) => frame.regs[reg.0 as usize] = self.op(frame, *reg, *op).map_err(fault)?,
@@ -161,16 +162,21 @@ impl<'a> Machine<'a, '_> {
                 let words = self.call(&self.kernel.functions[*function], &frame.words(args))?;
                 frame.define(results, &words);
             }
+            Stmt::Strip { strip, args, results } => {
+                let words = self.strip(strip, &frame.words(args))?;
+                frame.define(results, &words);
+            }
             Stmt::Return(regs) => return Err(Jump::Return(frame.words(regs))),
             Stmt::Guard { .. } | Stmt::Rare | Stmt::Source(_) => {}
         }
         Ok(())
     }
 
-    fn op(&mut self, frame: &Frame<'a>, reg: Reg, op: Op) -> Result<Lanes, String> {
+    fn op(&mut self, frame: &Frame<'_>, reg: Reg, op: Op) -> Result<Lanes, String> {
         let word = match op {
             Op::Input(at) => *self.inputs.get(at as usize).ok_or("there is no such input")?,
             Op::Context => self.memory.context_address() as u64,
+            Op::Scratch(number) => self.memory.scratch(number) as u64,
             Op::Get(var) => return Ok(frame.vars[var.0 as usize]),
             Op::Load(address, _) | Op::Peek(address) => {
                 return self.memory.read(frame.locate(address, 8), frame.bytes(reg));
@@ -181,7 +187,7 @@ impl<'a> Machine<'a, '_> {
         Ok([word, 0])
     }
 
-    fn counted(&mut self, frame: &mut Frame<'a>, each: &For) -> Result<(), Jump> {
+    fn counted(&mut self, frame: &mut Frame<'_>, each: &For) -> Result<(), Jump> {
         let (start, end) = (frame.word(each.start) as i64, frame.word(each.end) as i64);
         if i128::from(end) - i128::from(start) > each.bound.into() {
             return Err(Jump::Fault(format!(
@@ -195,7 +201,7 @@ impl<'a> Machine<'a, '_> {
         })
     }
 
-    fn call(&mut self, function: &'a Function, args: &[u64]) -> Result<Vec<u64>, Jump> {
+    fn call(&mut self, function: &Function, args: &[u64]) -> Result<Vec<u64>, Jump> {
         if self.calls == MOST_CALLS {
             return Err(Jump::GiveUp);
         }
@@ -215,6 +221,9 @@ impl<'a> Machine<'a, '_> {
         if let (Helper::Copy, &[target, source, count @ (1..)]) = (helper, &words[..]) {
             self.memory.check_copy(target as usize, source as usize, (count as usize).saturating_mul(8))?;
             self.steps = self.steps.saturating_sub(count / 8);
+        }
+        if let (Helper::Elementary, &[_, source, count, target]) = (helper, &words[..]) {
+            self.memory.check_copy(target as usize, source as usize, (count as usize).saturating_mul(8))?;
         }
         let mut results = vec![0; results];
         // SAFETY: the verifier checked the call's types, and inference passes what the helper's contract asks for.

@@ -44,6 +44,13 @@ pub(super) fn compute(frame: &Frame<'_>, ty: Scalar, op: Op) -> Result<Lanes, St
     Ok(lanes)
 }
 
+pub(super) fn binary(op: Binary, ty: Scalar, a: u64, b: u64) -> Result<u64, String> {
+    match ty {
+        Scalar::Float => float_binary(op, f64::from_bits(a), f64::from_bits(b)).map(f64::to_bits),
+        _ => int_binary(op, a as i64, b as i64).map(i64::cast_unsigned),
+    }
+}
+
 fn holds<T: PartialOrd>(cond: Cond, a: T, b: T) -> bool {
     match cond {
         Cond::Equal => a == b,

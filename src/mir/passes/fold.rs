@@ -56,7 +56,7 @@ fn fold(block: &mut Block, definitions: &mut [Option<Op>], low_bits: &mut HashMa
     }
 }
 
-fn folded(op: Op, of: &impl Fn(Reg) -> Option<Op>) -> Option<Op> {
+pub(super) fn folded(op: Op, of: &impl Fn(Reg) -> Option<Op>) -> Option<Op> {
     Some(match op {
         Op::Unary(op, a) => match (op, of(a)?) {
             (Unary::ToFloat, Op::Int(x)) => Op::Float(x as f64),

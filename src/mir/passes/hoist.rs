@@ -108,7 +108,7 @@ impl Hoister {
                 Stmt::Let(_, Op::Get(var)) => !self.assigned.contains(var),
                 Stmt::Let(_, Op::Load(..) | Op::LoadByte(..)) => !self.memory_changes,
                 Stmt::Let(_, Op::Reached) => place == Place::Start,
-                Stmt::Let(_, op) => !matches!(op, Op::Peek(_)),
+                Stmt::Let(_, op) => !matches!(op, Op::Peek(_) | Op::Scratch(_)),
                 other => matches!(other, Stmt::Guard { .. }) && place < Place::Conditional,
             };
             stmt.operands(&mut |reg| invariant &= !self.varying.contains(&reg));

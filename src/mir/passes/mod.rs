@@ -1,5 +1,6 @@
 //! Rewrites on MIR, and the order in which they run.
 
+mod blocks;
 mod bounds;
 mod claims;
 mod dead;
@@ -14,6 +15,7 @@ mod share;
 mod thread;
 mod unroll;
 mod vectorise;
+mod widen;
 
 use super::{Function, IS_CHECKED, Kernel, verify};
 
@@ -40,6 +42,8 @@ const SIMPLIFY: &[(&str, Pass)] = &[
 
 /// These trade size for speed.
 const EXPAND: &[(&str, Pass)] = &[
+    ("blocks", blocks::run),
+    ("widen", widen::run),
     ("vectorise", vectorise::run),
     ("unroll", unroll::run),
     ("share", share::run),

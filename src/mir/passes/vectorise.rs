@@ -58,7 +58,11 @@ impl Vectoriser<'_> {
     }
 
     fn rewrite(&mut self, each: &For) -> Option<For> {
-        if each.bound < 4 || overwrites(&each.body) {
+        if each.bound < 4
+            || each.step != 1
+            || each.body.first() == Some(&Stmt::Rare)
+            || overwrites(&each.body)
+        {
             return None;
         }
         let items = flatten(&each.body, &|condition| self.tests_the_index(condition, each.index));
@@ -184,14 +188,14 @@ fn is_ordered(stmt: &Stmt, vars: &HashSet<Var>, regs: &HashSet<Reg>) -> bool {
     let mut ordered = match stmt {
         Stmt::Set(var, _) | Stmt::Let(_, Op::Get(var)) => vars.contains(var),
         Stmt::Let(_, Op::Peek(_)) | Stmt::Store(..) | Stmt::Helper { .. } | Stmt::Call { .. } => true,
-        other => matches!(other, Stmt::Overwrite(..) | Stmt::Return(_)),
+        other => matches!(other, Stmt::Overwrite(..) | Stmt::Strip { .. } | Stmt::Return(_)),
     };
     stmt.operands(&mut |reg| ordered |= regs.contains(&reg));
     ordered
 }
 
 /// Whether control can jump from inside the block to a label outside it.
-fn leaves(block: &[Stmt]) -> bool {
+pub(super) fn leaves(block: &[Stmt]) -> bool {
     any(block, &|stmt| match stmt {
         Stmt::Leave(label) => !any(block, &|stmt| matches!(stmt, Stmt::Labelled(own, _) if own == label)),
         _ => false,

@@ -10,6 +10,7 @@ mod inputs;
 mod lessons;
 mod library;
 mod loops;
+mod rows;
 mod scope;
 pub mod small;
 mod statements;
@@ -37,10 +38,26 @@ pub fn seeded(seed: u64) -> String {
     script(&choices::bytes_of(seed))
 }
 
+/// A script with a loop over whole rows.
+#[allow(dead_code, reason = "the fuzz targets meet these among the others")]
+pub fn seeded_rows(seed: u64) -> String {
+    let bytes = choices::bytes_of(seed);
+    let mut generator = Generator::new(&bytes);
+    let script = generator.row_loop();
+    let given = inputs::given(&script, &mut generator.choices);
+    format!("{script}\n{}", given.join("\n"))
+}
+
+impl Generator<'_> {
+    fn new(bytes: &[u8]) -> Generator<'_> {
+        let mut choices = Choices(bytes);
+        let theme = Theme::new(&mut choices);
+        Generator { choices, theme, scope: Scope::default(), fuel: 0, depth: 0, loops: 0 }
+    }
+}
+
 pub fn script(bytes: &[u8]) -> String {
-    let mut choices = Choices(bytes);
-    let theme = Theme::new(&mut choices);
-    let mut generator = Generator { choices, theme, scope: Scope::default(), fuel: 0, depth: 0, loops: 0 };
+    let mut generator = Generator::new(bytes);
     let mut lines = Vec::new();
     if generator.choices.one_in(24) {
         lines.push("---\nmax_iter: 66\n---".to_owned());
@@ -50,7 +67,11 @@ pub fn script(bytes: &[u8]) -> String {
         lines.push(generator.definition());
     }
     generator.fuel = generator.choices.pick(&[4, 6, 3, 8, 12, 20]);
-    let outermost = if generator.choices.one_in(5) { generator.tight_loops() } else { generator.outermost() };
+    let outermost = match generator.choices.below(10) {
+        0..7 => generator.outermost(),
+        7 => generator.row_loop(),
+        _ => generator.tight_loops(),
+    };
     // In a closure, the loop reads its variables from cells.
     lines.push(if generator.choices.one_in(8) {
         format!("|| {{\n{outermost}\n}} => $job\n$job()")
