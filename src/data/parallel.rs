@@ -15,7 +15,7 @@ const MOST_AHEAD: usize = 16;
 /// Results count against the memory limit while they wait, so each job ahead needs at least this much of it to be free.
 const ROOM_PER_JOB: usize = 4 << 20;
 /// Past the first two, the results that wait hold no more than this, where their size is known.
-const MOST_BYTES: usize = 32 << 20;
+const MOST_BYTES: usize = 8 << 20;
 
 /// Taking a job reads the input, which one thread does at a time.
 type Jobs<J> = Box<dyn Iterator<Item = Result<J, Fault>> + Send>;

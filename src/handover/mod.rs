@@ -104,7 +104,8 @@ pub(crate) enum Next {
     Halt(Halt),
 }
 
-/// A running loop: elements go from `cursor` through `stages`, one at a time.
+/// A running loop: elements go from `cursor` through `stages`, one at a time. Only the last stage holds rows, but for
+/// one `vec::flatten`. The accelerator may give that its elements, and leave the later stages alone.
 pub(crate) struct Progress<'a> {
     pub pipeline: ExprId,
     /// The index in the pipeline of `stages[0]`.
@@ -118,6 +119,8 @@ pub(crate) struct Progress<'a> {
     pub output: &'a mut ListBuilder,
     /// What left it before `output`, in a loop over a file. A table stays one here.
     pub parts: Option<&'a mut Vec<List>>,
+    /// The elements are one block of many, from a data file.
+    pub is_streamed: bool,
 }
 
 /// How many elements the last of `stages` would like at a time, or 0 if it has no wish.

@@ -196,16 +196,8 @@ impl Builder<'_> {
         let (mut feed, most) = (self.feed_argument()?, self.count_argument(Argument::Most)?);
         let from_list = !feed.limited;
         (feed.count, feed.limited) = (self.out.draft.int_extreme(Binary::Min, feed.count, most), false);
-        let mut steps = Vec::new();
-        for (position, stage) in stages.iter().enumerate() {
-            (self.loops.stage, self.out.at.span) = (position, stage.span);
-            let items = position > 0 || !from_list;
-            steps.extend(self.resumed_action(stage, position, items)?.map(|action| Step {
-                action,
-                span: stage.span,
-                position,
-            }));
-        }
+        let flatten = stages.iter().position(is_flatten);
+        let mut steps = self.resumed_steps(stages, 0..flatten.unwrap_or(stages.len()), from_list)?;
         // Stages that only drop elements leave the others where they are in the source.
         if let (Some((last, earlier @ [_, ..])), Some(step)) = (stages.split_last(), steps.last_mut())
             && let (Action::Keyed { key, .. }, Some(store)) =
@@ -217,14 +209,31 @@ impl Builder<'_> {
             step.action = Action::Placed { key: key.clone(), checked };
         }
         let ran = self.fused(&feed, &steps, Resumed::Yes)?;
-        let output = self.out.list(ran.output, "a loop")?;
-        let has_tuples = matches!(output.store, Store::Flat(Ty::Tuple(_)));
-        let mut parts = vec![
-            (Part::Elements, self.out.whole_sym(ran.pulled)),
-            (Part::Stopped, Sym::Bool(ran.stopped)),
-            (Part::Position, ran.position),
-        ];
+        let (mut output, mut stopped) = (self.out.list(ran.output, "a loop")?, ran.stopped);
+        let mut parts =
+            vec![(Part::Elements, self.out.whole_sym(ran.pulled)), (Part::Position, ran.position)];
         parts.extend(steps.iter().zip(ran.states).map(|(step, state)| (Part::State(step.position), state)));
+        let mut name = Part::Output;
+        if let Some(at) = flatten.filter(|at| at + 1 < stages.len() || has_flat_lists(&output)) {
+            // No shorter block would get past an exit from here on.
+            let zero = self.out.draft.int(0);
+            self.mark_progress(zero);
+            output = self.out.flatten(&output)?;
+            if at + 1 == stages.len() {
+                name = Part::Flattened;
+            } else {
+                steps = self.resumed_steps(stages, at + 1..stages.len(), false)?;
+                let feed = self.feed(output.into())?;
+                let ran = self.fused(&feed, &steps, Resumed::Within)?;
+                output = self.out.list(ran.output, "a loop")?;
+                stopped = self.out.draft.binary(Binary::Or, stopped, ran.stopped);
+                parts.extend(
+                    steps.iter().zip(ran.states).map(|(step, state)| (Part::State(step.position), state)),
+                );
+            }
+        }
+        parts.push((Part::Stopped, Sym::Bool(stopped)));
+        let has_tuples = matches!(output.store, Store::Flat(Ty::Tuple(_)));
         match (steps.last().map(|step| &step.action), &self.out.unzip(&output)[..]) {
             (Some(Action::Keyed { .. }), [keys, items @ ..]) if has_tuples => {
                 parts.push(self.key_parts(keys));
@@ -234,15 +243,26 @@ impl Builder<'_> {
                 parts.extend(keys.first().map(|keys| self.key_parts(keys)));
                 parts.push((Part::Places, places.clone().into()));
             }
-            _ if stages.last().is_some_and(is_flatten) && has_flat_lists(&output) => {
-                // No shorter block would get past an exit from here on.
-                let zero = self.out.draft.int(0);
-                self.mark_progress(zero);
-                parts.push((Part::Flattened, self.out.flatten(&output)?.into()));
-            }
-            _ => parts.push((Part::Output, output.into())),
+            _ => parts.push((name, output.into())),
         }
         Ok(parts)
+    }
+
+    /// The steps of the `stages` at `positions`. With `from_list`, the first one's elements are the interpreter's list.
+    fn resumed_steps(
+        &mut self,
+        stages: &[Stage],
+        positions: std::ops::Range<usize>,
+        from_list: bool,
+    ) -> Flow<Vec<Step>> {
+        let mut steps = Vec::new();
+        for (position, stage) in positions.clone().zip(&stages[positions]) {
+            (self.loops.stage, self.out.at.span) = (position, stage.span);
+            let items = position > 0 || !from_list;
+            let action = self.resumed_action(stage, position, items)?;
+            steps.extend(action.map(|action| Step { action, span: stage.span, position }));
+        }
+        Ok(steps)
     }
 
     /// Keys of plain parts as records, which have the same words and become a table. Numbers are a column already.

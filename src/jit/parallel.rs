@@ -18,7 +18,9 @@ use crate::mir::Exit;
 /// Less work than this, in cycles, isn't worth waking threads for.
 const LEAST_WORK: u64 = 1 << 20;
 /// The least work for one thread's share of a running loop's block.
-const LEAST_SHARE: u64 = 1 << 16;
+const LEAST_SHARE: u64 = 1 << 18;
+/// The shares are the same for any number of threads, since a writer's bytes may depend on where pieces end.
+const MOST_SHARES: u64 = 16;
 /// An exit wastes the other threads' work, so this many blocks after it aren't shared.
 const UNSHARED_BLOCKS: u32 = 8;
 /// An element must cost this much to pay for being stored between its stages and a later one.
@@ -34,14 +36,18 @@ fn run_on_pool<'a>(
     entries: &'a [Entry],
     frame: &dyn Frame,
     threads: usize,
-) -> Result<impl Iterator<Item = Option<Results>> + use<'a>, Option<Exit>> {
+) -> Result<impl Iterator<Item = Option<Results>> + use<'a>, Exit> {
     let calls: Vec<_> = entries.iter().map(|entry| Call::new(kernel, entry, frame)).collect();
     let memory = memory_left() / calls.len();
     let run = |call: &Call<'_>| {
         let mut arena = Arena::default();
         call.run(&mut arena, memory, None).map(|words| (arena, words))
     };
-    let ran = Pool::shared(threads).ok_or(None)?.map(&calls, run).map_err(|(exit, _)| exit)?;
+    let ran = match (threads > 1).then(|| Pool::shared(threads)).flatten() {
+        Some(pool) => pool.map(&calls, run),
+        None => calls.iter().map(run).collect(),
+    };
+    let ran = ran.map_err(|(exit, _)| exit)?;
     Ok(ran.into_iter().zip(entries).map(|((mut arena, words), entry)| {
         // SAFETY: these are the words and the arena of this entry's run.
         unsafe { Exporter::new(&mut arena, &entry.values).results(&kernel.result, &words) }.ok()
@@ -63,8 +69,8 @@ impl Jit {
             && stages.iter().all(|stage| stage.form.is_elementwise() || stage.form.holds_rows());
         // A kernel's cost is known once it has run.
         let cost = self.sites[site].variants.last()?.kernel.as_ref().ok()?.element_cost;
-        let shares = (cost.saturating_mul(elements) / LEAST_SHARE).min(elements);
-        if !is_split || cost < LEAST_ELEMENT_COST || shares < 2 || self.threads() == 1 {
+        let shares = (cost.saturating_mul(elements) / LEAST_SHARE).min(elements).min(MOST_SHARES);
+        if !is_split || cost < LEAST_ELEMENT_COST || shares < 2 {
             return None;
         }
         if self.unshared > 0 {
@@ -72,7 +78,7 @@ impl Jit {
             return None;
         }
         let threads = self.threads();
-        let size = elements.div_ceil(shares.min(threads as u64 * if self.is_heavy(site) { 8 } else { 2 }));
+        let size = elements.div_ceil(shares);
         let share = |start: u64| block_arguments(progress, start as usize, size.min(elements - start));
         let variant = self.prepare(site, frame, &share(0), elements, &|_| true).ok()?.variant;
         let kernel = variant
@@ -87,7 +93,7 @@ impl Jit {
             return None;
         };
         self.record(site, |report| {
-            report.parallel = true;
+            report.parallel |= threads > 1;
             report.run_time += started.elapsed();
         });
         let (mut total, mut words) = (0, 0);
@@ -182,11 +188,8 @@ impl Jit {
         let entries =
             (0..=last).map(|at| variant.enter(frame, &part(at))).collect::<Option<Vec<_>>>().ok_or(false)?;
         let started = Instant::now();
-        let ran = run_on_pool(kernel, &entries, frame, threads).map_err(|exit| {
-            exit.is_some_and(|exit| {
-                exit != Exit::ATTENTION && self.exited(site, &entries[0], exit, 0, started)
-            })
-        })?;
+        let ran = run_on_pool(kernel, &entries, frame, threads)
+            .map_err(|exit| exit != Exit::ATTENTION && self.exited(site, &entries[0], exit, 0, started))?;
         let (mut lists, mut pulled) = (Vec::new(), 0);
         for results in ran {
             let mut results = results.ok_or(false)?;

@@ -10,7 +10,7 @@ use super::groups::Untaken;
 use super::offers::{as_skip, remaining};
 use super::run::Outcome;
 use super::site::Refusal;
-use crate::handover::{Frame, Memory, Next, Progress, StageState, wanted_rows};
+use crate::handover::{FEW_ROWS, Frame, Memory, Next, Progress, StageState, wanted_rows};
 use crate::infer::{Argument, Arguments, Part, Request, Results, Stages, is_flatten};
 use crate::resolve::hir::ExprId;
 
@@ -18,6 +18,10 @@ use crate::resolve::hir::ExprId;
 const BLOCK: u64 = 1 << 16;
 /// A block has this many elements for each word of state that has to be converted at its end.
 const ELEMENTS_PER_WORD: u64 = 8;
+/// A file that has filled a block is taken to have this many.
+const LIKELY_BLOCKS: u64 = 64;
+/// A kernel that is being fitted to its inputs may exit this often.
+const FEW_EXITS: u64 = 4;
 /// The largest count that is passed to a kernel.
 const MOST: u64 = 1 << 50;
 
@@ -90,6 +94,16 @@ fn move_on(cursor: &mut Cursor, elements: u64, position: Value) {
 
 impl Jit {
     pub(super) fn resume(&mut self, frame: &dyn Frame, mut progress: Progress<'_>, skip: &mut u32) -> Next {
+        let all = Stages { pipeline: progress.pipeline, first: progress.first, count: progress.stages.len() };
+        let flatten = all.of(frame.script()).iter().position(is_flatten).filter(|at| at + 1 < all.count);
+        if let Some(flatten) = flatten {
+            // An exit after the flattening can't tell which element is to blame, so the stages are then run apart.
+            let site = self.site(frame.script(), Request::Resume(all));
+            let own = &self.sites[site];
+            if own.exits > FEW_EXITS || own.variants.iter().any(|variant| variant.kernel.is_err()) {
+                progress.stages = &mut std::mem::take(&mut progress.stages)[..=flatten];
+            }
+        }
         let stages =
             Stages { pipeline: progress.pipeline, first: progress.first, count: progress.stages.len() };
         if matches!(progress.cursor, Cursor::Chars { .. } | Cursor::Entries { .. } | Cursor::Custom { .. }) {
@@ -228,7 +242,9 @@ impl Jit {
         if let Some(block) = self.shared_block(site, frame, progress, known.min(most)) {
             return block;
         }
-        let ran = self.run_block(site, frame, &block_arguments(progress, 0, most), known, most);
+        let coming =
+            if progress.is_streamed && known >= FEW_ROWS as u64 { known * LIKELY_BLOCKS } else { known };
+        let ran = self.run_block(site, frame, &block_arguments(progress, 0, most), coming, most);
         ran.map_or_else(|block| block, |(results, cost)| self.accept(site, frame, progress, results, cost))
     }
 

@@ -28,7 +28,7 @@ pub(super) struct Site {
     pub compilations: u32,
     /// The ceiling that the variants were compiled with.
     ceiling: u64,
-    exits: u64,
+    pub exits: u64,
 }
 
 pub(super) struct Variant {

@@ -30,6 +30,31 @@ fn run(script: &str, [left, right]: [&str; 2], flags: &[&str]) -> Outcome {
 }
 
 #[test]
+fn a_block_that_threads_share_gives_the_same_rows_and_halt() {
+    let left = rows(6000);
+    let heavy = "range(0, $.many % 50 + 1) -> fold(0, { $@ + math::sin($) })";
+    let scripts = [
+        format!("$l -> filter({{ $.x > 0.2 }}) -> seq({{ dict[id: $.id, y: {heavy}, s: $.long.upper] }})"),
+        format!("$l -> seq({{ dict[id: $.id, y: ({heavy}) + $.gap] }})"),
+        format!("$l -> seq({{ ($.id == 4321) ? break ! ({heavy}) }})"),
+        format!("$l -> seq({{ ($.id % 1000 == 999) ? log($.id) ! ({heavy}) }})"),
+        format!("$l -> tbl::count_by({{ math::floor({heavy}) }})"),
+        format!(r#"$l -> seq({{ list[dict[k: $.few, v: {heavy}], dict[k: "all", v: 1]] }}) -> vec::flatten -> tbl::fold_by({{ $.k }}, 0, {{ $@ + $.v }})"#),
+        r#"$l -> seq({ $.long -> .split(" ") }) -> vec::flatten -> filter({ $ != "a" }) -> take(9000) -> tbl::count_by({ $ })"#.into(),
+        "$l -> seq({ list[$.id, $.many] }) -> vec::flatten -> seq({ 1 / ($ - 5000) }) -> stat::sum".into(),
+    ];
+    for (at, script) in scripts.iter().enumerate() {
+        let expected = run(script, [&left, "a\n1"], ENGINES[0]);
+        assert_eq!(expected.code != 0, [1, 7].contains(&at), "{script}: {}", expected.stderr);
+        for (engine, threads) in ENGINES[1..].iter().zip(["3", "2", "1"]) {
+            let got = run(script, [&left, "a\n1"], &[*engine, &["--threads", threads]].concat());
+            assert_eq!((got.code, &got.stderr), (expected.code, &expected.stderr), "{script}");
+            assert!(got.code != 0 || got.stdout == expected.stdout, "{script} under {engine:?}");
+        }
+    }
+}
+
+#[test]
 fn engines_and_threads_agree() {
     let (left, right) = (rows(3000), rows(1100));
     let stages = [

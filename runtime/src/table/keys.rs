@@ -98,8 +98,9 @@ impl Keys {
             return self.each(part).map(TableColumn::pack);
         };
         let cell = |slot| packed.key(slot)[at];
-        match self.packer.unpack_texts((0..self.len).map(cell)) {
-            Some(texts) => Ok(texts.into()),
+        budget::check_items::<u64>(self.len)?;
+        match self.packer.unpack_column((0..self.len).map(cell)) {
+            Some(column) => Ok(column.into()),
             None => self.each(|slot| self.packer.unpack(cell(slot))).map(TableColumn::pack),
         }
     }
@@ -156,6 +157,7 @@ impl Keys {
     #[inline(always)]
     fn look_up_packed(&mut self, key: &[Cell], adds: bool) -> Option<usize> {
         let packed = self.packed.as_mut()?;
+        packed.prepare();
         let hash = packed.hash(key);
         let found = packed.find(key, hash);
         if found.is_none() && adds {
@@ -243,16 +245,20 @@ impl Keys {
                 }
             }
             let mut next = self.len;
+            let ascending = if adds { self.add_ascending(cells, slots) } else { 0 };
             // A constant width unrolls the loops over a key's cells.
             match width {
-                1 => self.look_up_batch(cells, 1, slots, adds),
+                1 if ascending == slots.len() => {}
+                1 => self.look_up_batch(&cells[ascending..], 1, &mut slots[ascending..], adds),
                 2 => self.look_up_batch(cells, 2, slots, adds),
                 _ => self.look_up_batch(cells, width, slots, adds),
             }
             if next == self.len {
                 continue;
             }
-            for (at, &slot) in batch.zip(&*slots) {
+            let may_be_special = cells.iter().any(|&cell| cell as u64 == 0)
+                || keys.parts.iter().any(|part| part.source.is_some_and(|source| source.stray.is_some()));
+            for (at, &slot) in batch.zip(&*slots).take_while(|_| may_be_special) {
                 if slot == next {
                     next += 1;
                     if keys.parts.iter().any(|part| is_special(part, keys.row(at))) {
@@ -265,9 +271,17 @@ impl Keys {
         Ok(slots)
     }
 
+    fn add_ascending(&mut self, cells: &[Cell], slots: &mut [usize]) -> usize {
+        let Some(packed) = self.packed.as_mut().filter(|packed| packed.len() == self.len) else { return 0 };
+        let taken = packed.add_ascending(cells, slots);
+        self.len = packed.len();
+        taken
+    }
+
     #[inline(always)]
     fn look_up_batch(&mut self, cells: &[Cell], width: usize, slots: &mut [usize], adds: bool) {
         let (Some(packed), mut hashes) = (&mut self.packed, [0; BATCH]) else { return };
+        packed.prepare();
         hashes.iter_mut().zip(cells.chunks_exact(width)).for_each(|(hash, key)| *hash = packed.hash(key));
         packed.prefetch(&hashes[..slots.len()]);
         for ((slot, key), &hash) in slots.iter_mut().zip(cells.chunks_exact(width)).zip(&hashes) {
@@ -350,6 +364,24 @@ fn same_other(a: &Value, b: &Value) -> Result<bool> {
 mod tests {
     use super::*;
     use crate::{ColumnData, Shape};
+
+    #[test]
+    fn ascending_numbers_are_numbered_as_others_are() {
+        let rising = (0..1500).map(|at| f64::from(at / 3 - 100));
+        for tail in [vec![], vec![7.0, 900.0, 7.0, -0.0], vec![f64::NAN, 399.0, f64::NAN, 400.0]] {
+            for numbers in [rising.clone().chain(tail.clone()).collect::<Vec<_>>(), tail] {
+                let (mut singly, mut keys) = (Keys::default(), Keys::default());
+                let expected: Vec<_> =
+                    numbers.iter().map(|&x| singly.number(&Value::Num(x)).unwrap().0).collect();
+                let parts = numbers
+                    .chunks(700)
+                    .map(|part| keys.number_columns(&KeyColumns::of_numbers(part)).unwrap());
+                assert_eq!(parts.collect::<Vec<_>>().concat(), expected);
+                assert_eq!(keys.len(), singly.len());
+                assert_eq!(keys.find(&Value::Num(7.0)).unwrap(), singly.find(&Value::Num(7.0)).unwrap());
+            }
+        }
+    }
 
     #[test]
     fn text_of_every_length_is_told_apart_alone_and_in_a_column() {

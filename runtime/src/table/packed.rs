@@ -137,35 +137,53 @@ impl Packer {
         }
     }
 
-    /// Passes `read` the cell's text, which is empty if it has none.
-    fn with_text<R>(&self, cell: Cell, read: impl FnOnce(&str) -> R) -> R {
-        match tag(cell) {
-            LONG => read(self.long_text(cell as usize)),
-            NUMBER.. => read(""),
-            len => read(str::from_utf8(&cell.to_le_bytes()[..len.into()]).unwrap_or_default()),
-        }
-    }
-
     pub(super) fn unpack(&self, cell: Cell) -> Value {
         match tag(cell) {
             NUMBER => Value::Num(f64::from_bits(cell as u64)),
             DATETIME => Value::DateTime(f64::from_bits(cell as u64)),
             BOOL => Value::Bool(cell as u64 != 0),
             ABSENT => Value::Unset,
-            _ => self.with_text(cell, |text| text.into()),
+            LONG => self.long_text(cell as usize).into(),
+            len => cell
+                .to_le_bytes()
+                .get(..len.into())
+                .and_then(|text| str::from_utf8(text).ok())
+                .unwrap_or_default()
+                .into(),
         }
     }
 
-    /// `cells` as a column, if they are all texts or absent.
-    pub(super) fn unpack_texts(&self, cells: impl Iterator<Item = Cell> + Clone) -> Option<Column> {
-        cells.clone().all(|cell| !matches!(tag(cell), NUMBER | DATETIME | BOOL)).then(|| {
-            let (mut text, mut offsets) = (String::new(), vec![0]);
-            for cell in cells.clone() {
-                self.with_text(cell, |own| text.push_str(own));
-                offsets.push(text.len() as u64);
+    /// `cells` as a column, if those that aren't absent are all texts, all numbers or all datetimes.
+    pub(super) fn unpack_column(&self, cells: impl ExactSizeIterator<Item = Cell> + Clone) -> Option<Column> {
+        let tags = cells.clone().fold(0u32, |tags, cell| tags | 1 << tag(cell));
+        let numbers = || cells.clone().map(|cell| f64::from_bits(cell as u64)).collect();
+        let data = match tags & !(1 << ABSENT) {
+            only if only == 1 << NUMBER => ColumnData::Nums(numbers()),
+            only if only == 1 << DATETIME => ColumnData::DateTimes(numbers()),
+            some if some & (1 << NUMBER | 1 << DATETIME | 1 << BOOL) == 0 => self.texts(cells.clone())?,
+            _ => return None,
+        };
+        let present =
+            (tags & 1 << ABSENT != 0).then(|| cells.map(|cell| u8::from(tag(cell) != ABSENT)).collect());
+        Some(Column::new(data, present))
+    }
+
+    fn texts(&self, cells: impl ExactSizeIterator<Item = Cell>) -> Option<ColumnData> {
+        let (mut text, mut offsets) = (Vec::new(), Vec::with_capacity(cells.len() + 1));
+        offsets.push(0);
+        for cell in cells {
+            match tag(cell) {
+                LONG => text.extend_from_slice(self.long_text(cell as usize).as_bytes()),
+                NUMBER.. => {}
+                len => {
+                    // A copy of a fixed size needs no call.
+                    text.extend_from_slice(&cell.to_le_bytes());
+                    text.truncate(text.len() - size_of::<Cell>() + usize::from(len));
+                }
             }
-            Column::with_presence(ColumnData::Text { text, offsets }, cells.map(|cell| tag(cell) != ABSENT))
-        })
+            offsets.push(text.len() as u64);
+        }
+        Some(ColumnData::Text { text: String::from_utf8(text).ok()?, offsets })
     }
 }
 
@@ -175,6 +193,7 @@ pub(super) struct PackedKeys {
     cells: Vec<Cell>,
     /// Open addressing. An entry is 0, or the high half of a key's hash above its number plus 1.
     index: Vec<u64>,
+    /// How many keys the index has. It has none while they are numbers that came in ascending order.
     held: usize,
     seeds: [u64; 3],
 }
@@ -260,6 +279,56 @@ impl PackedKeys {
             self.grow(factor);
         }
         self.place(hash & !LOW | (number as u64 + 1));
+    }
+
+    /// Numbers the leading `keys` that are no less than all before them, if the same went for all earlier ones. Such keys,
+    /// as in a file that is sorted by them, need no search. Gives how many it took.
+    pub(super) fn add_ascending(&mut self, keys: &[Cell], slots: &mut [usize]) -> usize {
+        if self.width > 1 || self.held > 0 {
+            return 0;
+        }
+        let number = |cell: Cell| f64::from_bits(cell as u64);
+        let Some(&first) =
+            self.cells.last().or(keys.first()).filter(|&&it| matches!(tag(it), NUMBER | DATETIME))
+        else {
+            return 0;
+        };
+        let (known, mut last) = (self.cells.len(), first);
+        self.cells.resize(known + keys.len() + 1, first);
+        let (mut len, mut taken) = (known.max(1), 0);
+        for (&key, slot) in keys.iter().zip(slots).take_while(|(key, _)| tag(**key) == tag(first)) {
+            if number(key).partial_cmp(&number(last)).is_none_or(|order| order.is_lt()) {
+                break;
+            }
+            self.cells[len] = key;
+            len += usize::from(key != last);
+            (*slot, last, taken) = (len - 1, key, taken + 1);
+        }
+        self.cells.truncate(if taken == 0 { known } else { len });
+        taken
+    }
+
+    /// How many numbers its keys span.
+    pub(super) fn len(&self) -> usize {
+        self.cells.len() / self.width
+    }
+
+    /// Makes the keys from [`PackedKeys::add_ascending`] ones that can be found.
+    #[inline]
+    pub(super) fn prepare(&mut self) {
+        if self.held == 0 && !self.cells.is_empty() {
+            self.index_all();
+        }
+    }
+
+    #[cold]
+    fn index_all(&mut self) {
+        self.held = self.cells.len();
+        self.index =
+            vec![0; (self.held * if self.held < CACHED / 4 { 4 } else { 2 }).next_power_of_two().max(32)];
+        for number in 0..self.held {
+            self.place(self.hash(self.key(number)) & !LOW | (number as u64 + 1));
+        }
     }
 
     #[cold]

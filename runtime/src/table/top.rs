@@ -22,6 +22,8 @@ pub(crate) struct Top {
     entries: Vec<Entry>,
     /// The key that a newcomer must beat, once `wanted` items are as good.
     bar: Option<Value>,
+    /// The first key, which one of another kind is said to have no order with.
+    first: Value,
     arrivals: usize,
     charge: Charge,
 }
@@ -35,6 +37,7 @@ impl Top {
             order,
             entries: Vec::new(),
             bar: None,
+            first: Value::Unset,
             arrivals: 0,
             charge: Charge::default(),
         }
@@ -48,6 +51,11 @@ impl Top {
     fn offer(&mut self, key: Value, item: impl FnOnce() -> Value) -> Result<()> {
         check_kind(&key)?;
         self.arrivals += 1;
+        if self.first.is_unset() {
+            self.first = key.clone();
+        } else if self.wanted > 0 && key.kind() != self.first.kind() {
+            self.order.compare(&key, &self.first);
+        }
         if self.wanted == 0 || self.bar.as_ref().is_some_and(|bar| self.order.compare(&key, bar).is_ge()) {
             key.discard();
             return self.order.check();
@@ -67,6 +75,30 @@ impl Top {
         }
         self.order.check()
     }
+
+    /// The positions of those of `keys` that may be among the best, in order.
+    fn contenders(&mut self, keys: &[f64]) -> Option<Vec<usize>> {
+        if self.first.is_unset() {
+            self.first = Value::Num(*keys.first()?);
+        }
+        let sign = if self.order.compare(&Value::Num(1.0), &Value::Num(0.0)).is_lt() { -1.0 } else { 1.0 };
+        if self.wanted == 0 || self.first.as_num().is_none() || keys.iter().any(|key| key.is_nan()) {
+            return None;
+        }
+        let bar = self.bar.as_ref().and_then(Value::as_num).filter(|bar| !bar.is_nan());
+        let mut best: Vec<_> =
+            (0..keys.len()).filter(|&at| bar.is_none_or(|bar| sign * keys[at] < sign * bar)).collect();
+        if best.len() > self.wanted {
+            // Adding zero makes the two zeros one.
+            let rank = |at: usize| sign * keys[at] + 0.0;
+            best.select_nth_unstable_by(self.wanted - 1, |&a, &b| {
+                rank(a).total_cmp(&rank(b)).then(a.cmp(&b))
+            });
+            best.truncate(self.wanted);
+            best.sort_unstable();
+        }
+        Some(best)
+    }
 }
 
 impl Entry {
@@ -82,6 +114,14 @@ impl Operator for Top {
 
     fn push_all(&mut self, items: &List, keys: Option<&List>, _: &mut Outlet) -> Result<()> {
         let (view, mut ticker) = (items.view(), Ticker::default());
+        if let Some(numbers) = keys.unwrap_or(items).as_nums()
+            && let Some(best) = self.contenders(numbers)
+        {
+            return best.into_iter().try_for_each(|at| {
+                ticker.tick()?;
+                self.offer(Value::Num(numbers[at]), || view.at(at))
+            });
+        }
         keys.unwrap_or(items).iter().enumerate().try_for_each(|(at, key)| {
             ticker.tick()?;
             self.offer(key, || view.at(at))

@@ -132,23 +132,27 @@ fn strings<O: OffsetSizeTrait>(array: &GenericStringArray<O>) -> ColumnData {
 fn views(array: &StringViewArray) -> Result<ColumnData, Fault> {
     /// A view holds a length in its first 4 bytes, and in the others a text of up to this many.
     const INLINE: usize = 12;
+    /// A copy of a fixed size needs no call. The next cell overwrites what it spills.
+    const WIDE: usize = 32;
     let bytes = array.views().iter().map(|&view| view as u32 as usize).sum::<usize>();
     budget::check(bytes)?;
-    let (mut text, mut offsets) = (Vec::with_capacity(bytes + 16), Vec::with_capacity(array.len() + 1));
-    offsets.push(0);
-    let (nulls, mut row) = (array.nulls().filter(|nulls| nulls.null_count() > 0), 0);
-    offsets.extend(array.views().iter().map(|&view| {
+    let (mut text, mut offsets, mut end) = (vec![0; bytes + WIDE], vec![0; array.len() + 1], 0);
+    let (nulls, room) = (array.nulls().filter(|nulls| nulls.null_count() > 0), &mut text[..]);
+    for (row, (&view, offset)) in array.views().iter().zip(&mut offsets[1..]).enumerate() {
         let length = if nulls.is_none_or(|nulls| nulls.is_valid(row)) { view as u32 as usize } else { 0 };
         if length <= INLINE {
-            // A copy of a fixed size needs no call.
-            text.extend_from_slice(&(view >> 32).to_le_bytes());
-            text.truncate(text.len() - 16 + length);
+            room[end..end + 16].copy_from_slice(&(view >> 32).to_le_bytes());
         } else {
-            text.extend_from_slice(array.value(row).as_bytes());
+            let rest = &array.data_buffers()[(view >> 64) as u32 as usize][(view >> 96) as usize..];
+            match rest.first_chunk::<WIDE>() {
+                Some(wide) if length <= WIDE => room[end..end + WIDE].copy_from_slice(wide),
+                _ => room[end..end + length].copy_from_slice(&rest[..length]),
+            }
         }
-        row += 1;
-        text.len() as u64
-    }));
+        end += length;
+        *offset = end as u64;
+    }
+    text.truncate(end);
     let text = String::from_utf8(text).map_err(|_| Fault::new("a string isn't valid UTF-8"))?;
     Ok(ColumnData::Text { text, offsets })
 }

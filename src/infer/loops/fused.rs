@@ -23,6 +23,8 @@ pub(super) const FEW: i64 = 1 << 16;
 pub(in crate::infer) enum Resumed {
     No,
     Yes,
+    /// Its elements aren't the interpreter's, so an exit can't name one.
+    Within,
 }
 
 pub(in crate::infer) struct Ran {
@@ -164,7 +166,7 @@ impl Builder<'_> {
         self.out.draft.node(Node::Labelled(next, block));
         let mut round =
             Round { carried, index, next, dense: true, most: self.out.draft.range(feed.count).hi };
-        let enclosed = skeleton.steps.len() > 1 || feed.has_stages() || skeleton.resumed == Resumed::Yes;
+        let enclosed = skeleton.steps.len() > 1 || feed.has_stages() || skeleton.resumed != Resumed::No;
         let body = self.within(block, |this| {
             let stages = |this: &mut Self| this.stages(skeleton, &mut round, element, fallible);
             if enclosed { this.with_target(Target::Barrier, stages) } else { stages(this) }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use rill_runtime::library::Shortcut;
 use rill_runtime::{Halt, ListBuilder, Value};
 
 use super::{Loop, Supply};
@@ -20,7 +21,13 @@ impl Loop {
 
     /// Lets `advance` move the segment that has the next element. Gives its answer, and that segment.
     pub fn with_progress(&mut self, advance: impl FnOnce(Progress<'_>) -> Next) -> (Next, Range<usize>) {
-        let segment = self.segment(self.queued.last().map_or(0, |top| top.stage));
+        let mut segment = self.segment(self.queued.last().map_or(0, |top| top.stage));
+        // A kernel may flatten its lists itself, and go on with their elements.
+        if self.site.stage(segment.end - 1).entry.shortcut == Some(Shortcut::Flatten)
+            && self.can_offer(segment.end)
+        {
+            segment.end = self.segment(segment.end).end;
+        }
         let Loop { site, cursor, allowance, stages, output, supply, queued, .. } = self;
         // What a segment passes to a closed stage is dropped.
         let (mut dropped, mut unlimited) = (ListBuilder::new(), u64::MAX);
@@ -40,6 +47,7 @@ impl Loop {
             stages: &mut stages[segment.clone()],
             output: if is_last { output } else { &mut dropped },
             parts,
+            is_streamed: site.streamed.is_some(),
         });
         (next, segment)
     }
@@ -53,6 +61,7 @@ impl Loop {
             Next::Interpret(count) => *until_offer.unwrap_or(&mut self.until_offer) = count.max(1),
             Next::Stop => self.end_at(segment.clone().rfind(|&at| self.is_full(at)).unwrap_or(segment.start)),
         }
-        self.collect(last).map(drop).map_err(|halt| (after, halt))
+        // What a later operator has put out goes first, so it is queued last.
+        segment.into_iter().try_for_each(|at| self.collect(at).map(drop)).map_err(|halt| (after, halt))
     }
 }
