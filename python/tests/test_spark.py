@@ -153,5 +153,5 @@ def test_a_halt_reaches_the_driver_with_its_position(df: DataFrame) -> None:
 
 
 def test_the_examples_in_the_manual(spark: SparkSession) -> None:
-    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
-    exec(page.split("\n## Spark")[1].split("```python\n")[1].split("```")[0], {"spark": spark})
+    page = (Path(__file__).parents[2] / "docs" / "spark.md").read_text()
+    exec(page.split("```python\n")[1].split("```")[0], {"spark": spark})
