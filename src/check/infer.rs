@@ -258,7 +258,7 @@ impl<'a> Checker<'a> {
             CallerAccumulator | Yield(_) | Elements { .. } | Column { .. } | Key { .. } | FirstOf { .. } => {
                 self.giving(id, None)
             }
-            Annotation { .. } | Status { .. } | Use(_) | Raise(_) => self.giving(id, None),
+            Annotation { .. } | Status { .. } | Use(_) | Raise(_) | Release(_) => self.giving(id, None),
         }
     }
 

@@ -1,5 +1,6 @@
 //! `rill explain`.
 
+use std::collections::HashSet;
 use std::io;
 
 use annotate_snippets::{Group, Level};
@@ -12,6 +13,7 @@ use super::progress::Progress;
 use super::source::{excerpt, position};
 use super::terminal::{self, Palette};
 use super::units::{self, plural};
+use crate::infer::Copied;
 
 /// Runs the script, since types come from live values. One that halts is explained as far as it got.
 pub fn explain(args: &ExplainArgs) -> Result<u8, Failure> {
@@ -35,6 +37,13 @@ pub fn explain(args: &ExplainArgs) -> Result<u8, Failure> {
         let palette = Palette::of(&io::stdout());
         for it in &loops {
             terminal::print(&(palette.render(&[describe(it, &loops, engine)]) + "\n"))?;
+        }
+        let mut shown = HashSet::new();
+        for it in loops.iter().filter(|it| it.verdict() >= Verdict::PartlyCompiled) {
+            let copies = it.report.iter().flat_map(|report| &report.copies);
+            for copy in copies.filter(|copy| shown.insert((it.location.name(), copy.span))) {
+                terminal::print(&(palette.render(&[describe_copy(it, copy)]) + "\n"))?;
+            }
         }
         terminal::print(&summary(&loops, instance.stats()))?;
     } else {
@@ -70,6 +79,17 @@ fn describe<'a>(it: &'a Loop, all: &[Loop], engine: EngineName) -> Group<'a> {
     Group::with_title(title)
         .element(excerpt(it.location.name(), it.location.source(), marks))
         .elements(notes.map(|(name, text)| Level::NOTE.with_name(name).message(text)))
+}
+
+fn describe_copy<'a>(it: &'a Loop, copy: &Copied) -> Group<'a> {
+    let title = format!("this copies a whole {} inside a loop, because {}", copy.what, copy.holder);
+    let later = copy.later.map(|span| (span.range(), Some("the old one is used here")));
+    let marks = [(copy.span.range(), None)].into_iter().chain(later);
+    Group::with_title(Level::WARNING.with_name("copy").primary_title(title)).element(excerpt(
+        it.location.name(),
+        it.location.source(),
+        marks,
+    ))
 }
 
 fn headline(it: &Loop, all: &[Loop], engine: EngineName) -> String {

@@ -76,6 +76,7 @@ pub(crate) struct Profile {
     /// By input: what its number has been.
     numbers: HashMap<u64, Observed>,
     lengths: HashMap<u64, Range>,
+    imported: HashSet<u64>,
     tables: HashMap<u64, TableLayout>,
     shapes: HashMap<u64, HashSet<u64>>,
 }
@@ -121,6 +122,11 @@ impl Profile {
             *range = Range::new(0, if range.join(now).hi <= 1 << 26 { 1 << 26 } else { MAX_LEN });
         }
         *range
+    }
+
+    /// Whether this is the first time that the input is to be imported. A list that keeps changing would cost too much.
+    pub(super) fn may_import(&mut self, input: u64) -> bool {
+        self.imported.insert(input)
     }
 
     /// Notes the keys of an input's dict, and says whether it has had few enough sets of them to be compiled for each.

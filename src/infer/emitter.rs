@@ -2,19 +2,19 @@
 
 use std::sync::Arc;
 
-use foldhash::HashSet;
 use rill_runtime::Str;
 use rill_runtime::kernel::{Helper, Tables};
 
 use super::cause::{Cause, Place, Profile, Reason};
+use super::copies::Copies;
 use super::exits::{Exits, Flow, NO_ADVICE, Stop};
 use super::expect::Origin;
 use super::inputs::{Inputs, Loaded};
 use super::merge::Jumps;
-use super::ownership::{Owners, Path, Token};
+use super::ownership::{Disputes, Holdings, Owners, Route, Site, Token};
 use super::sym::{List, Sym};
 use super::ty::Store;
-use super::values::Allocations;
+use super::values::{Allocations, Wholes};
 use crate::handover::Frame;
 use crate::mir::{Cond, Draft, Exit, Passed, Reg, Scalar, Stmt};
 use crate::resolve::hir::{Script, Span};
@@ -36,6 +36,8 @@ pub(super) struct Emitter<'a> {
     pub exits: Exits,
     pub jumps: Jumps,
     pub owners: Owners<'a>,
+    pub copies: Copies,
+    pub wholes: Wholes,
     pub allocations: Allocations,
     /// The kernel will run on other threads than the one that its inputs belong to.
     pub for_workers: bool,
@@ -58,28 +60,31 @@ pub(super) struct Position {
     pub region: u32,
     /// Identifies the innermost loop body, or is zero outside all loops.
     pub round: u32,
+    pub route: Route,
     /// How deep in expressions this is.
     pub nesting: u32,
 }
 
 /// A function that is set aside while another is written.
-pub(super) struct Suspended(Draft, Jumps, Loaded, Path);
+pub(super) struct Suspended(Draft, Jumps, Loaded, Holdings);
 
 impl<'a> Emitter<'a> {
     pub fn new(
         frame: &'a dyn Frame,
         span: Span,
         profile: &'a mut Profile,
-        copies: &'a mut HashSet<Place>,
+        disputes: &'a mut Disputes,
     ) -> Self {
         let script = frame.script().clone();
         Emitter {
             draft: Draft::new(),
             inputs: Inputs::new(frame, profile),
             exits: Exits::new(Cause { script: script.clone(), span, reason: Reason::Resource }),
-            at: Position { script, span, region: 0, round: 0, nesting: 0 },
+            at: Position { script, span, region: 0, round: 0, route: Route::default(), nesting: 0 },
             jumps: Jumps::default(),
-            owners: Owners::new(copies),
+            owners: Owners::new(disputes),
+            copies: Copies::default(),
+            wholes: Wholes::default(),
             allocations: Allocations::default(),
             for_workers: false,
             tables: Tables::default(),
@@ -90,19 +95,25 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    fn switch_function(&mut self, Suspended(draft, jumps, loaded, path): Suspended) -> Suspended {
+    fn switch_function(&mut self, Suspended(draft, jumps, loaded, holdings): Suspended) -> Suspended {
         let (draft, jumps) =
             (std::mem::replace(&mut self.draft, draft), std::mem::replace(&mut self.jumps, jumps));
-        Suspended(draft, jumps, self.inputs.switch(loaded), self.owners.follow(path))
+        Suspended(draft, jumps, self.inputs.switch(loaded), self.owners.switch(holdings))
     }
 
     /// Starts another function, and gives the one that was being written.
     pub fn start_function(&mut self) -> Suspended {
-        self.switch_function(Suspended(Draft::new(), Jumps::default(), Loaded::default(), Path::default()))
+        self.switch_function(Suspended(
+            Draft::new(),
+            Jumps::default(),
+            Loaded::default(),
+            Holdings::default(),
+        ))
     }
 
     /// Goes back to `caller`, and gives the function that was being written.
     pub fn resume_function(&mut self, caller: Suspended) -> Draft {
+        self.owners.finish(&mut self.draft);
         self.switch_function(caller).0
     }
 
@@ -126,8 +137,34 @@ impl<'a> Emitter<'a> {
         if too_large { Err(Stop::TooLarge) } else { Ok(()) }
     }
 
+    /// Counts the expressions evaluated so far.
+    pub fn work(&self) -> u32 {
+        self.work
+    }
+
     pub fn place(&self) -> Place {
         Place::new(&self.at.script, self.at.span)
+    }
+
+    pub fn site(&self) -> Site {
+        (self.place(), self.at.route)
+    }
+
+    /// Runs `body` with the sites of another route.
+    pub fn along<T>(&mut self, route: Route, body: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.at.route, route);
+        let result = body(self);
+        self.at.route = outer;
+        result
+    }
+
+    /// Notes that the code here is what caused a restart.
+    pub fn blame(&mut self) {
+        self.owners.blame(&Cause {
+            script: self.at.script.clone(),
+            span: self.at.span,
+            reason: Reason::Halt,
+        });
     }
 
     /// Whether no guess about a number has failed here.
@@ -152,13 +189,9 @@ impl<'a> Emitter<'a> {
         Some(self.owners.token(self.at.round))
     }
 
-    /// Says whether the list may be changed in place, after which it must not be read.
-    pub fn claim(&mut self, list: &List) -> Flow<bool> {
-        self.claim_token(list.token)
-    }
-
+    /// Says whether the value may be changed in place, after which it must not be read.
     pub fn claim_token(&mut self, token: Option<Token>) -> Flow<bool> {
-        self.owners.claim(token, self.place(), self.at.round)
+        self.owners.claim(token, None, (self.site(), self.at.round), &self.draft)
     }
 
     fn cause(&mut self, reason: Reason) -> Exit {

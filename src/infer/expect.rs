@@ -8,7 +8,7 @@ use rill_runtime::library::Entry;
 use rill_runtime::{Cursor, Kind, ListView, Value};
 
 use super::protocol::{Argument, Arguments};
-use super::ty::Keys;
+use super::ty::{FEW_ELEMENTS, Keys};
 use crate::handover::Frame;
 use crate::mir::Range;
 use crate::resolve::hir::{FuncId, Script, VarId};
@@ -53,7 +53,10 @@ pub(crate) enum Expect {
     DateTime,
     /// The value's address. Each field is an input too.
     Dict(Keys),
+    /// Each part is an input.
     Tuple(usize),
+    /// Likewise a short list of short lists.
+    Array(usize),
     /// The length, and the columns.
     List(Range, Stored),
     Closure {
@@ -76,13 +79,18 @@ pub(crate) enum Stored {
     /// With the kind of the first.
     Values(Kind),
     Table(TableLayout),
+    /// The very list that has this import, with so many columns.
+    Imported {
+        id: u64,
+        columns: usize,
+    },
 }
 
-/// A field of a dict, an element of a tuple, the dict that a closure is bound to, or a part of an iterator's position.
+/// A field of a dict, an element of a tuple or list, the dict that a closure is bound to, or a part of an iterator's position.
 fn part(whole: &Value, at: usize) -> Option<Value> {
     Some(match whole {
         Value::Dict(dict) => dict.values().get(at)?.clone(),
-        Value::Tuple(parts) => parts.get(at)?,
+        Value::Tuple(parts) | Value::List(parts) => parts.get(at)?,
         Value::Closure(closure) => closure.this.clone()?,
         Value::Iter(iter) => match (&iter.cursor, at) {
             (Cursor::Range { next, end, step }, _) => Value::Num(*[next, end, step][at]),
@@ -105,6 +113,15 @@ fn part(whole: &Value, at: usize) -> Option<Value> {
 /// The library's function that a value is, if it is one.
 pub(super) fn entry_behind(value: &Value) -> Option<&'static Entry> {
     if let Value::Closure(closure) = value { closure.code.downcast_ref().copied() } else { None }
+}
+
+impl Input {
+    /// Whether it is a list that lasts, and that the outermost loop doesn't just pass over once.
+    pub(super) fn may_be_imported(&self) -> bool {
+        matches!(self.expect, Expect::List(len, _) if len.hi > FEW_ELEMENTS as i64)
+            && !self.varies
+            && !matches!(self.origin, Origin::Argument(_))
+    }
 }
 
 impl Origin {
@@ -138,6 +155,7 @@ impl Expect {
             | Expect::Boxed(_) => 1,
             Expect::Text => 3,
             Expect::List(_, Stored::Numbers | Stored::Values(_)) => 2,
+            Expect::List(_, Stored::Imported { columns, .. }) => 1 + columns,
             Expect::List(_, Stored::Table(layout)) => 1 + layout.words(),
             _ => 0,
         }
@@ -163,10 +181,15 @@ impl Expect {
             (Expect::Dict(keys), Value::Dict(dict)) if *keys == Keys(dict.shape().clone()) => {
                 words.push(address)
             }
-            (Expect::Tuple(len), Value::Tuple(parts)) if parts.len() == *len => {}
+            (Expect::Tuple(len), Value::Tuple(parts)) | (Expect::Array(len), Value::List(parts))
+                if parts.len() == *len => {}
             (Expect::List(len, stored), Value::List(list)) if len.contains(list.len() as i64) => {
                 words.push(list.len() as u64);
                 match (stored, list.view()) {
+                    (Stored::Imported { id, .. }, _) => match list.imported(false) {
+                        Some(imported) if imported.id == *id => words.extend(&imported.columns),
+                        _ => return false,
+                    },
                     _ if list.is_empty() => words.extend(std::iter::repeat_n(0, self.words() - 1)),
                     (Stored::Numbers, ListView::Nums(numbers)) => words.push(numbers.as_ptr() as u64),
                     (Stored::Values(kind), ListView::Values(values)) if values[0].kind() == *kind => {

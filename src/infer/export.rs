@@ -1,6 +1,7 @@
 //! Turns the words that a kernel gives, or passes to a call, into values.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::slice;
 
 use foldhash::HashMap;
@@ -10,6 +11,7 @@ use rill_runtime::{
 };
 use smallvec::SmallVec;
 
+use super::overlaps;
 use super::protocol::{Part, Results};
 use super::ty::{FieldTy, Keys, Store, Ty};
 
@@ -30,6 +32,8 @@ pub(crate) struct Exporter<'a> {
     tables: bool,
     /// By their words, so that a list which is shared in the kernel stays shared.
     lists: HashMap<SmallVec<[u64; 4]>, List>,
+    /// The lists that rows are slices of, with their words, by their store and their first address.
+    spans: BTreeMap<(*const Store, u64), (Vec<u64>, List)>,
     texts: HashMap<&'a str, Str>,
     /// Words read so far.
     work: usize,
@@ -43,14 +47,6 @@ fn count_lists(ty: &Ty) -> usize {
         Ty::List(list) if list.len.hi == 0 => 0,
         Ty::List(list) => 1 + count_lists(&list.store.element()),
         _ => 0,
-    }
-}
-
-fn holds_lists(ty: &Ty) -> bool {
-    match ty {
-        Ty::Record(_, fields) => fields.iter().any(|field| holds_lists(&field.ty)),
-        Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().any(holds_lists),
-        other => matches!(other, Ty::List(_)),
     }
 }
 
@@ -99,6 +95,10 @@ unsafe fn unboxed(addresses: &[u64], present: Option<&[u8]>) -> Result<Option<Co
     budget::check(size).map(|()| Some(ColumnData::text(texts, size)))
 }
 
+fn floats(ints: &[i64]) -> Vec<f64> {
+    ints.iter().map(|int| *int as f64).collect()
+}
+
 fn next(words: &mut &[u64]) -> u64 {
     words.split_off_first().copied().unwrap_or(0)
 }
@@ -113,6 +113,7 @@ impl<'a> Exporter<'a> {
             sole_list: false,
             tables: true,
             lists: HashMap::default(),
+            spans: BTreeMap::new(),
             texts: HashMap::default(),
             work: 0,
             ticker: Default::default(),
@@ -141,7 +142,7 @@ impl<'a> Exporter<'a> {
         parts.iter().map(part).collect::<Result<_>>().map(Results)
     }
 
-    /// `stored` says that the words come from a list's columns, where every number is a float.
+    /// `stored` says that the words come from a list's columns.
     ///
     /// # Safety
     /// As for `results`.
@@ -150,7 +151,7 @@ impl<'a> Exporter<'a> {
         unsafe {
             Ok(match ty {
                 Ty::Never => Value::Unset,
-                Ty::Number(Some(_)) if !stored => Value::Num(next(words) as i64 as f64),
+                Ty::Number(Some(_)) => Value::Num(next(words) as i64 as f64),
                 Ty::Number(_) => Value::Num(f64::from_bits(next(words))),
                 Ty::Bool => Value::Bool(next(words) != 0),
                 Ty::DateTime => Value::DateTime(f64::from_bits(next(words))),
@@ -246,15 +247,18 @@ impl<'a> Exporter<'a> {
     /// As for `results`.
     unsafe fn list(&mut self, store: &Store, words: &[u64]) -> Result<List> {
         let (len, columns) = (words[0] as usize, &words[2..]);
-        let plain = matches!(store, Store::Values(_) | Store::Flat(Ty::Number(_)));
+        let plain = matches!(store, Store::Values(_) | Store::Flat(Ty::Number(None)));
         if len == 0 {
             return Ok(List::new());
         }
         if let Some(list) = columns.first().filter(|_| plain).and_then(|start| self.borrowed(*start, len)) {
             return Ok(list);
         }
+        if let Some(slice) = self.slice_of_span(store, words) {
+            return Ok(slice);
+        }
         // Copying a short list costs less than remembering it, unless lists within it would multiply the copies.
-        let nested = matches!(store, Store::Flat(element) if holds_lists(element));
+        let nested = matches!(store, Store::Flat(element) if element.holds_lists());
         let key = (len > FEW_ROWS || nested)
             .then(|| words.iter().copied().chain([std::ptr::from_ref(store) as u64]).collect());
         if let Some(known) = key.as_ref().and_then(|key| self.lists.get(key)) {
@@ -262,11 +266,16 @@ impl<'a> Exporter<'a> {
         }
         budget::check_items::<u64>(len.saturating_mul(columns.len()))?;
         self.work += len * columns.len();
+        if let (Store::Flat(element), true) = (store, nested) {
+            // SAFETY: by the contract.
+            unsafe { self.note_spans(element, columns, len)? };
+        }
         // SAFETY: each column of a list has `len` items, and a buffer is taken only from the result's only list.
         let list = unsafe {
             match store {
                 Store::Values(_) => List::from_values(items::<Value>(columns[0], len).to_vec()),
-                Store::Flat(Ty::Number(_)) => {
+                Store::Flat(Ty::Number(Some(_))) => List::from_nums(floats(items(columns[0], len))),
+                Store::Flat(Ty::Number(None)) => {
                     match self.sole_list.then(|| self.arena.take_numbers(columns[0] as usize, len)).flatten()
                     {
                         Some(numbers) => List::from_nums(numbers),
@@ -293,6 +302,33 @@ impl<'a> Exporter<'a> {
         };
         self.lists.extend(key.map(|key| (key, list.clone())));
         Ok(list)
+    }
+
+    /// Makes one list of each run of rows that overlap.
+    ///
+    /// # Safety
+    /// As for `results`.
+    unsafe fn note_spans(&mut self, element: &Ty, columns: &[u64], len: usize) -> Result<()> {
+        let mut rows = Vec::new();
+        overlaps::lists_in(element, &mut 0, &mut rows);
+        for (at, store) in rows {
+            // SAFETY: each column has `len` words.
+            let own =
+                columns[at..at + 2 + store.columns()].iter().map(|column| unsafe { items(*column, len) });
+            for span in overlaps::spans(&own.collect::<Vec<_>>()) {
+                // SAFETY: each of its elements is one of some row.
+                let list = unsafe { self.list(store, &span)? };
+                self.spans.insert((store, span[2]), (span, list));
+            }
+        }
+        Ok(())
+    }
+
+    fn slice_of_span(&self, store: &Store, words: &[u64]) -> Option<List> {
+        let store = std::ptr::from_ref(store);
+        let (_, (span, list)) = self.spans.range((store, 0)..=(store, *words.get(2)?)).next_back()?;
+        let start = overlaps::offset_in(span, words).filter(|start| start + words[0] <= span[0])?;
+        Some(list.slice(start as usize, (start + words[0]) as usize))
     }
 
     /// Passes each element of `columns` to `push`; an absent one is unset.
@@ -344,7 +380,8 @@ impl<'a> Exporter<'a> {
                 };
                 let mut source = None;
                 let data = match field.ty {
-                    Ty::Number(_) => ColumnData::Nums(items(own[0], len).to_vec()),
+                    Ty::Number(Some(_)) => ColumnData::Nums(floats(items(own[0], len))),
+                    Ty::Number(None) => ColumnData::Nums(items(own[0], len).to_vec()),
                     Ty::DateTime => ColumnData::DateTimes(items(own[0], len).to_vec()),
                     Ty::Bool => ColumnData::Bools(bytes(own[0])),
                     Ty::Text if let Some(common) = self.strays.common((0..len).map(cell)) => {

@@ -11,9 +11,9 @@ use super::cause::{Observed, Profile};
 use super::expect::{Expect, Input, Origin, Stored, entry_behind};
 use super::protocol::{Argument, Arguments};
 use super::sym::{Closure, Field, Home, List, Record, Source, Sym, Text};
-use super::ty::{Keys, MOST_PARTS, Sample, Store, Ty};
+use super::ty::{FEW_ELEMENTS, Keys, MOST_PARTS, Sample, Store, Ty};
 use crate::handover::Frame;
-use crate::mir::{Cond, Draft, Number, Op, Scalar};
+use crate::mir::{Cond, Draft, Number, Op, Range, Scalar};
 
 /// Past this many inputs, collections stay boxed: each input is checked at every entry.
 const MOST_INPUTS: usize = 200;
@@ -43,6 +43,8 @@ pub(super) struct Inputs<'a> {
     values: Vec<Value>,
     input_words: u32,
     loaded: Loaded,
+    /// Lists with whole numbers are imported.
+    pub imports: bool,
 }
 
 /// The inputs that the function being written has read.
@@ -59,6 +61,7 @@ impl<'a> Inputs<'a> {
             values: Vec::new(),
             input_words: 1,
             loaded: Loaded::default(),
+            imports: false,
         }
     }
 
@@ -109,12 +112,39 @@ impl<'a> Inputs<'a> {
             Origin::Part(whole, at) => hasher.hash_one((self.inputs[whole].id, at, false)),
             root => hasher.hash_one(root),
         };
-        let expect = self.expectation(&value, id, varies).unwrap_or_else(|| Expect::Boxed(value.kind()));
-        let word = self.input_words;
-        self.input_words += expect.words() as u32;
-        self.inputs.push(Input { origin, expect, word, id, varies });
+        let is_source = matches!(origin, Origin::Argument(Argument::Source | Argument::Groups));
+        let short = if is_source { None } else { self.short_list(&value, id) };
+        let expect = short
+            .or_else(|| self.expectation(&value, id, varies))
+            .unwrap_or_else(|| Expect::Boxed(value.kind()));
+        let mut input = Input { origin, expect, word: self.input_words, id, varies };
+        if let (true, Value::List(list)) = (self.imports && input.may_be_imported(), &value)
+            && let Some(imported) = list.imported(self.profile.may_import(id))
+        {
+            let stored = Stored::Imported { id: imported.id, columns: imported.columns.len() };
+            input.expect = Expect::List(Range::only(list.len() as i64), stored);
+        }
+        self.input_words += input.expect.words() as u32;
+        self.inputs.push(input);
         self.values.push(value);
         self.inputs.len() - 1
+    }
+
+    /// A short vector or matrix of numbers is expected to keep its size, even in a loop's state, until it doesn't.
+    fn short_list(&mut self, value: &Value, id: u64) -> Option<Expect> {
+        let short = |value: &Value| match value {
+            Value::List(list) if (2..=FEW_ELEMENTS).contains(&list.len()) => Some(list.clone()),
+            _ => None,
+        };
+        let is_vector = |value: &Value| short(value).is_some_and(|list| list.as_nums().is_some());
+        let list = short(value).filter(|list| self.inputs.len() + list.len() <= MOST_INPUTS)?;
+        if !is_vector(value) && !list.iter().all(|row| is_vector(&row)) {
+            return None;
+        }
+        let len = self.profile.length(id, list.len(), false);
+        len.constant().map(|_| {
+            if is_vector(value) { Expect::List(len, Stored::Numbers) } else { Expect::Array(list.len()) }
+        })
     }
 
     fn expectation(&mut self, value: &Value, id: u64, varies: bool) -> Option<Expect> {
@@ -214,10 +244,12 @@ impl<'a> Inputs<'a> {
                 }))
             }
             Expect::Tuple(len) => Sym::Tuple(parts(self, draft, len).into()),
+            Expect::Array(len) => Sym::Array(parts(self, draft, len).into()),
             Expect::List(range, stored) => {
                 let Value::List(list) = &value else { return None };
                 let store = match (stored, list.view()) {
                     (Stored::Table(layout), ListView::Table(table)) => Store::of_table(table, layout),
+                    (Stored::Imported { .. }, _) => Store::Flat(Ty::of_form(&list.imported(false)?.element)),
                     (Stored::Numbers, _) => Store::Flat(Ty::Number(None)),
                     _ => Store::of(list),
                 };

@@ -2,7 +2,7 @@
 
 use rill_runtime::Value;
 
-use super::ty::{FieldTy, Keys, ListTy, Sample, Store, Ty};
+use super::ty::{FEW_ELEMENTS, FieldTy, Keys, ListTy, Sample, Store, Ty};
 use crate::mir::Range;
 
 impl Ty {
@@ -34,6 +34,13 @@ impl Ty {
             (Ty::Record(..), Ty::Record(..)) => other.join(self),
             (Ty::Tuple(a), Ty::Tuple(b)) if a.len() == b.len() => parts(a, b).map(Ty::Tuple),
             (Ty::Array(a), Ty::Array(b)) if a.len() == b.len() => parts(a, b).map(Ty::Array),
+            (Ty::Array(few), Ty::List(list)) | (Ty::List(list), Ty::Array(few))
+                if (1..=FEW_ELEMENTS).contains(&few.len())
+                    && list.len == Range::only(few.len() as i64)
+                    && !list.exclusive =>
+            {
+                parts(few, &vec![list.store.element(); few.len()]).map(Ty::Array)
+            }
             (Ty::Array(_) | Ty::List(_), Ty::Array(_) | Ty::List(_)) => {
                 lists(&self.as_list()?, &other.as_list()?)
             }
@@ -50,7 +57,7 @@ impl Ty {
             Ty::List(list) => Some((**list).clone()),
             Ty::Array(parts) => {
                 let store = Store::Flat(Ty::join_all(parts)?.stored());
-                Some(ListTy { len: Range::only(parts.len() as i64), store, exclusive: false })
+                Some(ListTy { len: Range::only(parts.len() as i64), store, exclusive: false, sole: true })
             }
             _ => None,
         }
@@ -84,5 +91,5 @@ fn lists(a: &ListTy, b: &ListTy) -> Option<Ty> {
         Store::Flat(a.store.element().join(&b.store.element())?.stored())
     };
     let store = if exclusive { Store::Flat(store.element()) } else { store };
-    Some(Ty::List(Box::new(ListTy { len: a.len.join(b.len), store, exclusive })))
+    Some(Ty::List(Box::new(ListTy { len: a.len.join(b.len), store, exclusive, sole: a.sole && b.sole })))
 }

@@ -262,13 +262,18 @@ impl Emitter<'_> {
     }
 
     /// Completes each path so that it leaves its value in the same variables, and reads them.
-    fn meet(&mut self, arrivals: Vec<Arrival>, label: Option<Label>) -> Flow<Sym> {
+    fn meet(&mut self, mut arrivals: Vec<Arrival>, label: Option<Label>) -> Flow<Sym> {
+        let route = self.at.route;
+        for (at, arrival) in arrivals.iter_mut().enumerate() {
+            arrival.ty = arrival.ty.as_ref().map(|ty| self.along(route.then(at), |this| this.as_moved(ty)));
+        }
         let common = self.common_type(&arrivals);
         let vars = common.as_ref().map(|ty| self.vars_for(ty)).unwrap_or_default();
         let mut after: Option<Path> = None;
-        for arrival in arrivals {
+        for (at, arrival) in arrivals.into_iter().enumerate() {
             self.owners.follow(arrival.path);
             let completed = self.within(arrival.block, |this| {
+                (this.at.round, this.at.route) = (arrival.round, route.then(at));
                 match (&arrival.ty, &common) {
                     (Some(own), Some(common)) if common.join(own).as_ref() == Some(common) => {
                         this.assign(&vars, &arrival.value, common)?;

@@ -6,6 +6,7 @@
 
 mod builder;
 mod cause;
+mod copies;
 mod emitter;
 mod eval;
 mod exits;
@@ -15,6 +16,7 @@ mod inputs;
 mod join;
 mod loops;
 mod merge;
+mod overlaps;
 mod ownership;
 mod protocol;
 mod request;
@@ -26,28 +28,30 @@ mod widen;
 
 use std::sync::Arc;
 
-use foldhash::HashSet;
 use rill_runtime::Str;
 use rill_runtime::kernel::Tables;
 
 use builder::Builder;
 pub(crate) use cause::{Cause, Profile, Reason};
+pub(crate) use copies::Copied;
 use emitter::Emitter;
 pub(crate) use eval::MOST_INLINED;
 use exits::{Flow, Stop};
 pub(crate) use expect::Input;
 pub(crate) use export::Exporter;
+use ownership::Disputes;
 pub(crate) use protocol::{Argument, Arguments, Part, Results};
 pub(crate) use request::{Request, Stages, is_flatten};
 use sym::Sym;
 pub(crate) use ty::Ty;
+use values::Wholes;
 
 use crate::handover::Frame;
 use crate::mir::{Function, Kernel, Stmt, any, walk};
 use crate::resolve::hir::{Script, Span};
 
-/// How often inference may start over because a list is still needed after `vec::set`.
-const MOST_RESTARTS: usize = 8;
+/// How often inference may start over because a list is still needed after an update or a move.
+const MOST_RESTARTS: usize = 48;
 
 pub(crate) struct Inference {
     /// What the outcome depends on.
@@ -67,6 +71,7 @@ pub(crate) struct Plan {
     pub texts: Vec<Str>,
     /// Each loop and recursive function in the kernel, with its types.
     pub loops: Vec<(Arc<Script>, Span, String)>,
+    pub copies: Vec<Copied>,
 }
 
 impl Plan {
@@ -90,23 +95,70 @@ pub(crate) fn infer(
     arguments: &Arguments,
     profile: &mut Profile,
 ) -> Inference {
-    let (span, mut copies, mut restarts) = (request.span(frame), HashSet::default(), 0);
-    loop {
-        let mut builder = Builder::new(Emitter::new(frame, span, profile, &mut copies));
-        builder.out.for_workers = matches!(request, Request::Part(_));
-        builder.out.inputs.declare_arguments(arguments, |at| request.varies(at));
-        let result = builder.request(request).and_then(|parts| builder.out.give(parts));
-        let cause = match result {
-            Ok(result) => return builder.into_plan(result),
-            Err(Stop::Restart) if restarts < MOST_RESTARTS => {
-                restarts += 1;
-                continue;
-            }
-            Err(Stop::Ended) => builder.out.exits.finish().pop().expect("the back end's own causes"),
-            Err(_) => Cause::too_large(frame.script(), span),
-        };
-        let obstacle = Obstacle { cause, stage: builder.loops.stage };
-        return Inference { inputs: builder.out.inputs.finish(), outcome: Err(obstacle) };
+    let mut search = Search { frame, request, arguments, profile, disputes: Disputes::default() };
+    let (mut best, mut wholes) = search.attempt(Columns::Ints);
+    if !wholes.conversions.is_empty() {
+        (best, wholes) = search.attempt(Columns::Floats);
+    }
+    // A call would have to turn an imported list back into a value.
+    let is_plain = |it: &Inference| it.outcome.as_ref().is_ok_and(|plan| plan.tables.calls.is_empty());
+    let expects_exits = |it: &Inference| it.outcome.as_ref().is_ok_and(Plan::expects_exits);
+    if wholes.are_wanted
+        && !wholes.are_floats
+        && is_plain(&best)
+        && best.inputs.iter().any(Input::may_be_imported)
+    {
+        let (other, wholes) = search.attempt(Columns::Imported);
+        if is_plain(&other) && wholes.conversions.is_empty() && expects_exits(&other) == expects_exits(&best)
+        {
+            return other;
+        }
+    }
+    best
+}
+
+/// Which lists keep their whole numbers as ints.
+#[derive(Clone, Copy, PartialEq)]
+enum Columns {
+    Floats,
+    /// Those that the kernel makes.
+    Ints,
+    /// Its inputs too.
+    Imported,
+}
+
+struct Search<'a> {
+    frame: &'a dyn Frame,
+    request: &'a Request,
+    arguments: &'a Arguments,
+    profile: &'a mut Profile,
+    disputes: Disputes,
+}
+
+impl Search<'_> {
+    fn attempt(&mut self, columns: Columns) -> (Inference, Wholes) {
+        let (frame, request, arguments) = (self.frame, self.request, self.arguments);
+        let (span, mut restarts) = (request.span(frame), 0);
+        loop {
+            let mut builder = Builder::new(Emitter::new(frame, span, self.profile, &mut self.disputes));
+            builder.out.for_workers = matches!(request, Request::Part(_));
+            builder.out.wholes.are_floats = columns == Columns::Floats;
+            builder.out.inputs.imports = columns == Columns::Imported;
+            builder.out.inputs.declare_arguments(arguments, |at| request.varies(at));
+            let result = builder.request(request).and_then(|parts| builder.out.give(parts));
+            let wholes = std::mem::take(&mut builder.out.wholes);
+            let cause = match result {
+                Ok(result) => return (builder.into_plan(result), wholes),
+                Err(Stop::Restart) if restarts < MOST_RESTARTS => {
+                    restarts += 1;
+                    continue;
+                }
+                Err(Stop::Ended) => builder.out.exits.finish().pop().expect("the back end's own causes"),
+                Err(_) => Cause::too_large(frame.script(), span),
+            };
+            let obstacle = Obstacle { cause, stage: builder.loops.stage };
+            return (Inference { inputs: builder.out.inputs.finish(), outcome: Err(obstacle) }, wholes);
+        }
     }
 }
 
@@ -127,10 +179,19 @@ impl Emitter<'_> {
 
 impl Builder<'_> {
     fn into_plan(self, result: Vec<(Part, Ty)>) -> Inference {
-        let Emitter { draft, inputs, exits, tables, texts, .. } = self.out;
+        let Emitter { mut draft, inputs, exits, tables, texts, owners, copies, .. } = self.out;
+        owners.finish(&mut draft);
+        let copies = copies.into_values().collect();
         let kernel = reachable([draft.finish()].into_iter().chain(self.calls.into_functions()).collect());
-        let plan =
-            Plan { kernel, result, causes: exits.finish(), tables, texts, loops: self.loops.described };
+        let plan = Plan {
+            kernel,
+            result,
+            causes: exits.finish(),
+            tables,
+            texts,
+            loops: self.loops.described,
+            copies,
+        };
         Inference { inputs: inputs.finish(), outcome: Ok(plan) }
     }
 }

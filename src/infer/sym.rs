@@ -78,8 +78,20 @@ pub(super) struct List {
     pub store: Store,
     /// Set on a buffer that the kernel made, to follow who else refers to it.
     pub token: Option<Token>,
-    /// It came from `vec::set`, so it is worth keeping unshared.
+    /// It came from an update, so it is worth keeping unshared.
     pub exclusive: bool,
+    pub sole: Sole,
+}
+
+/// What it takes, besides a free token, for a list to be its buffer's only holder.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sole {
+    /// Nothing.
+    ByToken,
+    /// This flag, at run time.
+    If(Reg),
+    /// It isn't, but only because no update has been seen yet. Types are inferred as if it were.
+    Expected,
 }
 
 #[derive(Clone)]
@@ -213,7 +225,7 @@ impl List {
     /// A list whose buffer belongs to something else.
     pub fn borrowed(draft: &mut Draft, len: Reg, columns: Vec<Reg>, store: Store) -> List {
         let header = draft.int(NO_HEADER.as_ptr() as i64);
-        List { len, header, columns, store, token: None, exclusive: false }
+        List { len, header, columns, store, token: None, exclusive: false, sole: Sole::ByToken }
     }
 }
 

@@ -3,13 +3,15 @@
 use std::fmt;
 use std::rc::Rc;
 
-use rill_runtime::kernel::{CellKind, Layout, TableLayout};
+use rill_runtime::kernel::{CellKind, Form, Layout, TableLayout};
 use rill_runtime::{List, ListView, Shape, TableView, Value};
 
 use crate::mir::{CONVERTIBLE, Range, Scalar};
 
 /// A dict or tuple with more parts than this stays in the interpreter's form.
 pub(super) const MOST_PARTS: usize = 48;
+/// A list that is known to be no longer than this is kept in registers where it can be.
+pub(super) const FEW_ELEMENTS: usize = 4;
 
 #[derive(Clone, PartialEq)]
 pub(crate) enum Ty {
@@ -54,18 +56,26 @@ pub(crate) struct FieldTy {
     pub optional: bool,
 }
 
-/// A list's words are its length, its header, and then its columns.
+/// A list's words are its length, its header, its columns, and perhaps a flag.
 #[derive(Clone, PartialEq)]
 pub(crate) struct ListTy {
     pub len: Range,
     pub store: Store,
-    /// Nothing else refers to its buffer, so `vec::set` may write in place.
+    /// It gets updated, so it is handed on with its buffer, and not shared.
     pub exclusive: bool,
+    /// Nothing else refers to its buffer. An exclusive list of which that isn't known has a flag that says so.
+    pub sole: bool,
+}
+
+impl ListTy {
+    pub fn has_flag(&self) -> bool {
+        self.exclusive && !self.sole
+    }
 }
 
 #[derive(Clone, PartialEq)]
 pub(crate) enum Store {
-    /// A column for each word of the element. Numbers are floats there, whatever their range.
+    /// A column for each word of the element.
     Flat(Ty),
     /// One column of interpreter values.
     Values(Sample),
@@ -75,11 +85,11 @@ pub(crate) enum Store {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Word {
-    /// An int in a register, and a float in a column.
-    Whole,
     Float,
     Bool,
-    /// A length or an address.
+    /// A bool: whether a list is its buffer's only holder.
+    Flag,
+    /// A whole number, a length or an address.
     Raw,
 }
 
@@ -98,10 +108,14 @@ impl PartialEq for Keys {
 impl Word {
     pub fn in_register(self) -> Scalar {
         match self {
-            Word::Whole | Word::Raw => Scalar::Int,
+            Word::Raw => Scalar::Int,
             Word::Float => Scalar::Float,
-            Word::Bool => Scalar::Bool,
+            Word::Bool | Word::Flag => Scalar::Bool,
         }
+    }
+
+    pub fn in_column(self) -> Scalar {
+        if self == Word::Float { Scalar::Float } else { Scalar::Int }
     }
 }
 
@@ -127,8 +141,29 @@ impl Ty {
         }
     }
 
+    /// The type itself, but not its parts, with a whole number as a float.
+    pub fn floating(self) -> Ty {
+        if let Ty::Number(_) = self { Ty::Number(None) } else { self }
+    }
+
+    /// The type of the elements of an imported list.
+    pub fn of_form(form: &Form) -> Ty {
+        match form {
+            Form::Float => Ty::Number(None),
+            Form::Whole(least, most) => Ty::Number(Some(Range::new(*least, *most))),
+            Form::Record(shape, fields) => {
+                let field = |form| FieldTy { ty: Ty::of_form(form), optional: false };
+                Ty::Record(Keys(shape.clone()), fields.iter().map(field).collect())
+            }
+            Form::Tuple(parts) => Ty::Tuple(parts.iter().map(Ty::of_form).collect()),
+            Form::List((least, most), element) => {
+                Ty::list(Range::new(*least, *most), Store::Flat(Ty::of_form(element)))
+            }
+        }
+    }
+
     pub fn list(len: Range, store: Store) -> Ty {
-        Ty::List(Box::new(ListTy { len, store, exclusive: false }))
+        Ty::List(Box::new(ListTy { len, store, exclusive: false, sole: false }))
     }
 
     /// The type that a boxed value has once it is opened, if it is like `sample`. Its parts stay boxed.
@@ -157,10 +192,32 @@ impl Ty {
         words
     }
 
+    pub fn has_flags(&self) -> bool {
+        self.words().contains(&Word::Flag)
+    }
+
+    pub fn holds_lists(&self) -> bool {
+        match self {
+            Ty::Record(_, fields) => fields.iter().any(|field| field.ty.holds_lists()),
+            Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().any(Ty::holds_lists),
+            other => matches!(other, Ty::List(_)),
+        }
+    }
+
+    /// Changes each list that is no element of another, in the order of their words.
+    pub fn map_lists(&self, change: impl Fn(&mut ListTy)) -> Ty {
+        self.map_outside_lists(&|mut ty| {
+            if let Ty::List(list) = &mut ty {
+                change(list);
+            }
+            ty
+        })
+    }
+
     fn add_words(&self, words: &mut Vec<Word>) {
         match self {
             Ty::Never | Ty::Closure(_) => {}
-            Ty::Number(Some(_)) => words.push(Word::Whole),
+            Ty::Number(Some(_)) => words.push(Word::Raw),
             Ty::Number(None) | Ty::DateTime => words.push(Word::Float),
             Ty::Duration => words.extend([Word::Float; 2]),
             Ty::Bool => words.push(Word::Bool),
@@ -171,7 +228,10 @@ impl Ty {
                 field.ty.add_words(words);
             }),
             Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().for_each(|part| part.add_words(words)),
-            Ty::List(list) => words.extend(std::iter::repeat_n(Word::Raw, 2 + list.store.columns())),
+            Ty::List(list) => {
+                words.extend(std::iter::repeat_n(Word::Raw, 2 + list.store.columns()));
+                words.extend(list.has_flag().then_some(Word::Flag));
+            }
         }
     }
 
@@ -185,8 +245,13 @@ impl Ty {
                 fields.iter().flat_map(field).collect()
             }
             Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().flat_map(Ty::layout).collect(),
-            Ty::List(list) if let Store::Flat(element) = &list.store => vec![Layout::List(element.layout())],
-            Ty::List(list) => [vec![Layout::Word; 2], vec![Layout::Column; list.store.columns()]].concat(),
+            Ty::List(list) => {
+                let own = match &list.store {
+                    Store::Flat(element) => vec![Layout::List(element.layout())],
+                    other => [vec![Layout::Word; 2], vec![Layout::Column; other.columns()]].concat(),
+                };
+                own.into_iter().chain(list.has_flag().then_some(Layout::Word)).collect()
+            }
             Ty::Boxed(_) | Ty::Held { .. } => vec![Layout::Address],
             Ty::Text => vec![Layout::Text],
             other => vec![Layout::Word; other.words().len()],
@@ -223,6 +288,7 @@ impl Ty {
     pub fn stored(&self) -> Ty {
         self.map(&|ty| match ty {
             Ty::Number(Some(range)) if range.size() > CONVERTIBLE => Ty::Number(None),
+            Ty::List(list) => Ty::List(Box::new(ListTy { sole: false, ..*list })),
             other => other.shared(),
         })
     }
@@ -247,8 +313,8 @@ impl Ty {
     /// Whether a column of `self` can be read as a column of `other`, which is at least as wide.
     pub fn same_columns(&self, other: &Ty) -> bool {
         let blur = |ty| match ty {
-            Ty::Number(_) => Ty::Number(None),
-            Ty::List(list) => Ty::list(Range::LENGTH, list.store),
+            Ty::Number(range) => Ty::Number(range.and(Some(Range::LENGTH))),
+            Ty::List(list) => Ty::List(Box::new(ListTy { len: Range::LENGTH, ..*list })),
             other => other,
         };
         self.map(&blur) == other.map(&blur)
@@ -277,6 +343,11 @@ impl Store {
         }
         let samples = table.columns().map(|column| (0..table.len().min(64)).find_map(|row| column.get(row)));
         Store::Table(keys, layout, samples.map(|sample| Sample(sample.unwrap_or(Value::Num(0.0)))).collect())
+    }
+
+    /// Whether its columns can be read as those of `element`, which is at least as wide.
+    pub fn has_columns_of(&self, element: &Ty) -> bool {
+        matches!(self, Store::Flat(own) if own.same_columns(element))
     }
 
     pub fn columns(&self) -> usize {

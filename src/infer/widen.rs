@@ -8,9 +8,13 @@ use crate::mir::{MAX_LEN, Range};
 
 /// A smaller bound leaves more room for products.
 const BOUNDS: [i64; 3] = [(1 << 51) - 1, 1 << 37, 1 << 26];
+/// The bound on the elements of a list. It leaves room for sums of them, and for products with small numbers.
+pub(super) const ELEMENT_BOUND: i64 = 1 << 40;
 /// Rounds of plain joining, which is enough for a range that `%` or a comparison limits.
 const PATIENCE: u32 = 2;
 const MOST_ROUNDS: u32 = 24;
+/// Joining may undo a promotion, so they must be limited for the search to end.
+const MOST_PROMOTIONS: u32 = 3;
 
 #[derive(Clone)]
 pub(super) struct Widening {
@@ -26,6 +30,7 @@ pub(super) struct Widening {
     origin: Option<(Ty, Ty)>,
     settled: bool,
     guessed: bool,
+    promotions: u32,
 }
 
 pub(super) enum Verdict {
@@ -47,6 +52,7 @@ impl Widening {
             origin: None,
             settled: false,
             guessed: false,
+            promotions: 0,
         }
     }
 
@@ -61,6 +67,26 @@ impl Widening {
     /// Whether a whole number in the assumed type may have a bound that is only a guess.
     pub fn has_guess(&self) -> bool {
         self.guessed && whole_numbers(&self.assumed) > 0
+    }
+
+    /// Whether the elements of a list in the assumed type have a bound that is only a guess.
+    pub fn bounds_elements(&self) -> bool {
+        has_element_bound(&self.assumed)
+    }
+
+    /// Like `observe`. A list that every round updates is made its buffer's only holder before the loop, so that no
+    /// round has to test for that.
+    pub fn observe_loop(&mut self, seen: &Ty, moduli: &[i64]) -> Verdict {
+        let before = self.assumed.clone();
+        if self.promotions < MOST_PROMOTIONS {
+            promote(&mut self.assumed, seen);
+        }
+        let promoted = self.assumed != before;
+        self.promotions += u32::from(promoted);
+        match self.observe(seen, moduli) {
+            Verdict::Stable if promoted => Verdict::Again,
+            verdict => verdict,
+        }
     }
 
     /// Takes the type that the body gave when it assumed `assumed`.
@@ -112,7 +138,8 @@ impl Widening {
             |old: &[Ty], new: &[Ty]| old.iter().zip(new).map(|(a, b)| self.widen(a, b, in_list)).collect();
         match (old, new) {
             (Ty::Number(Some(old)), Ty::Number(Some(new))) if old != new => {
-                Ty::Number(self.bound(*old, *new).filter(|_| self.speculate && !in_list))
+                let bound = if in_list { element_bound(*old, *new) } else { self.bound(*old, *new) };
+                Ty::Number(bound.filter(|_| self.speculate))
             }
             (Ty::Record(old_keys, old), Ty::Record(keys, new)) if old_keys == keys => {
                 let field =
@@ -152,6 +179,39 @@ impl Widening {
             _ => -bound,
         };
         Some(Range::new(lo, if new.hi > old.hi { bound } else { old.hi }))
+    }
+}
+
+fn element_bound(old: Range, new: Range) -> Option<Range> {
+    let lo = match new.lo {
+        lo if lo == old.lo => lo,
+        0.. => 0,
+        _ => -ELEMENT_BOUND,
+    };
+    (new.size() <= ELEMENT_BOUND)
+        .then_some(Range::new(lo, if new.hi > old.hi { ELEMENT_BOUND } else { old.hi }))
+}
+
+fn has_element_bound(ty: &Ty) -> bool {
+    match ty {
+        Ty::Number(range) => range.is_some_and(|range| range.size() == ELEMENT_BOUND),
+        Ty::Record(_, fields) => fields.iter().any(|field| has_element_bound(&field.ty)),
+        Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().any(has_element_bound),
+        Ty::List(list) => matches!(&list.store, Store::Flat(element) if has_element_bound(element)),
+        _ => false,
+    }
+}
+
+fn promote(assumed: &mut Ty, seen: &Ty) {
+    match (assumed, seen) {
+        (Ty::List(own), Ty::List(seen)) => own.sole |= seen.exclusive && seen.sole,
+        (Ty::Record(own_keys, own), Ty::Record(keys, seen)) if own_keys == keys => {
+            own.iter_mut().zip(seen).for_each(|(own, seen)| promote(&mut own.ty, &seen.ty));
+        }
+        (Ty::Tuple(own), Ty::Tuple(seen)) | (Ty::Array(own), Ty::Array(seen)) => {
+            own.iter_mut().zip(seen).for_each(|(own, seen)| promote(own, seen));
+        }
+        _ => {}
     }
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::Jit;
 use super::backend::Listing;
 use crate::handover::Frame;
-use crate::infer::{self, Cause, Plan, Reason, Request, Stages};
+use crate::infer::{self, Cause, Copied, Plan, Reason, Request, Stages};
 use crate::mir::{Scalar, Stmt, any};
 use crate::resolve::hir::{ExprId, Kind, Script, Span};
 
@@ -31,6 +31,8 @@ pub(crate) struct LoopReport {
     pub types: String,
     /// What kept a stage in the interpreter, or else made a kernel exit.
     pub obstacle: Option<Obstacle>,
+    /// The updates in it that copy what they change.
+    pub copies: Vec<Copied>,
     pub elements: u64,
     pub exits: u64,
     pub compile_time: Duration,
@@ -75,6 +77,7 @@ impl Reports {
                 inside: None,
                 types: String::new(),
                 obstacle: None,
+                copies: Vec::new(),
                 elements: 0,
                 exits: 0,
                 compile_time: Duration::ZERO,
@@ -202,6 +205,11 @@ impl Jit {
                 )
             });
             report.has_kernel = true;
+            for copy in plan.copies.iter().filter(|copy| Arc::ptr_eq(&copy.script, &report.script)) {
+                if !report.copies.iter().any(|known| known.span == copy.span) {
+                    report.copies.push(copy.clone());
+                }
+            }
             report.mir += &plan.kernel.to_string();
             report.clif += &listing.clif;
             report.asm += &listing.asm;

@@ -152,8 +152,6 @@ pub(crate) enum Claim {
     Remainder(Reg, Reg, i64),
     /// The float is NaN, or no less than this.
     AtLeast(Reg, f64),
-    /// The float is exactly the int.
-    Whole(Reg, Reg),
 }
 
 /// Runs `body` with `index` at `start`, `start + step`, … while it is below `end`.

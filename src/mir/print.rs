@@ -145,7 +145,6 @@ impl Printer<'_> {
                     format!("claim {} % {by} == {}", self.reg(of), self.reg(left))
                 }
                 Claim::AtLeast(float, least) => format!("claim {} >= {least:?}", self.reg(float)),
-                Claim::Whole(float, int) => format!("claim {} is {}", self.reg(float), self.reg(int)),
             },
             Stmt::Exit(_) => "exit".into(),
             Stmt::Rare => "rare".into(),

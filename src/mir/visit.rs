@@ -51,9 +51,7 @@ impl Claim {
     fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
         match self {
             Claim::Within(reg, _) | Claim::AtLeast(reg, _) => visit(reg),
-            Claim::Ordered(a, b, _) | Claim::Remainder(a, b, _) | Claim::Whole(a, b) => {
-                [a, b].into_iter().for_each(visit)
-            }
+            Claim::Ordered(a, b, _) | Claim::Remainder(a, b, _) => [a, b].into_iter().for_each(visit),
         }
     }
 }

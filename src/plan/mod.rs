@@ -71,7 +71,11 @@ impl Plan {
 
     /// The plan for a host whose own functions take the place of some stages.
     pub fn hiding(&self, is_hidden: Hidden) -> Plan {
-        let hides = |expr: &Expr| matches!(&expr.kind, Kind::Pipeline(pipeline) if pipeline.stages.iter().any(|stage| is_hidden(stage.entry)));
+        let hides = |expr: &Expr| match &expr.kind {
+            Kind::Pipeline(pipeline) => pipeline.stages.iter().any(|stage| is_hidden(stage.entry)),
+            Kind::Function { name, .. } => resolve::is_update(name) && is_hidden(resolve::builtin(name)),
+            _ => false,
+        };
         let source = self.source.as_ref().filter(|_| self.script.exprs.iter().any(hides));
         let other = source.and_then(|source| Plan::of_source(source, self.options.clone(), is_hidden).ok());
         other.unwrap_or_else(|| self.clone())

@@ -134,6 +134,8 @@ pub enum Kind {
         var: VarId,
         value: ExprId,
     },
+    /// Lets go of a variable, or of a part of one, unless something reads it later. It evaluates nothing.
+    Release(ExprId),
     /// Gives a value that enters a pipe, or raises its halt if it is invalid.
     Valid(ExprId),
     /// `value => $name`. Gives the value.

@@ -6,6 +6,7 @@
 pub(crate) mod effects;
 pub(crate) mod hir;
 mod lower;
+mod postpone;
 mod scope;
 #[cfg(test)]
 mod tests;
@@ -15,6 +16,7 @@ use rill_runtime::library::{self, Entry, methods};
 
 use crate::syntax::{self, Diagnostic, ast};
 use hir::Script;
+pub use postpone::is_update;
 
 /// Tells whether a host's function takes the place of a stage.
 pub type Hidden<'a> = &'a dyn Fn(&Entry) -> bool;
@@ -24,8 +26,9 @@ pub fn compile(source: &str, is_hidden: Hidden) -> Result<Script, Diagnostic> {
     let first = |errors: Vec<Diagnostic>| errors.into_iter().next().map_or(Ok(()), Err);
     let (tree, errors) = syntax::parse(source);
     first(errors)?;
-    let (script, errors) = lower::script(&tree, is_hidden);
+    let (mut script, errors) = lower::script(&tree, is_hidden);
     first(errors)?;
+    postpone::postpone_updates(&mut script, is_hidden);
     Ok(script)
 }
 

@@ -24,6 +24,7 @@ impl Script {
             | Kind::FunctionValue(_)
             | Kind::Fail { .. } => {}
             Kind::Valid(only)
+            | Kind::Release(only)
             | Kind::Negate(only)
             | Kind::Not(only)
             | Kind::Returnable(only)

@@ -176,3 +176,48 @@ fn explain_counts_a_statistic_inside_a_kernel_as_compiled() {
     let outcome = rill(&["explain", "-e", "range(0, 50) -> batch(5) -> seq({ $ -> stat::stdev })"]);
     assert!(outcome.stdout.contains("2 of 2 loops compiled"), "{}", outcome.stdout);
 }
+
+fn copies(script: &str) -> Vec<String> {
+    let outcome = rill(&["explain", "-e", script, "--engine", "jit"]);
+    assert!(
+        outcome.code == 0 && outcome.stdout.contains(" 0 interpreted"),
+        "{}{}",
+        outcome.stdout,
+        outcome.stderr
+    );
+    outcome.stdout.split("copy: ").skip(1).map(str::to_owned).collect()
+}
+
+#[test]
+fn explain_points_at_a_copy_and_at_the_read_that_needs_it() {
+    let found = copies(
+        "range(0, 50) -> fold(vec::fill(50, 0), { vec::set($@, $, 1) => $new\nvec::set($new, 0, $@[1]) })",
+    );
+    let [copy] = &found[..] else { panic!("{found:?}") };
+    assert!(
+        copy.contains("the old one is used again") && copy.contains("the old one is used here"),
+        "{copy}"
+    );
+    let found = copies("vec::fill(50, 0) => $xs\nrange(0, 50) -> seq({ vec::set($xs, $, 1) -> stat::sum })");
+    assert!(matches!(&found[..], [copy] if copy.contains("a variable outside the loop")), "{found:?}");
+}
+
+#[test]
+fn explain_finds_no_copy_where_the_interpreter_makes_none() {
+    for body in [
+        "dict[xs: $@.xs, i: 0] -> while ($.i < 3) do { dict[xs: vec::set($.xs, $.i, $i), i: $.i + 1] } -> { dict[...$@, xs: $.xs] }",
+        "dict[...$@, m: vec::set($@.m, $i, vec::set($@.m[$i], 1, $@.m[0][$i] + 1))]",
+        "dict[...$@, xs: vec::set($@.xs, $i, $@.xs -> slice<0:$i> -> stat::sum)]",
+        "dict[...$@, xs: vec::set($@.xs, $i, 1), t: $@.t + $@.xs[$i]]",
+        "dict[...$@, xs: $@.xs -> vec::set($i, $@.xs[0]) -> vec::set(0, $@.xs[$i])]",
+        "dict[...$@, xs: vec::set($down($@.xs, $i), 0, 1)]",
+        "$total($@.xs, $i) => $t\ndict[...$@, xs: vec::set($@.xs, $i, $t % 7)]",
+    ] {
+        let script = format!(
+            "|xs, d| ($d < 1 ? $xs ! $down(vec::swap($xs, $d, 0), $d - 1)) => $down
+            |xs, d| ($d < 1 ? 0 ! ($xs[$d] + $total($xs, $d - 1))) => $total
+            range(0, 50) -> fold(dict[xs: vec::fill(50, 0), m: vec::fill(50, vec::fill(50, 0)), t: 0], |i| {{ {body} }})"
+        );
+        assert_eq!(copies(&script), [""; 0], "{body}");
+    }
+}

@@ -72,7 +72,7 @@ macro_rules! files {
     )*};
 }
 
-files!(collections core engines files jobs numeric regressions repetitions stdlib tables traps types);
+files!(algorithms collections core engines files jobs numeric regressions repetitions stdlib tables traps types updates);
 
 #[test]
 fn numeric_loops_run_compiled() {

@@ -28,6 +28,12 @@ fn the_engines_agree_on_loops_over_rows() {
 }
 
 #[test]
+fn the_engines_agree_on_generated_updates() {
+    let tally = agree((0..80).map(generator::updating));
+    assert!(tally.share_compiled() > 0.9 && tally.halts == 0, "{tally}");
+}
+
+#[test]
 fn any_bytes_give_a_script() {
     for bytes in (0..=255).flat_map(|byte| [vec![byte; 3], vec![byte; 2000]]) {
         let script = generator::script(&bytes);

@@ -6,6 +6,7 @@ use std::slice;
 use super::Context;
 use super::collect::collect;
 use super::convention::{Answer, HelperFn, Made, Param, Signature, helpers};
+use super::heap::sift;
 use super::sort::sort_positions;
 use super::text::interpolate;
 use crate::library::Entry;
@@ -23,6 +24,12 @@ helpers! {
         let capacity = len.saturating_add(more.max(len).max(4));
         // SAFETY: by the contract.
         unsafe { context.arena.regrow(columns, len, capacity) }
+    }
+
+    /// Like `Grow`, with no room to spare.
+    Duplicate [] fn(context, len: usize; columns) -> Option<u64> {
+        // SAFETY: by the contract.
+        unsafe { context.arena.regrow(columns, len, len) }
     }
 
     /// Frees what `roots` don't reach above `mark`, and gives the arena's size at which to collect next. The roots
@@ -150,6 +157,18 @@ helpers! {
             unsafe { target.add(at).write(position as u64) };
         }
         Some(())
+    }
+
+    /// Moves the last of `len` elements to its place in the heap before it. `kinds` is [`Ranked::packed`](super::Ranked).
+    HeapPush [brief changes_memory] fn(_, len: usize, kinds: u64; columns) -> () {
+        // SAFETY: by the contract.
+        unsafe { sift(len, kinds, columns, false) }
+    }
+
+    /// Moves the least of a heap's `len` elements to its end, and leaves the others a heap.
+    HeapPop [brief changes_memory] fn(_, len: usize, kinds: u64; columns) -> () {
+        // SAFETY: by the contract.
+        unsafe { sift(len, kinds, columns, true) }
     }
 
     /// Calls a pure function of the host on floats.

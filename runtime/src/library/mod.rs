@@ -19,6 +19,7 @@ pub(crate) mod stat;
 mod tbl;
 mod text;
 mod time;
+mod updates;
 mod verbs;
 mod windows;
 mod zoned;
@@ -36,6 +37,7 @@ pub use sequence::count;
 pub use stage::StageForm;
 pub use tbl::{PAIRS, SIDE, SIDE_IN_ORDER};
 pub use time::parse_datetime;
+pub use updates::CAN_UPDATE;
 pub use verbs::steps;
 
 use crate::table::verbs::InputColumns;
@@ -99,6 +101,7 @@ pub fn entries() -> impl Iterator<Item = &'static Entry> {
         bits::ENTRIES,
         stat::ENTRIES,
         namespaces::ENTRIES,
+        updates::ENTRIES,
         methods::general::ENTRIES,
         methods::collection::ENTRIES,
         text::ENTRIES,
@@ -115,8 +118,9 @@ pub fn all() -> impl Iterator<Item = &'static Entry> {
 
 /// The function with this full name.
 pub fn lookup(name: &str) -> Option<&'static Entry> {
-    static BY_NAME: LazyLock<hashbrown::HashMap<&str, &Entry>> =
-        LazyLock::new(|| all().chain(&steps::FINDERS).map(|entry| (entry.name, entry)).collect());
+    static BY_NAME: LazyLock<hashbrown::HashMap<&str, &Entry>> = LazyLock::new(|| {
+        all().chain(&steps::FINDERS).chain([&CAN_UPDATE]).map(|entry| (entry.name, entry)).collect()
+    });
     BY_NAME.get(name).copied()
 }
 

@@ -82,6 +82,16 @@ impl Order {
     }
 }
 
+impl Value {
+    /// Whether `sort` puts this key before `other`. Halts if the two have no order.
+    #[inline]
+    pub(crate) fn sorts_before(&self, other: &Value) -> Result<bool> {
+        let mut order = Order::for_sort();
+        let is_less = check_key(self).map(|()| order.compare(self, other).is_lt())?;
+        order.check().map(|()| is_less)
+    }
+}
+
 fn unordered(a: &Value, b: &Value) -> Halt {
     match a.compare(b) {
         Err(halt) if a.kind() == b.kind() && matches!(a, Value::Duration(_) | Value::Tuple(_)) => halt,

@@ -79,7 +79,11 @@ impl Type {
     fn matches_all(&self, list: &List, ticker: &mut Ticker) -> Result<bool> {
         Ok(match list.as_nums() {
             Some(numbers) => numbers.is_empty() || self.admits(&Value::Num(0.0))?,
-            None => self.is_any() || all(list.iter(), |item| self.matches_inside(&item, ticker))?,
+            None if self.is_any() => true,
+            None => {
+                let view = list.view();
+                list.all_are(self, |range| all(range, |at| self.matches_inside(&view.at(at), ticker)))?
+            }
         })
     }
 }

@@ -1,5 +1,6 @@
 //! Lists: flat numbers, values or a table, and slices of any of them.
 
+use std::cell::Cell;
 use std::mem;
 use std::rc::Rc;
 
@@ -7,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::counted::Counted;
 use super::layout;
+use super::notes::Notes;
 use super::release::{SHALLOW, release};
 use super::table::Table;
 use super::{Kind, ListBuilder, Shape, TableColumn, TableView, Value};
@@ -31,6 +33,7 @@ pub(super) struct ListBlock {
     pub(super) depth: u32,
     /// A bit for each [`Kind`] among the elements, and perhaps for some that were cut out or replaced.
     pub(super) kinds: u16,
+    pub(super) notes: Cell<Option<Box<Notes>>>,
     pub(super) charge: Charge,
 }
 
@@ -68,7 +71,8 @@ impl ListBlock {
     #[inline]
     pub(super) fn new(store: Store, start: usize, len: usize, depth: u32, kinds: u16) -> ListBlock {
         let charge = Charge::new(Counted::<ListBlock>::BYTES + store.bytes());
-        ListBlock { kind: layout::LIST_NUMS, ptr: std::ptr::null(), len, start, store, depth, kinds, charge }
+        let (kind, notes) = (layout::LIST_NUMS, Cell::new(None));
+        ListBlock { kind, ptr: std::ptr::null(), len, start, store, depth, kinds, notes, charge }
     }
 
     #[inline(always)]
@@ -259,7 +263,7 @@ impl List {
     }
 
     #[inline]
-    pub(super) fn depth(&self) -> u32 {
+    pub(crate) fn depth(&self) -> u32 {
         self.0.depth
     }
 

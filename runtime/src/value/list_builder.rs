@@ -143,6 +143,7 @@ impl List {
             self.own_store(more)?;
         }
         let Some(block) = self.0.get_mut() else { unreachable!("the list was just made unique") };
+        block.notes.get_mut().iter_mut().for_each(|notes| notes.imported = None);
         let result = change(block);
         block.sync();
         result
@@ -191,6 +192,7 @@ impl List {
             }
             block.widen()?;
             block.admit(&value);
+            block.notes.get_mut().iter_mut().for_each(|notes| notes.note_change(at));
             let Store::Values(values) = &mut block.store else { unreachable!("the store was just widened") };
             Ok(mem::replace(&mut values[block.start + at], value))
         })
@@ -208,16 +210,48 @@ impl List {
         }))
     }
 
+    /// The elements to reorder in place, copied first if shared.
+    pub(crate) fn items_mut(&mut self) -> Result<ItemsMut<'_>> {
+        self.change(0, |_| Ok(()))?;
+        let Some(block) = self.0.get_mut() else { unreachable!("the list was just made unique") };
+        block.notes.get_mut().iter_mut().for_each(|notes| notes.note_reordering(block.len));
+        Ok(match &mut block.store {
+            Store::Nums(numbers) => ItemsMut::Nums(&mut numbers[block.start..]),
+            Store::Values(values) => ItemsMut::Values(&mut values[block.start..]),
+            _ => unreachable!("the store was just made the list's own"),
+        })
+    }
+
+    /// Removes the last element, which must exist.
+    pub(crate) fn drop_last(&mut self) -> Result<()> {
+        self.change(0, |block| {
+            match &mut block.store {
+                Store::Nums(numbers) => drop(numbers.pop()),
+                Store::Values(values) => drop(values.pop()),
+                _ => {}
+            }
+            block.len -= 1;
+            block.notes.get_mut().iter_mut().for_each(|notes| notes.cut(block.len));
+            Ok(())
+        })
+    }
+
     /// Element `at`. If nothing else holds the list it may move out, leaving [`Value::Unset`].
     #[inline]
     pub fn take(&mut self, at: usize) -> Option<Value> {
         match self.0.get_mut() {
-            Some(ListBlock { store: Store::Values(values), start, .. }) => {
+            Some(ListBlock { store: Store::Values(values), start, notes, .. }) => {
+                notes.get_mut().iter_mut().for_each(|notes| notes.note_change(at));
                 values.get_mut(start.checked_add(at)?).map(Value::take)
             }
             _ => self.get(at),
         }
     }
+}
+
+pub(crate) enum ItemsMut<'a> {
+    Nums(&'a mut [f64]),
+    Values(&'a mut [Value]),
 }
 
 /// Collects elements into a list, keeping them flat while they are numbers.

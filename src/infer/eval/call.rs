@@ -155,6 +155,7 @@ impl Builder<'_> {
     ) -> Flow<Sym> {
         let (caller, scope) = (self.out.at.clone(), self.scopes.current());
         self.scopes.enter_call(closure, accumulator.clone(), caller.region);
+        self.out.at.route = caller.route.then(self.out.place());
         (self.out.at.script, self.out.at.span) =
             (closure.script.clone(), closure.script[closure.function].span);
         self.calls.inlining.push(closure.clone());

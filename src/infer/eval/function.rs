@@ -11,7 +11,6 @@ use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
 use crate::infer::exits::Flow;
 use crate::infer::sym::{Field, Source, Sym, Text};
-use crate::infer::values::Miss;
 use crate::mir::{Cond, Number, Op, Scalar, Unary};
 use crate::resolve::hir::Args;
 
@@ -85,9 +84,23 @@ impl Builder<'_> {
                 iterator(Source::Random { generator, at, end: self.out.whole_sym(end), normal })
             }
             ("vec::set", [list, index, value]) if !list.is_any() => {
-                let (list, value) = (self.out.list(list.clone(), name)?, self.out.valid(value.clone())?);
-                let position = self.out.position(index.clone(), list.len, true, Miss::Exit(Reason::Halt))?;
-                self.out.replace(&list, position, &value).map(Sym::from)
+                self.out.set_in(list.clone(), std::slice::from_ref(index), value.clone())
+            }
+            ("vec::set_in", [list, Sym::Array(path), value]) if !list.is_any() => {
+                self.out.set_in(list.clone(), path, value.clone())
+            }
+            ("vec::swap", [list, i, j]) if !list.is_any() => self.out.swap(list.clone(), [i, j]),
+            ("vec::fill", [count, value]) => self.out.fill(count.clone(), value.clone()),
+            ("heap::push", [heap, _]) | ("heap::pop", [heap])
+                if !heap.is_any()
+                    && let Some(heap) = self.out.update_heap(heap.clone(), values.get(1))? =>
+            {
+                Ok(heap)
+            }
+            (_, [Sym::Text(Text { constant: Some(update), .. }), args @ ..])
+                if std::ptr::eq(entry, &library::CAN_UPDATE) =>
+            {
+                self.can_update(update, args, operands)
             }
             ("vec::zip", [a, b]) => self.zip([a.clone(), b.clone()]),
             ("rec::get", [dict, key, default]) if dict.kind() == Kind::Dict && key.kind() == Kind::String => {
@@ -105,6 +118,35 @@ impl Builder<'_> {
             }
             _ => self.call_entry(entry, operands),
         }
+    }
+
+    /// Exits where the update would halt, so that the interpreter has the last word.
+    fn can_update(&mut self, update: &str, args: &[Sym], operands: Vec<Option<Sym>>) -> Flow<Sym> {
+        args.iter().try_for_each(|arg| self.out.valid(arg.clone()).map(drop))?;
+        let is_settled = match (update, args) {
+            (_, [first, ..]) if first.is_any() => false,
+            ("vec::set", [list, index, _]) => {
+                self.out.reach(list, std::slice::from_ref(index)).map(|()| true)?
+            }
+            ("vec::set_in", [list, Sym::Array(path), _]) => self.out.reach(list, path).map(|()| true)?,
+            ("vec::swap", [list, indices @ ..]) => {
+                indices.chunks(1).try_for_each(|index| self.out.reach(list, index)).map(|()| true)?
+            }
+            ("heap::push" | "heap::pop", [heap, pushed @ ..]) => {
+                let heap = self.out.list(heap.clone(), update)?;
+                self.out.heap_element(&heap, pushed.first())?.is_some()
+            }
+            ("rec::set", [dict, key, _]) => {
+                dict.kind() == Kind::Dict
+                    && matches!(self.out.settle(key.clone())?, Sym::Text(_) | Sym::Number(_))
+            }
+            _ => false,
+        };
+        if !is_settled {
+            let can = self.call_entry(&library::CAN_UPDATE, operands).and_then(|can| self.out.truth(can))?;
+            self.out.guard(can, Reason::Unexpected)?;
+        }
+        Ok(Sym::Bool(self.out.draft.bool(true)))
     }
 
     fn numbers(&mut self, values: &[Sym], function: &str) -> Flow<Vec<Number>> {

@@ -184,7 +184,9 @@ impl Builder<'_> {
             let before: usize =
                 fields[..at].iter().map(|field| field.ty.words().len() + usize::from(field.optional)).sum();
             let columns = rows.columns[before..before + fields[at].ty.words().len()].to_vec();
-            return Ok(self.out.borrowed(rows.len, columns, Store::Flat(fields[at].ty.clone())).into());
+            let mut column = self.out.borrowed(rows.len, columns, Store::Flat(fields[at].ty.clone()));
+            column.exclusive = rows.exclusive;
+            return Ok(column.into());
         }
         self.pluck(rows, key)
     }

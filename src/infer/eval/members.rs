@@ -9,7 +9,7 @@ use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::{MergeId, Paths};
-use crate::infer::sym::{Closure, Sym};
+use crate::infer::sym::{Closure, List, Sym};
 use crate::infer::ty::{Store, Ty};
 use crate::infer::values::{Miss, is_static};
 use crate::infer::values::{Returns, declined};
@@ -237,7 +237,7 @@ impl Builder<'_> {
 
     /// `vec::zip`, which shares both lists' columns.
     pub(super) fn zip(&mut self, lists: [Sym; 2]) -> Flow<Sym> {
-        let (mut types, mut columns, mut lens) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut types, mut columns, mut lens, mut exclusive) = (Vec::new(), Vec::new(), Vec::new(), false);
         for list in lists {
             let mut list = self.collected(list)?;
             if !matches!(list.store, Store::Flat(_)) {
@@ -246,11 +246,12 @@ impl Builder<'_> {
             self.out.owners.share(&list)?;
             types.push(list.store.element());
             lens.push(list.len);
+            exclusive |= list.exclusive;
             columns.extend(list.columns);
         }
         let same = self.out.draft.compare_ints(Cond::Equal, lens[0], lens[1]);
         self.out.guard(same, Reason::Halt)?;
         let len = self.out.draft.int_extreme(Binary::Min, lens[0], lens[1]);
-        Ok(self.out.borrowed(len, columns, Store::Flat(Ty::Tuple(types))).into())
+        Ok(List { exclusive, ..self.out.borrowed(len, columns, Store::Flat(Ty::Tuple(types))) }.into())
     }
 }

@@ -16,7 +16,7 @@ pub(super) use native::Calls;
 
 use super::builder::Builder;
 use super::cause::Reason;
-use super::exits::{Flow, MOVE_OUT, NO_ADVICE};
+use super::exits::{Flow, MOVE_OUT, NO_ADVICE, Stop};
 use super::merge::{Paths, Target};
 use super::sym::{Closure, Home, Sym};
 use crate::mir::{Binary, Stmt, Unary};
@@ -54,6 +54,9 @@ impl Builder<'_> {
         let script = self.out.at.script.clone();
         let outer = std::mem::replace(&mut self.out.at.span, script[id].span);
         let result = self.nested(|this| body(this, &script[id].kind));
+        if matches!(result, Err(Stop::Restart)) {
+            self.out.blame();
+        }
         self.out.at.span = outer;
         result
     }
@@ -72,6 +75,7 @@ impl Builder<'_> {
             }
             Kind::Read(name) => self.read_name(name),
             Kind::CallerAccumulator => self.caller_accumulator(),
+            Kind::Release(_) => Ok(Sym::unit()),
             Kind::Valid(value) => self.eval(*value).and_then(|value| self.out.valid(value)),
             Kind::Bind { var, value } => {
                 let value = self.eval(*value)?;

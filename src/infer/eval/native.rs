@@ -7,6 +7,7 @@ use crate::infer::builder::Builder;
 use crate::infer::cause::{Place, Reason};
 use crate::infer::exits::{Flow, NO_ADVICE, Stop};
 use crate::infer::merge::{Paths, Target};
+use crate::infer::ownership::Route;
 use crate::infer::scope::Parent;
 use crate::infer::sym::{Closure, Home, Sym};
 use crate::infer::ty::{Ty, Word};
@@ -67,8 +68,9 @@ fn is_small(script: &Script, id: ExprId, budget: &mut usize) -> bool {
     small
 }
 
+/// Lists are handed to a function and back with their buffers, but boxes are shared.
 fn shared(ty: &Ty) -> Ty {
-    ty.map_outside_lists(&Ty::shared)
+    ty.map_outside_lists(&|ty| if let Ty::List(_) = ty { ty } else { ty.shared() })
 }
 
 impl Builder<'_> {
@@ -85,6 +87,9 @@ impl Builder<'_> {
             self.call_native(closure, args)
         } else if active <= SELF_INLINES && self.calls.inlining.len() <= SELF_INLINES {
             self.inline(closure, args, None)
+        } else if args.iter().any(|arg| self.out.type_of(arg).is_some_and(|ty| ty.holds_lists())) {
+            // Trying the base case first might update a list that the call then needs as it was.
+            self.call_native(closure, args)
         } else {
             let base_case = |this: &mut Self, deeper| {
                 this.with_target(Target::Probe(deeper), |this| this.inline(closure, args.clone(), None))
@@ -119,7 +124,11 @@ impl Builder<'_> {
         let passed = lifted.iter().flat_map(|lifted| &lifted.vars).filter_map(|(_, value)| value.clone());
         let args = Sym::Tuple(Rc::new([Sym::Tuple(args.into()), Sym::Tuple(passed.collect())]));
         let ty = shared(&self.out.data_type(&args)?);
-        let span = closure.script[closure.function].span;
+        let (span, caller) = (closure.script[closure.function].span, self.out.at.clone());
+        self.out.at.route = caller.route.then(self.out.place());
+        // Bounds are checked in the function's name, so that outgrowing one changes how it is compiled.
+        (self.out.at.script, self.out.at.span) = (closure.script.clone(), span);
+        let ty = self.out.as_moved(&ty);
         let place = Place::new(&closure.script, span);
         let root = match closure.home {
             Home::Input(input) => Parent::Cells(input, closure.function),
@@ -130,9 +139,6 @@ impl Builder<'_> {
             (native.place, native.root) == (place, root)
                 && native.seen.as_ref().unwrap_or(&native.params).join(&ty).is_some_and(fits)
         };
-        // Bounds are checked in the function's name, so that outgrowing one changes how it is compiled.
-        let caller = self.out.at.clone();
-        (self.out.at.script, self.out.at.span) = (closure.script.clone(), span);
         let index = match self.calls.natives.iter().position(serves) {
             Some(index) => Ok(index),
             None if self.calls.natives.iter().filter(|native| native.seen.is_some()).count() >= 4 => {
@@ -163,7 +169,12 @@ impl Builder<'_> {
             (self.out.draft.binary_with(Binary::Sub, left, depth), self.out.draft.int(MOST_INLINED as i64));
         let allowed = self.out.draft.compare(Cond::Less, margin, left);
         self.out.guard(allowed, Reason::Resource)?;
-        let args = std::iter::once(left).chain(self.out.words(args, &params)?).collect();
+        let words = if result.holds_lists() {
+            self.out.words(args, &params)
+        } else {
+            self.out.lent_words(args, &params)
+        };
+        let args = std::iter::once(left).chain(words?).collect();
         let results: Vec<_> =
             result.words().into_iter().map(|word| self.out.draft.reg(word.in_register())).collect();
         self.out.draft.push(Stmt::Call { function: index + 1, args, results: results.clone() });
@@ -181,6 +192,7 @@ impl Builder<'_> {
         let outcome = loop {
             let Ty::Tuple(assumed) = widening.assumed.clone() else { break Err(Stop::TooLarge) };
             let [params, result] = [&assumed[0], &assumed[1]].map(Ty::clone);
+            self.out.wholes.are_bounded |= widening.bounds_elements();
             self.calls.natives.truncate(index);
             self.calls.functions.truncate(index);
             self.calls.natives.push(Native { seen: Some(params.clone()), params, result, ..native });
@@ -229,6 +241,7 @@ impl Builder<'_> {
             (self.out.draft.reserve(), self.out.draft.reserve(), self.out.allocations.direct);
         let end = self.within(block, |this| {
             this.out.start_round();
+            this.out.at.route = Route::default();
             let Sym::Tuple(parts) = this.out.assemble(&params, &mut regs.into_iter()) else {
                 return Err(Stop::TooLarge);
             };
@@ -236,15 +249,16 @@ impl Builder<'_> {
             let closure =
                 lifted.map_or_else(|| closure.clone(), |lifted| this.rehouse(closure, lifted, passed));
             let value = this.inline(&closure, args.to_vec(), None)?;
-            this.out.data_type(&value).map(|ty| (value, shared(&ty)))
+            this.out.data_type(&value).map(|ty| (value, this.out.as_moved(&shared(&ty)), this.out.at.clone()))
         })?;
         let seen = self.calls.natives[index].seen.clone().unwrap_or(params);
         let verdict = widening.observe(
-            &Ty::Tuple(vec![seen, end.as_ref().map_or(Ty::Never, |(_, ty)| ty.clone())]),
+            &Ty::Tuple(vec![seen, end.as_ref().map_or(Ty::Never, |(_, ty, _)| ty.clone())]),
             &self.out.moduli,
         );
-        if let (Verdict::Stable, Some((value, _))) = (&verdict, end) {
+        if let (Verdict::Stable, Some((value, _, at))) = (&verdict, end) {
             self.within(block, |this| {
+                (this.out.at.round, this.out.at.route) = (at.round, at.route);
                 let vars = this.out.vars_for(&result);
                 this.out.assign(&vars, &value, &result)?;
                 if this.out.allocations.direct > bumps {

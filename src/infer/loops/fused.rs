@@ -232,7 +232,8 @@ impl Builder<'_> {
             let roomy =
                 body.full || round.most <= FEW || matches!(feed.kind, Kind::List(_) | Kind::Windows { .. });
             let index = round.dense.then_some(round.index).filter(|_| roomy);
-            let collector = self.out.collect(&element, skeleton.entry, roomy.then_some(feed.count), index)?;
+            let collector =
+                self.out.collect(&element, skeleton.entry, roomy.then_some(feed.count), index, outermost)?;
             body.types += &collector.ty.to_string();
             body.collector = Some(collector);
         }

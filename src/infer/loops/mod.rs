@@ -3,6 +3,7 @@
 mod forms;
 mod fused;
 mod pipeline;
+mod short;
 mod source;
 mod stage;
 mod state;

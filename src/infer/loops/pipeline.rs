@@ -30,9 +30,20 @@ impl Builder<'_> {
         let outer = self.out.at.clone();
         // A capture in a later stage's argument would be seen too early by the stages fused before it.
         self.out.start_region();
-        let result = self.feed(source).and_then(|feed| self.pipeline_over(feed, stages));
+        let result = self.stages_on(source, stages);
         self.out.at = outer;
         result
+    }
+
+    fn stages_on(&mut self, source: Sym, stages: &[Stage]) -> Flow<Sym> {
+        if let Sym::Array(parts) = &source
+            && let Some(result) = self.over_parts(parts, stages)?
+        {
+            return Ok(result);
+        }
+        let feed = self.feed(source)?;
+        let result = if stages.is_empty() { None } else { self.over_few(&feed, stages)? };
+        result.map_or_else(|| self.pipeline_over(feed, stages), Ok)
     }
 
     pub fn pipeline_over(&mut self, feed: Feed, stages: &[Stage]) -> Flow<Sym> {

@@ -152,7 +152,7 @@ impl Action {
 }
 
 impl Builder<'_> {
-    fn run(&mut self, callee: &Callee, element: Sym, accumulator: Option<Sym>) -> Flow<Sym> {
+    pub(super) fn run(&mut self, callee: &Callee, element: Sym, accumulator: Option<Sym>) -> Flow<Sym> {
         match callee {
             Callee::Closure(closure) => self.call(closure, vec![element], accumulator),
             Callee::Field(name) => self.out.key(&element, name, None),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use crate::infer::builder::Builder;
 use crate::infer::cause::Place;
@@ -19,6 +19,10 @@ use crate::resolve::hir::{Script, Span, Stage};
 pub(in crate::infer) struct Loops {
     /// The types that each loop's state had when it was last met.
     solved: HashMap<Place, Widening>,
+    /// The short pipelines that are better as loops than written out.
+    pub(super) rolled: HashSet<Place>,
+    /// How many loops have been started.
+    pub(super) made: u32,
     /// Each loop and recursive function compiled, and a description of its types.
     pub described: Vec<(Arc<Script>, Span, String)>,
     /// The stage of the outermost pipeline that is being compiled.
@@ -86,7 +90,17 @@ impl Builder<'_> {
         trips: i64,
         mut attempt: impl FnMut(&mut Self, &mut Carried) -> Flow<T>,
     ) -> Flow<T> {
-        let types = start.iter().map(|value| self.out.data_type(value)).collect::<Flow<_>>()?;
+        self.loops.made += 1;
+        let route = self.out.at.route;
+        let first = |(slot, value)| {
+            let ty = self.out.data_type(value)?;
+            // A list that the kernel was given is copied once, before its outermost loop.
+            Ok(match self.out.at.round {
+                0 => ty.map_lists(|list| list.sole = true),
+                _ => self.out.along(route.then(("start", slot)), |out| out.as_moved(&ty)),
+            })
+        };
+        let types = start.iter().enumerate().map(first).collect::<Flow<_>>()?;
         let (place, before) = (self.out.place(), self.out.owners.path());
         let mut widening = Widening::new(Ty::Tuple(types), self.out.may_guess(), trips);
         if let Some(earlier) = self.loops.solved.get(&place) {
@@ -95,25 +109,26 @@ impl Builder<'_> {
         let (arrivals, outer) = (self.out.jumps.arrivals(), self.out.owners.newest());
         loop {
             let Ty::Tuple(types) = widening.assumed.clone() else { return Err(Stop::TooLarge) };
+            self.out.wholes.are_bounded |= widening.bounds_elements();
             let slots = types.into_iter().map(|ty| (self.out.vars_for(&ty), ty)).collect();
             let (mut carried, block) = (
                 Carried { slots, updates: Vec::new(), has_guess: widening.has_guess() },
                 self.out.draft.block(),
             );
             let result = self.within(block, |this| {
-                start
-                    .iter()
-                    .zip(&carried.slots)
-                    .try_for_each(|(value, (vars, ty))| this.out.assign(vars, value, ty))?;
+                for (slot, (value, (vars, ty))) in start.iter().zip(&carried.slots).enumerate() {
+                    this.out.along(route.then(("start", slot)), |out| out.assign(vars, value, ty))?;
+                }
                 attempt(this, &mut carried)
             })?;
-            let seen = |(slot, (_, ty)): (usize, &(_, Ty))| {
+            let seen = |slot: usize| {
                 let updates = carried.updates.iter().filter(|(own, _)| *own == slot);
-                Ty::join_all([ty].into_iter().chain(updates.filter_map(|(_, update)| update.ty.as_ref())))
+                let ty = Ty::join_all(updates.filter_map(|(_, update)| update.ty.as_ref()))?;
+                Some(self.out.along(route.then(("round", slot)), |out| out.as_moved(&ty)))
             };
-            let seen: Option<Vec<_>> = carried.slots.iter().enumerate().map(seen).collect();
+            let seen = (0..carried.slots.len()).map(seen).collect::<Option<_>>().map(Ty::Tuple);
             let verdict =
-                seen.map_or(Verdict::Unstable, |seen| widening.observe(&Ty::Tuple(seen), &self.out.moduli));
+                seen.map_or(Verdict::Unstable, |seen| widening.observe_loop(&seen, &self.out.moduli));
             if matches!(verdict, Verdict::Stable) {
                 self.loops.solved.insert(place, widening);
                 self.complete(carried)?;
@@ -139,7 +154,8 @@ impl Builder<'_> {
             let (vars, ty) = &carried.slots[slot];
             self.out.owners.follow(update.path);
             self.within(update.block, |this| {
-                this.out.at.round = update.round;
+                (this.out.at.round, this.out.at.route) =
+                    (update.round, this.out.at.route.then(("round", slot)));
                 this.out.assign(vars, &update.value, ty)
             })?;
             after.join(self.out.owners.path());

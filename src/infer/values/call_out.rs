@@ -148,7 +148,7 @@ impl Emitter<'_> {
         let own = self.data_type(value)?;
         // A list that is being updated in place stays so. Any other mustn't change while its value is remembered.
         let lasting = matches!(&own, Ty::List(list) if !list.exclusive);
-        let ty = own.map(&Ty::exported);
+        let ty = own.map(&Ty::exported).floating();
         let words = match (value, &ty) {
             (Sym::List(list), Ty::List(wanted)) if !lasting && list.store == wanted.store => {
                 self.owners.touch(list)?;

@@ -3,7 +3,7 @@
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::Flow;
 use crate::infer::merge::Paths;
-use crate::infer::sym::{List, Sym};
+use crate::infer::sym::{List, Sole, Sym};
 use crate::infer::ty::{Store, Ty};
 use crate::mir::{Binary, BlockId, MAX_LEN, Range, Reg, Var};
 
@@ -18,15 +18,17 @@ pub(in crate::infer) struct Collector {
 
 impl Emitter<'_> {
     /// Appends `value`. `entry` is a block just before the loop, and `capacity` the room to make there, if any.
-    /// `index` is the element's position, where the loop has dropped none.
+    /// `index` is the element's position, where the loop has dropped none. A list that `leaves` the kernel has floats.
     pub fn collect(
         &mut self,
         value: &Sym,
         entry: BlockId,
         capacity: Option<Reg>,
         index: Option<Reg>,
+        leaves: bool,
     ) -> Flow<Collector> {
-        let element = self.data_type(value)?.stored();
+        let element = self.stored_type(value)?;
+        let element = if leaves { element.map_outside_lists(&Ty::floating) } else { element };
         if element.has_held_dict() {
             self.slower("a list of dicts that calls made")?;
         } else if matches!(element, Ty::Held { .. }) {
@@ -46,7 +48,8 @@ impl Emitter<'_> {
         let len = index.unwrap_or_else(|| self.draft.get(vars[0]));
         let list = match (capacity, self.read(&vars, &ty)) {
             (None, Sym::List(so_far)) => {
-                let grown = self.extend(&so_far, one)?;
+                let owned = self.draft.bool(true);
+                let grown = self.extend(&so_far, one, owned)?;
                 let words = [grown.header].into_iter().chain(grown.columns.iter().copied());
                 vars[1..].iter().zip(words).for_each(|(var, word)| self.draft.set(*var, word));
                 grown
@@ -75,6 +78,11 @@ impl Emitter<'_> {
         } else {
             self.draft.bounded(list.len, Range::new(0, self.draft.range(count).hi.min(MAX_LEN)))
         };
-        List { len, token: self.token(), ..collector.buffer.unwrap_or_else(|| (*list).clone()) }
+        List {
+            len,
+            token: self.token(),
+            sole: Sole::ByToken,
+            ..collector.buffer.unwrap_or_else(|| (*list).clone())
+        }
     }
 }

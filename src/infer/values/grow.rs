@@ -1,15 +1,16 @@
-//! Makes lists in the arena: literals, copies, appending and `vec::set`.
+//! Makes lists in the arena: literals, copies and appending.
 
 use rill_runtime::kernel::Helper;
 
-use super::list::Position;
 use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::Paths;
-use crate::infer::sym::{List, Sym};
+use crate::infer::sym::{List, Sole, Sym};
 use crate::infer::ty::{Store, Ty};
-use crate::mir::{Address, Binary, Claim, Cond, EXACT, MAX_LEN, Node, Passed, Range, Reg, Scalar, Stmt, Var};
+use crate::mir::{
+    Address, Binary, Claim, Cond, EXACT, MAX_LEN, Node, Passed, Range, Reg, Scalar, Stmt, Unary, Var,
+};
 
 /// A list literal up to this long lives in registers.
 pub(in crate::infer) const SHORT: usize = 16;
@@ -34,11 +35,13 @@ impl Emitter<'_> {
         Ok(List { token: self.token(), ..self.borrowed(len, columns, Store::Flat(element.clone())) })
     }
 
+    /// An exclusive list may have had another element there.
     pub fn store_element(&mut self, list: &List, index: Reg, value: &Sym) -> Flow<()> {
+        let store = if list.exclusive { Stmt::Overwrite } else { Stmt::Store };
         let cells = self.cells(value, &list.store.element())?;
         self.draft.claim(Claim::Within(index, Range::LENGTH));
         for (column, cell) in list.columns.iter().zip(cells) {
-            self.draft.push(Stmt::Store(Address::cell(*column, index), cell));
+            self.draft.push(store(Address::cell(*column, index), cell));
         }
         Ok(())
     }
@@ -47,10 +50,19 @@ impl Emitter<'_> {
         let len = self.draft.int(parts.len() as i64);
         let list = self.allocate(len, element)?;
         for (index, part) in (0..).zip(parts) {
-            let index = self.draft.int(index);
-            self.store_element(&list, index, part)?;
+            let (route, index) = (self.at.route.then(index), self.draft.int(index));
+            self.along(route, |this| this.store_element(&list, index, part))?;
         }
         Ok(list)
+    }
+
+    /// `vec::fill`.
+    pub fn fill(&mut self, count: Sym, value: Sym) -> Flow<Sym> {
+        let (count, value) = (self.count(count, 0)?, self.valid(value)?);
+        let element = self.stored_type(&value)?;
+        let list = self.allocate(count, &element)?;
+        self.each_index(count, |this, index| this.store_element(&list, index, &value))?;
+        Ok(list.into())
     }
 
     /// Runs `body` for each index below `count`. It carries nothing from one index to the next.
@@ -70,8 +82,9 @@ impl Emitter<'_> {
     /// Stores the elements of `source` in `target`, from position `offset` on.
     pub fn copy_into(&mut self, target: &List, offset: Reg, source: &List) -> Flow<()> {
         self.owners.touch(source)?;
-        if matches!((&source.store, &target.store), (Store::Flat(own), Store::Flat(wanted)) if own.same_columns(wanted))
-        {
+        // A row that has a flag loses it in both lists, by being read and stored.
+        let element = target.store.element();
+        if source.store.has_columns_of(&element) && !element.has_flags() && !target.exclusive {
             for (to, from) in target.columns.iter().zip(&source.columns) {
                 let to = self.draft.advanced(*to, offset, 8);
                 self.helper(Helper::Copy, vec![to, *from, source.len], false);
@@ -110,8 +123,8 @@ impl Emitter<'_> {
     /// Makes a flat list `more` elements longer, and leaves those to be stored.
     ///
     /// The header says how much of the buffer is used. A list that ends just there can grow in place: other lists
-    /// that share the buffer are no longer, so they never see the new elements.
-    pub fn extend(&mut self, list: &List, more: Reg) -> Flow<List> {
+    /// that share the buffer are no longer, so they never see the new elements. So can one that is `owned`.
+    pub fn extend(&mut self, list: &List, more: Reg, owned: Reg) -> Flow<List> {
         let range = self
             .draft
             .range(list.len)
@@ -128,7 +141,8 @@ impl Emitter<'_> {
             self.draft.compare(Cond::Equal, used, end),
             self.draft.compare(Cond::LessOrEqual, new_end, limit),
         );
-        let fits = self.draft.binary(Binary::And, at_tip, room);
+        let unseen = self.draft.binary(Binary::Or, owned, at_tip);
+        let fits = self.draft.binary(Binary::And, unseen, room);
         let vars: Vec<_> =
             [list.header].iter().chain(&list.columns).map(|word| self.draft.var(*word)).collect();
         let regrow = |this: &mut Self| {
@@ -149,7 +163,15 @@ impl Emitter<'_> {
         let header = columns.remove(0);
         let new_end = self.draft.advanced(columns[0], len, 8);
         self.draft.store(header, 0, new_end);
-        Ok(List { len, header, columns, ..list.clone() })
+        // A copy is nobody else's, but the rows in it are.
+        let moved = self.draft.unary(Unary::Not, fits);
+        let owned = if list.store.element().has_flags() {
+            owned
+        } else {
+            self.draft.binary(Binary::Or, owned, moved)
+        };
+        let sole = if self.draft.known_bool(owned) == Some(true) { Sole::ByToken } else { Sole::If(owned) };
+        Ok(List { len, header, columns, sole, ..list.clone() })
     }
 
     /// Copies a list to a buffer for `SHORT` elements, with no call. `vars` get the header and the columns.
@@ -179,7 +201,7 @@ impl Emitter<'_> {
         let mut joined = Some(Ty::Never);
         for piece in pieces {
             let ty = match piece {
-                Piece::One(value) => self.data_type(value)?,
+                Piece::One(value) => self.stored_type(value)?,
                 Piece::Many(list) if self.draft.range(list.len).hi == 0 => Ty::Never,
                 Piece::Many(list) => list.store.element(),
             };
@@ -193,13 +215,25 @@ impl Emitter<'_> {
         )
     }
 
+    /// Like `extend`, for a list that the script may use again.
+    fn lengthened(&mut self, list: &List, more: Reg) -> Flow<List> {
+        let (seems_sole, no) = (self.seems_sole(list), self.draft.bool(false));
+        let owned = if list.exclusive { self.take(list, None)? } else { None };
+        if owned.is_none() {
+            self.owners.share(list)?;
+        }
+        let longer = self.extend(&List { token: None, ..list.clone() }, more, owned.unwrap_or(no))?;
+        if list.exclusive {
+            return Ok(List { token: self.token(), ..longer });
+        }
+        Ok(List { token: if seems_sole { self.token() } else { None }, sole: Sole::Expected, ..longer })
+    }
+
     /// A list literal with spreads. It appends to its first piece where it can.
     pub fn concatenate(&mut self, pieces: &[Piece]) -> Flow<Sym> {
         let element = self.literal_type(pieces)?;
         let base = match pieces.first() {
-            Some(Piece::Many(list)) if matches!(&list.store, Store::Flat(own) if own.same_columns(&element)) => {
-                Some(list)
-            }
+            Some(Piece::Many(list)) if list.store.has_columns_of(&element) => Some(list),
             _ => None,
         };
         let (zero, one) = (self.draft.int(0), self.draft.int(1));
@@ -209,40 +243,19 @@ impl Emitter<'_> {
             let range = self.draft.range(sum).plus(self.draft.range(length(piece))).unwrap_or(Range::LENGTH);
             self.draft.int_op(Binary::Add, sum, length(piece), range)
         });
-        let mut list = match base {
-            Some(base) => List { store: Store::Flat(element), ..self.extend(base, more)? },
+        let list = match base {
+            Some(base) => List { store: Store::Flat(element), ..self.lengthened(base, more)? },
             None => self.allocate(more, &element)?,
         };
         let mut offset = base.map_or(zero, |base| base.len);
-        for piece in rest {
-            match piece {
-                Piece::One(value) => self.store_element(&list, offset, value)?,
-                Piece::Many(source) => self.copy_into(&list, offset, source)?,
-            }
+        for (at, piece) in rest.iter().enumerate() {
+            self.along(self.at.route.then(at), |this| match piece {
+                Piece::One(value) => this.store_element(&list, offset, value),
+                Piece::Many(source) => this.copy_into(&list, offset, source),
+            })?;
             offset = self.draft.binary(Binary::Add, offset, length(piece));
         }
-        if let Some(base) = base {
-            list.exclusive = base.exclusive && self.claim(base)?;
-            list.token =
-                if list.exclusive { self.token() } else { self.owners.share(base).map(|()| None)? };
-        }
         Ok(list.into())
-    }
-
-    /// The list with the element at `position` replaced.
-    pub fn replace(&mut self, list: &List, position: Position, value: &Sym) -> Flow<List> {
-        let own = list.store.element();
-        let Some(element) = own.join(&self.data_type(value)?).map(|ty| ty.stored()) else {
-            return self.unsupported("changing the type of a list's element", NO_ADVICE);
-        };
-        let cells = self.cells(value, &element)?;
-        let in_place =
-            matches!(list.store, Store::Flat(_)) && own.same_columns(&element) && self.claim(list)?;
-        let target = if in_place { list.clone() } else { self.copy(list, &element)? };
-        for (column, cell) in target.columns.iter().zip(cells) {
-            self.draft.push(Stmt::Overwrite(Address::cell(*column, position.index), cell));
-        }
-        Ok(List { store: Store::Flat(element), token: self.token(), exclusive: true, ..target })
     }
 
     /// `vec::flatten`.

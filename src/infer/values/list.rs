@@ -18,7 +18,7 @@ use crate::mir::{Address, Binary, Claim, Cond, Number, Passed, Range, Reg, Scala
 #[derive(Clone, Copy)]
 pub(in crate::infer) struct Position {
     pub index: Reg,
-    passed: Passed,
+    pub(super) passed: Passed,
 }
 
 /// What happens where an index is out of range.
@@ -99,12 +99,11 @@ impl Emitter<'_> {
             Store::Flat(Ty::Never) => self.exit(Reason::Halt),
             Store::Flat(element) => {
                 let load = |(word, column): (Word, &Reg)| {
-                    let ty =
-                        if matches!(word, Word::Whole | Word::Float) { Scalar::Float } else { Scalar::Int };
-                    self.draft.load(ty, Address::cell(*column, index), passed)
+                    self.draft.load(word.in_column(), Address::cell(*column, index), passed)
                 };
                 let cells = element.words().into_iter().zip(&list.columns).map(load).collect();
-                Ok(self.assemble_cells(element, cells))
+                let element = self.assemble_cells(element, cells);
+                Ok(self.as_rows(element, list, position))
             }
             Store::Values(sample) => {
                 Ok(Sym::Boxed(self.value_address(list.columns[0], position), sample.clone()))
@@ -178,9 +177,9 @@ impl Emitter<'_> {
         Sym::Record(Rc::new(Record { keys: keys.clone(), fields, origin: None }))
     }
 
-    /// `len` elements from `start` on, which are known to exist. It shares the list's buffer.
+    /// `len` elements from `start` on, which are known to exist. It shares the list's buffer and its token.
     pub fn sublist(&mut self, list: &List, start: Reg, len: Reg) -> Flow<List> {
-        self.owners.share(list)?;
+        self.owners.touch(list)?;
         self.draft.claim(Claim::Ordered(len, list.len, 0));
         let mut columns = list.columns.clone();
         match &list.store {
@@ -206,12 +205,15 @@ impl Emitter<'_> {
                 }
             }
         }
-        Ok(List { len, columns, token: None, exclusive: false, ..list.clone() })
+        Ok(List { len, columns, token: list.token.map(|token| self.owners.slice(token)), ..list.clone() })
     }
 
     /// The position that `index` means in a list of `len`.
     pub fn position(&mut self, index: Sym, len: Reg, from_end: bool, miss: Miss) -> Flow<Position> {
         let number = self.number(index, "an index")?;
+        if from_end {
+            self.note_index(number);
+        }
         let int = self.expect_int(number, Reason::Halt)?;
         // An index that could be either is taken not to count from the end, until one does.
         let range = self.draft.range(int);
@@ -248,7 +250,7 @@ impl Emitter<'_> {
         if let Some(known) = self.draft.range(position).constant() {
             return parts.get(known as usize).cloned().map_or_else(|| self.exit(Reason::Halt), Ok);
         }
-        let ty = self.element_type(parts)?;
+        let ty = self.element_type(parts)?.map_outside_lists(&Ty::shared);
         let mut chosen: Option<Vec<Reg>> = None;
         for (at, part) in (0..).zip(parts.iter()) {
             let (words, here) = (self.words(part, &ty)?, self.draft.compare_with(Cond::Equal, position, at));
@@ -290,6 +292,7 @@ impl Emitter<'_> {
             }
         };
         let zero = self.draft.int(0);
+        let pops = start.is_none() && stop.is_some();
         let start = start.map_or(Ok(zero), |start| self.slice_bound(start, len))?;
         let stop = stop.map_or(Ok(len), |stop| self.slice_bound(stop, len))?;
         let count = self.draft.distance(start, stop);
@@ -309,7 +312,10 @@ impl Emitter<'_> {
         let list = self.list(target, "a slice")?;
         let part = self.sublist(&list, start, count)?;
         if stride == 1 {
-            return Ok(part.into());
+            // What is appended next takes the place of what was cut off.
+            let pops =
+                pops && matches!(part.store, Store::Flat(_)) && self.draft.known_int(part.header).is_none();
+            return Ok(List { exclusive: part.exclusive || pops, ..part }.into());
         }
         let stride = self.draft.int(stride);
         let count = self.draft.steps(count, stride);
@@ -345,7 +351,7 @@ impl Emitter<'_> {
     pub fn number_column(&mut self, list: &List) -> Flow<Reg> {
         self.owners.touch(list)?;
         match list.store.element() {
-            Ty::Number(_) => Ok(list.columns[0]),
+            Ty::Number(_) => self.floating(list).map(|floats| floats.columns[0]),
             Ty::Never => Ok(self.draft.int(0)),
             Ty::Boxed(sample) if sample.0.as_num().is_some() => {
                 self.copy(list, &Ty::Number(None)).map(|copy| copy.columns[0])
@@ -367,7 +373,7 @@ impl Emitter<'_> {
         self.owners.touch(keys)?;
         let texts =
             self.draft.int(parts.iter().rfold(0, |bits, part| bits << 1 | i64::from(*part == Ty::Text)));
-        let order = self.allocate(items.len, &Ty::Bool)?.columns[0];
+        let (keys, order) = (self.floating(keys)?, self.allocate(items.len, &Ty::Bool)?.columns[0]);
         let args = [items.len, order, texts].into_iter().chain(keys.columns.iter().copied()).collect();
         self.try_helper(Helper::SortByParts, args, &[], false, Reason::Resource)?;
         self.in_order(items, order).map(Some)

@@ -1,5 +1,6 @@
 //! Converts between symbolic values and the words of a type.
 
+use std::cell::Cell;
 use std::rc::Rc;
 use std::vec::IntoIter;
 
@@ -7,9 +8,29 @@ use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::Paths;
-use crate::infer::sym::{Field, Held, Home, List, Record, Sym, Text};
+use crate::infer::sym::{Field, Held, Home, List, Record, Sole, Sym, Text};
 use crate::infer::ty::{FieldTy, Keys, ListTy, Store, Ty, Word};
 use crate::mir::{Binary, Cond, Draft, Number, Range, Reg, Unary, Var};
+
+/// The words of a value so far.
+#[derive(Default)]
+struct Words {
+    regs: Vec<Reg>,
+    /// How many lists they hold. Each is moved at a site of its own.
+    lists: usize,
+    /// Whoever gets them won't keep them.
+    lent: bool,
+}
+
+impl Words {
+    fn push(&mut self, reg: Reg) {
+        self.regs.push(reg);
+    }
+
+    fn extend(&mut self, regs: impl IntoIterator<Item = Reg>) {
+        self.regs.extend(regs);
+    }
+}
 
 impl Emitter<'_> {
     /// `None` for what exists only at compile time: an iterator, or a closure made in the kernel.
@@ -33,13 +54,28 @@ impl Emitter<'_> {
             Sym::Array(items) => Ty::Array(parts(items)?),
             Sym::List(list) => {
                 let len = self.draft.range(list.len).meet(Range::LENGTH);
-                Ty::List(Box::new(ListTy { len, store: list.store.clone(), exclusive: list.exclusive }))
+                let sole = len.hi == 0 || self.seems_sole(list);
+                Ty::List(Box::new(ListTy { len, store: list.store.clone(), exclusive: list.exclusive, sole }))
             }
             Sym::Closure(closure) => match closure.home {
                 Home::Input(input) if closure.this.is_none() => Ty::Closure(input),
                 _ => return None,
             },
             Sym::Iterator(_) => return None,
+        })
+    }
+
+    /// Whether moving the list here is expected to need no flag. Where that is wrong, the move makes a copy.
+    pub(super) fn seems_sole(&self, list: &List) -> bool {
+        !matches!(list.sole, Sole::If(_))
+            && list.token.is_some_and(|it| self.owners.is_free(it, self.at.round))
+    }
+
+    /// The type that a value of `ty` has once `words` has moved it here, where some of its lists may have to stay.
+    pub fn as_moved(&self, ty: &Ty) -> Ty {
+        let ((place, route), lists) = (self.site(), Cell::new(0usize));
+        ty.map_lists(|list| {
+            list.sole &= !self.owners.is_disputed((place, route.then(lists.replace(lists.get() + 1))))
         })
     }
 
@@ -68,12 +104,17 @@ impl Emitter<'_> {
 
     /// The words of `value` as a `ty`, which is at least as wide as its own type except for the bounds of whole numbers.
     pub fn words(&mut self, value: &Sym, ty: &Ty) -> Flow<Vec<Reg>> {
-        let mut words = Vec::new();
-        self.add_words(value, ty, &mut words)?;
-        Ok(words)
+        let mut words = Words::default();
+        self.add_words(value, ty, &mut words).map(|()| words.regs)
     }
 
-    fn add_words(&mut self, value: &Sym, ty: &Ty, words: &mut Vec<Reg>) -> Flow<()> {
+    /// Likewise for a call that gives no list. One that the caller still needs is its own again afterwards.
+    pub fn lent_words(&mut self, value: &Sym, ty: &Ty) -> Flow<Vec<Reg>> {
+        let mut words = Words { lent: true, ..Words::default() };
+        self.add_words(value, ty, &mut words).map(|()| words.regs)
+    }
+
+    fn add_words(&mut self, value: &Sym, ty: &Ty, words: &mut Words) -> Flow<()> {
         match (value, ty) {
             (Sym::Boxed(address, _), Ty::Boxed(_)) => words.push(*address),
             (_, Ty::Held { sample, exclusive }) => {
@@ -97,7 +138,7 @@ impl Emitter<'_> {
                 words.push(int);
             }
             (Sym::Bool(reg), Ty::Bool) | (Sym::DateTime(reg), Ty::DateTime) => words.push(*reg),
-            (Sym::Duration(parts), Ty::Duration) => words.extend(parts),
+            (Sym::Duration(parts), Ty::Duration) => words.extend(*parts),
             (Sym::Text(text), Ty::Text) => words.extend([text.address, text.len]),
             (Sym::Record(record), Ty::Record(keys, fields)) => {
                 self.add_fields(record, keys, fields, words)?
@@ -107,9 +148,16 @@ impl Emitter<'_> {
             {
                 parts.iter().zip(types).try_for_each(|(part, ty)| self.add_words(part, ty, words))?;
             }
+            (Sym::List(_), Ty::Array(types)) => {
+                let parts = self.exactly(value.clone(), types.len())?;
+                self.add_words(&Sym::Array(parts.into()), ty, words)?;
+            }
             (Sym::Array(_) | Sym::List(_), Ty::List(ty)) => {
-                let list = self.list_as(value, ty)?;
+                let route = self.at.route.then(words.lists);
+                let (list, owned) = self.along(route, |this| this.list_as(value, ty, words.lent))?;
+                words.lists += 1;
                 words.extend([list.len, list.header].into_iter().chain(list.columns));
+                words.extend(ty.has_flag().then_some(owned));
             }
             (Sym::Closure(_), Ty::Closure(_)) => {}
             _ => return self.unsupported(format!("a {} where a {ty} was inferred", value.kind()), NO_ADVICE),
@@ -136,7 +184,7 @@ impl Emitter<'_> {
         record: &Record,
         keys: &Keys,
         fields: &[FieldTy],
-        words: &mut Vec<Reg>,
+        words: &mut Words,
     ) -> Flow<()> {
         for (key, expected) in keys.0.keys().iter().zip(fields) {
             let field = record.field(key);
@@ -230,9 +278,22 @@ impl Emitter<'_> {
             Ty::List(list) => {
                 let (len, header) = (bounded(&mut self.draft, next(), list.len), next());
                 let columns = (0..list.store.columns()).map(|_| next()).collect();
-                let token = if list.exclusive { self.token() } else { None };
-                List { len, header, columns, store: list.store.clone(), token, exclusive: list.exclusive }
-                    .into()
+                let sole = match list.exclusive {
+                    true if list.sole => Sole::ByToken,
+                    true => Sole::If(next()),
+                    false => Sole::Expected,
+                };
+                let token = if list.exclusive || list.sole { self.token() } else { None };
+                List {
+                    len,
+                    header,
+                    columns,
+                    store: list.store.clone(),
+                    token,
+                    exclusive: list.exclusive,
+                    sole,
+                }
+                .into()
             }
             Ty::Closure(input) => self.inputs.load(*input, &mut self.draft).unwrap_or_else(Sym::unit),
         }
@@ -240,42 +301,51 @@ impl Emitter<'_> {
 
     /// The words of `value` as a column holds them.
     pub fn cells(&mut self, value: &Sym, element: &Ty) -> Flow<Vec<Reg>> {
-        let floats =
-            element.map_outside_lists(&|ty| if matches!(ty, Ty::Number(_)) { Ty::Number(None) } else { ty });
-        let words = self.words(value, &floats)?;
-        let cell = |(word, reg)| if word == Word::Bool { self.draft.unary(Unary::Count, reg) } else { reg };
-        Ok(floats.words().into_iter().zip(words).map(cell).collect())
+        let words = self.words(value, element)?;
+        let cell = |(word, reg): (Word, Reg)| match word {
+            Word::Bool | Word::Flag => self.draft.unary(Unary::Count, reg),
+            Word::Float | Word::Raw => reg,
+        };
+        Ok(element.words().into_iter().zip(words).map(cell).collect())
     }
 
     /// The value that was stored as `cells`.
     pub fn assemble_cells(&mut self, element: &Ty, cells: Vec<Reg>) -> Sym {
         let word = |(word, cell)| match word {
-            Word::Whole => self.draft.converted(cell),
-            Word::Bool => self.draft.compare_with(Cond::NotEqual, cell, 0),
+            Word::Bool | Word::Flag => self.draft.compare_with(Cond::NotEqual, cell, 0),
             Word::Float | Word::Raw => cell,
         };
         let words: Vec<_> = element.words().into_iter().zip(cells).map(word).collect();
         self.assemble(element, &mut words.into_iter())
     }
 
-    fn list_as(&mut self, value: &Sym, ty: &ListTy) -> Flow<List> {
-        let mut list = match value {
-            Sym::Array(parts) => self.materialise(parts, &ty.store.element())?,
+    /// The list in the form of `ty`, and whether it is then its buffer's only holder.
+    fn list_as(&mut self, value: &Sym, ty: &ListTy, lent: bool) -> Flow<(List, Reg)> {
+        let (element, [no, yes]) = (ty.store.element(), [false, true].map(|truth| self.draft.bool(truth)));
+        let list = match value {
+            Sym::Array(parts) => self.materialise(parts, &element)?,
             other => self.list(other.clone(), "a list's operation")?,
         };
         if self.draft.range(list.len).hi == 0 {
             let zero = self.draft.int(0);
-            return Ok(self.borrowed(zero, vec![zero; ty.store.columns()], ty.store.clone()));
+            return Ok((self.borrowed(zero, vec![zero; ty.store.columns()], ty.store.clone()), yes));
         }
-        let fits = match (&list.store, &ty.store) {
-            (Store::Flat(own), Store::Flat(wanted)) => own.same_columns(wanted),
-            (own, wanted) => own == wanted,
+        let fits = match &ty.store {
+            Store::Flat(wanted) => list.store.has_columns_of(wanted),
+            wanted => list.store == *wanted,
         };
-        if !fits || (ty.exclusive && !self.claim(&list)?) {
-            list = self.copy(&list, &ty.store.element())?;
-        } else if !ty.exclusive {
+        self.note_copy(&list, false);
+        self.note_conversion(&list, &element);
+        if !fits {
+            return Ok((self.copy(&list, &element)?, yes));
+        }
+        if ty.exclusive && ty.sole {
+            return Ok((self.writable(&list, &element, None)?, yes));
+        }
+        let owned = if ty.exclusive { self.take(&list, None)? } else { None };
+        if owned.is_none() && !(lent && list.exclusive && ty.exclusive) {
             self.owners.share(&list)?;
         }
-        Ok(list)
+        Ok((list, owned.unwrap_or(no)))
     }
 }

@@ -40,10 +40,11 @@ macro_rules! snapshots {
 snapshots! {
     claims_are_removed, "claims": "range(0, 9) -> fold(0, { $@ + $ % 4 })",
     a_filter_becomes_a_branch, "labels": "range(0, 9) -> filter({ $ > 4 }) -> .len",
+    a_list_updated_in_place_keeps_its_address, "steady": "range(0, 9) -> fold(vec::fill(9, 0.5), { vec::set($@, $, 1.5) })",
     an_element_is_checked_and_loaded_once, "share": "[0.5, 1.5] => $xs\n[0, 1] -> fold(0.5, { $xs[$] + $xs[$] })",
     unused_floats_go, "dead": "range(0, 9) -> fold(0, { $ * 3 + 1 })",
     a_cheap_branch_becomes_a_choice, "select": "[0.5, 1.5] -> fold(0.5, { ($ > 1) ? $ ! $@ })",
-    a_load_leaves_with_its_check, "hoist": "[0.5, 1.5] => $xs\n[0, 1] -> fold(0.5, |i| ($xs -> fold(0.5, { $@ / $ + $xs[$i] })))",
+    a_load_leaves_with_its_check, "hoist": "[0.5, 1.5, 2.5, 3.5, 4.5] => $xs\n[0, 1] -> fold(0.5, |i| ($xs -> fold(0.5, { $@ / $ + $xs[$i] })))",
     a_load_stays_below_the_check_it_relies_on, "hoist": "[0.5, 1.5] => $xs\nrange(0, 2) -> fold(0.5, |i| (range(0, 9) -> fold(0.5, { assert ($ < 99 * $@)\n$xs[$i] * ($i + 1) })))",
     an_index_is_checked_at_both_ends, "bounds": "[0.5, 1.5, 2.5] => $xs\nrange(0, 2) -> fold(0.5, |i| (range(0, 3 - $i) -> fold(0.5, { $@ + $xs[$ + $i] })))",
     a_constant_index_joins_its_address, "fold": "[0.5, 1.5, 2.5] => $xs\nrange(0, 2) -> fold(0.5, { $@ + $xs[$ + 1] })",
@@ -51,6 +52,6 @@ snapshots! {
     a_function_is_called_for_a_block, "blocks": "range(0, 200) -> fold(0.5, { $@ / 2 + math::exp($ / 99) })",
     a_row_goes_through_a_strip, "widen": "range(0, 20) -> seq({ $ / 3 }) => $xs\nrange(0, 20) -> seq({ ($ == 0) ? 0.5 ! ($xs[$] - $xs[$ - 1]) })",
     a_group_is_divided_at_once, "vectorise": "range(0, 20) -> seq({ 1 / ($ + 0.5) / 7 }) -> stat::sum",
-    a_short_inner_loop_is_written_out, "unroll": "range(0, 3) -> fold(0.5, { range(0, 2) -> fold($@, { $@ * 1.5 + $ }) })",
+    a_short_inner_loop_is_written_out, "unroll": "range(0, 3) -> fold(0.5, { range(0, 5) -> fold($@, { $@ * 1.5 + $ }) })",
     a_short_circuit_jumps_to_its_branch, "thread": "[0.5, 1.5] => $xs\nrange(0, 9) -> fold(0.5, { ($ < 2 && $xs[$] > 1) ? math::exp($@) ! $@ })",
 }

@@ -21,8 +21,6 @@ pub(super) struct About {
 /// What a register stands for, where its definition doesn't show that.
 #[derive(Clone, Copy)]
 pub(super) enum Meaning {
-    /// An int that equals this float, which spares its conversion.
-    Float(Reg),
     /// A bool that is `&&` or `||` of two others, but was computed by a branch or in a quicker way.
     Logical(Binary, Reg, Reg),
     /// The remainder of an int by a positive constant.

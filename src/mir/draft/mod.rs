@@ -255,6 +255,30 @@ impl Draft {
         self.about[reg.0 as usize].definition
     }
 
+    /// Whether two registers are sure to have one value, by being computed in the same way from the same registers.
+    pub fn are_equal(&self, a: Reg, b: Reg) -> bool {
+        self.are_alike(a, b, 6)
+    }
+
+    fn are_alike(&self, a: Reg, b: Reg, depth: u32) -> bool {
+        let alike = |a, b| depth > 0 && self.are_alike(a, b, depth - 1);
+        a == b
+            || match (self.definition(a), self.definition(b)) {
+                (Some(Op::Checked(a, _)), Some(Op::Checked(b, _))) => self.are_alike(a, b, depth),
+                (Some(Op::Unary(op, a)), Some(Op::Unary(other, b))) => op == other && alike(a, b),
+                (Some(Op::Binary(op, a, x)), Some(Op::Binary(other, b, y))) => {
+                    op == other && alike(a, b) && alike(x, y)
+                }
+                (Some(Op::Compare(cond, a, x)), Some(Op::Compare(other, b, y))) => {
+                    cond == other && alike(a, b) && alike(x, y)
+                }
+                (Some(Op::Select(c, a, x)), Some(Op::Select(d, b, y))) => {
+                    alike(c, d) && alike(a, b) && alike(x, y)
+                }
+                _ => false,
+            }
+    }
+
     pub fn finish(mut self) -> Function {
         let mut body = Vec::new();
         self.close(Draft::PROLOGUE, &mut body, &mut false);

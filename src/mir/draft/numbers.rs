@@ -29,21 +29,7 @@ impl Number {
 
 impl Draft {
     pub fn whole(&mut self, int: Reg) -> Number {
-        let float = match self.meaning(int) {
-            Some(Meaning::Float(float)) => {
-                self.claim(Claim::Whole(float, int));
-                float
-            }
-            _ => self.unary(Unary::ToFloat, int),
-        };
-        Number { float, int: Some(int), signed_zero: false }
-    }
-
-    /// The int for a float that is whole, not -0, and below 2^51 in size.
-    pub fn converted(&mut self, float: Reg) -> Reg {
-        let int = self.unary(Unary::ToInt, float);
-        self.note(int, Meaning::Float(float));
-        int
+        Number { float: self.unary(Unary::ToFloat, int), int: Some(int), signed_zero: false }
     }
 
     pub fn constant(&mut self, value: f64) -> Number {

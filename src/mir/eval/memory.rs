@@ -87,6 +87,7 @@ impl Buffers {
     }
 
     fn add_list(&mut self, list: &List) {
+        list.imported(false).iter().flat_map(|it| &it.buffers).for_each(|buffer| self.add(buffer));
         let table = match list.view() {
             ListView::Nums(numbers) => return self.add(numbers),
             ListView::Values(values) => return self.add_values(values),

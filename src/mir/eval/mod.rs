@@ -114,9 +114,6 @@ impl<'a> Frame<'a> {
                 format!("{} % {by} isn't {}", int(of), int(left))
             }
             Claim::AtLeast(reg, least) if float(reg) < least => format!("{} is below {least}", float(reg)),
-            Claim::Whole(a, b) if self.word(a) != (int(b) as f64).to_bits() => {
-                format!("{:?} isn't the whole number {}", float(a), int(b))
-            }
             _ => return Ok(()),
         })
     }

@@ -12,6 +12,7 @@ mod merge;
 mod rename;
 mod select;
 mod share;
+mod steady;
 mod thread;
 mod unroll;
 mod vectorise;
@@ -28,6 +29,7 @@ pub(crate) type Observer<'a> = &'a mut dyn FnMut(&'static str, &Kernel);
 const SIMPLIFY: &[(&str, Pass)] = &[
     ("claims", claims::run),
     ("labels", labels::run),
+    ("steady", steady::run),
     ("share", share::run),
     ("dead", dead::run),
     ("select", select::run),

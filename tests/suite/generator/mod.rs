@@ -18,6 +18,7 @@ mod templates;
 mod theme;
 mod tight;
 mod types;
+mod updates;
 
 use choices::Choices;
 use scope::Scope;
@@ -48,6 +49,12 @@ pub fn seeded_rows(seed: u64) -> String {
     format!("{script}\n{}", given.join("\n"))
 }
 
+/// A script that does nothing but update lists.
+#[allow(dead_code, reason = "the fuzz targets meet these among the others")]
+pub fn updating(seed: u64) -> String {
+    updates::script(&choices::bytes_of(seed))
+}
+
 impl Generator<'_> {
     fn new(bytes: &[u8]) -> Generator<'_> {
         let mut choices = Choices(bytes);
@@ -57,6 +64,9 @@ impl Generator<'_> {
 }
 
 pub fn script(bytes: &[u8]) -> String {
+    if let [240..=255, rest @ ..] = bytes {
+        return updates::script(rest);
+    }
     let mut generator = Generator::new(bytes);
     let mut lines = Vec::new();
     if generator.choices.one_in(24) {

@@ -141,6 +141,18 @@ impl Compiler<'_> {
 
             Kind::Read(name) => self.read(name, dst),
             Kind::CallerAccumulator => unreachable!("it is read from its register"),
+            Kind::Release(place) => {
+                if self.use_of(*place).last {
+                    match self.register_of(*place) {
+                        Some(reg) => _ = self.emit(Instr::Clear { reg }),
+                        None => {
+                            let taken = self.shortcut(*place, dst);
+                            self.land(taken);
+                        }
+                    }
+                }
+                self.emit(Instr::Clear { reg: dst });
+            }
             Kind::Valid(value) if self.is_light(*value) => self.expr(*value, dst),
             Kind::Valid(value) => {
                 let src = self.operand(*value);
