@@ -81,11 +81,7 @@ impl Jit {
         let size = elements.div_ceil(shares);
         let share = |start: u64| block_arguments(progress, start as usize, size.min(elements - start));
         let variant = self.prepare(site, frame, &share(0), elements, &|_| true).ok()?.variant;
-        let kernel = variant
-            .kernel
-            .as_ref()
-            .ok()
-            .filter(|kernel| kernel.tables.calls.iter().all(|call| call.portable))?;
+        let kernel = variant.kernel.as_ref().ok().filter(|kernel| kernel.tables.is_portable())?;
         let entries = (0..elements).step_by(size as usize).map(|start| variant.enter(frame, &share(start)));
         let (entries, started) = (entries.collect::<Option<Vec<_>>>()?, Instant::now());
         let Ok(ran) = run_on_pool(kernel, &entries, frame, threads) else {

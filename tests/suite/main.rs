@@ -21,6 +21,7 @@ mod library;
 mod library_edges;
 mod limits;
 mod manual;
+mod maps;
 mod memory;
 mod numeric;
 mod reference_commands;

@@ -16,7 +16,10 @@ pub fn compiles_to(source: &str, expected: &str) {
         let is_whole = stats.compiled > 0 && stats.interpreted == 0;
         assert!(engine == Engine::Interp || expected.starts_with('!') || is_whole, "{source}\n{stats:?}");
     }
-    fuzzing::engines(source).unwrap_or_else(|difference| panic!("{difference}"));
+    // The comparison doesn't judge a script that meets a limit.
+    if expected != "!RILL-X003" {
+        fuzzing::engines(source).unwrap_or_else(|difference| panic!("{difference}"));
+    }
 }
 
 /// The body's results for some texts, joined by `|`.

@@ -10,7 +10,7 @@ use super::arena::{Arena, pointer};
 use super::convention::{Answer, Made, Param};
 use super::text::LONG;
 use super::{Context, Strays, Word};
-use crate::{Halt, Result, Value, budget};
+use crate::{Halt, Result, Str, Value, budget};
 
 /// A dict or a list with up to this many parts costs little to copy.
 const FEW_PARTS: usize = 32;
@@ -166,16 +166,8 @@ impl Call {
         if unsafe { self.gather(id, context, words, &mut args) }.is_err() {
             return Status::Failed;
         }
-        if self.updates {
-            context.updates += 1;
-            context.copies += u64::from(match &args[0] {
-                Value::Dict(dict) | Value::Ordered(dict) => dict.len() > FEW_PARTS && !dict.is_unique(),
-                Value::List(list) => list.len() > FEW_PARTS && !list.is_unique(),
-                _ => false,
-            });
-            if context.copies > FREE_COPIES + context.updates / UPDATES_PER_COPY {
-                return Status::Copying;
-            }
+        if self.updates && context.keeps_copying(&args[0]) {
+            return Status::Copying;
         }
         let result = self.apply(&mut args);
         while let Some(arg) = args.pop() {
@@ -227,12 +219,7 @@ impl Call {
                     Operand::Number => Value::Num(Param::read(next(1))),
                     Operand::Bool => Value::Bool(Param::read(next(1))),
                     Operand::DateTime => Value::DateTime(Param::read(next(1))),
-                    Operand::Text => {
-                        let strays = context
-                            .strays
-                            .get_or_insert_with(|| Strays::of(context.inputs.unwrap_or_default()));
-                        context.memo.string(Param::read(next(2)), context.inputs, strays)?.into()
-                    }
+                    Operand::Text => context.string(Param::read(next(2)))?.into(),
                     Operand::Shared => <&Value>::read(next(1)).clone(),
                     Operand::Moved => {
                         moved = Some((args.len(), pointer(next(1)[0]).cast::<Value>()));
@@ -255,6 +242,25 @@ impl Call {
 }
 
 impl Context<'_> {
+    /// Counts an update of `value`, and says whether too many have had to copy a large one.
+    #[inline(always)]
+    pub(super) fn keeps_copying(&mut self, value: &Value) -> bool {
+        self.updates += 1;
+        let copies = match value {
+            Value::Dict(dict) | Value::Ordered(dict) => !dict.is_unique() && dict.len() > FEW_PARTS,
+            Value::List(list) => !list.is_unique() && list.len() > FEW_PARTS,
+            _ => false,
+        };
+        self.copies += u64::from(copies);
+        copies && self.copies > FREE_COPIES + self.updates / UPDATES_PER_COPY
+    }
+
+    #[inline]
+    pub(super) fn string(&mut self, text: &str) -> Result<Str> {
+        let strays = self.strays.get_or_insert_with(|| Strays::of(self.inputs.unwrap_or_default()));
+        self.memo.string(text, self.inputs, strays)
+    }
+
     /// With a `key`, a list is made again only if it differs from the last one there.
     fn built(&mut self, key: Option<(usize, usize)>, build: &Build, words: &[u64]) -> Result<Value> {
         let inputs = self.inputs.unwrap_or_default();

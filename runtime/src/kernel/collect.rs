@@ -1,12 +1,13 @@
 //! Frees what a loop's past elements made. A segment that the loop's state mostly fills stays; from the others, the
 //! lists, texts and values that it still reaches are moved out.
 
+use std::cell::Cell;
 use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 
-use super::arena::{Arena, NO_HEADER, pointer};
+use super::arena::{Arena, NO_HEADER, Segment, pointer};
 use super::convention::Param;
 use super::pin::pinned;
 use crate::Value;
@@ -58,7 +59,7 @@ pub(super) unsafe fn collect(
     let (mut segments, made) = (arena.detach(mark), arena.has_made);
     segments.sort_by_key(|segment| segment.range.start);
     let mut census = Census {
-        ranges: segments.iter().map(|segment| segment.range.clone()).collect(),
+        ranges: Ranges::of(&segments),
         live: vec![0; segments.len()],
         seen: HashSet::default(),
         words: 0,
@@ -76,8 +77,8 @@ pub(super) unsafe fn collect(
             freed.push(segment);
         }
     }
-    let ranges: Vec<_> = freed.iter().map(|segment| segment.range.clone()).collect();
-    arena.tips.retain(|tip, _| find(&ranges, *tip as u64).is_none());
+    let ranges = Ranges::of(&freed);
+    arena.tips.retain(|tip, _| ranges.find(*tip as u64).is_none());
     if any_reached {
         let mut mover =
             Mover { arena, freed: ranges, moved: HashMap::default(), values: HashMap::default(), made };
@@ -94,10 +95,28 @@ pub(super) unsafe fn collect(
     Some(arena.bytes() + SLACK_BYTES.max(work * if made { 32 } else { 8 }))
 }
 
-/// Which of the sorted ranges holds `address`.
-fn find(ranges: &[Range<usize>], address: u64) -> Option<usize> {
-    let at = ranges.partition_point(|range| range.start <= address as usize).checked_sub(1)?;
-    ranges[at].contains(&(address as usize)).then_some(at)
+/// The addresses of some segments.
+struct Ranges {
+    sorted: Vec<Range<usize>>,
+    /// Where the last address came among them. The next is likely to be near it.
+    last: Cell<usize>,
+}
+
+impl Ranges {
+    fn of(sorted: &[Segment]) -> Ranges {
+        Ranges { sorted: sorted.iter().map(|segment| segment.range.clone()).collect(), last: Cell::new(0) }
+    }
+
+    /// Which of them holds `address`.
+    #[inline]
+    fn find(&self, address: u64) -> Option<usize> {
+        let starts_before = |range: &Range<usize>| range.start <= address as usize;
+        let (before, after) = self.sorted.split_at(self.last.get());
+        if !before.last().is_none_or(starts_before) || after.first().is_some_and(starts_before) {
+            self.last.set(self.sorted.partition_point(starts_before));
+        }
+        self.last.get().checked_sub(1).filter(|at| (address as usize) < self.sorted[*at].end)
+    }
 }
 
 /// Whether such elements may point into the arena. `made` says that it has texts or values.
@@ -123,6 +142,7 @@ trait Walk {
 
     /// # Safety
     /// `words` follows `layout`, and its lists are valid.
+    #[inline(always)]
     unsafe fn row(&mut self, layout: &[Layout], mut words: &mut [u64]) -> Option<()> {
         for part in layout {
             let (own, rest) = words.split_at_mut(part.width());
@@ -144,14 +164,34 @@ trait Walk {
     /// # Safety
     /// As for `list`.
     unsafe fn elements(&mut self, element: &[Layout], words: &[u64]) -> Option<()> {
-        let mut row = vec![0; words.len() - 2];
-        for index in 0..words[0] as usize {
-            let cells = || words[2..].iter().map(|column| pointer(*column).wrapping_add(index));
-            // SAFETY: `index` is within each column, and the elements are valid. Only addresses change, and a
-            // column of those is always in the arena, so it is writable.
+        let mut columns = &words[2..];
+        for part in element {
+            let own = columns.split_off(..part.width())?;
+            // SAFETY: these are the part's columns. A text has its own copy of the loop, in which the width is known.
+            unsafe {
+                match part {
+                    Layout::Word => {}
+                    Layout::Text => self.cells(&Layout::Text, &own[..2], words[0], &mut [0; 2])?,
+                    _ => self.cells(part, own, words[0], &mut vec![0; own.len()])?,
+                }
+            }
+        }
+        Some(())
+    }
+
+    /// Walks one part of each element. `row` has room for its words.
+    ///
+    /// # Safety
+    /// `columns` are those of the part, in a valid list of `len` elements.
+    #[inline(always)]
+    unsafe fn cells(&mut self, part: &Layout, columns: &[u64], len: u64, row: &mut [u64]) -> Option<()> {
+        for index in 0..len as usize {
+            let cells = || columns.iter().map(|column| pointer(*column).wrapping_add(index));
+            // SAFETY: `index` is within each column, and the elements are valid. Only addresses within
+            // the arena change, and a column of those is in the arena too, so it is writable.
             unsafe {
                 row.iter_mut().zip(cells()).for_each(|(word, cell)| *word = cell.read());
-                self.row(element, &mut row)?;
+                self.row(std::slice::from_ref(part), row)?;
                 let changed = row.iter().zip(cells()).filter(|(word, cell)| cell.read() != **word);
                 changed.for_each(|(word, cell)| cell.write(*word));
             }
@@ -162,7 +202,7 @@ trait Walk {
 
 /// Counts the bytes that are still reached in each segment. A list of plain words counts each time that it is reached.
 struct Census {
-    ranges: Vec<Range<usize>>,
+    ranges: Ranges,
     live: Vec<usize>,
     seen: HashSet<Vec<u64>>,
     /// Those that were read or may be copied.
@@ -173,12 +213,17 @@ struct Census {
 }
 
 impl Census {
+    #[inline]
     fn count(&mut self, address: u64, bytes: usize) {
-        let Some(at) = find(&self.ranges, address) else {
-            return self.elsewhere.iter_mut().for_each(|elsewhere| elsewhere.push(address as usize));
+        let Some(at) = self.ranges.find(address) else {
+            return self
+                .elsewhere
+                .iter_mut()
+                .filter(|_| address != 0)
+                .for_each(|elsewhere| elsewhere.push(address as usize));
         };
         // What is shared must not put the next collection off by more than the segment's size.
-        let added = bytes.min(self.ranges[at].len() - self.live[at]);
+        let added = bytes.min(self.ranges.sorted[at].len() - self.live[at]);
         self.live[at] += added;
         self.words += added / 8;
     }
@@ -222,7 +267,7 @@ impl Walk for Census {
 
 struct Mover<'a> {
     arena: &'a mut Arena,
-    freed: Vec<Range<usize>>,
+    freed: Ranges,
     /// The header and columns of each list already seen, by its old words. Shared lists stay shared.
     moved: HashMap<Vec<u64>, Vec<u64>>,
     /// The new address of each value already seen.
@@ -232,7 +277,7 @@ struct Mover<'a> {
 
 impl Walk for Mover<'_> {
     unsafe fn address(&mut self, address: &mut u64) -> Option<()> {
-        if find(&self.freed, *address).is_some() {
+        if self.freed.find(*address).is_some() {
             *address = match self.values.entry(*address) {
                 Entry::Occupied(known) => *known.get(),
                 Entry::Vacant(slot) => {
@@ -246,7 +291,7 @@ impl Walk for Mover<'_> {
     }
 
     unsafe fn text(&mut self, words: &mut [u64]) -> Option<()> {
-        if find(&self.freed, words[0]).is_some() {
+        if self.freed.find(words[0]).is_some() {
             // SAFETY: by the contract.
             words[0] = self.arena.text(unsafe { Param::read(words) })?.address as u64;
         }
@@ -256,9 +301,9 @@ impl Walk for Mover<'_> {
     unsafe fn list(&mut self, element: &[Layout], words: &mut [u64]) -> Option<()> {
         let (len, nested) = (words[0] as usize, points(element, self.made));
         // A list that lost only its header would be copied to grow, and so set off the next collection at once.
-        let moves = len > 0 && words[1..].iter().any(|column| find(&self.freed, *column).is_some());
+        let moves = len > 0 && words[1..].iter().any(|column| self.freed.find(*column).is_some());
         let growing = words[1] != NO_HEADER.as_ptr() as u64;
-        if find(&self.freed, words[1]).is_some() {
+        if self.freed.find(words[1]).is_some() {
             words[1] = NO_HEADER.as_ptr() as u64;
         }
         if !moves && (!nested || len == 0) {

@@ -6,6 +6,7 @@ use std::slice;
 use super::Context;
 use super::collect::collect;
 use super::convention::{Answer, HelperFn, Made, Param, Signature, helpers};
+use super::dict::Tagged;
 use super::heap::sift;
 use super::sort::sort_positions;
 use super::text::interpolate;
@@ -104,9 +105,35 @@ helpers! {
     }
 
     /// The address of a dict's field, or zero.
-    Field [] fn(_, dict: &Value, key: &str) -> usize {
-        let found = if let Value::Dict(dict) = dict { dict.get(key) } else { None };
-        found.map_or(0, |value| std::ptr::from_ref(value).expose_provenance())
+    Field [] fn(context, dict: &Value, key: Tagged) -> usize {
+        if let Value::Dict(dict) = dict { context.field(dict, key) } else { 0 }
+    }
+
+    DictLength [brief] fn(_, dict: &Value) -> usize {
+        if let Value::Dict(dict) = dict { dict.len() } else { 0 }
+    }
+
+    /// `rec::set` on a dict that the arena holds, whose old content nothing reads again. It gives a status.
+    SetField [changes_memory] fn(context, dict: u64, key: Tagged, value: Tagged) -> u64 {
+        // SAFETY: by the contract.
+        unsafe { context.set_field(dict, key, value) as u64 }
+    }
+
+    /// Likewise `rec::remove`.
+    RemoveField [changes_memory] fn(context, dict: u64, key: Tagged) -> u64 {
+        // SAFETY: by the contract.
+        unsafe { context.update(dict, key, None) as u64 }
+    }
+
+    /// The address of a new dict. `fields` has two words for each of the maker's keys.
+    MakeDict [] fn(context, maker: usize; fields) -> Option<usize> {
+        // SAFETY: by the contract.
+        unsafe { context.tables.makers[maker].make(context, fields) }
+    }
+
+    /// The address of a new box with the same value.
+    Hold [brief] fn(context, value: &Value) -> Option<usize> {
+        context.inputs.and_then(|_| context.arena.hold(value.clone(), 0))
     }
 
     /// Writes the words of a table to `columns`, if it has the layout.

@@ -1,12 +1,13 @@
 //! What compiled code runs against: its context, its arena, and the helpers that it calls.
 //!
 //! Compiled code passes everything as 64-bit words. A kernel may run on a worker thread while the values that it
-//! reads belong to another, because only a [`Call`] touches reference counts, and only a portable one runs there.
+//! reads belong to another, because the calls and helpers that share reference counts refuse to run there.
 
 mod arena;
 mod call;
 mod collect;
 mod convention;
+mod dict;
 mod heap;
 mod helpers;
 mod import;
@@ -26,6 +27,7 @@ pub use arena::{Arena, NO_HEADER};
 pub use call::{Build, Call, Gives, Operand, Operation, Status};
 pub use collect::Layout;
 pub use convention::{HelperFn, Signature, Word};
+pub use dict::Tag;
 pub use heap::Ranked;
 pub use helpers::Helper;
 pub use import::{Form, Imported};
@@ -46,6 +48,9 @@ pub struct Tables {
     pub hosts: Vec<PureFn>,
     pub calls: Vec<Call>,
     pub plain: Vec<PlainCall>,
+    /// Whether a helper other than a call shares reference counts with the script's thread.
+    pub touches_values: bool,
+    makers: Vec<dict::Maker>,
     constants: Vec<Constant>,
 }
 
@@ -55,6 +60,17 @@ struct Constant(Box<Value>);
 unsafe impl Sync for Constant {}
 
 impl Tables {
+    /// Whether the kernel may run on any thread.
+    pub fn is_portable(&self) -> bool {
+        !self.touches_values && self.calls.iter().all(|call| call.portable)
+    }
+
+    /// Adds a place that makes dicts with up to 64 keys, and gives its index.
+    pub fn maker(&mut self, shape: std::rc::Rc<crate::Shape>) -> usize {
+        self.makers.push(dict::Maker::new(shape));
+        self.makers.len() - 1
+    }
+
     /// Keeps a value for as long as the kernel, and gives its address.
     pub fn constant(&mut self, value: Value) -> usize {
         self.constants.push(Constant(Box::new(value)));
@@ -86,6 +102,10 @@ pub struct Context<'a> {
     memo: text::Memo,
     positions: positions::Positions,
     scratch: crate::library::Scratch,
+    /// Room for the text of a number that is a key.
+    key_text: Option<compact_str::CompactString>,
+    /// Where the last key was found in its dict.
+    last_slot: usize,
     /// How many calls have updated a value, and how many of them had to copy a large one.
     updates: u64,
     copies: u64,
@@ -111,6 +131,8 @@ impl<'a> Context<'a> {
             memo,
             positions,
             scratch,
+            key_text: None,
+            last_slot: 0,
             updates: 0,
             copies: 0,
         }

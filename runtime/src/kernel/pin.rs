@@ -38,7 +38,7 @@ pub(super) fn pinned<'a>(
         match value {
             Value::Str(text) => claim(extent(text.as_bytes())),
             Value::Dict(dict) | Value::Ordered(dict) if dict.is_unique() || seen.insert(dict.address()) => {
-                claim(descend(dict.values()));
+                claim(descend(dict.slots()));
             }
             Value::List(list) | Value::Tuple(list) if list.is_unique() || seen.insert(list.address()) => {
                 match list.view() {

@@ -44,6 +44,16 @@ pub enum Returned {
     Matches,
 }
 
+impl Passed {
+    fn words(self) -> usize {
+        match self {
+            Passed::Absent => 0,
+            Passed::Number | Passed::DateTime => 1,
+            Passed::Duration | Passed::Text => 2,
+        }
+    }
+}
+
 impl Returned {
     pub fn words(self) -> &'static [Word] {
         match self {
@@ -70,40 +80,38 @@ impl PlainCall {
         let (mut operands, mut at) = ([Plain::Absent; MOST_OPERANDS], 0);
         for (operand, passed) in operands.iter_mut().zip(&self.operands) {
             let float = |offset: usize| f64::from_bits(words[at + offset]);
-            (*operand, at) = match passed {
-                Passed::Absent => continue,
-                Passed::Number => (Plain::Number(float(0)), at + 1),
-                Passed::DateTime => (Plain::DateTime(float(0)), at + 1),
-                Passed::Duration => (Plain::Duration { months: float(0), ms: float(1) }, at + 2),
+            match passed {
+                Passed::Absent => {}
+                Passed::Number => *operand = Plain::Number(float(0)),
+                Passed::DateTime => *operand = Plain::DateTime(float(0)),
+                Passed::Duration => *operand = Plain::Duration { months: float(0), ms: float(1) },
                 // SAFETY: by the contract.
-                Passed::Text => (Plain::Text(unsafe { Param::read(&words[at..]) }), at + 2),
-            };
+                Passed::Text => *operand = Plain::Text(unsafe { Param::read(&words[at..]) }),
+            }
+            at += passed.words();
         }
         let (Context { arena, scratch, .. }, mut surroundings) = (context, Surroundings::new(0));
         scratch.clear();
-        // A panic must not unwind through compiled code. The interpreter repeats the call and reports it.
-        let answer = catch_unwind(AssertUnwindSafe(|| {
-            (self.code)(&mut surroundings, &operands[..self.operands.len()], scratch)
-        }));
-        match answer {
+        // The answer is read where it lies. Moving it would wait for the entry's own stores.
+        let call = || match &(self.code)(&mut surroundings, &operands[..self.operands.len()], scratch) {
             _ if surroundings.is_spoiled() => Status::Failed,
-            Ok(Ok(answer)) => {
-                self.give(answer, scratch, arena, words).map_or(Status::Failed, |()| Status::Done)
-            }
-            Ok(Err(halt)) if halt.catchable => Status::Catchable,
-            _ => Status::Failed,
-        }
+            Ok(answer) => self.give(answer, scratch, arena, words).map_or(Status::Failed, |()| Status::Done),
+            Err(halt) if halt.catchable => Status::Catchable,
+            Err(_) => Status::Failed,
+        };
+        // A panic must not unwind through compiled code. The interpreter repeats the call and reports it.
+        catch_unwind(AssertUnwindSafe(call)).unwrap_or(Status::Failed)
     }
 
     #[inline]
     fn give(
         &self,
-        answer: Answer<'_>,
+        answer: &Answer<'_>,
         scratch: &Scratch,
         arena: &mut Arena,
         words: &mut [u64],
     ) -> Option<()> {
-        match (self.gives, answer) {
+        match (self.gives, *answer) {
             (Returned::Number, Answer::Number(number)) | (Returned::DateTime, Answer::DateTime(number)) => {
                 number.write(words)
             }

@@ -33,6 +33,7 @@ pub enum Plain<'a> {
     Other(&'a Value),
 }
 
+#[derive(Clone, Copy)]
 pub enum Answer<'a> {
     Number(f64),
     Bool(bool),

@@ -1,19 +1,20 @@
 //! The keys of a dict, shared between dicts that have the same ones.
 
-use std::cell::RefCell;
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::{Rc, Weak};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use hashbrown::HashTable;
 
-use super::Str;
+use super::key::{HOLE, seed, spread};
 use super::string::hash_text;
+use super::{Dict, Key, Str};
 use crate::budget::Charge;
 
 /// Up to this many keys are searched one by one.
 const MAX_LINEAR: usize = 8;
 /// A shape with more keys than this is being used as a map, so it stops sharing. One with many successors stops sooner.
-const MAX_SHARED_KEYS: usize = 64;
+pub(super) const MAX_SHARED_KEYS: usize = 64;
 const MAX_SUCCESSORS: usize = 8;
 const MIN_SWEEP: usize = 4096;
 
@@ -21,8 +22,13 @@ const MIN_SWEEP: usize = 4096;
 pub struct Shape {
     id: u64,
     keys: Vec<Str>,
+    /// For each key, its code. In the shape of a dict with holes, which no other dict sees, a hole keeps its old key.
+    codes: Vec<u64>,
+    /// That dict without its holes, once something has needed it.
+    pub(super) closed: OnceCell<Dict>,
     /// Positions in `keys`. Empty while there are few.
     index: HashTable<u32>,
+    seed: u64,
     has_next: bool,
     interned: bool,
     /// Interned shapes that are this one and one more key.
@@ -45,7 +51,18 @@ thread_local! {
 
 fn fresh_id() -> u64 {
     static NEXT: AtomicU64 = AtomicU64::new(1);
-    NEXT.fetch_add(1, Ordering::Relaxed)
+    /// A map takes one for each new key, so a thread takes many at once.
+    const BATCH: u64 = 1 << 12;
+    thread_local! {
+        static LAST: Cell<u64> = const { Cell::new(0) };
+    }
+    let last = LAST.get();
+    LAST.set(if last.is_multiple_of(BATCH) {
+        NEXT.fetch_add(1, Ordering::Relaxed) * BATCH + 1
+    } else {
+        last + 1
+    });
+    LAST.get()
 }
 
 #[inline]
@@ -95,27 +112,38 @@ impl Shape {
     }
 
     fn private(keys: Vec<Str>) -> Shape {
+        let codes = keys.iter().map(|key| Key::of_string(key).code).collect();
+        Shape::with_codes(keys, codes)
+    }
+
+    fn with_codes(keys: Vec<Str>, codes: Vec<u64>) -> Shape {
         let mut shape = Shape {
             id: fresh_id(),
-            has_next: keys.iter().any(|key| key.as_str() == "next"),
+            has_next: codes.contains(&Key::of_text("next").code),
+            index: HashTable::with_capacity(if keys.len() > MAX_LINEAR { keys.len() } else { 0 }),
             keys,
-            index: HashTable::new(),
+            codes,
+            closed: OnceCell::new(),
+            seed: seed(),
             interned: false,
             successors: RefCell::default(),
             charge: Charge::default(),
         };
-        shape.index_new_keys();
+        shape.index_from(0);
         shape
     }
 
-    fn index_new_keys(&mut self) {
-        let Shape { keys, index, .. } = self;
-        if keys.len() > MAX_LINEAR {
-            for at in index.len()..keys.len() {
-                index.insert_unique(keys[at].hash_code(), at as u32, |&at| keys[at as usize].hash_code());
+    fn index_from(&mut self, first: usize) {
+        let (seed, codes, index) = (self.seed, &self.codes, &mut self.index);
+        if codes.len() > MAX_LINEAR {
+            for at in first..codes.len() {
+                index.insert_unique(spread(codes[at], seed), at as u32, |&at| {
+                    spread(codes[at as usize], seed)
+                });
             }
         }
-        self.charge.set(size_of::<Shape>() + keys.capacity() * size_of::<Str>() + index.capacity() * 6);
+        self.charge
+            .set(size_of::<Shape>() + codes.capacity() * size_of::<(Str, u64)>() + index.capacity() * 6);
     }
 
     /// Unique in the process. Equal ids mean equal keys in equal order.
@@ -145,21 +173,51 @@ impl Shape {
     /// Where `key` is.
     #[inline]
     pub fn position(&self, key: &str) -> Option<usize> {
-        self.find(key, || hash_text(key))
+        self.find(Key::of_text(key))
     }
 
     /// Like [`Shape::position`], using the hash that `key` remembers.
     #[inline]
     pub fn position_of(&self, key: &Str) -> Option<usize> {
-        self.find(key, || key.hash_code())
+        self.find(Key::of_string(key))
     }
 
-    #[inline]
-    fn find(&self, key: &str, hash: impl FnOnce() -> u64) -> Option<usize> {
-        if self.keys.len() <= MAX_LINEAR {
-            return self.keys.iter().position(|known| known.as_str() == key);
+    #[inline(always)]
+    pub(super) fn find(&self, key: Key<'_>) -> Option<usize> {
+        if key.code().is_some() { self.find_exact(key.code) } else { self.find_hashed(key.code, key.text) }
+    }
+
+    /// Like `find`, and tries `likely` first.
+    #[inline(always)]
+    pub(super) fn find_near(&self, key: Key<'_>, likely: usize) -> Option<usize> {
+        if key.code().is_some_and(|code| self.codes.get(likely) == Some(&code)) {
+            Some(likely)
+        } else {
+            self.find(key)
         }
-        self.index.find(hash(), |&at| self.keys[at as usize].as_str() == key).map(|&at| at as usize)
+    }
+
+    #[inline(never)]
+    fn find_exact(&self, code: u64) -> Option<usize> {
+        if self.codes.len() > MAX_LINEAR {
+            return self
+                .index
+                .find(spread(code, self.seed), |&at| self.codes[at as usize] == code)
+                .map(|&at| at as usize);
+        }
+        // Which key it is may be hard to predict, so no branch depends on that.
+        let choose =
+            |found, (at, own): (usize, &u64)| std::hint::select_unpredictable(*own == code, at, found);
+        Some(self.codes.iter().enumerate().fold(usize::MAX, choose)).filter(|at| *at != usize::MAX)
+    }
+
+    #[inline(never)]
+    fn find_hashed(&self, code: u64, text: &str) -> Option<usize> {
+        let is_at = |at: usize| self.codes[at] == code && self.keys[at].as_str() == text;
+        if self.codes.len() <= MAX_LINEAR {
+            return (0..self.codes.len()).find(|at| is_at(*at));
+        }
+        self.index.find(spread(code, self.seed), |&at| is_at(at as usize)).map(|&at| at as usize)
     }
 
     /// Whether a key is `next`, as in an iterator.
@@ -173,8 +231,9 @@ impl Shape {
         if let Some(own) = Rc::get_mut(shape) {
             own.id = fresh_id();
             own.has_next |= key.as_str() == "next";
+            own.codes.push(Key::of_string(&key).code);
             own.keys.push(key);
-            return own.index_new_keys();
+            return own.index_from(if own.len() == MAX_LINEAR + 1 { 0 } else { own.len() - 1 });
         }
         *shape = shape.successor(key);
     }
@@ -198,24 +257,33 @@ impl Shape {
         shape
     }
 
-    /// Removes the key at `at`.
-    pub(super) fn remove(shape: &mut Rc<Shape>, at: usize) {
-        if let Some(own) = Rc::get_mut(shape).filter(|own| own.len() > MAX_SHARED_KEYS) {
-            own.id = fresh_id();
-            let key = own.keys.remove(at);
-            own.has_next &= key.as_str() != "next";
-            if let Ok(entry) = own.index.find_entry(key.hash_code(), |&known| known as usize == at) {
-                entry.remove();
-            }
-            if at < own.keys.len() {
-                own.index.iter_mut().for_each(|known| *known -= u32::from(*known as usize > at));
-            }
-            return;
+    /// Leaves a hole at `at`, in a shape that has an index.
+    pub(super) fn punch(shape: &mut Rc<Shape>, at: usize) {
+        if Rc::get_mut(shape).is_none() {
+            *shape = Rc::new(Shape::with_codes(shape.keys.clone(), shape.codes.clone()));
         }
-        let mut keys = shape.keys.clone();
-        keys.remove(at);
-        *shape =
-            if keys.len() > MAX_SHARED_KEYS { Rc::new(Shape::private(keys)) } else { Shape::intern(keys) };
+        let Some(own) = Rc::get_mut(shape) else { return };
+        own.id = fresh_id();
+        own.has_next &= own.keys[at].as_str() != "next";
+        let code = std::mem::replace(&mut own.codes[at], HOLE);
+        if let Ok(entry) = own.index.find_entry(spread(code, own.seed), |&known| known as usize == at) {
+            entry.remove();
+        }
+    }
+
+    pub(super) fn is_hole(&self, at: usize) -> bool {
+        self.codes[at] == HOLE
+    }
+
+    /// The shape with only the keys at the positions that it `keeps`.
+    pub(super) fn keeping(&self, keeps: impl Fn(usize) -> bool) -> Rc<Shape> {
+        let kept = (0..self.len()).filter(|at| keeps(*at));
+        let (keys, codes): (Vec<_>, _) = kept.map(|at| (self.keys[at].clone(), self.codes[at])).unzip();
+        if keys.len() > MAX_SHARED_KEYS {
+            Rc::new(Shape::with_codes(keys, codes))
+        } else {
+            Shape::intern(keys)
+        }
     }
 }
 

@@ -37,7 +37,7 @@ thread_local! {
 }
 
 /// Seeded per process, so that input can't be made to collide. Nothing observable depends on it.
-static HASHER: LazyLock<foldhash::fast::RandomState> = LazyLock::new(Default::default);
+pub(super) static HASHER: LazyLock<foldhash::fast::RandomState> = LazyLock::new(Default::default);
 
 #[inline]
 pub(crate) fn hash_text(text: &str) -> u64 {

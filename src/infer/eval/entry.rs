@@ -24,6 +24,9 @@ impl Builder<'_> {
         if let Some(result) = self.out.call_plain(entry, &operands)? {
             return Ok(result);
         }
+        if let Some(result) = self.map_function(entry, &operands)? {
+            return Ok(result);
+        }
         for at in entry.sequences() {
             if let Some(Some(source @ Sym::Iterator(_))) = operands.get_mut(at)
                 && entry.form.is_none()
@@ -38,6 +41,27 @@ impl Builder<'_> {
             _ => entry.returns.into(),
         };
         self.out.call_out(operands, returns, |context, operands| entry.call(context, operands))
+    }
+
+    /// The inline forms for a dict that is used as a map.
+    fn map_function(&mut self, entry: &Entry, operands: &[Option<Sym>]) -> Flow<Option<Sym>> {
+        let is_key = |key: &Sym| {
+            matches!(key.kind(), Kind::Number | Kind::Bool | Kind::DateTime) || matches!(key, Sym::Tuple(_))
+        };
+        match (entry.name, operands) {
+            ("rec::get", [Some(dict), Some(key), Some(default)])
+                if dict.kind() == Kind::Dict && is_key(key) =>
+            {
+                let default = self.out.valid(default.clone())?;
+                self.out.get_or(dict, key.clone(), default).map(Some)
+            }
+            ("rec::set", [Some(dict), Some(key), value @ Some(_)]) => {
+                self.out.update_map(dict, &[(key.clone(), value.clone())])
+            }
+            ("rec::remove", [Some(dict), Some(key)]) => self.out.update_map(dict, &[(key.clone(), None)]),
+            ("len", [Some(dict @ Sym::Held(held))]) if !dict.is_any() => self.out.held_length(held).map(Some),
+            _ => Ok(None),
+        }
     }
 
     /// Runs a stage that has an operator. `args` has one for each later parameter, and `keys` one for each item.

@@ -121,6 +121,13 @@ impl Builder<'_> {
                 }
             }
         }
+        if let (false, false, [true, rest @ ..]) = (known, ordered, &spreads[..])
+            && !rest.is_empty()
+            && !rest.contains(&true)
+            && let Some(map) = self.out.extend_map(&values[0], &values[1..])?
+        {
+            return Ok(map);
+        }
         if !known {
             let kind = if ordered { Kind::Ordered } else { Kind::Dict };
             let returns =

@@ -98,6 +98,8 @@ impl Builder<'_> {
         if value.kind() == rill_runtime::Kind::String {
             return self.characters(value);
         }
+        let is_dict = value.kind() == rill_runtime::Kind::Dict && !value.is_any();
+        let value = if is_dict { self.out.entries(value)? } else { value };
         let Sym::Iterator(source) = value else {
             return self.out.list(value, "a loop").map(|list| self.list_feed(list));
         };

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use rill_runtime::kernel::{self, Helper};
 use rill_runtime::{ListView, Value, layout};
 
+use super::Key;
 use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
@@ -91,7 +92,7 @@ impl Emitter<'_> {
             }
             (Value::Dict(dict), Some(Ty::Record(keys, _))) => {
                 let block = self.block_of(*address);
-                let same = self.has_shape(block, dict.shape_id());
+                let same = self.has_shape(block, dict.shape().id());
                 let block = self.expect(block, same)?;
                 let field = |(at, sample): (usize, &Value)| Field {
                     value: Sym::Boxed(self.slot_address(block, at), Sample(sample.clone())),
@@ -152,7 +153,7 @@ impl Emitter<'_> {
     }
 
     /// A field of a value that is known to be a dict. `expected` means that the key is seldom absent.
-    pub fn boxed_field(&mut self, dict: Reg, sample: &Sample, key: &Text, expected: bool) -> Flow<Field> {
+    pub fn boxed_field(&mut self, dict: Reg, sample: &Sample, key: &Key, expected: bool) -> Flow<Field> {
         let Value::Dict(sample) = &sample.0 else {
             return self.unsupported("a field of this value", NO_ADVICE);
         };
@@ -162,12 +163,11 @@ impl Emitter<'_> {
             .get(position.unwrap_or(0))
             .filter(|_| position.is_some() || key.constant.is_none());
         let like = Sample(like.cloned().unwrap_or(Value::Num(0.0)));
-        let search =
-            |this: &mut Self, cold| this.helper(Helper::Field, vec![dict, key.address, key.len], cold)[0];
+        let search = |this: &mut Self, cold| this.search(dict, key, cold);
         let address = match position {
             Some(position) => {
                 let block = self.block_of(dict);
-                let same = self.has_shape(block, sample.shape_id());
+                let same = self.has_shape(block, sample.shape().id());
                 if expected && !self.inputs.profile().irregular.contains(&self.place()) {
                     let block = self.expect(block, same)?;
                     return Ok(Field {

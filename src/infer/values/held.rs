@@ -4,12 +4,12 @@
 use rill_runtime::kernel::{self, Helper};
 use rill_runtime::{Kind, Value, layout, parts};
 
-use super::{Returns, declined};
+use super::{Key, Returns, declined};
 use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::Flow;
-use crate::infer::sym::{Field, Held, List, Sym, Text};
-use crate::infer::ty::{Sample, Ty};
+use crate::infer::sym::{Field, Held, List, Sym};
+use crate::infer::ty::{MOST_PARTS, Sample, Ty};
 use crate::mir::{Cond, Range, Reg};
 
 impl Emitter<'_> {
@@ -44,6 +44,17 @@ impl Emitter<'_> {
                 return self.owners.share_token(held.token).map(|()| held.address);
             }
             Sym::Boxed(address, _) if !exclusive => return Ok(*address),
+            Sym::Held(held) => {
+                return self.owners.touch_token(held.token).and_then(|()| self.hold(held.address));
+            }
+            Sym::Boxed(address, _) => return self.hold(*address),
+            Sym::Record(record) if record.fields.len() <= MOST_PARTS => {
+                return match record.origin {
+                    Some((address, _)) if exclusive => self.hold(address),
+                    Some((address, _)) => Ok(address),
+                    None => self.make_dict(record),
+                };
+            }
             _ => {}
         }
         let made = self.call_out([value.clone()], Returns::Boxed, |_, args| {
@@ -51,6 +62,21 @@ impl Emitter<'_> {
         })?;
         let Sym::Held(held) = made else { unreachable!("the result stays boxed") };
         Ok(held.address)
+    }
+
+    /// The address of a new box with the value at `address`.
+    fn hold(&mut self, address: Reg) -> Flow<Reg> {
+        self.touch_values()?;
+        self.note_allocation();
+        self.try_helper(Helper::Hold, vec![address], &[], false, Reason::Resource).map(|held| held[0])
+    }
+
+    /// The number of entries in what is known to be a dict.
+    pub fn held_length(&mut self, dict: &Held) -> Flow<Sym> {
+        self.owners.touch_token(dict.token)?;
+        let len = self.helper(Helper::DictLength, vec![dict.address], false)[0];
+        let len = self.draft.bounded(len, Range::LENGTH);
+        Ok(self.whole_sym(len))
     }
 
     /// Like `settle`, where only a value of `kind` is of any use.
@@ -77,7 +103,7 @@ impl Emitter<'_> {
     }
 
     /// A field of what must be a dict. It points into the dict, so it must pass through `detached` before it is kept.
-    pub(super) fn held_field(&mut self, dict: &Held, key: &Text) -> Flow<Field> {
+    pub(super) fn held_field(&mut self, dict: &Held, key: &Key) -> Flow<Field> {
         self.owners.touch_token(dict.token)?;
         if dict.sample.0.is_unset() {
             let is_dict = self.has_tag(dict.address, layout::TAG_DICT);
@@ -89,7 +115,7 @@ impl Emitter<'_> {
             (Value::Dict(sample), None) => sample.values().first(),
             _ => None,
         };
-        let address = self.helper(Helper::Field, vec![dict.address, key.address, key.len], false)[0];
+        let address = self.search(dict.address, key, false);
         let present = Some(self.draft.compare_with(Cond::NotEqual, address, 0));
         Ok(Field { value: Sym::Boxed(address, Sample(like.cloned().unwrap_or_default())), present })
     }
@@ -100,8 +126,8 @@ impl Emitter<'_> {
             (Sym::Held(_), Sym::Boxed(_, Sample(Value::Num(_) | Value::Bool(_) | Value::DateTime(_)))) => {
                 self.settle(field)
             }
-            (Sym::Held(Held { exclusive: true, .. }), _) => {
-                self.call_out([field], Returns::Unknown, |_, args| Ok(args[0].take()))
+            (Sym::Held(Held { exclusive: true, .. }), Sym::Boxed(address, sample)) => {
+                self.hold(*address).and_then(|own| self.result_at(own, sample.0.clone(), false))
             }
             (Sym::Held(held), _) => self.owners.share_token(held.token).and_then(|()| self.loosened(field)),
             _ => Ok(field),

@@ -3,24 +3,27 @@
 use std::rc::Rc;
 
 use indexmap::IndexMap;
-use rill_runtime::{Shape, Str, Value, layout};
+use rill_runtime::{Dict, Shape, Str, Value, layout};
 
+use super::Key;
 use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::{MergeId, Paths};
-use crate::infer::sym::{Field, Record, Sym, Text};
+use crate::infer::sym::{Field, Held, Record, Sym};
 use crate::infer::ty::{Keys, MOST_PARTS, Sample, Ty};
 use crate::mir::Unary;
 
 impl Emitter<'_> {
     /// The field `key`, or `None` if it is sure to be absent.
-    pub fn find_field(&mut self, dict: &Sym, key: &Text, expected: bool) -> Flow<Option<Field>> {
+    pub fn find_field(&mut self, dict: &Sym, key: impl Into<Key>, expected: bool) -> Flow<Option<Field>> {
+        let key = &key.into();
         if let Sym::Held(held) = dict {
             return self.held_field(held, key).map(Some);
         }
         match (self.settle(dict.clone())?, &key.constant) {
             (Sym::Record(record), Some(key)) => Ok(record.field(key).cloned()),
+            (Sym::Record(record), None) if record.fields.is_empty() => Ok(None),
             (Sym::Record(record), None) => match &record.origin {
                 Some((address, sample)) => self.boxed_field(*address, sample, key, expected).map(Some),
                 None => {
@@ -37,7 +40,7 @@ impl Emitter<'_> {
     }
 
     /// The value of a field, as stored. Where it is absent, the path goes to `missing`, or halts without one.
-    pub fn key_text(&mut self, dict: &Sym, key: &Text, missing: Option<MergeId>) -> Flow<Sym> {
+    pub fn key_text(&mut self, dict: &Sym, key: impl Into<Key>, missing: Option<MergeId>) -> Flow<Sym> {
         let field = match (self.find_field(dict, key, missing.is_none())?, missing) {
             (None, Some(missing)) => self.arrive(missing, Sym::unit()),
             (None, None) => self.exit(Reason::Halt),
@@ -129,9 +132,20 @@ impl Emitter<'_> {
 
     /// `rec::get`.
     pub fn get_or(&mut self, dict: &Sym, key: Sym, default: Sym) -> Flow<Sym> {
-        let key = self.text_operand(key, "a key")?;
+        let Some(key) = self.map_key(&key)? else { return self.wrong_kind("a key", &key) };
+        // Where no entry shows what the values are like, the default does.
+        let like = |sample: &Sample| match (&sample.0, self.example(&default)) {
+            (Value::Dict(known), like) if known.is_empty() && !like.is_unset() => {
+                Sample(Dict::from_iter([(key.constant.clone().unwrap_or_default(), like)]).into())
+            }
+            _ => sample.clone(),
+        };
+        let dict = &match dict {
+            Sym::Held(held) => Sym::Held(Held { sample: like(&held.sample), ..held.clone() }),
+            other => other.clone(),
+        };
         self.or_else(
-            |this, missing| this.key_text(dict, &key, Some(missing)).and_then(|value| this.plain(value)),
+            |this, missing| this.key_text(dict, key, Some(missing)).and_then(|value| this.plain(value)),
             |_| Ok(default),
         )
     }

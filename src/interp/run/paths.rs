@@ -38,6 +38,7 @@ pub(super) fn follow(regs: &mut [Value], root: Reg, path: &[Link], take: bool) -
         let (shape, at) = link.cache.get();
         let at = match (found, &link.by) {
             (Value::Dict(dict), By::Name(_)) if dict.shape_id() == shape => at,
+            (Value::Dict(dict), _) if dict.has_holes() => return None,
             (Value::Dict(dict), By::Name(name)) => dict.shape().position_of(name)?,
             (Value::Dict(dict), By::Key { reg, .. }) => match &regs[*reg as usize] {
                 Value::Str(name) => dict.shape().position_of(name)?,

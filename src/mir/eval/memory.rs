@@ -70,7 +70,7 @@ impl Buffers {
                 Value::Dict(dict) | Value::Ordered(dict)
                     if self.add_block(value, [layout::DICT_SHAPE_ID, layout::DICT_VALUES]) =>
                 {
-                    self.add_values(dict.values());
+                    self.add_values(dict.slots());
                 }
                 _ => {}
             }

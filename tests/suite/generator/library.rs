@@ -14,6 +14,12 @@ pub fn calls(ty: Type) -> Option<&'static [&'static str]> {
             "(«T» -> .pad_start(«c», \"0\"))",
             "(«Map» -> .keys -> .join(\",\") -> slice<:400>)",
             "(«Record» -> json)",
+            "(«T» -> slice<«0 1 -2»:«2 -1 300»>)",
+            "(«T» -> { $.at(«0 0 1») })",
+            "(«T» -> filter({ $ != \"«k - é»\" }) -> .join(\"\"))",
+            "(«T» -> .match(\"(\\\\d)|(é)\") -> { $.groups[«0 1»] ?? \"k\" })",
+            "(text::match_all(«T», \"«k \\\\w+»\") -> seq({ \"{$.matched}{$.index}\" }) -> .join -> slice<:400>)",
+            "(datetime(...dict[unix: «I» * «1e7 1e12»]).«date time iso»)",
         ],
         Map => &[
             "rec::set(«same», «key», «I»)",
@@ -26,6 +32,10 @@ pub fn calls(ty: Type) -> Option<&'static [&'static str]> {
         Int | Float => &[
             "rec::get(«Map», «key», «I»)",
             "(«Map» -> .len)",
+            "rec::get(«Map», «i» % «c», «I»)",
+            "(«Map» -> fold(0, { $@ + $.value + $.key.len }))",
+            "(guard { «T» -> number } ?? «I»)",
+            "(datetime(...dict[unix: «I» * «1e7 1e12»]).«year month day hour second weekday»)",
             "(«Map» -> .values -> stat::sum)",
             "(«T» -> .index_of(\"«a k 1»\"))",
             "(«T» -> .split(\"«k - é»\") -> .len)",
@@ -50,6 +60,8 @@ pub const MAP_STEPS: &[&str] = &[
     "rec::set(§, «key», rec::get(§, «key», 0) + «I»)",
     "(«B» ? rec::set(§, «key», «I») ! §)",
     "(«B» ? rec::remove(§, «key») ! dict[...§, («key»): §.len])",
+    "rec::set(§, «I», rec::get(§, «I», 0) + 1)",
+    "(«B» ? rec::remove(§, «i» % «c») ! rec::set(§, tuple[«i», «B»], «I»))",
     "rec::set(rec::set(§, «key», «I»), «key», §.len)",
 ];
 pub const TEXT_STEPS: &[&str] =

@@ -3,6 +3,7 @@
 use super::general::DATA;
 use crate::budget::{self, Ticker};
 use crate::library::{Args, Context, Entry, Param, Reads, StageForm};
+use crate::table::Members;
 use crate::{Cursor, Dict, Halt, Kind, List, ListView, Result, Str, Value};
 
 const INDEXED: &[Kind] = &[Kind::String, Kind::List];
@@ -154,9 +155,21 @@ fn has(list: &List, wanted: &Value) -> Result<bool> {
 
 /// Whether, for some candidate, being in the list is `present`.
 fn some_candidate(args: &[Value], present: bool) -> Result<bool> {
-    for candidate in args.list(1) {
+    /// So many searches cost about as much as an index does.
+    const FEW: usize = 16;
+    let (list, mut candidates) = (args.list(0), args.list(1).iter());
+    for candidate in candidates.by_ref().take(if list.len() <= FEW { usize::MAX } else { FEW }) {
         budget::poll()?;
-        if has(args.list(0), &candidate)? == present {
+        if has(list, &candidate)? == present {
+            return Ok(true);
+        }
+    }
+    if candidates.len() == 0 {
+        return Ok(false);
+    }
+    let mut members = Members::of(list)?;
+    for candidate in candidates {
+        if members.has(&candidate)? == present {
             return Ok(true);
         }
     }

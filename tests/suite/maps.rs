@@ -1,0 +1,115 @@
+//! Dicts that are used as maps, and dicts that hold their own kind.
+
+use proptest::prelude::*;
+use rill_runtime::{Dict, Value};
+
+use crate::text::compiles_to;
+
+#[test]
+fn a_number_is_the_key_that_its_text_is() {
+    let source = r#"list[7, -0, 0, 1.5, -3, 1e15, 1e21, 7] -> fold(dict["7": 10], { rec::set($@, $, rec::get($@, "{$}", 0) + 1) })"#;
+    compiles_to(
+        &format!("{source} -> .entries -> seq({{ .join(\"=\") }}) -> .join"),
+        "7=12,0=2,1.5=1,-3=1,1000000000000000=1,1e+21=1",
+    );
+    compiles_to(
+        r#"dict["07": 1, "7": 2, "-0": 3] => $d
+        list[7, -0] -> seq({ rec::get($d, $, 9) })"#,
+        "list[2, 9]",
+    );
+}
+
+#[test]
+fn a_tuple_a_bool_and_a_datetime_are_keys() {
+    let keys = |key: &str| {
+        format!(
+            "range(0, 3) -> fold(dict[], {{ rec::set($@, {key}, rec::get($@, {key}, 0) + 1) }}) -> .keys -> .join(\" \")"
+        )
+    };
+    compiles_to(&keys("tuple[$ % 2, $ > 5]"), "tuple[0, false] tuple[1, false]");
+    compiles_to(&keys(r#"tuple["a{$ % 2}"]"#), r#"tuple["a0"] tuple["a1"]"#);
+    compiles_to(&keys("$ > 0"), "false true");
+    compiles_to(&keys("datetime(...dict[unix: $ % 1])"), "1970-01-01T00:00:00.000Z");
+    compiles_to(&keys("list[$]"), "!RILL-R001");
+}
+
+#[test]
+fn a_map_holds_values_of_every_kind() {
+    let last =
+        |value: &str| format!("range(0, 40) -> fold(dict[], {{ rec::set($@, $ % 2, {value}) }}) -> .values");
+    compiles_to(&last(r#""v{$}""#), r#"list["v38", "v39"]"#);
+    compiles_to(&last("$ > 38"), "list[false, true]");
+    compiles_to(&last("list[$, 1]"), "list[list[38, 1], list[39, 1]]");
+    compiles_to(
+        &last("dict[n: rec::get($@, $ % 2, dict[n: 0]).n + 1, at: dict[i: $]]"),
+        "list[dict[n: 20, at: dict[i: 38]], dict[n: 20, at: dict[i: 39]]]",
+    );
+}
+
+#[test]
+fn a_literal_updates_a_map_but_takes_no_method_as_a_key() {
+    let count = |keys: &str| {
+        format!("list[{keys}] -> fold(dict[], |k| (dict[...$@, ($k): ($@.$k ?? 0) + 1, last: 0]))")
+    };
+    compiles_to(&count(r#""a", "b", "a", "c""#), "dict[a: 2, last: 0, b: 1, c: 1]");
+    compiles_to(&count(r#""a", "b", "c", "values""#), "!RILL-R002");
+}
+
+#[test]
+fn a_loop_passes_over_a_map() {
+    let source = "range(1, 4) -> seq(|n| { range(0, 9) -> fold(dict[], { rec::set($@, $ % $n, $) }) -> fold(0, { $@ + ($.key -> number) * $.value }) })";
+    compiles_to(source, "list[0, 7, 23]");
+}
+
+/// Moving the later keys at each removal would take minutes.
+#[test]
+fn removing_a_key_takes_constant_time() {
+    let source = "range(0, 200000) -> fold(dict[], { rec::set($@, $, $) }) => $all
+        range(0, 199997) -> fold($all, |i| { rec::remove($@, ($i * 7919 + 1) % 200000) }) -> .values";
+    compiles_to(source, "list[176244, 184163, 192082]");
+}
+
+/// So would a search for each candidate.
+#[test]
+fn many_candidates_are_looked_up() {
+    let source = r#"range(0, 200000) -> seq({ "k{$}" }) => $all
+        range(0, 100) -> seq({ tuple[$, math::sqrt($ - 1)] }) => $pairs
+        list[$all.has_all($all.reverse), $all.has_any($all -> seq({ "{$}." })), $all.has_all(list[...$all, "z"]),
+          $pairs.has_all($pairs.reverse), $pairs.has_all($pairs -> slice<1:>)]"#;
+    compiles_to(source, "list[true, false, false, false, true]");
+}
+
+#[test]
+fn a_tree_is_built_changed_and_walked() {
+    let source = "|t, x| ($t.empty ? dict[key: $x, left: dict[], right: dict[]]
+          ! $x < $t.key ? dict[...$t, left: $insert($t.left, $x)] ! dict[...$t, right: $insert($t.right, $x)]) => $insert
+        |t| ($t.empty ? 0 ! (1 + math::max($height($t.left), $height($t.right)))) => $height
+        list[1, 3] -> seq(|step| { range(0, 7) -> fold(dict[], { $insert($@, $ * $step % 7) }) -> $height })";
+    compiles_to(source, "list[7, 5]");
+    compiles_to("range(0, 10001) -> fold(dict[], { dict[n: $, rest: $@] }) -> .n", "!RILL-X003");
+}
+
+proptest! {
+    #[test]
+    fn a_dict_with_holes_is_like_a_list_of_entries(steps in prop::collection::vec((0..12u8, 0..150usize), 0..600)) {
+        let key = |at: usize| if at.is_multiple_of(3) { format!("a long key {at}") } else { at.to_string() };
+        let mut model: Vec<(String, Value)> = (0..120).map(|at| (key(at), at.into())).collect();
+        let (mut dict, mut kept) = (model.iter().map(|(key, value)| (&**key, value.clone())).collect::<Dict>(), None);
+        let entries = |dict: &Dict| dict.iter().map(|(key, value)| (key.to_string(), value.clone())).collect::<Vec<_>>();
+        for (step, (action, at)) in steps.into_iter().enumerate() {
+            let (key, value) = (key(at), Value::from(step));
+            let known = model.iter().position(|(own, _)| *own == key);
+            match (action, known) {
+                (0..7, _) => assert!(dict.remove(&key) == known.map(|at| model.remove(at).1)),
+                (7..10, _) => {
+                    dict.insert(&*key, value.clone());
+                    if let Some(at) = known { model[at].1 = value } else { model.push((key.clone(), value)) }
+                }
+                (10, _) => assert!(entries(&dict) == model),
+                _ => kept = Some((dict.clone(), model.clone())),
+            }
+            assert!(dict.len() == model.len() && dict.get(&key) == model.iter().find(|(own, _)| *own == key).map(|it| &it.1));
+        }
+        assert!(entries(&dict) == model && kept.is_none_or(|(dict, model)| entries(&dict) == model));
+    }
+}
