@@ -1,9 +1,15 @@
 //! What the Python package needs beyond the public API. None of it is stable.
 
-use rill_runtime::Chunks;
+use std::task::Waker;
+use std::time::Duration;
+
+use rill_runtime::{Chunks, Halt, List};
 
 pub use crate::data::arrow::{batch_from_table, chunks_from_batches, table_from_batches};
+use crate::data::{self, ReadOptions};
+use crate::interp::Alarm;
 use crate::plan::Options;
+use crate::resolve::hir::{Kind, VarId};
 use crate::{Error, Instance, Program};
 
 /// Compiles a script for runs in which the variables `tables` are tables, which may stream.
@@ -19,4 +25,88 @@ pub fn columns_read(program: &Program, table: &str) -> Option<Vec<String>> {
 /// Gives the next run a table, which is read whole unless the script streams it.
 pub fn set_chunks(instance: &mut Instance, name: &str, table: Box<dyn Chunks>) {
     instance.set_chunks(name, table);
+}
+
+/// The variables that the program may read from its host, without `$`.
+pub fn inputs(program: &Program) -> Vec<String> {
+    let script = program.hir();
+    let [mut read, mut closures]: [foldhash::HashSet<VarId>; 2] = Default::default();
+    for expr in &script.exprs {
+        match &expr.kind {
+            Kind::Read(name) if !name.sure => read.extend(&name.candidates),
+            Kind::Capture { value, target } if matches!(script[*value].kind, Kind::Closure { .. }) => {
+                closures.insert(target.var);
+            }
+            _ => {}
+        }
+    }
+    let inputs = script.globals.iter().filter(|var| read.contains(*var) && !closures.contains(*var));
+    inputs.map(|var| script[*var].name.to_string()).filter(|name| !name.is_empty()).collect()
+}
+
+/// Has kernels give long lists of bools, datetimes and short rows as arrays.
+pub fn pack_results(instance: &mut Instance) {
+    instance.pack_results();
+}
+
+/// Removes every variable and table.
+pub fn unset_all(instance: &mut Instance) {
+    instance.unset_all();
+}
+
+/// Calls a running script to attention, from any thread.
+pub fn attention(instance: &Instance) -> Waker {
+    instance.attention()
+}
+
+/// Runs `hook` on the script's thread at each call to attention. It may interrupt the run.
+pub fn on_attention(instance: &mut Instance, hook: impl Fn() + 'static) {
+    instance.on_attention(hook);
+}
+
+/// Wakes `waker` after `delay`, unless the result is dropped first.
+pub fn wake_after(delay: Duration, waker: &Waker) -> impl Sized + use<> {
+    let mut alarm = Alarm::after(delay);
+    alarm.arm(waker);
+    alarm
+}
+
+/// The types of a table's columns, as `--schema` gives them.
+#[derive(Clone)]
+pub struct Schema(data::Schema);
+
+impl Schema {
+    /// Reads a type such as `dict(day: datetime)`.
+    pub fn parse(text: &str) -> Result<Schema, String> {
+        let value = Program::compile_named("schema", text).and_then(|program| Instance::new().run(&program));
+        data::Schema::from_type(value.map_err(|error| error.to_string())?.raw()).map(Schema)
+    }
+
+    /// Converts the cells of `rows`, of which a script reads only `columns`.
+    pub fn apply(&self, rows: List, columns: Option<Vec<String>>) -> Result<List, Halt> {
+        self.0.apply_to_rows(rows, 0, &ReadOptions { columns, ..ReadOptions::default() })
+    }
+}
+
+/// `chunks`, each converted by `schema`.
+pub fn with_schema(
+    chunks: Box<dyn Chunks>,
+    schema: Option<&Schema>,
+    columns: Option<Vec<String>>,
+) -> Box<dyn Chunks> {
+    struct Typed(Box<dyn Chunks>, data::Schema, ReadOptions, usize);
+    impl Chunks for Typed {
+        fn next_chunk(&mut self) -> Result<Option<List>, Halt> {
+            let Some(rows) = self.0.next_chunk()? else { return Ok(None) };
+            let above = self.3;
+            self.3 += rows.len();
+            self.1.apply_to_rows(rows, above, &self.2).map(Some)
+        }
+    }
+    match schema {
+        Some(schema) => {
+            Box::new(Typed(chunks, schema.0.clone(), ReadOptions { columns, ..ReadOptions::default() }, 0))
+        }
+        None => chunks,
+    }
 }

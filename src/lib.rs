@@ -44,6 +44,9 @@ mod plan;
 mod resolve;
 mod syntax;
 
+/// The version of Arrow whose batches [`Value::from_batches`] takes.
+#[cfg(feature = "arrow")]
+pub use arrow_array;
 pub use embed::{
     Clock, Engine, Error, FromValue, Function, HostError, HostFn, HostResult, Instance, InterruptHandle,
     Location, Program, Resource, Sender, Stream, TestClock, Value,

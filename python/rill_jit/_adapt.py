@@ -10,23 +10,25 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Literal
 
-Form = Literal["value", "doubles", "column", "table", "stream", "datetime", "duration"]
+Form = Literal["value", "array", "column", "frame", "table", "stream", "function", "datetime", "duration"]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
-_EXACT = 2**53
+_TIME_UNITS = ("s", "ms", "us", "ns")
 
 
 def adapt(value: Any) -> tuple[Form, Any]:
     """Says how to read `value`, which isn't None, a bool, int, float, str, list, tuple or dict."""
+    if (numpy := sys.modules.get("numpy")) and isinstance(value, (numpy.ndarray, numpy.generic)):
+        return _numpy(numpy, value)
     if (pandas := sys.modules.get("pandas")) and (adapted := _pandas(pandas, value)):
         return adapted
     if (pyarrow := sys.modules.get("pyarrow")) and (adapted := _pyarrow(pyarrow, value)):
         return adapted
-    if (numpy := sys.modules.get("numpy")) and isinstance(value, numpy.ndarray | numpy.generic):
-        return _numpy(numpy, value)
     if (polars := sys.modules.get("polars")) and isinstance(value, polars.Series):
         return "column", value.to_frame()
+    if polars and isinstance(value, polars.DataFrame | polars.LazyFrame):
+        return "frame", value
     if hasattr(value, "__arrow_c_stream__"):
         return "table", value
     return _standard(value)
@@ -49,12 +51,16 @@ def _standard(value: object) -> tuple[Form, Any]:
             return "value", dict(value)
         case range():
             return "value", list(value)
+    if callable(value) and not isinstance(value, type):
+        return "function", value
     raise TypeError(f"rill has no value for the type {type(value).__qualname__}")
 
 
 def _pandas(pandas: Any, value: Any) -> tuple[Form, Any] | None:
     if value is pandas.NA or value is pandas.NaT:
         return "value", None
+    if isinstance(value, pandas.DataFrame):
+        return "frame", value
     if not isinstance(value, pandas.Series | pandas.Index):
         return None
     if isinstance(value.dtype, sys.modules["numpy"].dtype):
@@ -74,24 +80,44 @@ def _numpy(numpy: Any, value: Any) -> tuple[Form, Any]:
     kind = value.dtype.kind
     if hasattr(value, "mask") and numpy.ma.is_masked(value):
         return "value", value.tolist()
+    if (
+        value.size
+        and (value.ndim == 1 or (value.ndim == 2 and kind in "fiu"))
+        and (array := described(numpy, value))
+    ):
+        return "array", array
     if value.ndim > 1:
         return "value", list(numpy.asarray(value))
     if value.dtype.names:
-        rows = [dict(zip(value.dtype.names, row, strict=True)) for row in numpy.atleast_1d(value)]
-        return "value", rows if value.ndim else rows[0]
+        return (
+            ("frame", value)
+            if value.ndim
+            else ("value", dict(zip(value.dtype.names, value[()], strict=True)))
+        )
     if kind in "mM":
         # `tolist` gives plain integers for units finer than microseconds.
         return "value", value.astype(f"{kind}8[us]").tolist()
     if kind not in "fiubOUT":
         raise TypeError(f"rill has no value for NumPy's type {value.dtype}")
-    if kind == "f" and value.ndim == 0:
-        return "value", float(value)
-    is_long = (
-        kind in "iu" and value.size > 0 and not -_EXACT <= int(value.min()) <= int(value.max()) <= _EXACT
-    )
-    if kind in "fiu" and value.ndim == 1 and not is_long:
-        return "doubles", numpy.require(value, dtype=numpy.float64, requirements="CAE")
-    return "value", value.tolist()
+    return "value", float(value) if kind == "f" and value.ndim == 0 else value.tolist()
+
+
+def described(numpy: Any, array: Any) -> tuple[str, Any] | None:
+    """The type's name and a buffer, if the native module can read the array's cells in bulk."""
+    dtype = array.dtype
+    if dtype.kind not in "fiubM":
+        return None
+    if dtype.kind == "f" and dtype.itemsize not in (4, 8):
+        dtype = numpy.dtype("float64")
+    elif dtype.kind == "M" and (unit := numpy.datetime_data(dtype)) not in [
+        (name, 1) for name in _TIME_UNITS
+    ]:
+        dtype = numpy.dtype("M8[ns]" if unit[0] in ("ps", "fs", "as") else "M8[ms]")
+    if not (dtype is array.dtype and dtype.isnative and array.flags.aligned and type(array) is numpy.ndarray):
+        array = numpy.require(array, dtype.newbyteorder("="), "AE")
+    if dtype.kind in "bM":
+        return array.dtype.name, array.view("uint8" if dtype.kind == "b" else "int64")
+    return array.dtype.name, array
 
 
 def to_datetime(ms: float) -> datetime:

@@ -1,15 +1,23 @@
-from typing import Any, Literal, final
+from typing import Any, final
 
 from ._options import Options
+from ._results import Output
 
-__all__ = ["VERSION", "Program"]
+__all__ = ["VERSION", "Array", "Program", "nudge"]
 
 VERSION: str
+
+def nudge() -> None: ...
+
+@final
+class Array:
+    @property
+    def __array_interface__(self) -> dict[str, Any]: ...
 
 @final
 class Program:
     def __new__(cls, source: str, options: Options) -> Program: ...
-    def run(
-        self, variables: dict[str, object], output: Literal["python", "doubles", "arrow"]
-    ) -> tuple[Any, list[str]]: ...
+    def run(self, variables: dict[str, object], output: Output) -> tuple[Any, list[str]]: ...
+    def inputs(self) -> list[str]: ...
+    def columns(self, name: str) -> list[str] | None: ...
     def stats(self) -> dict[str, int]: ...

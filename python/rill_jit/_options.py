@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 Engine = Literal["auto", "interp", "jit"]
 Ceiling = int | Literal["script"] | None
@@ -20,6 +20,10 @@ class Options:
     threads: int | None
     engine: Engine
     on_log: Callable[[str], object] | None
+    # A program that was pickled without these gets the defaults.
+    functions: tuple[tuple[str, Callable[..., object]], ...] = ()
+    schema: str | None = None
+    result_schema: Any = None
 
     def __post_init__(self) -> None:
         for name in ("max_memory", "max_iter", "max_call_depth", "threads"):
@@ -28,3 +32,6 @@ class Options:
                 continue
             if not isinstance(value, int) or isinstance(value, bool) or value < 1:
                 raise ValueError(f"{name} must be a positive int or None, got {value!r}")
+        for name, function in self.functions:
+            if not callable(function):
+                raise TypeError(f"the function {name!r} isn't callable, but {function!r}")

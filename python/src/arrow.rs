@@ -10,26 +10,23 @@ use pyo3::types::PyCapsule;
 use rill_jit::bridge;
 use rill_runtime::{Chunks, Halt, List};
 
+use crate::error::from_halt;
+use crate::without_gil;
+
 const STREAM: &CStr = c"arrow_array_stream";
 
-/// A table from Python, not yet read.
-pub struct Table {
-    batches: RecordBatchStreamReader,
-    /// Whether its batches come into being as they are read, so that keeping them would cost memory.
-    pub is_single_use: bool,
-}
+/// A table's batches, not yet read.
+pub struct Stream(RecordBatchStreamReader);
 
-impl Table {
+impl Stream {
     /// Takes the stream of an object that has `__arrow_c_stream__`.
-    pub fn open(object: &Bound<'_, PyAny>, is_single_use: bool) -> PyResult<Table> {
+    pub fn open(object: &Bound<'_, PyAny>) -> PyResult<Stream> {
         let capsule = object.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
         let stream = capsule.pointer_checked(Some(STREAM))?.cast::<FFI_ArrowArrayStream>();
         // SAFETY: by Arrow's PyCapsule protocol, a capsule of this name holds a valid stream, which its one
         // consumer may move out. `from_raw` leaves a released stream for the capsule's destructor.
         let batches = unsafe { RecordBatchStreamReader::from_raw(stream.as_ptr()) };
-        let batches =
-            batches.map_err(|error| PyTypeError::new_err(format!("not an Arrow table: {error}")))?;
-        Ok(Table { batches, is_single_use })
+        batches.map(Stream).map_err(|error| PyTypeError::new_err(format!("not an Arrow table: {error}")))
     }
 
     /// The batches, with only `columns` if that is given.
@@ -41,11 +38,13 @@ impl Table {
             batch.project(&wanted.collect::<Vec<_>>())
         };
         let unreadable = |error| Halt::fatal("RILL-X005", format!("cannot read the Arrow table: {error}"));
-        self.batches.map(move |batch| batch.and_then(&select).map_err(unreadable))
+        self.0.map(move |batch| batch.and_then(&select).map_err(unreadable))
     }
 
-    pub fn into_list(self, columns: Option<Vec<String>>) -> Result<List, Halt> {
-        bridge::table_from_batches(self.batches(columns).collect::<Result<Vec<_>, _>>()?)
+    /// Lets go of the GIL, which the threads that make the batches may need.
+    pub fn into_list(self, py: Python<'_>, columns: Option<Vec<String>>) -> PyResult<List> {
+        let read = || bridge::table_from_batches(self.batches(columns).collect::<Result<Vec<_>, _>>()?);
+        without_gil(py, read).map_err(|halt| from_halt(py, &halt))
     }
 
     pub fn into_chunks(self, columns: Option<Vec<String>>) -> Box<dyn Chunks> {

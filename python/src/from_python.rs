@@ -1,57 +1,51 @@
 //! Python objects as rill values. `rill_jit/_adapt.py` first turns what isn't built in into what is.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
-use pyo3::buffer::PyBuffer;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
-use rill_runtime::{Dict, Halt, List, ListView, Str, Value, budget};
+use rill_runtime::{Dict, Halt, List, ListView, Str, TableColumn, Value, budget};
 
-use crate::arrow::Table;
-use crate::deeper;
+use crate::arrays::{Array, Described};
+use crate::arrow::Stream;
 use crate::error::from_halt;
-use crate::session::Breather;
+use crate::functions::Failures;
+use crate::tables::Table;
+use crate::{Breather, deeper};
 
 /// What a variable is bound to.
-pub enum Input {
+pub enum Input<'py> {
     /// `None`.
     Absent,
     Value(Value),
-    Table(Table),
+    Table(Table<'py>),
 }
 
-/// The doubles of a NumPy array, read in place.
-struct Doubles(PyBuffer<f64>);
+fn list_of(column: TableColumn) -> PyResult<List> {
+    List::of_column(column).ok_or_else(no_null)
+}
 
-impl AsRef<[f64]> for Doubles {
-    fn as_ref(&self) -> &[f64] {
-        // SAFETY: `doubles` checked that the buffer is contiguous and not empty, and `PyBuffer` its type and
-        // alignment. The export keeps it alive and in place. The manual forbids writing to it during a run.
-        unsafe { std::slice::from_raw_parts(self.0.buf_ptr().cast(), self.0.item_count()) }
+fn array(object: &Bound<'_, PyAny>) -> PyResult<List> {
+    let Array { cells, width, .. } = object.extract::<Described<'_>>()?.read()?.ok_or_else(too_long)?;
+    Ok(match width {
+        Some(width) => List::of_rows(cells, width),
+        None => list_of(cells.into())?,
+    })
+}
+
+/// The only column of a table, as a list.
+fn column(table: &Bound<'_, PyAny>) -> PyResult<List> {
+    match Stream::open(table)?.into_list(table.py(), None)?.view() {
+        ListView::Table(table) => list_of(table.share_column(0)),
+        _ => Ok(List::new()),
     }
 }
 
-fn doubles(object: &Bound<'_, PyAny>) -> PyResult<List> {
-    let buffer = PyBuffer::<f64>::get(object)?;
-    if buffer.is_c_contiguous() && buffer.item_count() > 0 {
-        Ok(List::from_foreign(Arc::new(Doubles(buffer))))
-    } else {
-        buffer.to_vec(object.py()).map(List::from_nums)
-    }
-}
-
-/// The only column of `table`, as a list.
-fn column(py: Python<'_>, table: Table) -> PyResult<List> {
-    let rows = table.into_list(None).map_err(|halt| from_halt(py, &halt))?;
-    if let ListView::Table(table) = rows.view()
-        && let Some(numbers) = table.number_column(0)
-    {
-        return Ok(numbers);
-    }
-    let cell = |row| if let Value::Dict(row) = row { row.values().first().cloned() } else { None };
-    rows.iter().map(cell).collect::<Option<List>>().ok_or_else(no_null)
+fn too_long() -> PyErr {
+    PyValueError::new_err(
+        "rill's numbers are doubles, which would change this integer; pass a str or a float",
+    )
 }
 
 fn no_null() -> PyErr {
@@ -59,23 +53,24 @@ fn no_null() -> PyErr {
 }
 
 pub struct Reader<'a> {
-    breather: Breather<'a>,
+    failures: &'a Failures,
+    breather: Breather,
     /// Rows of a list share their keys' strings.
     keys: HashMap<String, Str>,
     depth: u32,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(breather: Breather<'a>) -> Reader<'a> {
-        Reader { breather, keys: HashMap::new(), depth: 0 }
+    pub fn new(failures: &'a Failures) -> Reader<'a> {
+        Reader { failures, breather: Breather::default(), keys: HashMap::new(), depth: 0 }
     }
 
-    pub fn variable(&mut self, name: &str, object: &Bound<'_, PyAny>) -> PyResult<Input> {
+    pub fn variable<'py>(&mut self, name: &str, object: &Bound<'py, PyAny>) -> PyResult<Input<'py>> {
         self.input(object)
             .inspect_err(|error| _ = error.add_note(object.py(), format!("in the variable ${name}")))
     }
 
-    fn input(&mut self, object: &Bound<'_, PyAny>) -> PyResult<Input> {
+    fn input<'py>(&mut self, object: &Bound<'py, PyAny>) -> PyResult<Input<'py>> {
         self.breather.step(object.py())?;
         Ok(Input::Value(if let Ok(number) = object.cast::<PyFloat>() {
             Value::Num(number.value())
@@ -101,7 +96,7 @@ impl<'a> Reader<'a> {
         }))
     }
 
-    fn compound(&mut self, object: &Bound<'_, PyAny>) -> PyResult<Input> {
+    fn compound<'py>(&mut self, object: &Bound<'py, PyAny>) -> PyResult<Input<'py>> {
         Ok(Input::Value(if let Ok(dict) = object.cast::<PyDict>() {
             self.dict(dict)?.into()
         } else if let Ok(list) = object.cast::<PyList>() {
@@ -111,11 +106,20 @@ impl<'a> Reader<'a> {
         } else {
             let py = object.py();
             let adapted = py.import("rill_jit._adapt")?.call_method1("adapt", (object,))?;
-            let (form, object): (String, Bound<'_, PyAny>) = adapted.extract()?;
+            let (form, object): (String, Bound<'py, PyAny>) = adapted.extract()?;
             match form.as_str() {
-                "doubles" => doubles(&object)?.into(),
-                "column" => column(py, Table::open(&object, false)?)?.into(),
-                "table" | "stream" => return Table::open(&object, form == "stream").map(Input::Table),
+                "array" => array(&object)?.into(),
+                "column" => column(&object)?.into(),
+                "frame" => return Ok(Input::Table(Table::Frame(object))),
+                "table" | "stream" => {
+                    return Ok(Input::Table(Table::Arrow { object, is_single_use: form == "stream" }));
+                }
+                "function" => {
+                    let name = object.getattr("__name__").and_then(|name| name.extract::<String>());
+                    let function =
+                        self.failures.function(name.as_deref().unwrap_or("function"), object.unbind());
+                    rill_jit::Value::from(function).into_raw()
+                }
                 "datetime" => Value::DateTime(object.extract()?),
                 "duration" => Value::duration(0.0, object.extract()?),
                 _ => return self.input(&object),
@@ -123,18 +127,22 @@ impl<'a> Reader<'a> {
         }))
     }
 
-    fn value(&mut self, object: &Bound<'_, PyAny>) -> PyResult<Option<Value>> {
+    /// `None` for `None`.
+    pub fn value(&mut self, object: &Bound<'_, PyAny>) -> PyResult<Option<Value>> {
         Ok(match self.input(object)? {
             Input::Absent => None,
             Input::Value(value) => Some(value),
-            Input::Table(table) => {
-                Some(table.into_list(None).map_err(|halt| from_halt(object.py(), &halt))?.into())
-            }
+            Input::Table(table) => Some(table.into_list(self, None)?.into()),
         })
     }
 
     fn list<'py>(&mut self, items: impl Iterator<Item = Bound<'py, PyAny>>) -> PyResult<List> {
-        items.map(|item| self.value(&item)?.ok_or_else(no_null)).collect()
+        // Kernels read a packed list in place only where it is a variable or a dict's field.
+        let unpacked = |value| match value {
+            Value::List(list) if list.packed().is_some() => Value::List(list.iter().collect()),
+            other => other,
+        };
+        items.map(|item| self.value(&item)?.map(unpacked).ok_or_else(no_null)).collect()
     }
 
     fn dict(&mut self, object: &Bound<'_, PyDict>) -> PyResult<Dict> {
@@ -165,8 +173,6 @@ impl<'a> Reader<'a> {
 fn integer(object: &Bound<'_, PyAny>) -> PyResult<Value> {
     match object.extract::<f64>() {
         Ok(number) if number.abs() < (1u64 << 53) as f64 || object.eq(number)? => Ok(Value::Num(number)),
-        _ => Err(PyValueError::new_err(
-            "rill's numbers are doubles, which would change this integer; pass a str or a float",
-        )),
+        _ => Err(too_long()),
     }
 }

@@ -1,57 +1,38 @@
 //! The native half of the Python package. `rill_jit/__init__.py` is the public face of it.
 //!
-//! Values never leave the thread that made them, and Python handles Ctrl-C only on its main thread.
-//! So each run happens on a worker thread, while the caller waits without the GIL and watches for signals.
+//! A script runs on its caller's thread, without the GIL. Values never leave the thread that made them, so each thread
+//! has its own instance of a program.
 
+mod arrays;
 mod arrow;
 mod error;
 mod from_python;
+mod functions;
+mod results;
+mod script;
 mod session;
+mod sessions;
+mod signals;
+mod tables;
 mod to_python;
-mod worker;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
 
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use rill_jit::{Engine, Stats};
+use rill_jit::Stats;
 
-use session::{Job, Script};
-use to_python::Output;
-use worker::Worker;
+use results::Output;
+use script::{Options, Script};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// The fields of Python's `Options`.
-#[derive(FromPyObject)]
-struct Options {
-    name: String,
-    timeout: Option<f64>,
-    max_memory: Option<usize>,
-    max_iter: Ceiling,
-    max_call_depth: Option<usize>,
-    threads: Option<usize>,
-    engine: String,
-    on_log: Option<Py<PyAny>>,
-}
-
-#[derive(FromPyObject)]
-enum Ceiling {
-    Set(Option<u64>),
-    /// `"script"`: the frontmatter's, or the default.
-    Script(String),
-}
-
-/// A checked script, and the workers that hold its kernels.
+/// A checked script.
 #[pyclass(frozen, module = "rill_jit._native")]
 struct Program {
     script: Arc<Script>,
-    /// One for each call that ran at the same time as another.
-    idle: Mutex<Vec<Worker>>,
     stats: Mutex<Stats>,
 }
 
@@ -64,61 +45,61 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Lets a long conversion, which holds the GIL, share it and be stopped by Ctrl-C.
+#[derive(Default)]
+struct Breather(u32);
+
+impl Breather {
+    fn step(&mut self, py: Python<'_>) -> PyResult<()> {
+        self.0 = self.0.wrapping_add(1);
+        if self.0.is_multiple_of(1 << 16) {
+            py.detach(|| ());
+            py.check_signals()?;
+        }
+        Ok(())
+    }
+}
+
+/// Does `work` on this thread while others may use Python. It may hold rill's values, but no `Bound` object.
+fn without_gil<R>(py: Python<'_>, work: impl FnOnce() -> R) -> R {
+    struct Here<T>(T);
+    // SAFETY: `detach` runs its closure on this thread, and asks for `Send` only to keep Python's objects out.
+    unsafe impl<T> Send for Here<T> {}
+    let work = Here(work);
+    py.detach(move || Here(({ work }.0)())).0
+}
+
 #[pymethods]
 impl Program {
     #[new]
     fn new(py: Python<'_>, source: String, options: Options) -> PyResult<Program> {
-        let engine = match options.engine.as_str() {
-            "auto" => Engine::Auto,
-            "interp" => Engine::Interp,
-            "jit" => Engine::Jit,
-            other => {
-                return Err(PyValueError::new_err(format!(
-                    "engine must be auto, interp or jit, not {other:?}"
-                )));
-            }
-        };
-        let max_iter = match options.max_iter {
-            Ceiling::Set(ceiling) => Some(ceiling),
-            Ceiling::Script(word) if word == "script" => None,
-            Ceiling::Script(_) => {
-                return Err(PyValueError::new_err("max_iter must be a number, None or \"script\""));
-            }
-        };
-        let timeout = options.timeout.map(Duration::try_from_secs_f64).transpose();
-        let timeout =
-            timeout.map_err(|_| PyValueError::new_err("timeout must be a number of seconds, or None"))?;
-        let Options { name, max_memory, max_call_depth, threads, on_log, .. } = options;
-        let program = py.detach(|| rill_jit::Program::compile_named(&name, &source));
-        let program = program.map_err(|error| error::from_error(py, &error))?;
-        let script = Script {
-            name,
-            source,
-            program,
-            engine,
-            timeout,
-            max_memory,
-            max_iter,
-            max_call_depth,
-            threads,
-            on_log,
-        };
-        Ok(Program { script: Arc::new(script), idle: Mutex::default(), stats: Mutex::default() })
+        Ok(Program { script: Arc::new(Script::new(py, source, options)?), stats: Mutex::default() })
     }
 
     /// Runs the script, and returns its result and its warnings.
-    fn run(
+    fn run<'py>(
         &self,
-        py: Python<'_>,
-        variables: Py<PyDict>,
+        variables: &Bound<'py, PyDict>,
         output: Output,
-    ) -> PyResult<(Py<PyAny>, Vec<String>)> {
-        let idle = std::iter::from_fn(|| lock(&self.idle).pop()).find_map(Worker::unless_forked);
-        let mut worker = idle.map_or_else(|| Worker::start(py, self.script.clone()), Ok)?;
-        let outcome = worker.run(py, Job { variables, output })?;
-        lock(&self.idle).push(worker);
-        *lock(&self.stats) = outcome.stats;
-        Ok((outcome.result?, outcome.warnings))
+    ) -> PyResult<(Bound<'py, PyAny>, Vec<String>)> {
+        sessions::with(variables.py(), &self.script, |session| {
+            let outcome = session.run(variables, output);
+            *lock(&self.stats) = session.stats();
+            outcome
+        })
+    }
+
+    /// The names of the variables that the script may read from its host.
+    fn inputs(&self) -> Vec<String> {
+        rill_jit::bridge::inputs(&self.script.program)
+    }
+
+    /// The columns that the script can see of the table `name`, or `None` if it may see them all.
+    fn columns(&self, py: Python<'_>, name: String) -> PyResult<Option<Vec<String>>> {
+        let Script { options, source, .. } = &*self.script;
+        let program =
+            rill_jit::bridge::compile_for_tables(&options.name, source, std::slice::from_ref(&name));
+        Ok(rill_jit::bridge::columns_read(&program.map_err(|error| error::from_error(py, &error))?, &name))
     }
 
     fn stats(&self) -> HashMap<&'static str, u64> {
@@ -127,10 +108,20 @@ impl Program {
     }
 }
 
+impl Drop for Program {
+    fn drop(&mut self) {
+        sessions::forget(&self.script);
+    }
+}
+
 #[pymodule]
 mod _native {
     #[pymodule_export]
     use super::Program;
+    #[pymodule_export]
+    use super::results::Array;
+    #[pymodule_export]
+    use super::signals::nudge;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

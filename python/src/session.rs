@@ -1,105 +1,57 @@
-//! One instance of a program, on its worker thread.
+//! One thread's instance of a program.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
-use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
-use rill_jit::{Engine, HostError, Instance, InterruptHandle, Program, Stats, bridge};
-use rill_runtime::{Halt, ListBuilder, Value};
+use pyo3::types::{PyDict, PyString};
+use rill_jit::{HostError, Instance, Program, Stats, bridge};
+use rill_runtime::{ListBuilder, Value};
 
 use crate::error::{from_error, from_halt};
 use crate::from_python::{Input, Reader};
-use crate::to_python::{Output, Writer};
-
-/// A script and its settings, which its workers share.
-pub struct Script {
-    pub name: String,
-    pub source: String,
-    pub program: Program,
-    pub engine: Engine,
-    pub timeout: Option<Duration>,
-    pub max_memory: Option<usize>,
-    /// `None` leaves it to the script.
-    pub max_iter: Option<Option<u64>>,
-    pub max_call_depth: Option<usize>,
-    pub threads: Option<usize>,
-    pub on_log: Option<Py<PyAny>>,
-}
-
-pub struct Job {
-    pub variables: Py<PyDict>,
-    pub output: Output,
-}
-
-pub struct Outcome {
-    pub result: PyResult<Py<PyAny>>,
-    pub warnings: Vec<String>,
-    pub stats: Stats,
-}
+use crate::functions::Failures;
+use crate::results::{self, Output};
+use crate::script::Script;
+use crate::signals::Signals;
+use crate::tables::Rows;
+use crate::without_gil;
 
 /// What a run leaves beside its result.
 #[derive(Default)]
 struct Effects {
     warnings: Vec<String>,
-    emitted: ListBuilder,
-    /// What `on_log` raised.
-    failure: Option<PyErr>,
-}
-
-/// Lets a long conversion, which holds the GIL, be stopped by Ctrl-C.
-pub struct Breather<'a> {
-    cancelled: &'a AtomicBool,
-    steps: u32,
-}
-
-impl Breather<'_> {
-    pub fn step(&mut self, py: Python<'_>) -> PyResult<()> {
-        self.steps = self.steps.wrapping_add(1);
-        if self.steps.is_multiple_of(1 << 16) {
-            py.detach(|| ());
-            if self.cancelled.load(Ordering::Relaxed) {
-                return Err(PyKeyboardInterrupt::new_err(()));
-            }
-        }
-        Ok(())
-    }
+    emitted: Option<ListBuilder>,
 }
 
 pub struct Session {
-    script: Arc<Script>,
+    pub script: Arc<Script>,
     instance: Instance,
     /// The script as compiled for each set of variables that were tables.
     programs: HashMap<Vec<String>, Program>,
-    /// The variables that the current run set.
-    bound: Vec<String>,
+    schema: Option<bridge::Schema>,
     effects: Rc<RefCell<Effects>>,
-    cancelled: Arc<AtomicBool>,
+    failures: Failures,
+    /// Only the main thread has them.
+    signals: Option<Signals>,
 }
 
 impl Session {
-    pub fn new(script: Arc<Script>, cancelled: Arc<AtomicBool>) -> Session {
-        let mut instance = Instance::new();
-        instance.set_engine(script.engine).set_timeout(script.timeout).set_max_memory(script.max_memory);
-        if let Some(ceiling) = script.max_iter {
-            instance.set_max_iter(ceiling);
+    pub fn new(py: Python<'_>, script: Arc<Script>, is_main: bool) -> PyResult<Session> {
+        let mut instance = script.instance();
+        let failures = Failures::new(instance.interrupt_handle());
+        for (name, function) in &script.options.functions {
+            instance.define(failures.function(name, function.clone_ref(py)));
         }
-        if let Some(depth) = script.max_call_depth {
-            instance.set_max_call_depth(depth);
-        }
-        if let Some(threads) = script.threads {
-            instance.set_threads(threads);
-        }
-        let programs = HashMap::from([(Vec::new(), script.program.clone())]);
-        let mut session =
-            Session { script, instance, programs, bound: Vec::new(), effects: Rc::default(), cancelled };
+        let own = failures.clone();
+        let signals = is_main.then(|| Signals::new(&mut instance, move |raised| own.stop(raised)));
+        let schema = script.options.schema.as_deref().and_then(|schema| bridge::Schema::parse(schema).ok());
+        let (programs, effects) = Default::default();
+        let mut session = Session { script, instance, programs, schema, effects, failures, signals };
         session.listen();
-        session
+        Ok(session)
     }
 
     fn listen(&mut self) {
@@ -107,16 +59,12 @@ impl Session {
         self.instance.on_warning(move |warning| effects.borrow_mut().warnings.push(warning.to_owned()));
         let effects = self.effects.clone();
         self.instance.on_emit(move |row| {
-            effects
-                .borrow_mut()
-                .emitted
-                .push(row.raw().clone())
-                .map_err(|halt| HostError::new(halt.message.clone()))
+            let pushed = effects.borrow_mut().emitted.get_or_insert_default().push(row.raw().clone());
+            pushed.map_err(|halt| HostError::new(halt.message.clone()))
         });
-        let (effects, script, interrupt) =
-            (self.effects.clone(), self.script.clone(), self.interrupt_handle());
+        let (script, failures) = (self.script.clone(), self.failures.clone());
         self.instance.on_log(move |line| {
-            let logged = Python::attach(|py| match &script.on_log {
+            let logged = Python::attach(|py| match &script.options.on_log {
                 Some(on_log) => on_log.call1(py, (line,)).map(drop),
                 None => py
                     .import("sys")?
@@ -124,69 +72,80 @@ impl Session {
                     .call_method1("write", (format!("{line}\n"),))
                     .map(drop),
             });
-            if let Err(failure) = logged {
-                effects.borrow_mut().failure.get_or_insert(failure);
-                interrupt.interrupt();
-            }
+            logged.unwrap_or_else(|raised| failures.stop(raised));
         });
     }
 
-    pub fn interrupt_handle(&self) -> InterruptHandle {
-        self.instance.interrupt_handle()
+    pub fn stats(&self) -> Stats {
+        self.instance.stats()
     }
 
-    /// Holds the GIL only to convert the variables and the result.
-    pub fn run(&mut self, Job { variables, output }: Job) -> Outcome {
-        let program = Python::attach(|py| self.bind(&variables.into_bound(py)));
-        let ran = program.map(|program| self.instance.run(&program));
-        let Effects { warnings, emitted, failure } = self.effects.take();
-        let result = Python::attach(|py| {
-            for name in self.bound.drain(..) {
-                self.instance.unset(&name);
+    /// The result and the warnings.
+    pub fn run<'py>(
+        &mut self,
+        variables: &Bound<'py, PyDict>,
+        output: Output,
+    ) -> PyResult<(Bound<'py, PyAny>, Vec<String>)> {
+        let py = variables.py();
+        let ran = self.with_variables(variables, |instance, program| instance.run(program));
+        let Effects { warnings, emitted } = self.effects.take();
+        let value = ran?.into_raw();
+        value.check_valid().map_err(|halt| self.failures.explain(py, from_halt(py, &halt)))?;
+        let value = emitted.map_or(value, |emitted| Value::List(emitted.finish()));
+        Ok((results::convert(py, value, output)?, warnings))
+    }
+
+    /// Has `run` use the instance, without the GIL.
+    fn with_variables<R>(
+        &mut self,
+        variables: &Bound<'_, PyDict>,
+        run: impl FnOnce(&mut Instance, &Program) -> Result<R, rill_jit::Error>,
+    ) -> PyResult<R> {
+        let py = variables.py();
+        self.failures.clear();
+        let ran = self.bind(variables).and_then(|program| {
+            let run = || without_gil(py, || run(&mut self.instance, &program));
+            match &mut self.signals {
+                Some(signals) => signals.during(py, run),
+                None => Ok(run()),
             }
-            failure.map_or(Ok(()), Err)?;
-            let value = ran?.map_err(|error| from_error(py, &error))?.into_raw();
-            value.check_valid().map_err(|halt| from_halt(py, &halt))?;
-            let value = if emitted.is_empty() { value } else { Value::List(emitted.finish()) };
-            Writer::new(py, Breather { cancelled: &self.cancelled, steps: 0 })
-                .result(&value, output)
-                .map(Bound::unbind)
         });
-        Outcome { result, warnings, stats: self.instance.stats() }
+        bridge::unset_all(&mut self.instance);
+        self.failures.check()?;
+        ran?.map_err(|error| self.failures.explain(py, from_error(py, &error)))
     }
 
     /// Sets the variables, and gives the program to run on them.
     fn bind(&mut self, variables: &Bound<'_, PyDict>) -> PyResult<Program> {
         let py = variables.py();
-        let mut reader = Reader::new(Breather { cancelled: &self.cancelled, steps: 0 });
-        let mut tables = Vec::new();
+        let (mut reader, mut tables) = (Reader::new(&self.failures), Vec::new());
         for (name, object) in variables {
-            let name: String = name.extract()?;
-            self.bound.push(name.clone());
-            match reader.variable(&name, &object)? {
+            let name = name.cast_into::<PyString>()?;
+            let name = name.to_str()?;
+            match reader.variable(name, &object)? {
                 Input::Absent => {}
-                Input::Value(value) => _ = self.instance.set(&name, rill_jit::Value::from_raw(value)),
-                Input::Table(table) => tables.push((name, table)),
+                Input::Value(value) => _ = self.instance.set(name, rill_jit::Value::from_raw(value)),
+                Input::Table(table) => tables.push((name.to_owned(), table)),
             }
+        }
+        if tables.is_empty() {
+            return Ok(self.script.program.clone());
         }
         let names: Vec<String> = tables.iter().map(|(name, _)| name.clone()).collect();
         let program = match self.programs.get(&names) {
             Some(program) => program.clone(),
             None => {
-                let program = bridge::compile_for_tables(&self.script.name, &self.script.source, &names);
+                let program =
+                    bridge::compile_for_tables(&self.script.options.name, &self.script.source, &names);
                 let program = program.map_err(|error| from_error(py, &error))?;
                 self.programs.entry(names).or_insert(program).clone()
             }
         };
-        // Reading can fail, and must then leave no stream behind for the next run.
-        tables.sort_by_key(|(_, table)| table.is_single_use);
         for (name, table) in tables {
-            let columns = bridge::columns_read(&program, &name);
-            if table.is_single_use {
-                bridge::set_chunks(&mut self.instance, &name, table.into_chunks(columns));
-            } else {
-                let rows = table.into_list(columns).map_err(|halt: Halt| from_halt(py, &halt))?;
-                self.instance.set(&name, rill_jit::Value::from_raw(rows.into()));
+            let rows = table.read(&mut reader, bridge::columns_read(&program, &name), self.schema.as_ref());
+            match rows.inspect_err(|error| _ = error.add_note(py, format!("in the variable ${name}")))? {
+                Rows::Stream(chunks) => bridge::set_chunks(&mut self.instance, &name, chunks),
+                Rows::List(rows) => _ = self.instance.set(&name, rill_jit::Value::from_raw(rows.into())),
             }
         }
         Ok(program)

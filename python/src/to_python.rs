@@ -1,76 +1,27 @@
 //! rill values as Python objects.
 
 use pyo3::IntoPyObjectExt;
-use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::{PyByteArray, PyDict, PyList, PyString};
-use rill_jit::bridge;
+use pyo3::types::{PyDict, PyList, PyString};
 use rill_runtime::{Dict, List, Value};
 
-use crate::arrow::Rows;
-use crate::deeper;
 use crate::error::from_halt;
-use crate::session::Breather;
+use crate::{Breather, deeper};
 
-/// The form in which the caller wants a result.
-#[derive(Clone, Copy)]
-pub enum Output {
-    Python,
-    /// Like `Python`, but a flat list of numbers is a `bytearray` of doubles.
-    Doubles,
-    Arrow,
-}
-
-impl FromPyObject<'_, '_> for Output {
-    type Error = PyErr;
-
-    fn extract(name: Borrowed<'_, '_, PyAny>) -> PyResult<Output> {
-        match name.extract::<String>()?.as_str() {
-            "python" => Ok(Output::Python),
-            "doubles" => Ok(Output::Doubles),
-            "arrow" => Ok(Output::Arrow),
-            other => Err(PyValueError::new_err(format!("unknown output {other:?}"))),
-        }
-    }
-}
-
-pub struct Writer<'a, 'py> {
+pub struct Writer<'py> {
     py: Python<'py>,
-    breather: Breather<'a>,
+    breather: Breather,
     /// The id of the last shape, and its keys, which the rows of a list share.
     keys: (u64, Vec<Bound<'py, PyString>>),
 }
 
-impl<'a, 'py> Writer<'a, 'py> {
-    pub fn new(py: Python<'py>, breather: Breather<'a>) -> Self {
-        Writer { py, breather, keys: (0, Vec::new()) }
+impl<'py> Writer<'py> {
+    pub fn new(py: Python<'py>) -> Self {
+        Writer { py, breather: Breather::default(), keys: (0, Vec::new()) }
     }
 
-    pub fn result(&mut self, value: &Value, output: Output) -> PyResult<Bound<'py, PyAny>> {
-        let py = self.py;
-        match (output, value) {
-            (Output::Doubles, Value::List(list)) if let Some(numbers) = list.as_nums() => {
-                let fill = |bytes: &mut [u8]| {
-                    let cells = bytes.as_chunks_mut().0.iter_mut();
-                    cells.zip(numbers).for_each(|(cell, number)| *cell = number.to_ne_bytes());
-                    Ok(())
-                };
-                PyByteArray::new_with(py, size_of_val(numbers), fill).map(Bound::into_any)
-            }
-            (Output::Arrow, _) => {
-                let rows = if let Value::List(rows) = value {
-                    rows.clone()
-                } else {
-                    List::from_values(vec![value.clone()])
-                };
-                Rows(bridge::batch_from_table(&rows).map_err(|halt| from_halt(py, &halt))?)
-                    .into_bound_py_any(py)
-            }
-            _ => self.value(value),
-        }
-    }
-
-    fn value(&mut self, value: &Value) -> PyResult<Bound<'py, PyAny>> {
+    pub fn value(&mut self, value: &Value) -> PyResult<Bound<'py, PyAny>> {
         let py = self.py;
         self.breather.step(py)?;
         let adapt = |function: &str, ms: f64| py.import("rill_jit._adapt")?.call_method1(function, (ms,));
@@ -88,6 +39,7 @@ impl<'a, 'py> Writer<'a, 'py> {
             Value::Atom(_) | Value::Type(_) => {
                 value.to_text().map_err(|halt| from_halt(py, &halt))?.as_str().into_bound_py_any(py)
             }
+            _ if rill_runtime::json::is_null_element(value) => Ok(py.None().into_bound(py)),
             Value::Invalid(invalid) => Err(from_halt(py, &rill_runtime::Halt::from_invalid(invalid))),
             Value::Duration(_) => Err(no_form("a duration with months", "give its `.display` or `.months`")),
             Value::Closure(_) => Err(no_form("a closure", "call it in the script")),

@@ -122,3 +122,121 @@ def test_a_result_as_a_table() -> None:
     assert identity.run_arrow(rows=[1, 2]).to_pydict() == {"value": [1, 2]}
     assert identity.run_arrow(rows={"a": 1}).to_pydict() == {"a": [1]}
     assert identity.run_arrow(rows=[]).num_rows == 0
+
+
+RANDOM = np.random.default_rng(1).random((500, 3))
+TIMES = np.arange(500).astype("M8[s]")
+
+
+@pytest.mark.parametrize("engine", ["interp", "jit"])
+@pytest.mark.parametrize(
+    "array",
+    [
+        *(np.arange(-200, 200).astype(name) for name in ["f2", "f4", "i1", "u1", "i2", ">i4", "u4", "i8"]),
+        np.array([2**53, -(2**60), 5] * 30),
+        np.array([2**63, 5] * 40, dtype="u8"),
+        RANDOM,
+        RANDOM[::-2, 1:],
+        RANDOM.T,
+        np.arange(600).reshape(200, 3),
+        RANDOM[:, 0] > 0.5,
+        (RANDOM > 0.5)[:, 1],
+        np.broadcast_to(np.float64(2), (100, 2)),
+        TIMES,
+        (TIMES - np.timedelta64(9, "s")).astype("M8[ns]")[::2],
+        np.arange(100).astype("M8[D]"),
+    ],
+)
+def test_an_array_comes_back_as_it_went_in(array: Any, engine: Any) -> None:
+    for source in ["$", "$ -> seq({ $ })"]:
+        result = rill_jit.compile(source, engine=engine)(array)
+        assert result.dtype == {"b": "bool", "M": "M8[ms]"}.get(array.dtype.kind, "float64")
+        assert result.flags.writeable
+        assert not np.shares_memory(result, array)
+        np.testing.assert_array_equal(result, array)
+
+
+def test_rows_and_bools_are_read_in_bulk() -> None:
+    points = np.ones((200_000, 3))
+    program = rill_jit.compile("$xs -> fold(0, { $@ + $[0] * $[2] })", max_memory=1 << 20, engine="jit")
+    assert (program.run(xs=points), program.stats.interpreted) == (200_000, 0)
+    program = rill_jit.compile("$xs -> seq({ !$ })", max_memory=4 << 20, engine="jit")
+    assert not program.run_numpy(xs=np.ones(200_000, dtype=bool)).any()
+
+
+def test_a_missing_time_is_refused_in_a_list_and_absent_in_a_table() -> None:
+    times = np.array([0, "NaT"], dtype="M8[us]")
+    with pytest.raises(ValueError, match="null"):
+        rill_jit.run("$xs", xs=times)
+    assert rill_jit.run("$rows -> seq({ $.keys })", rows=pd.DataFrame({"at": times})) == [["at"], []]
+
+
+def test_a_dict_of_arrays_comes_back() -> None:
+    source = "dict[x: $d.x -> seq({ $ * 2 }), big: $d.x -> seq({ $ > 1 }), at: $d.at, n: 3]"
+    result = rill_jit.compile(source).run_numpy(d={"x": np.arange(3), "at": TIMES[:3]})
+    assert (result["x"].tolist(), result["big"].tolist(), result["n"]) == ([0, 2, 4], [False, False, True], 3)
+    np.testing.assert_array_equal(result["at"], TIMES[:3])
+
+
+def test_unused_columns_are_never_converted() -> None:
+    columns: dict[str, list[Any]] = {"x": [1.0, 2.0], "odd": [object(), 5]}
+    total = rill_jit.compile("$rows -> fold(0, { $@ + $.x })")
+    assert total.run(rows=pd.DataFrame(columns)) == 3
+    assert total.run(rows=pl.DataFrame({"x": [1, 2], "odd": pl.Series(columns["odd"], dtype=pl.Object)})) == 3
+    assert total.run(rows=pl.LazyFrame({"x": [1, 2], "odd": [0.5, 2.5]})) == 3
+    assert total.run(rows=np.array([(1, 2j), (2, 3j)], dtype=[("x", "i1"), ("odd", "c8")])) == 3
+    assert rill_jit.run("$rows.len", rows=pd.DataFrame(columns)) == 2
+    with pytest.raises(TypeError, match=r"in the column .odd."):
+        rill_jit.run("$rows", rows=pd.DataFrame(columns))
+
+
+def test_the_columns_of_pandas_keep_their_meaning() -> None:
+    frame = pd.DataFrame(
+        {
+            "mixed": ["a", 2, None],
+            "id": [2**53 + 1, 1, 2],
+            "kind": pd.Categorical(["x", "y", "x"]),
+            7: [1, 2, 3],
+        },
+        index=[5, 3, 9],
+    )
+    assert rill_jit.run("$rows.head", rows=frame) == {
+        "mixed": "a",
+        "id": "9007199254740993",
+        "kind": "x",
+        "7": 1,
+    }
+    assert rill_jit.run("$rows.tail.keys", rows=frame.rename_axis("n")) == ["id", "kind", "7", "n"]
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame(COLUMNS), pl.DataFrame(COLUMNS)])
+def test_a_frame_can_be_piped(frame: Any) -> None:
+    program = rill_jit.compile("$rows -> filter({ $.n > $least }) -> seq({ dict[twice: $.n * 2] })")
+    result = frame.pipe(program, least=1)
+    assert (type(result), list(result["twice"])) == (type(frame), [4, 6])
+    assert list(program.run_pandas(frame, least=2)["twice"]) == [6]
+    assert list(program.run_polars(rows=frame, least=2)["twice"]) == [6]
+    assert list(frame.pipe(rill_jit.compile("dict[n: $ -> seq({ $.n })]"))["n"]) == [1, 2, 3]
+
+
+def test_schemas_type_the_input_and_the_result() -> None:
+    program = rill_jit.compile(
+        "$rows -> seq({ dict[year: $.day.year] })",
+        schema="dict(day: datetime)",
+        result_schema={"year": pa.int16()},
+    )
+    table = pa.table({"day": ["2024-03-01"]})
+    for rows in [table, table.to_reader()]:
+        assert program.run_arrow(rows=rows) == pa.table({"year": pa.array([2024], pa.int16())})
+    with pytest.raises(rill_jit.RillError, match="row 2"):
+        program.run(rows=pd.DataFrame({"day": ["2024-03-01", "soon"]}))
+    with pytest.raises(ValueError, match="schema"):
+        rill_jit.compile("1", schema="number")
+
+
+def test_batches_that_need_the_gil_are_drained() -> None:
+    frame = pl.LazyFrame({"n": range(100_000)}).select(
+        pl.col("n").map_batches(lambda n: n + 1, return_dtype=pl.Int64, is_elementwise=True)
+    )
+    batches = frame.collect_batches(chunk_size=1000)
+    assert rill_jit.run("$rows -> fold(0, { $@ + $.n })", rows=batches) == 100_000 * 100_001 / 2

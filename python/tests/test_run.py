@@ -5,7 +5,9 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
@@ -199,6 +201,68 @@ def test_a_program_survives_pickling_and_forking() -> None:
     child.start()
     assert results.get(timeout=60) == 999_999_000_000
     child.join()
+
+
+def test_a_callable_is_a_host_function() -> None:
+    def rate(currency: str) -> float:
+        return {"EUR": 1.5}[currency]
+
+    program = rill_jit.compile("app::rate($of) * 2", functions={"app::rate": rate})
+    assert program(of="EUR") == 3
+    with pytest.raises(rill_jit.RillError, match="KeyError") as caught:
+        program(of="XYZ")
+    assert isinstance(caught.value.__cause__, KeyError)
+    assert rill_jit.run('guard { $rate("XYZ") } ?? 7', rate=rate) == 7
+    assert rill_jit.run("list[4, 9] -> seq($root)", root=math.sqrt) == [2, 3]
+    with pytest.raises(SystemExit):
+        rill_jit.run("guard { $leave(3) } ?? 7", leave=sys.exit)
+
+
+def test_a_function_may_run_the_same_program() -> None:
+    program: rill_jit.Program = rill_jit.compile(
+        "($n == 0) ? 1 ! ($n * app::again($n - 1))", functions={"app::again": lambda n: program(n=n)}
+    )
+    assert program(n=5) == 120
+
+
+def test_a_limit_passed_to_run_is_a_warning_unless_the_script_reads_it() -> None:
+    with pytest.warns(rill_jit.RillWarning, match="compile") as caught:
+        assert rill_jit.run("1", timeout=5) == 1
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        assert rill_jit.run("$timeout", timeout=5) == 5
+
+
+def test_a_program_shows_its_text_and_inputs() -> None:
+    shown = repr(rill_jit.compile("2 => $two\n$b * $two + $a", name="sum.rill"))
+    assert shown == "<rill_jit.Program sum.rill '2 => $two $b * $two + $a' of $a, $b>"
+
+
+def test_a_script_runs_on_the_thread_of_its_caller() -> None:
+    program = rill_jit.compile("$whose()")
+    assert program(whose=lambda: threading.current_thread().name) == "MainThread"
+    with ThreadPoolExecutor(1, "pool") as pool:
+        assert pool.submit(program, whose=lambda: threading.current_thread().name).result() == "pool_0"
+
+
+@pytest.mark.parametrize("engine", ["interp", "jit"])
+def test_a_signal_whose_handler_returns_lets_the_script_go_on(engine: Any) -> None:
+    seen: list[int] = []
+
+    def handle(number: int, _: object) -> None:
+        seen.append(number)
+        if len(seen) == 3:
+            raise TimeoutError
+
+    earlier = signal.signal(signal.SIGALRM, handle)
+    signal.setitimer(signal.ITIMER_REAL, 0.05, 0.05)
+    try:
+        with pytest.raises(TimeoutError):
+            rill_jit.compile("0 -> while (true) do { $ + 1 }", max_iter=None, engine=engine).run()
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, earlier)
+    assert signal.set_wakeup_fd(-1) == -1
 
 
 def test_the_examples_in_the_manual() -> None:

@@ -206,6 +206,7 @@ impl Setting {
     pub(super) fn install_jit(&self, instance: &mut Instance, engine: EngineName, record: bool) {
         if engine != EngineName::Interp {
             instance.set_accelerator(Box::new(Jit::new(jit::Options {
+                packs: false,
                 eager: engine == EngineName::Jit,
                 threads: self.threads(),
                 force_exits: self.running.force_exits,

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::pin::pin;
 use std::rc::Rc;
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, LazyLock};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
@@ -62,6 +62,7 @@ pub struct Instance {
     machine: Machine,
     engine: Engine,
     threads: usize,
+    packs: bool,
     /// The machine's accelerator is the one that `engine` and `threads` ask for.
     engine_is_ready: bool,
     /// `None` leaves the ceiling to the script.
@@ -80,7 +81,14 @@ impl Instance {
         let mut machine = Machine::default();
         (machine.max_depth, machine.max_memory, machine.timeout) =
             (200_000, Some(1 << 30), Some(Duration::from_secs(30)));
-        Instance { machine, engine: Engine::Auto, threads: 0, engine_is_ready: false, max_iter: None }
+        Instance {
+            machine,
+            engine: Engine::Auto,
+            threads: 0,
+            packs: false,
+            engine_is_ready: false,
+            max_iter: None,
+        }
     }
 
     /// Runs a program, and gives its result. While async host functions wait, the thread sleeps.
@@ -111,7 +119,7 @@ impl Instance {
             }
         }
         if !std::mem::replace(&mut self.engine_is_ready, true) {
-            self.machine.accelerator = accelerator_for(self.engine, self.threads);
+            self.machine.accelerator = accelerator_for(self.engine, self.threads, self.packs);
             self.machine.forget_programs();
         }
         self.machine.host.threads = self.threads;
@@ -120,6 +128,32 @@ impl Instance {
         self.machine.start(&program.0);
         let running = Running(&mut self.machine);
         std::future::poll_fn(|context| running.0.poll(context)).await.map(Value).map_err(Error::from_fault)
+    }
+
+    /// Calls a closure that a run gave, with the instance's limits.
+    ///
+    /// ```
+    /// use rill_jit::{Instance, Program};
+    ///
+    /// let mut instance = Instance::new();
+    /// let price = instance.run(&Program::compile("1.25 => $tax\n|net, qty| ($net * $qty * $tax)")?)?;
+    /// assert_eq!(instance.call(&price, [4, 3])?.as_f64(), Some(15.0));
+    /// # Ok::<(), rill_jit::Error>(())
+    /// ```
+    pub fn call(
+        &mut self,
+        closure: &Value,
+        args: impl IntoIterator<Item = impl Into<Value>>,
+    ) -> Result<Value, Error> {
+        static CALL: LazyLock<Result<Program, Error>> =
+            LazyLock::new(|| Program::compile_named("<call>", "$closure(...$args)"));
+        let args = rill_runtime::Value::tuple(args.into_iter().map(|arg| arg.into().0));
+        let own = [("closure", closure.0.clone()), ("args", args)]
+            .map(|(name, value)| (name.to_owned(), Cell::new(value)));
+        let variables = std::mem::replace(&mut self.machine.variables, own.into_iter().collect());
+        let result = CALL.as_ref().map_err(Error::clone).and_then(|program| self.run(program));
+        self.machine.variables = variables;
+        result
     }
 
     /// Sets `$name` for this run and later ones. A script's own captures don't change it.
@@ -277,6 +311,27 @@ impl Instance {
     }
 }
 
+/// What the Python package needs besides.
+#[cfg(feature = "arrow")]
+impl Instance {
+    pub(crate) fn pack_results(&mut self) {
+        (self.packs, self.engine_is_ready) = (true, false);
+    }
+
+    pub(crate) fn unset_all(&mut self) {
+        self.machine.variables.clear();
+        self.machine.host.files.clear();
+    }
+
+    pub(crate) fn attention(&self) -> Waker {
+        self.machine.host.signal.clone().into()
+    }
+
+    pub(crate) fn on_attention(&mut self, hook: impl Fn() + 'static) {
+        self.machine.on_attention(Rc::new(hook));
+    }
+}
+
 /// What the command needs besides.
 impl Instance {
     /// Gives the next run a data file, which is read whole unless the script streams it.
@@ -343,7 +398,7 @@ impl Instance {
     }
 }
 
-fn accelerator_for(engine: Engine, threads: usize) -> Option<Box<dyn Accelerator>> {
-    let options = crate::jit::Options { eager: engine == Engine::Jit, threads, ..Default::default() };
+fn accelerator_for(engine: Engine, threads: usize, packs: bool) -> Option<Box<dyn Accelerator>> {
+    let options = crate::jit::Options { eager: engine == Engine::Jit, threads, packs, ..Default::default() };
     (engine != Engine::Interp).then(|| Box::new(crate::jit::Jit::new(options)) as _)
 }

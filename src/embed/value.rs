@@ -5,6 +5,9 @@ use std::sync::Arc;
 
 use rill_runtime::{Dict, List, Shape, Str, Value as Raw, Vector};
 
+#[cfg(feature = "arrow")]
+use super::Error;
+
 /// A rill value. It never changes, and a clone shares it. It stays on its thread: use serde to take data elsewhere.
 ///
 /// It prints as `log` shows it.
@@ -115,6 +118,47 @@ impl Value {
     }
 }
 
+/// An integer that a double would change is its digits, as in a data file.
+fn integer(number: i128) -> Raw {
+    if number.unsigned_abs() > 1 << 53 && rill_runtime::json::is_long_integer(&number.to_string()) {
+        return number.to_string().into();
+    }
+    Raw::Num(number as f64)
+}
+
+/// Tables as Arrow's record batches, with the feature `arrow`.
+#[cfg(feature = "arrow")]
+impl Value {
+    /// A list with a dict for each row of `batches`, which have one schema. It stays in columns, and the doubles of a single
+    /// batch aren't copied. A null is an absent key.
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    ///
+    /// use rill_jit::arrow_array::{ArrayRef, Int64Array, RecordBatch};
+    /// use rill_jit::{Instance, Program, Value};
+    ///
+    /// let sales = RecordBatch::try_from_iter([("sold", Arc::new(Int64Array::from(vec![2, 9, 4])) as ArrayRef)])?;
+    /// let program = Program::compile("$rows -> filter({ $.sold > 3 })")?;
+    /// let busy = Instance::new().set("rows", Value::from_batches([sales])?).run(&program)?;
+    /// assert_eq!(busy.to_batch()?.num_rows(), 2);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn from_batches(batches: impl IntoIterator<Item = arrow_array::RecordBatch>) -> Result<Value, Error> {
+        Ok(Value(crate::data::arrow::table_from_batches(batches)?.into()))
+    }
+
+    /// A batch with a row for each dict of a list, or one row for any other value. What isn't a dict goes in the column `value`.
+    pub fn to_batch(&self) -> Result<arrow_array::RecordBatch, Error> {
+        let rows = if let Raw::List(rows) = &self.0 {
+            rows.clone()
+        } else {
+            List::from_values(vec![self.0.clone()])
+        };
+        Ok(crate::data::arrow::batch_from_table(&rows)?)
+    }
+}
+
 macro_rules! value_from {
     ($($($source:ty),+ => |$name:ident| $raw:expr;)*) => {$($(
         impl From<$source> for Value {
@@ -127,6 +171,7 @@ macro_rules! value_from {
 
 value_from! {
     f32, i32, u32 => |number| Raw::Num(number.into());
+    i64, u64 => |number| integer(number.into());
     f64, bool, usize, &str, String => |plain| plain.into();
     Vec<f64> => |numbers| List::from_nums(numbers).into();
     &[f64] => |numbers| List::from_slice(numbers).into();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rill_runtime::kernel::TableLayout;
 use rill_runtime::library::Entry;
-use rill_runtime::{Cursor, Kind, ListView, Value};
+use rill_runtime::{Cells, Cursor, Kind, ListView, Packing, Value};
 
 use super::protocol::{Argument, Arguments};
 use super::ty::{FEW_ELEMENTS, Keys};
@@ -76,6 +76,7 @@ pub(crate) enum Expect {
 #[derive(Clone)]
 pub(crate) enum Stored {
     Numbers,
+    Packed(Packing),
     /// With the kind of the first.
     Values(Kind),
     Table(TableLayout),
@@ -154,7 +155,7 @@ impl Expect {
             | Expect::Entry(_)
             | Expect::Boxed(_) => 1,
             Expect::Text => 3,
-            Expect::List(_, Stored::Numbers | Stored::Values(_)) => 2,
+            Expect::List(_, Stored::Numbers | Stored::Values(_) | Stored::Packed(_)) => 2,
             Expect::List(_, Stored::Imported { columns, .. }) => 1 + columns,
             Expect::List(_, Stored::Table(layout)) => 1 + layout.words(),
             _ => 0,
@@ -185,6 +186,18 @@ impl Expect {
                 if parts.len() == *len => {}
             (Expect::List(len, stored), Value::List(list)) if len.contains(list.len() as i64) => {
                 words.push(list.len() as u64);
+                match (stored, list.packed()) {
+                    (Stored::Packed(own), Some((packing, cells))) if *own == packing => {
+                        words.push(match cells {
+                            Cells::Bools(truths) => truths.as_ptr() as u64,
+                            Cells::Nums(cells) | Cells::DateTimes(cells) => cells.as_ptr() as u64,
+                            Cells::Text { .. } | Cells::Values(_) => return false,
+                        });
+                        return true;
+                    }
+                    (Stored::Imported { .. }, _) | (_, None) => {}
+                    (_, Some(_)) => return false,
+                }
                 match (stored, list.view()) {
                     (Stored::Imported { id, .. }, _) => match list.imported(false) {
                         Some(imported) if imported.id == *id => words.extend(&imported.columns),

@@ -30,6 +30,8 @@ pub(crate) struct Exporter<'a> {
     sole_list: bool,
     /// Long lists of records become tables.
     tables: bool,
+    /// A part that is a list of bools, datetimes or short rows of numbers is packed, for a host that takes arrays.
+    packs: bool,
     /// By their words, so that a list which is shared in the kernel stays shared.
     lists: HashMap<SmallVec<[u64; 4]>, List>,
     /// The lists that rows are slices of, with their words, by their store and their first address.
@@ -99,6 +101,48 @@ fn floats(ints: &[i64]) -> Vec<f64> {
     ints.iter().map(|int| *int as f64).collect()
 }
 
+/// The list of `ty` in `words`, if it can be packed and there is room for that.
+///
+/// # Safety
+/// The words are those of a live `ty`.
+unsafe fn packed(ty: &Ty, words: &[u64]) -> Option<List> {
+    let (Ty::List(list), [len, _, columns @ ..]) = (ty, words) else { return None };
+    let (Store::Flat(element), len) = (&list.store, *len as usize) else { return None };
+    budget::check_items::<f64>(len.saturating_mul(list.store.columns())).ok().filter(|()| len > FEW_ROWS)?;
+    // SAFETY: each column has `len` words.
+    let column = |at: usize| unsafe { items::<u64>(columns[at], len) };
+    match element {
+        Ty::Bool => {
+            List::of_column(ColumnData::Bools(column(0).iter().map(|word| *word as u8).collect()).into())
+        }
+        Ty::DateTime => List::of_column(
+            ColumnData::DateTimes(column(0).iter().copied().map(f64::from_bits).collect()).into(),
+        ),
+        Ty::Array(parts) if !parts.is_empty() && parts.iter().all(|part| matches!(part, Ty::Number(_))) => {
+            /// Rows that stay in the cache while each of their columns is filled in.
+            const BLOCK: usize = 512;
+            let mut numbers = Vec::with_capacity(len * parts.len());
+            for start in (0..len).step_by(BLOCK) {
+                let end = len.min(start + BLOCK);
+                numbers.resize(end * parts.len(), 0.0);
+                for (at, part) in parts.iter().enumerate() {
+                    let cells = numbers[start * parts.len()..]
+                        .chunks_exact_mut(parts.len())
+                        .zip(&column(at)[start..end]);
+                    match part {
+                        Ty::Number(Some(_)) => {
+                            cells.for_each(|(row, word)| row[at] = word.cast_signed() as f64)
+                        }
+                        _ => cells.for_each(|(row, word)| row[at] = f64::from_bits(*word)),
+                    }
+                }
+            }
+            Some(List::of_rows(ColumnData::Nums(numbers).into(), parts.len()))
+        }
+        _ => None,
+    }
+}
+
 fn next(words: &mut &[u64]) -> u64 {
     words.split_off_first().copied().unwrap_or(0)
 }
@@ -112,12 +156,18 @@ impl<'a> Exporter<'a> {
             strays: Strays::of(inputs),
             sole_list: false,
             tables: true,
+            packs: false,
             lists: HashMap::default(),
             spans: BTreeMap::new(),
             texts: HashMap::default(),
             work: 0,
             ticker: Default::default(),
         }
+    }
+
+    #[must_use]
+    pub fn packing(self, packs: bool) -> Self {
+        Exporter { packs, ..self }
     }
 
     /// What makes a call's operand of this type. It makes no table, so that the form of the call's result doesn't depend
@@ -136,7 +186,15 @@ impl<'a> Exporter<'a> {
         self.sole_list = parts.iter().map(|(_, ty)| count_lists(ty)).sum::<usize>() == 1;
         let part = |(part, ty): &(Part, Ty)| {
             // SAFETY: by the contract.
-            let value = unsafe { self.value(ty, &mut words, false)? };
+            let value = unsafe {
+                match (self.packs && *part == Part::Output).then(|| packed(ty, words)).flatten() {
+                    Some(list) => {
+                        words = &words[ty.words().len()..];
+                        list.into()
+                    }
+                    None => self.value(ty, &mut words, false)?,
+                }
+            };
             value.check_depth().map(|()| (*part, value, std::mem::take(&mut self.work)))
         };
         parts.iter().map(part).collect::<Result<_>>().map(Results)
@@ -232,6 +290,9 @@ impl<'a> Exporter<'a> {
     fn borrowed(&self, address: u64, len: usize) -> Option<List> {
         self.inputs.iter().find_map(|input| {
             let Value::List(list) = input else { return None };
+            if list.packed().is_some() {
+                return None;
+            }
             let (start, size) = match list.view() {
                 ListView::Nums(numbers) => (numbers.as_ptr() as u64, size_of::<f64>()),
                 ListView::Values(values) => (values.as_ptr() as u64, size_of::<Value>()),

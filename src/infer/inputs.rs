@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use rill_runtime::kernel::{CellKind, TableLayout};
-use rill_runtime::{Cells, Cursor, ListView, Value};
+use rill_runtime::{Cells, Cursor, ListView, Packing, Value};
 
 use super::cause::{Observed, Profile};
 use super::expect::{Expect, Input, Origin, Stored, entry_behind};
@@ -167,6 +167,9 @@ impl<'a> Inputs<'a> {
                 Expect::Dict(Keys(dict.shape().clone()))
             }
             Value::Tuple(parts) if fits(parts.len()) => Expect::Tuple(parts.len()),
+            Value::List(list) if let Some((packing, _)) = list.packed() => {
+                Expect::List(self.profile.length(id, list.len(), varies), Stored::Packed(packing))
+            }
             Value::List(list) => {
                 let stored = match list.view() {
                     ListView::Values([first, ..]) => Stored::Values(first.kind()),
@@ -247,10 +250,13 @@ impl<'a> Inputs<'a> {
             Expect::Array(len) => Sym::Array(parts(self, draft, len).into()),
             Expect::List(range, stored) => {
                 let Value::List(list) = &value else { return None };
-                let store = match (stored, list.view()) {
-                    (Stored::Table(layout), ListView::Table(table)) => Store::of_table(table, layout),
+                let store = match (stored, list.as_table()) {
+                    (Stored::Table(layout), Some(table)) => Store::of_table(table, layout),
                     (Stored::Imported { .. }, _) => Store::Flat(Ty::of_form(&list.imported(false)?.element)),
                     (Stored::Numbers, _) => Store::Flat(Ty::Number(None)),
+                    (Stored::Packed(Packing::Bools), _) => Store::Bytes,
+                    (Stored::Packed(Packing::DateTimes), _) => Store::Flat(Ty::DateTime),
+                    (Stored::Packed(Packing::Rows(width)), _) => Store::Rows(width),
                     _ => Store::of(list),
                 };
                 let len = word(draft, Scalar::Int, 0);

@@ -81,6 +81,10 @@ pub(crate) enum Store {
     Values(Sample),
     /// The words that the layout describes, with a sample for each column.
     Table(Keys, TableLayout, Vec<Sample>),
+    /// A host's bools, a byte each.
+    Bytes,
+    /// A host's rows of this many numbers, end to end.
+    Rows(usize),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -134,7 +138,7 @@ impl Ty {
     /// Likewise in the form that becomes a value, where the rows of a table are plain columns.
     pub fn exported(self) -> Ty {
         match self {
-            Ty::List(list) if matches!(list.store, Store::Table(..)) => {
+            Ty::List(list) if matches!(list.store, Store::Table(..) | Store::Bytes | Store::Rows(_)) => {
                 Ty::list(list.len, Store::Flat(list.store.element()))
             }
             other => other.shared(),
@@ -301,6 +305,7 @@ impl Ty {
             Ty::List(mut list) => {
                 match &mut list.store {
                     Store::Values(sample) => *sample = Sample::default(),
+                    Store::Bytes | Store::Rows(_) => {}
                     Store::Table(_, _, samples) => samples.fill(Sample::default()),
                     Store::Flat(_) => {}
                 }
@@ -353,7 +358,7 @@ impl Store {
     pub fn columns(&self) -> usize {
         match self {
             Store::Flat(element) => element.words().len(),
-            Store::Values(_) => 1,
+            Store::Values(_) | Store::Bytes | Store::Rows(_) => 1,
             Store::Table(_, layout, _) => layout.words(),
         }
     }
@@ -362,6 +367,8 @@ impl Store {
         match self {
             Store::Flat(element) => element.clone(),
             Store::Values(sample) => Ty::Boxed(sample.clone()),
+            Store::Bytes => Ty::Bool,
+            Store::Rows(width) => Ty::list(Range::only(*width as i64), Store::Flat(Ty::Number(None))),
             Store::Table(keys, layout, samples) => {
                 let field = |((kind, optional), sample): (&(CellKind, bool), &Sample)| FieldTy {
                     optional: *optional || *kind == CellKind::Value,

@@ -50,6 +50,8 @@ pub(crate) struct Options {
     /// For tests: evaluate each kernel after each pass, and panic at a fault or a difference.
     #[cfg_attr(not(feature = "fuzzing"), expect(dead_code))]
     pub audit: bool,
+    /// The host takes arrays, so long results are packed.
+    pub packs: bool,
     /// Keep a report on each loop.
     pub record: bool,
     /// Name the code for `perf`.

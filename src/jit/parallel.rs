@@ -7,10 +7,10 @@ use rill_runtime::kernel::Arena;
 use rill_runtime::pool::{self, Pool};
 use rill_runtime::{Cursor, List, Value};
 
-use super::Jit;
 use super::resume::{Block, block_arguments};
 use super::run::{Call, memory_left};
 use super::site::{Entry, Kernel};
+use super::{Jit, Options};
 use crate::handover::{Frame, Progress};
 use crate::infer::{Argument, Exporter, Part, Request, Results, Stages, is_flatten};
 use crate::mir::Exit;
@@ -35,7 +35,7 @@ fn run_on_pool<'a>(
     kernel: &'a Kernel,
     entries: &'a [Entry],
     frame: &dyn Frame,
-    threads: usize,
+    Options { threads, packs, .. }: Options,
 ) -> Result<impl Iterator<Item = Option<Results>> + use<'a>, Exit> {
     let calls: Vec<_> = entries.iter().map(|entry| Call::new(kernel, entry, frame)).collect();
     let memory = memory_left() / calls.len();
@@ -48,9 +48,10 @@ fn run_on_pool<'a>(
         None => calls.iter().map(run).collect(),
     };
     let ran = ran.map_err(|(exit, _)| exit)?;
-    Ok(ran.into_iter().zip(entries).map(|((mut arena, words), entry)| {
+    Ok(ran.into_iter().zip(entries).map(move |((mut arena, words), entry)| {
         // SAFETY: these are the words and the arena of this entry's run.
-        unsafe { Exporter::new(&mut arena, &entry.values).results(&kernel.result, &words) }.ok()
+        unsafe { Exporter::new(&mut arena, &entry.values).packing(packs).results(&kernel.result, &words) }
+            .ok()
     }))
 }
 
@@ -84,7 +85,7 @@ impl Jit {
         let kernel = variant.kernel.as_ref().ok().filter(|kernel| kernel.tables.is_portable())?;
         let entries = (0..elements).step_by(size as usize).map(|start| variant.enter(frame, &share(start)));
         let (entries, started) = (entries.collect::<Option<Vec<_>>>()?, Instant::now());
-        let Ok(ran) = run_on_pool(kernel, &entries, frame, threads) else {
+        let Ok(ran) = run_on_pool(kernel, &entries, frame, self.options) else {
             self.unshared = UNSHARED_BLOCKS;
             return None;
         };
@@ -184,7 +185,7 @@ impl Jit {
         let entries =
             (0..=last).map(|at| variant.enter(frame, &part(at))).collect::<Option<Vec<_>>>().ok_or(false)?;
         let started = Instant::now();
-        let ran = run_on_pool(kernel, &entries, frame, threads)
+        let ran = run_on_pool(kernel, &entries, frame, self.options)
             .map_err(|exit| exit != Exit::ATTENTION && self.exited(site, &entries[0], exit, 0, started))?;
         let (mut lists, mut pulled) = (Vec::new(), 0);
         for results in ran {

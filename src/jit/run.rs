@@ -155,8 +155,11 @@ impl Jit {
                 if is_call { started.elapsed().as_nanos() as u64 } else { kernel.element_cost };
             let ran = ran.and_then(|words| {
                 // SAFETY: these are the words that the kernel just gave, and its arena and inputs are untouched.
-                unsafe { Exporter::new(&mut self.arena, &entry.values).results(&kernel.result, &words) }
-                    .map_err(|_| (Exit::STACK, 0))
+                unsafe {
+                    let exporter = Exporter::new(&mut self.arena, &entry.values).packing(self.options.packs);
+                    exporter.results(&kernel.result, &words)
+                }
+                .map_err(|_| (Exit::STACK, 0))
             });
             self.arena.reset(0);
             self.record(site, |report| report.run_time += started.elapsed());

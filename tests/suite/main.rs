@@ -24,6 +24,7 @@ mod manual;
 mod maps;
 mod memory;
 mod numeric;
+mod packed;
 mod reference_commands;
 mod repetitions;
 mod run;

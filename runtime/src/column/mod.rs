@@ -174,6 +174,16 @@ impl Column {
         }
     }
 
+    /// Leaves the column empty and gives its cells, if they are all of a buffer that nothing else holds.
+    pub(crate) fn take_data(&mut self) -> Option<ColumnData> {
+        let buffer = Arc::get_mut(&mut self.buffer)?;
+        if self.rows != (0..buffer.data.len()) || matches!(buffer.data, ColumnData::Foreign(_)) {
+            return None;
+        }
+        self.rows = 0..0;
+        Some(std::mem::replace(&mut buffer.data, ColumnData::Nums(Vec::new())))
+    }
+
     /// A new column of the cells in `rows`.
     pub fn gather(&self, rows: &[usize]) -> Result<Column> {
         let TableColumn::Plain(column) = self.view().gather(rows)? else {

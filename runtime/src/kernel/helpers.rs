@@ -12,7 +12,7 @@ use super::sort::sort_positions;
 use super::text::interpolate;
 use crate::library::Entry;
 use crate::table::{Part, sort_by_digits};
-use crate::{ListView, Value, budget, random};
+use crate::{Value, budget, random};
 
 helpers! {
     /// The address of uninitialised words in the arena.
@@ -141,9 +141,9 @@ helpers! {
         let Value::List(list) = list else { return None };
         let mut columns = columns.iter_mut();
         let mut push = |word| columns.next().into_iter().for_each(|column| *column = word);
-        match list.view() {
-            ListView::Table(table) => context.tables.tables[layout].read(table, &mut push),
-            _ => list.is_empty(),
+        match list.as_table() {
+            Some(table) => context.tables.tables[layout].read(table, &mut push),
+            None => list.is_empty(),
         }
         .then_some(())
     }

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use crate::column::Source;
-use crate::{Cells, ListView, Str, Value};
+use crate::{Cells, Str, Value};
 
 /// The columns of a kernel's inputs that have a stray cell.
 pub struct Strays<'a>(Vec<(usize, &'a [u64], &'a Arc<Source>)>);
@@ -14,7 +14,7 @@ impl<'a> Strays<'a> {
         let mut found = Vec::new();
         for input in inputs {
             let Value::List(list) = input else { continue };
-            let ListView::Table(table) = list.view() else { continue };
+            let Some(table) = list.as_table() else { continue };
             for column in table.columns() {
                 if let (Cells::Text { text, offsets }, Some(source)) = (column.cells, column.source)
                     && source.stray.is_some()

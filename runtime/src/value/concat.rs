@@ -25,6 +25,9 @@ impl List {
         if let [only] = parts {
             return Ok(only.clone());
         }
+        if let Some(packed) = List::concat_packed(parts)? {
+            return Ok(packed);
+        }
         let len = parts.iter().map(List::len).fold(0, usize::saturating_add);
         let as_table = |part| if let ListView::Table(table) = List::view(part) { Some(table) } else { None };
         let tables: Option<Vec<TableView>> =

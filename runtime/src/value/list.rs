@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 use super::counted::Counted;
 use super::layout;
 use super::notes::Notes;
+use super::packed::Packed;
 use super::release::{SHALLOW, release};
 use super::table::Table;
 use super::{Kind, ListBuilder, Shape, TableColumn, TableView, Value};
@@ -43,6 +44,7 @@ pub(super) enum Store {
     /// Numbers of a table or of the host.
     Column(Rc<TableColumn>),
     Table(Rc<Table>),
+    Packed(Rc<Packed>),
     /// The `Nums` or `Values` of another list.
     Shared(List),
 }
@@ -92,6 +94,7 @@ impl ListBlock {
             Store::Nums(numbers) => ListView::Nums(&numbers[start..start + len]),
             Store::Values(values) => ListView::Values(&values[start..start + len]),
             Store::Table(table) => ListView::Table(TableView { table, start, len }),
+            Store::Packed(packed) => ListView::Values(&packed.values()[start..start + len]),
             Store::Column(column) => match column.view_of(start..start + len).cells {
                 Cells::Nums(numbers) => ListView::Nums(numbers),
                 _ => unreachable!("only a column of numbers becomes a list"),
@@ -103,6 +106,10 @@ impl ListBlock {
     /// Brings the header up to date. The block must be at its final address.
     #[inline]
     pub(super) fn sync(&mut self) {
+        if let Store::Packed(_) = self.store {
+            (self.kind, self.ptr) = (layout::LIST_TABLE, std::ptr::null());
+            return;
+        }
         (self.kind, self.ptr) = match self.view() {
             ListView::Nums(numbers) => (layout::LIST_NUMS, numbers.as_ptr().cast()),
             ListView::Values(values) => (layout::LIST_VALUES, values.as_ptr().cast()),
@@ -224,7 +231,18 @@ impl List {
     /// The elements, if they are stored as flat numbers.
     #[inline(always)]
     pub fn as_nums(&self) -> Option<&[f64]> {
-        if let ListView::Nums(numbers) = self.view() { Some(numbers) } else { None }
+        match &self.0.store {
+            Store::Packed(_) => None,
+            _ if let ListView::Nums(numbers) = self.view() => Some(numbers),
+            _ => None,
+        }
+    }
+
+    /// The rows, if they are stored as a table.
+    #[inline]
+    pub fn as_table(&self) -> Option<TableView<'_>> {
+        let Store::Table(table) = &self.0.store else { return None };
+        Some(TableView { table, start: self.0.start, len: self.len() })
     }
 
     /// The number of elements.
@@ -282,7 +300,10 @@ impl List {
     }
 
     fn get_elsewhere(&self, at: usize) -> Value {
-        self.view().at(at)
+        match &self.0.store {
+            Store::Packed(packed) => packed.get(self.0.start + at),
+            _ => self.view().at(at),
+        }
     }
 
     /// The elements, in order.
@@ -296,16 +317,19 @@ impl List {
         let end = end.min(self.len());
         let start = start.min(end);
         let block = &*self.0;
-        let store = match (&block.store, self.view()) {
+        let store = match &block.store {
             _ if end - start == block.len => return self.clone(),
             _ if start == end => return List::new(),
-            (_, ListView::Nums(numbers)) if end - start <= 4 => {
+            _ if end - start <= 4
+                && let Some(numbers) = self.as_nums() =>
+            {
                 return List::from_slice(&numbers[start..end]);
             }
-            (Store::Nums(_) | Store::Values(_), _) => Store::Shared(self.clone()),
-            (Store::Shared(owner), _) => Store::Shared(owner.clone()),
-            (Store::Column(column), _) => Store::Column(column.clone()),
-            (Store::Table(table), _) => Store::Table(table.clone()),
+            Store::Nums(_) | Store::Values(_) => Store::Shared(self.clone()),
+            Store::Shared(owner) => Store::Shared(owner.clone()),
+            Store::Column(column) => Store::Column(column.clone()),
+            Store::Table(table) => Store::Table(table.clone()),
+            Store::Packed(packed) => Store::Packed(packed.clone()),
         };
         List::from_block(ListBlock::new(store, block.start + start, end - start, block.depth, block.kinds))
     }

@@ -15,7 +15,7 @@ pub(super) use self::batches::{Importer, table};
 #[cfg(feature = "parquet")]
 pub(super) use self::export::{export, merge_fields, widen};
 pub(super) use self::import::Owner;
-use super::ReadOptions;
+use super::{ReadOptions, Schema};
 
 /// What messages call a table that the host gave.
 const NAME: &str = "Arrow table";
@@ -54,6 +54,13 @@ pub fn table_from_batches(batches: impl IntoIterator<Item = RecordBatch>) -> Res
     batches.iter().for_each(|batch| importer.survey(batch));
     let rows = batches.iter().map(RecordBatch::num_rows).fold(0, usize::saturating_add);
     super::collect::collect(&mut Imported::new(batches.into_iter().map(Ok), importer), |_| rows)
+}
+
+impl Schema {
+    /// Converts the cells of a host's table, which come after `above` rows.
+    pub fn apply_to_rows(&self, rows: List, above: usize, options: &ReadOptions) -> Result<List, Halt> {
+        self.apply(rows, options).map_err(|(row, fault)| fault.in_row(above + row + 1).into_halt("the table"))
+    }
 }
 
 /// A list of dicts as a record batch. Other elements make the column `value`.

@@ -105,6 +105,12 @@ impl Emitter<'_> {
                 let element = self.assemble_cells(element, cells);
                 Ok(self.as_rows(element, list, position))
             }
+            Store::Bytes => Ok(Sym::Bool(self.flag(list.columns[0], index, passed))),
+            Store::Rows(width) => {
+                let start = self.draft.advanced(list.columns[0], index, 8 * width);
+                let (start, len) = (self.draft.checked(start, passed), self.draft.int(*width as i64));
+                Ok(self.borrowed(len, vec![start], Store::Flat(Ty::Number(None))).into())
+            }
             Store::Values(sample) => {
                 Ok(Sym::Boxed(self.value_address(list.columns[0], position), sample.clone()))
             }
@@ -186,6 +192,8 @@ impl Emitter<'_> {
             Store::Flat(_) => {
                 columns.iter_mut().for_each(|column| *column = self.draft.advanced(*column, start, 8))
             }
+            Store::Bytes => columns[0] = self.draft.advanced(columns[0], start, 1),
+            Store::Rows(width) => columns[0] = self.draft.advanced(columns[0], start, 8 * width),
             Store::Values(_) => columns[0] = self.draft.advanced(columns[0], start, layout::VALUE_SIZE),
             Store::Table(_, layout, _) => {
                 let mut at = 0;

@@ -17,7 +17,7 @@ use rill_runtime::table::spill::Disk;
 use rill_runtime::table::verbs::InputColumns;
 use rill_runtime::{Chunks, Context, Halt, List, ListView, Value};
 
-pub(super) use alarm::Alarm;
+pub(crate) use alarm::Alarm;
 pub use clock::Clock;
 use clock::SystemClock;
 pub(crate) use function::{HostCall, HostFunction, Pending, PureCall, Reply, shielded};

@@ -11,6 +11,7 @@ use super::Machine;
 use super::arguments::Arguments;
 use crate::handover::{Accelerator, Frame, HostFunction, Next};
 use crate::interp::bytecode::{CALLER_ACCUMULATOR, Fusion, Proto, Reg};
+use crate::interp::events::Outcome;
 use crate::interp::host::Library;
 use crate::interp::tasks::{Block, BlockKind, Task};
 use crate::resolve::hir::{ExprId, FuncId, Script, VarId};
@@ -82,15 +83,24 @@ impl Machine {
         Some(answer)
     }
 
-    pub(super) fn offer_fusion(&mut self, task: &mut Task, site: &Fusion, reg: Reg) {
-        let input = &task.regs[task.frame().base + reg as usize];
-        let fused = self.offer(task, &site.skip, |jit, frame, skip| {
-            jit.fuse(frame, site.pipeline, site.first, input, skip)
-        });
+    pub(super) fn offer_fusion(&mut self, task: &mut Task, site: &Fusion, reg: Reg) -> Outcome<()> {
+        let offer = |this: &mut Self| {
+            let input = &task.regs[task.frame().base + reg as usize];
+            this.offer(task, &site.skip, |jit, frame, skip| {
+                jit.fuse(frame, site.pipeline, site.first, input, skip)
+            })
+        };
+        let mut fused = offer(self);
+        // A kernel leaves at a call to attention. If the run then goes on, the stages needn't be taken apart.
+        if matches!(fused, Some(None)) && self.host.signal.needs_attention() {
+            self.watch.check(&self.host, task)?;
+            fused = offer(self);
+        }
         if let (Some(Some((stages @ 1.., result))), Some(ends)) = (fused, site.ends.get()) {
             task.reg(reg).set(result);
             task.jump(ends[site.first + stages - 1]);
         }
+        Ok(())
     }
 
     /// Offers the innermost loop, which stands between two elements.

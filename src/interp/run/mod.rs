@@ -67,6 +67,10 @@ impl Machine {
         self.programs.forget();
     }
 
+    pub fn on_attention(&mut self, hook: Rc<dyn Fn()>) {
+        self.watch.hook = Some(hook);
+    }
+
     /// What the interpreter counted in the last run.
     pub fn meter(&self) -> &Meter {
         &self.meter

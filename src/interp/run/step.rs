@@ -177,7 +177,7 @@ impl Machine {
                     task.jump(next);
                 }
             }
-            Instr::Fuse { fusion, reg } => self.offer_fusion(task, &proto.fusions[fusion as usize], reg),
+            Instr::Fuse { fusion, reg } => self.offer_fusion(task, &proto.fusions[fusion as usize], reg)?,
             Instr::While { state, limit, end } => {
                 let own = limit.and_then(|limit| task.reg(limit).as_num()).map(|limit| limit as u64);
                 let next_offer = if self.accelerator.is_some() { 0 } else { u64::MAX };

@@ -18,10 +18,12 @@ struct Deadline {
     limit: Option<(Duration, Alarm)>,
     /// No thread calls for attention at the limit, so the call must stand.
     unarmed: bool,
+    hook: Option<Rc<dyn Fn()>>,
 }
 
 impl Deadline {
     fn check(&self) -> Result<(), Halt> {
+        self.hook.iter().for_each(|hook| hook());
         if self.signal.interrupted.load(Ordering::SeqCst) {
             return Err(Halt::fatal("RILL-X004", "the run was interrupted"));
         }
@@ -38,6 +40,8 @@ impl Deadline {
 #[derive(Default)]
 pub(crate) struct Watch {
     pub timers: Timers,
+    /// The host's code for a call to attention, which may interrupt the run.
+    pub hook: Option<Rc<dyn Fn()>>,
     /// `None` between runs.
     deadline: Option<Rc<Deadline>>,
 }
@@ -47,7 +51,8 @@ impl Watch {
         let mut limit = timeout.map(|limit| (limit, Alarm::after(limit)));
         let unarmed = limit.as_mut().is_some_and(|(_, alarm)| !alarm.arm(&Waker::from(signal.clone())));
         signal.attention.fetch_or(u32::from(unarmed), Ordering::SeqCst);
-        self.deadline = Some(Rc::new(Deadline { signal: signal.clone(), limit, unarmed }));
+        self.deadline =
+            Some(Rc::new(Deadline { signal: signal.clone(), limit, unarmed, hook: self.hook.clone() }));
     }
 
     pub fn stop(&mut self) {

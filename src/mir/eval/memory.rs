@@ -88,6 +88,11 @@ impl Buffers {
 
     fn add_list(&mut self, list: &List) {
         list.imported(false).iter().flat_map(|it| &it.buffers).for_each(|buffer| self.add(buffer));
+        match list.packed() {
+            Some((_, Cells::Bools(truths))) => return self.add(truths),
+            Some((_, Cells::Nums(cells) | Cells::DateTimes(cells))) => return self.add(cells),
+            _ => {}
+        }
         let table = match list.view() {
             ListView::Nums(numbers) => return self.add(numbers),
             ListView::Values(values) => return self.add_values(values),

@@ -18,7 +18,7 @@ impl InputColumns {
     /// Notes an input, or a piece of one.
     pub fn note(&self, rows: &List) {
         let mut shapes = self.0.borrow_mut();
-        if let ListView::Table(table) = rows.view()
+        if let Some(table) = rows.as_table()
             && !shapes.iter().rev().any(|shape| shape.id() == table.shape().id())
         {
             shapes.push(table.shape().clone());

@@ -1,0 +1,55 @@
+"""A script's result as an array or a frame."""
+
+import sys
+from typing import Any, Literal
+
+from . import _native
+
+# What the native module is asked for. `python/src/results.rs` describes each.
+Output = Literal["python", "numpy", "arrays", "arrow", "frame"]
+Kind = Literal["python", "numpy", "arrow", "pandas", "polars"]
+
+
+def kind_of(value: object) -> Kind:
+    """The library whose form a result takes, where `value` was piped in."""
+    if (pandas := sys.modules.get("pandas")) and isinstance(value, pandas.DataFrame):
+        return "pandas"
+    if (polars := sys.modules.get("polars")) and isinstance(value, polars.DataFrame | polars.LazyFrame):
+        return "polars"
+    if (numpy := sys.modules.get("numpy")) and isinstance(value, numpy.ndarray):
+        return "numpy"
+    return "arrow" if hasattr(value, "__arrow_c_stream__") and hasattr(value, "schema") else "python"
+
+
+def to_numpy(result: Any) -> Any:
+    import numpy
+
+    if isinstance(result, _native.Array):
+        return numpy.asarray(result)
+    if isinstance(result, dict) and any(isinstance(part, _native.Array | list) for part in result.values()):
+        return {key: _part(part) for key, part in result.items()}
+    return numpy.array(result)
+
+
+def _part(part: Any) -> Any:
+    try:
+        return to_numpy(part) if isinstance(part, _native.Array | list) else part
+    except ValueError:
+        # Its lists differ in length.
+        return part
+
+
+def to_arrow(rows: Any, schema: Any) -> Any:
+    import pyarrow
+
+    if schema is None:
+        return pyarrow.table(rows)
+    from ._batches import conform
+
+    return conform(pyarrow.table(rows), schema)
+
+
+def to_polars(rows: Any, schema: Any) -> Any:
+    import polars
+
+    return polars.DataFrame(rows if schema is None else to_arrow(rows, schema))

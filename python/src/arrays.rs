@@ -1,0 +1,171 @@
+//! NumPy's arrays as columns and lists. Contiguous doubles are read where they lie.
+
+use std::sync::Arc;
+
+use pyo3::buffer::{Element, PyBuffer};
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use rill_runtime::column::{SourceType, TimeUnit};
+use rill_runtime::time::MAX_MS;
+use rill_runtime::{Cells, Column, ColumnData};
+
+/// NumPy's "not a time".
+const NAT: i64 = i64::MIN;
+
+/// What `_adapt.py` makes of an array: the name of its type, and its cells as a buffer of one or two dimensions.
+#[derive(FromPyObject)]
+pub struct Described<'py>(String, Bound<'py, PyAny>);
+
+/// The cells of an array, row by row.
+pub struct Array {
+    pub cells: Column,
+    pub ty: SourceType,
+    /// The length of a row, if there are two dimensions.
+    pub width: Option<usize>,
+}
+
+/// The cells of an array that is contiguous, aligned and not empty.
+struct InPlace<T>(PyBuffer<T>);
+
+impl<T: Element> AsRef<[T]> for InPlace<T> {
+    fn as_ref(&self) -> &[T] {
+        // SAFETY: the buffer is contiguous and not empty, and `PyBuffer` checked its type and alignment. The export
+        // keeps it alive and in place. The manual forbids writing to it during a run.
+        unsafe { std::slice::from_raw_parts(self.0.buf_ptr().cast(), self.0.item_count()) }
+    }
+}
+
+fn in_place<T: Element>(buffer: PyBuffer<T>) -> Result<InPlace<T>, PyBuffer<T>> {
+    if buffer.is_c_contiguous() && buffer.item_count() > 0 { Ok(InPlace(buffer)) } else { Err(buffer) }
+}
+
+/// Each cell through `convert`, row by row.
+#[inline]
+fn each<T: Element, U>(buffer: PyBuffer<T>, mut convert: impl FnMut(T) -> U) -> Vec<U> {
+    let buffer = match in_place(buffer) {
+        Ok(cells) => return cells.as_ref().iter().map(|&cell| convert(cell)).collect(),
+        Err(buffer) => buffer,
+    };
+    let (rows, row_step, width, step) = match (buffer.shape(), buffer.strides()) {
+        (&[len], &[step]) => (1, 0, len, step),
+        (&[rows, width], &[row_step, step]) => (rows, row_step, width, step),
+        _ => (0, 0, 0, 0),
+    };
+    let mut cells = Vec::with_capacity(rows * width);
+    for row in 0..rows {
+        let start = buffer.buf_ptr().cast::<T>().wrapping_byte_offset(row.cast_signed() * row_step);
+        // SAFETY: by the buffer protocol, the shape and the strides lead to cells of this type.
+        let cell = |at: usize| unsafe { start.byte_offset(at.cast_signed() * step).read_unaligned() };
+        cells.extend((0..width).map(|at| convert(cell(at))));
+    }
+    cells
+}
+
+/// The doubles of 64-bit integers, if none is beyond 2^51. This form of conversion is vectorised.
+fn small_integers(buffer: PyBuffer<i64>) -> Option<Vec<f64>> {
+    const SHIFT: f64 = (3u64 << 51) as f64;
+    let mut bits = 0;
+    let numbers = each(buffer, |n| {
+        bits |= n.wrapping_add(1 << 51).cast_unsigned();
+        f64::from_bits(SHIFT.to_bits().wrapping_add_signed(n)) - SHIFT
+    });
+    (bits < 1 << 52).then_some(numbers)
+}
+
+/// `None` if a double would change one.
+fn integers<T: Element + Into<i128>>(buffer: PyBuffer<T>, convert: impl Fn(T) -> f64) -> Option<Vec<f64>> {
+    let mut is_exact = true;
+    let numbers = each(buffer, |n| {
+        is_exact &=
+            size_of::<T>() < 8 || n.into().unsigned_abs() <= 1 << 53 || convert(n) as i128 == n.into();
+        convert(n)
+    });
+    is_exact.then_some(numbers)
+}
+
+fn datetimes(object: &Bound<'_, PyAny>, unit: TimeUnit) -> PyResult<Column> {
+    if unit == TimeUnit::Millisecond
+        && let Some(ms) = small_integers(PyBuffer::get(object)?)
+    {
+        return Ok(ColumnData::DateTimes(ms).into());
+    }
+    let (buffer, mut is_unusual) = (PyBuffer::<i64>::get(object)?, false);
+    let mut noted = |ticks: i64, ms: f64| {
+        is_unusual |= ticks == NAT || ms.abs() > MAX_MS;
+        if ticks == NAT { f64::NAN } else { ms }
+    };
+    let ms = match unit {
+        TimeUnit::Second => each(buffer, |ticks| noted(ticks, ticks as f64 * 1000.0)),
+        TimeUnit::Millisecond => each(buffer, |ticks| noted(ticks, ticks as f64)),
+        TimeUnit::Microsecond => each(buffer, |ticks| noted(ticks, ticks.div_euclid(1000) as f64)),
+        TimeUnit::Nanosecond => each(buffer, |ticks| noted(ticks, ticks.div_euclid(1_000_000) as f64)),
+    };
+    if is_unusual && ms.iter().any(|ms| ms.abs() > MAX_MS) {
+        return Err(PyValueError::new_err("a timestamp is outside the range of datetimes"));
+    }
+    let present = is_unusual.then(|| ms.iter().map(|ms| u8::from(!ms.is_nan())).collect());
+    Ok(Column::new(ColumnData::DateTimes(ms), present))
+}
+
+impl Described<'_> {
+    /// `None` if it has an integer that a double would change.
+    pub fn read(&self) -> PyResult<Option<Array>> {
+        let Described(name, object) = self;
+        let width = object.getattr("shape")?.extract::<Vec<usize>>()?.get(1).copied();
+        let integer = |bits, signed, numbers: Option<Vec<f64>>| {
+            numbers.map(|numbers| (ColumnData::Nums(numbers).into(), SourceType::Integer { bits, signed }))
+        };
+        let time = |unit| {
+            datetimes(object, unit).map(|cells| Some((cells, SourceType::Timestamp { unit, zone: None })))
+        };
+        let read: Option<(Column, SourceType)> = match name.as_str() {
+            "float64" => {
+                let data = match in_place(PyBuffer::get(object)?) {
+                    Ok(cells) => ColumnData::Foreign(Arc::new(cells)),
+                    Err(buffer) => ColumnData::Nums(each(buffer, |cell: f64| cell)),
+                };
+                Some((data.into(), SourceType::Float { bits: 64 }))
+            }
+            "float32" => {
+                let numbers = each(PyBuffer::<f32>::get(object)?, f64::from);
+                Some((ColumnData::Nums(numbers).into(), SourceType::Float { bits: 32 }))
+            }
+            "int64" => {
+                let numbers = match small_integers(PyBuffer::get(object)?) {
+                    None => integers(PyBuffer::get(object)?, |n: i64| n as f64),
+                    numbers => numbers,
+                };
+                integer(64, true, numbers)
+            }
+            "uint64" => integer(64, false, integers(PyBuffer::get(object)?, |n: u64| n as f64)),
+            "int32" => integer(32, true, integers(PyBuffer::<i32>::get(object)?, f64::from)),
+            "uint32" => integer(32, false, integers(PyBuffer::<u32>::get(object)?, f64::from)),
+            "int16" => integer(16, true, integers(PyBuffer::<i16>::get(object)?, f64::from)),
+            "uint16" => integer(16, false, integers(PyBuffer::<u16>::get(object)?, f64::from)),
+            "int8" => integer(8, true, integers(PyBuffer::<i8>::get(object)?, f64::from)),
+            "uint8" => integer(8, false, integers(PyBuffer::<u8>::get(object)?, f64::from)),
+            "bool" => {
+                let truths = each(PyBuffer::get(object)?, |byte: u8| u8::from(byte != 0));
+                Some((ColumnData::Bools(truths).into(), SourceType::Bool))
+            }
+            "datetime64[s]" => time(TimeUnit::Second)?,
+            "datetime64[ms]" => time(TimeUnit::Millisecond)?,
+            "datetime64[us]" => time(TimeUnit::Microsecond)?,
+            "datetime64[ns]" => time(TimeUnit::Nanosecond)?,
+            other => return Err(PyTypeError::new_err(format!("rill has no value for NumPy's type {other}"))),
+        };
+        Ok(read.map(|(cells, ty)| Array { cells, ty, width }))
+    }
+}
+
+/// `cells` as pandas means them, with each NaN absent.
+pub fn without_nans(cells: Column) -> Column {
+    match cells.view().cells {
+        Cells::Nums(numbers)
+            if numbers.chunks(1024).any(|some| some.iter().fold(false, |any, x| any | x.is_nan())) =>
+        {
+            Column::with_presence(ColumnData::Nums(numbers.to_vec()), numbers.iter().map(|x| !x.is_nan()))
+        }
+        _ => cells,
+    }
+}
