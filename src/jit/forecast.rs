@@ -1,4 +1,5 @@
-//! Guesses how much work one element of a loop is, from its inner loops and the live values that size them.
+//! Guesses how much work one element of a loop is, from its inner loops and the live values that size them, and how much
+//! code there is to compile.
 //!
 //! Without this, a short loop around long ones would wait while each of those is compiled by itself.
 
@@ -8,13 +9,26 @@ use rill_runtime::library::{self, Shortcut};
 
 use super::offers::remaining;
 use crate::handover::Frame;
+use crate::infer::Request;
 use crate::resolve::hir::{BinaryOp, Body, ExprId, FuncId, Item, Kind, Script, Stage, VarId};
 use crate::syntax::deeper;
 
 /// The length of a loop that can't be sized.
 const UNKNOWN_LENGTH: f64 = 4.0;
+/// The costlier side of a branch is taken to run once in this many times.
+const RARITY: f64 = 16.0;
 /// The most expressions that one forecast looks at.
-const MOST_STEPS: u32 = 600;
+const MOST_STEPS: u32 = 1500;
+/// Work is counted in expressions, and taking an element through a loop is like this many.
+const ELEMENT: f64 = 3.0;
+
+#[derive(Clone, Copy)]
+pub(super) struct Outlook {
+    /// How many expressions the interpreter would evaluate for one element, in all loops.
+    pub work: u64,
+    /// How many a kernel would hold.
+    pub size: u64,
+}
 
 struct Forecast<'a> {
     frame: &'a dyn Frame,
@@ -23,13 +37,18 @@ struct Forecast<'a> {
     sizes: HashMap<VarId, f64>,
     calling: Vec<FuncId>,
     steps_left: u32,
+    size: u64,
 }
 
-/// How many elements the interpreter would run, in all loops, for one element of these stages. At least one.
-pub(super) fn weight(frame: &dyn Frame, stages: &[Stage]) -> u64 {
-    let (script, sizes) = (&**frame.script(), HashMap::default());
-    let mut forecast = Forecast { frame, script, sizes, calling: Vec::new(), steps_left: MOST_STEPS };
-    (forecast.inner_work(stages) as u64).saturating_add(1)
+/// For a request in `script`, which is the frame's unless the request is a call.
+pub(super) fn outlook(frame: &dyn Frame, script: &Script, request: Request) -> Outlook {
+    let (sizes, calling) = Default::default();
+    let mut forecast = Forecast { frame, script, sizes, calling, steps_left: MOST_STEPS, size: 0 };
+    let work = match request {
+        Request::While(id) if let Kind::While(each) = &script[id].kind => forecast.work(each.body),
+        _ => forecast.inner_work(request.stages_in(script)),
+    };
+    Outlook { work: (ELEMENT + work) as u64, size: forecast.size }
 }
 
 impl Forecast<'_> {
@@ -58,7 +77,8 @@ impl Forecast<'_> {
     }
 
     fn work(&mut self, id: ExprId) -> f64 {
-        self.step().map_or(0.0, |()| deeper(|| self.work_of(id)))
+        self.size += 1;
+        self.step().map_or(0.0, |()| 1.0 + deeper(|| self.work_of(id)))
     }
 
     fn work_of(&mut self, id: ExprId) -> f64 {
@@ -66,11 +86,13 @@ impl Forecast<'_> {
         let called = match &script[id].kind {
             Kind::Pipeline(pipeline) => {
                 let (before, length) = (self.work(pipeline.source), self.size(id).unwrap_or(UNKNOWN_LENGTH));
-                return before + length.max(0.0) * (1.0 + self.inner_work(&pipeline.stages));
+                return before + length.max(0.0) * (ELEMENT + self.inner_work(&pipeline.stages));
             }
-            Kind::While(each) => return UNKNOWN_LENGTH * (1.0 + self.work(each.body)),
+            Kind::While(each) => return UNKNOWN_LENGTH * (ELEMENT + self.work(each.body)),
             Kind::If { condition, then, otherwise } => {
-                return self.work(*condition) + self.work(*then).min(self.work(*otherwise));
+                let [condition, then, otherwise] = [condition, then, otherwise].map(|part| self.work(*part));
+                // The costlier side may be rare, but is seldom so rare that it doesn't count.
+                return condition + then.min(otherwise).max(then.max(otherwise) / RARITY);
             }
             Kind::And(first, _) | Kind::Or(first, _) => return self.work(*first),
             Kind::Closure { .. } => return 0.0,
@@ -144,9 +166,13 @@ impl Forecast<'_> {
                 Value::Iter(iter) => remaining(&iter.cursor).map(|left| left as f64),
                 other => other.as_num(),
             },
-            Kind::Binary(op @ (BinaryOp::Add | BinaryOp::Subtract), a, b) => {
-                Some(self.size(*a)? + self.size(*b)? * if *op == BinaryOp::Add { 1.0 } else { -1.0 })
-            }
+            Kind::Binary(op, a, b) => match (op, self.size(*a)?, self.size(*b)?) {
+                (BinaryOp::Add, a, b) => Some(a + b),
+                (BinaryOp::Subtract, a, b) => Some(a - b),
+                (BinaryOp::Multiply, a, b) => Some(a * b),
+                (BinaryOp::Divide, a, b) if b != 0.0 => Some(a / b),
+                _ => None,
+            },
             Kind::Function { name, args } if library::lookup(name)?.shortcut == Some(Shortcut::Range) => {
                 let [Item::One(start), Item::One(end)] = args.items[..] else { return None };
                 let end = self.size(end)?;

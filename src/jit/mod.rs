@@ -23,7 +23,7 @@ mod tests;
 mod wide;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use foldhash::HashMap;
 use rill_runtime::kernel::Arena;
@@ -31,6 +31,7 @@ use rill_runtime::kernel::Arena;
 #[cfg(feature = "fuzzing")]
 pub(crate) use audit::spell;
 use backend::Backend;
+use policy::Account;
 pub(crate) use report::LoopReport;
 use report::Reports;
 use site::Site;
@@ -71,8 +72,7 @@ pub(crate) struct Jit {
     /// Spent in this run.
     compile_time: Duration,
     reports: Reports,
-    /// When the run started.
-    started: Instant,
+    account: Account,
     /// How many runs have started.
     runs: u64,
     /// How many blocks run before threads share one again.
@@ -93,7 +93,7 @@ impl Jit {
             stats: Stats::default(),
             compile_time: Duration::ZERO,
             reports: Reports::default(),
-            started: Instant::now(),
+            account: Account::default(),
             runs: 0,
             unshared: 0,
             draws: 0,

@@ -1,7 +1,6 @@
 //! The JIT's side of the interface with the interpreter.
 
 use std::rc::Rc;
-use std::time::Instant;
 
 use rill_runtime::library::Shortcut;
 use rill_runtime::{Closure, Cursor, Value};
@@ -71,6 +70,7 @@ impl Jit {
     /// Counts a kernel's run.
     pub(super) fn ran(&mut self, site: usize, elements: u64, element_cost: u64, state_words: usize) {
         self.stats.compiled += elements;
+        self.account.ran(elements, element_cost);
         self.sites[site].ledger.ran(elements, element_cost, state_words, self.options.eager);
         self.record_run(site, elements);
     }
@@ -119,7 +119,8 @@ impl Jit {
 
 impl Accelerator for Jit {
     fn start(&mut self) {
-        (self.stats, self.started, self.reports) = (Stats::default(), Instant::now(), Default::default());
+        (self.stats, self.reports) = Default::default();
+        self.account.start_run();
         (self.compile_time, self.runs) = (Default::default(), self.runs + 1);
         if self.runs.is_multiple_of(IDLE_RUNS) {
             let runs = self.runs;

@@ -1,22 +1,28 @@
-//! When to compile, and when to leave a site alone. The aim: `auto` is never much slower than the interpreter.
+//! When to compile, and when to leave a site alone. The aim: `auto` is never much slower than either engine.
+//!
+//! A site is compiled once the interpreter's work on it, done or sure to come, matches the price of compiling it. Both are
+//! counted and not timed, so a script compiles the same loops at every run. The unit is an estimated nanosecond.
 
 use std::time::Duration;
 
-use super::site::Refusal;
-use super::{Jit, forecast};
+use super::Jit;
+use super::forecast::{self, Outlook};
+use super::site::{Refusal, Site};
 use crate::handover::Frame;
 use crate::infer::Request;
 use crate::resolve::hir::{Body, ExprId, Kind, Script};
 use crate::syntax::deeper;
 
-/// A site is worth compiling after about this many elements.
+/// The price of a kernel, and that of each expression in it.
+const KERNEL: u64 = 300_000;
+const COMPILED_EXPRESSION: u64 = 8_000;
+/// A run may spend this much on sites that haven't yet earned their price, but have this many elements or this much work.
+const ALLOWANCE: u64 = 1_000_000;
 const HOT_ELEMENTS: u64 = 2_000;
-/// Time that a run may spend compiling whatever happens.
-const FREE_TIME: Duration = Duration::from_micros(700);
-/// Beyond that, one part in this many of the time that it has run, or is sure to.
-const TIME_SHARE: u32 = 16;
+const HOT_WORK: u64 = 100_000;
 
-/// What the interpreter takes for an element at the least, in nanoseconds. The others are estimates too.
+const INTERPRETED_EXPRESSION: u64 = 5;
+/// What the interpreter takes for an element at the least.
 const INTERPRETED_ELEMENT: u64 = 15;
 /// What it takes for each cycle of compiled code.
 const INTERPRETED_CYCLE: u64 = 3;
@@ -41,15 +47,42 @@ pub(super) struct Ledger {
     tries: u32,
     /// Whether its bodies hold loops or calls, once that is known.
     heavy: Option<bool>,
-    /// How many elements of inner loops one of its own is expected to be, once that is known.
-    weight: Option<u64>,
+    /// The forecast for it, and the heat at which to make the next one, since the sizes of its values may have changed.
+    outlook: Option<(Outlook, u64)>,
+    /// How much of `heat` is in the [`Account`].
+    counted: u64,
+    /// The account's credit when the site was first offered, or last compiled.
+    credit_before: Option<u64>,
+}
+
+/// The work of all sites together.
+#[derive(Default)]
+pub(super) struct Account {
+    /// What the interpreter has done, or would have done without kernels, less the price of those.
+    credit: u64,
+    /// The price of this run's kernels.
+    spent: u64,
+}
+
+impl Account {
+    pub fn start_run(&mut self) {
+        self.spent = 0;
+    }
+
+    pub fn ran(&mut self, elements: u64, element_cost: u64) {
+        self.credit = self.credit.saturating_add(saving(elements, element_cost));
+    }
+}
+
+/// What the interpreter would have taken for a kernel's elements.
+fn saving(elements: u64, element_cost: u64) -> u64 {
+    elements
+        .saturating_mul(element_cost.saturating_mul(INTERPRETED_CYCLE).saturating_add(INTERPRETED_ELEMENT))
 }
 
 impl Ledger {
     pub fn ran(&mut self, elements: u64, element_cost: u64, state_words: usize, eager: bool) {
-        let saved = elements.saturating_mul(
-            element_cost.saturating_mul(INTERPRETED_CYCLE).saturating_add(INTERPRETED_ELEMENT),
-        );
+        let saved = saving(elements, element_cost);
         // With `jit`, a short loop is compiled even at a loss, but one that copies a growing state still isn't.
         let spent = state_words as u64 * WORD + if eager { 0 } else { ENTRY };
         self.balance =
@@ -122,14 +155,34 @@ impl Jit {
         if self.options.eager {
             return true;
         }
-        let own = &mut self.sites[site];
-        let stages = own.request.stages_in(&own.script);
-        let weight = *own.ledger.weight.get_or_insert_with(|| forecast::weight(frame, stages));
-        let elements = elements.saturating_mul(weight);
-        let elapsed = self.started.elapsed();
-        let hot = self.sites[site].ledger.heat.saturating_add(elements) >= HOT_ELEMENTS;
-        let coming = Duration::from_nanos(elements.saturating_mul(INTERPRETED_ELEMENT));
-        let affordable = self.compile_time < FREE_TIME + (elapsed + coming) / TIME_SHARE;
-        affordable && (hot || (elapsed > FREE_TIME && self.is_heavy(site)))
+        let (has_inner_loops, Jit { sites, account, .. }) = (self.is_heavy(site), self);
+        let Site { script, request, ledger, compilations, .. } = &mut sites[site];
+        ledger.outlook.take_if(|(_, until)| ledger.heat >= *until);
+        let until = ledger.heat.saturating_mul(4).max(16);
+        let (outlook, _) =
+            *ledger.outlook.get_or_insert_with(|| (forecast::outlook(frame, script, *request), until));
+        // The stages of a `Whole` or a `Part` are offered again as they run, and counted then.
+        let is_running = !matches!(request, Request::Whole(_) | Request::Part(_));
+        let fresh = ledger.heat - std::mem::replace(&mut ledger.counted, ledger.heat);
+        if is_running {
+            account.ran(fresh, outlook.size.min(outlook.work));
+        }
+        // A loop that is offered again has the work of its inner loops behind it, however wrong their forecast was.
+        let behind = account.credit.saturating_sub(*ledger.credit_before.get_or_insert(account.credit));
+        let elements = ledger.heat.saturating_add(elements);
+        let foreseen = elements.saturating_mul(outlook.work).saturating_mul(INTERPRETED_EXPRESSION);
+        let work = (foreseen / u64::from(*compilations + 1)).max(if is_running && has_inner_loops {
+            behind
+        } else {
+            0
+        });
+        let price = KERNEL + COMPILED_EXPRESSION * outlook.size;
+        let is_hot = elements >= HOT_ELEMENTS || work >= HOT_WORK;
+        let may = work >= price || (is_hot && account.spent < ALLOWANCE);
+        if may {
+            (account.credit, account.spent) = (account.credit.saturating_sub(price), account.spent + price);
+            ledger.credit_before = Some(account.credit);
+        }
+        may
     }
 }
