@@ -35,7 +35,7 @@ impl Jit {
         elements: u64,
         worthwhile: &dyn Fn(u64) -> bool,
     ) -> Result<Variant, Refusal> {
-        if !self.may_compile(site, frame, elements) {
+        if !self.may_compile(site, frame, arguments, elements) {
             return Err(Refusal::NotYet);
         }
         stacker::maybe_grow(STACK, 2 * STACK, || self.variant(site, frame, arguments, worthwhile))

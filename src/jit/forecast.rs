@@ -9,7 +9,7 @@ use rill_runtime::library::{self, Shortcut};
 
 use super::offers::remaining;
 use crate::handover::Frame;
-use crate::infer::Request;
+use crate::infer::{Argument, Arguments, Request};
 use crate::resolve::hir::{BinaryOp, Body, ExprId, FuncId, Item, Kind, Script, Stage, VarId};
 use crate::syntax::deeper;
 
@@ -21,6 +21,8 @@ const RARITY: f64 = 16.0;
 const MOST_STEPS: u32 = 1500;
 /// Work is counted in expressions, and taking an element through a loop is like this many.
 const ELEMENT: f64 = 3.0;
+/// A recursive call takes as long to compile as this many expressions, since its types are found by trial.
+const RECURSION: u64 = 100;
 
 #[derive(Clone, Copy)]
 pub(super) struct Outlook {
@@ -41,14 +43,29 @@ struct Forecast<'a> {
 }
 
 /// For a request in `script`, which is the frame's unless the request is a call.
-pub(super) fn outlook(frame: &dyn Frame, script: &Script, request: Request) -> Outlook {
+pub(super) fn outlook(
+    frame: &dyn Frame,
+    script: &Script,
+    request: Request,
+    arguments: &Arguments,
+) -> Outlook {
     let (sizes, calling) = Default::default();
     let mut forecast = Forecast { frame, script, sizes, calling, steps_left: MOST_STEPS, size: 0 };
     let work = match request {
         Request::While(id) if let Kind::While(each) = &script[id].kind => forecast.work(each.body),
+        Request::Call { .. } => forecast.recursion(arguments).unwrap_or(0.0),
         _ => forecast.inner_work(request.stages_in(script)),
     };
     Outlook { work: (ELEMENT + work) as u64, size: forecast.size }
+}
+
+/// A number's value, or a sequence's length.
+fn measure(value: &Value) -> Option<f64> {
+    match value {
+        Value::List(list) => Some(list.len() as f64),
+        Value::Iter(iter) => remaining(&iter.cursor).map(|left| left as f64),
+        other => other.as_num(),
+    }
 }
 
 impl Forecast<'_> {
@@ -113,22 +130,41 @@ impl Forecast<'_> {
         total
     }
 
+    /// The work of one call, without those that it makes of itself.
+    fn recursion(&mut self, arguments: &Arguments) -> Option<f64> {
+        let Some((_, Value::Closure(closure))) = arguments.first() else { return None };
+        let (_, function) = self.frame.function(closure)?;
+        for (argument, value) in arguments {
+            if let Argument::Passed(at) = argument {
+                self.sizes
+                    .extend(self.script[function].params.get(*at).map(|param| param.var).zip(measure(value)));
+            }
+        }
+        Some(self.body(function))
+    }
+
+    fn body(&mut self, function: FuncId) -> f64 {
+        if self.calling.contains(&function) {
+            self.size += RECURSION;
+            return 0.0;
+        }
+        self.calling.push(function);
+        let work = self.work(self.script[function].body);
+        self.calling.pop();
+        work
+    }
+
     fn call(&mut self, callee: ExprId, args: &[Item]) -> f64 {
         let script = self.script;
         let Value::Closure(closure) = self.live(callee) else { return 0.0 };
         let found = self.frame.function(&closure).filter(|(own, _)| std::ptr::eq(&**own, script));
-        let Some((_, function)) = found.filter(|(_, function)| !self.calling.contains(function)) else {
-            return 0.0;
-        };
+        let Some((_, function)) = found else { return 0.0 };
         for (param, arg) in script[function].params.iter().zip(args) {
             if let Item::One(arg) = arg {
                 self.remember(param.var, *arg);
             }
         }
-        self.calling.push(function);
-        let work = self.work(script[function].body);
-        self.calling.pop();
-        work
+        self.body(function)
     }
 
     fn remember(&mut self, var: VarId, value: ExprId) {
@@ -161,11 +197,7 @@ impl Forecast<'_> {
             {
                 Some(*size)
             }
-            Kind::Read(_) => match self.live(id) {
-                Value::List(list) => Some(list.len() as f64),
-                Value::Iter(iter) => remaining(&iter.cursor).map(|left| left as f64),
-                other => other.as_num(),
-            },
+            Kind::Read(_) => measure(&self.live(id)),
             Kind::Binary(op, a, b) => match (op, self.size(*a)?, self.size(*b)?) {
                 (BinaryOp::Add, a, b) => Some(a + b),
                 (BinaryOp::Subtract, a, b) => Some(a - b),

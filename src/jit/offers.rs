@@ -60,7 +60,7 @@ impl Jit {
                 0
             }
             _ => {
-                let skip = ledger.back_off().min(if matches!(refusal, Refusal::NotYet) { 64 } else { 4096 });
+                let skip = ledger.back_off().min(if matches!(refusal, Refusal::NotYet) { 16 } else { 4096 });
                 ledger.heat = ledger.heat.saturating_add(elements.max(1) * (skip + 1));
                 as_skip(skip)
             }

@@ -9,7 +9,7 @@ use super::Jit;
 use super::forecast::{self, Outlook};
 use super::site::{Refusal, Site};
 use crate::handover::Frame;
-use crate::infer::Request;
+use crate::infer::{Arguments, Request};
 use crate::resolve::hir::{Body, ExprId, Kind, Script};
 use crate::syntax::deeper;
 
@@ -143,6 +143,7 @@ impl Jit {
             Request::While(id) => {
                 matches!(&script[*id].kind, Kind::While(each) if is_heavy(script, each.body))
             }
+            Request::Call { .. } => true,
             request => {
                 let mut bodies = request.stages_in(script).iter().flat_map(|stage| stage.bodies());
                 bodies.any(|body| matches!(body, Body::Callable(_)) || is_heavy(script, body.expr()))
@@ -151,7 +152,13 @@ impl Jit {
     }
 
     /// `elements` is how many are sure to come.
-    pub(super) fn may_compile(&mut self, site: usize, frame: &dyn Frame, elements: u64) -> bool {
+    pub(super) fn may_compile(
+        &mut self,
+        site: usize,
+        frame: &dyn Frame,
+        arguments: &Arguments,
+        elements: u64,
+    ) -> bool {
         if self.options.eager {
             return true;
         }
@@ -159,8 +166,9 @@ impl Jit {
         let Site { script, request, ledger, compilations, .. } = &mut sites[site];
         ledger.outlook.take_if(|(_, until)| ledger.heat >= *until);
         let until = ledger.heat.saturating_mul(4).max(16);
-        let (outlook, _) =
-            *ledger.outlook.get_or_insert_with(|| (forecast::outlook(frame, script, *request), until));
+        let (outlook, _) = *ledger
+            .outlook
+            .get_or_insert_with(|| (forecast::outlook(frame, script, *request, arguments), until));
         // The stages of a `Whole` or a `Part` are offered again as they run, and counted then.
         let is_running = !matches!(request, Request::Whole(_) | Request::Part(_));
         let fresh = ledger.heat - std::mem::replace(&mut ledger.counted, ledger.heat);
@@ -169,7 +177,7 @@ impl Jit {
         }
         // A loop that is offered again has the work of its inner loops behind it, however wrong their forecast was.
         let behind = account.credit.saturating_sub(*ledger.credit_before.get_or_insert(account.credit));
-        let elements = ledger.heat.saturating_add(elements);
+        let elements = ledger.heat.saturating_add(elements.max(1));
         let foreseen = elements.saturating_mul(outlook.work).saturating_mul(INTERPRETED_EXPRESSION);
         let work = (foreseen / u64::from(*compilations + 1)).max(if is_running && has_inner_loops {
             behind

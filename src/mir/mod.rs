@@ -254,6 +254,8 @@ pub(crate) enum Binary {
     /// `Div` and `Rem` on ints from 0 to 2^32 - 1, which is quicker.
     SmallDiv,
     SmallRem,
+    /// `Mul` on ints from -2^31 to 2^31 - 1, which is quicker in a strip.
+    SmallMul,
     /// On floats, as in JavaScript: NaN wins, and -0 is below 0.
     Min,
     Max,

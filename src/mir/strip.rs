@@ -3,7 +3,7 @@
 use super::{Binary, Function, Op, Reg, Scalar, Stmt, Unary, overwrites};
 
 /// Runs `element` for each position below a count, [`Strip::LANES`] at a time: each statement is done for the whole
-/// group before the next. A strip can't exit, so every check comes before it.
+/// group before the next. A strip can't exit, so a check comes before it, or is a total.
 ///
 /// Its arguments are the count, the other parameters of `element`, and what each total starts at. Its results are the
 /// totals. The count is at least a group, and is a whole number of groups unless the strip [may

@@ -89,6 +89,7 @@ fn a_strip_computes_with_large_whole_numbers() {
     ] {
         agree(&format!("range(0, 50) -> seq({{ {body} }})"));
     }
+    agree("range(2147483600, 2147483700) -> seq({ $ * ($ - 2147483650) })");
     agree("range(9007199254740900, 9007199254740990) -> seq({ $ / 3 - ($ - 9007199254740950) })");
 }
 
@@ -125,4 +126,21 @@ fn a_long_loop_is_cut_into_segments_and_blocks() {
     agree("range(0, 300) -> acc(1, { $@ * 75 % 65537 }) -> seq({ math::exp(math::sin($) * math::log($)) })");
     agree("range(0, 300) -> fold(0.5, { math::cos($@) + math::sin($) })");
     agree("range(0, 300) -> seq({ math::exp(1 / ($ - 200)) })");
+}
+
+#[test]
+fn the_sums_of_a_block_go_through_their_loop_together() {
+    let data = "range(0, 20) -> seq(|k| { range(0, 150 - $k % 2) -> seq({ ($ - 140) / ($k + 3) }) }) => $m";
+    for count in [131, 149, 150] {
+        for fold in [
+            "fold(0, |k| ($@ + $m[$k][3] * $m[$k][$j]))",
+            "fold($j, |k| ($@ / 2 + 1 / $m[$k][$j]))",
+            "fold(dict[a: 0, b: $m[0][$j]], |k| (dict[a: $@.b + $k * $j, b: math::min($@.a, $m[$k][$j])])) -> { $.a - $.b }",
+            "fold(math::sin($j), |k| ($@ * 0.9 + $m[$k][$j])) -> math::exp",
+        ] {
+            agree(&format!(
+                "{data}\nrange(0, {count}) -> seq(|j| {{ range(0, 20) -> {fold} }}) -> acc(0, {{ $@ + $ }})"
+            ));
+        }
+    }
 }

@@ -217,7 +217,7 @@ impl Lowering<'_> {
             Binary::Div if float => ins.fdiv(a, b),
             Binary::Add => ins.iadd(a, b),
             Binary::Sub => ins.isub(a, b),
-            Binary::Mul => ins.imul(a, b),
+            Binary::Mul | Binary::SmallMul => ins.imul(a, b),
             Binary::Div | Binary::SmallDiv => ins.sdiv(a, b),
             Binary::Rem | Binary::SmallRem => ins.srem(a, b),
             Binary::Min => ins.smin(a, b),

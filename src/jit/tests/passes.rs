@@ -24,7 +24,7 @@ macro_rules! snapshots {
         $(
             #[test]
             fn $name() {
-                if $pass != "widen" || Strip::is_available() {
+                if !matches!($pass, "blocks" | "widen") || Strip::is_available() {
                     insta::assert_snapshot!(stringify!($name), change($pass, $source), $source);
                 }
             }
@@ -50,6 +50,7 @@ snapshots! {
     a_constant_index_joins_its_address, "fold": "[0.5, 1.5, 2.5] => $xs\nrange(0, 2) -> fold(0.5, { $@ + $xs[$ + 1] })",
     a_list_is_read_as_it_is_filled, "merge": "range(0, 2) -> fold(0.5, { range(0, 50) -> seq({ $ / 3 }) => $xs\n$xs -> stat::sum })",
     a_function_is_called_for_a_block, "blocks": "range(0, 200) -> fold(0.5, { $@ / 2 + math::exp($ / 99) })",
+    an_inner_loop_changes_places_with_a_block, "blocks": "range(0, 200) -> seq(|i| { range(0, 50) -> fold(0.5, { $@ + $ / ($i + 1) }) })",
     a_row_goes_through_a_strip, "widen": "range(0, 20) -> seq({ $ / 3 }) => $xs\nrange(0, 20) -> seq({ ($ == 0) ? 0.5 ! ($xs[$] - $xs[$ - 1]) })",
     a_group_is_divided_at_once, "vectorise": "range(0, 20) -> seq({ 1 / ($ + 0.5) / 7 }) -> stat::sum",
     a_short_inner_loop_is_written_out, "unroll": "range(0, 3) -> fold(0.5, { range(0, 5) -> fold($@, { $@ * 1.5 + $ }) })",

@@ -80,6 +80,7 @@ pub(super) const PADDB: Opcode = Opcode::new(1, 0xFC);
 pub(super) const PADDQ: Opcode = Opcode::new(1, 0xD4);
 pub(super) const PSUBQ: Opcode = Opcode::new(1, 0xFB);
 pub(super) const PMULUDQ: Opcode = Opcode::new(1, 0xF4);
+pub(super) const PMULDQ: Opcode = Opcode::new(2, 0x28);
 pub(super) const PSADBW: Opcode = Opcode::new(1, 0xF6);
 pub(super) const PSHUFB: Opcode = Opcode::new(2, 0x00);
 pub(super) const PCMPEQQ: Opcode = Opcode::new(2, 0x29);

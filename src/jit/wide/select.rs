@@ -322,6 +322,7 @@ impl Selector {
             Binary::Add => PADDQ,
             Binary::Sub => PSUBQ,
             Binary::Mul => return self.product(a, b),
+            Binary::SmallMul => PMULDQ,
             Binary::And => PAND,
             Binary::Or => POR,
             Binary::Xor => PXOR,

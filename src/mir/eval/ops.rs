@@ -102,6 +102,7 @@ fn int_binary(op: Binary, x: i64, y: i64) -> Result<i64, String> {
         Binary::Rem => x.checked_rem(y),
         Binary::SmallDiv => x.checked_div(y).filter(|_| is_small),
         Binary::SmallRem => x.checked_rem(y).filter(|_| is_small),
+        Binary::SmallMul => i32::try_from(x).and(i32::try_from(y)).ok().map(|_| x * y),
         Binary::Min => Some(x.min(y)),
         Binary::Max => Some(x.max(y)),
         Binary::And => Some(x & y),

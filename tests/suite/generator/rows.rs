@@ -15,6 +15,7 @@ const FLOATS: &[&str] = &[
     "math::«abs sqrt floor ceil round trunc»(§)",
     "math::«exp log sin cos erf»(§)",
     "(-§)",
+    NESTED,
     "(($i «> >= !=» «0 $m») ? $ys[$i - 1] ! §)",
     "(($i «< !=» $n - 1) ? $ys[$i + 1] ! §)",
     "(($i == 0 || $i «== >=» $n - 1) ? § ! ($ys[$i - 1] - $ys[$i + 1]))",
@@ -23,6 +24,8 @@ const FLOATS: &[&str] = &[
     "(range(0, «2 3») -> fold(§, |d| ($@ * 0.5 + $ys[math::min($i, $n - 1) * «0 1»] * $d)))",
     "(($i < $n - 2) ? (range(0, 3) -> fold(§, |d| ($@ + $ys[$d] * $ys[$i + $d]))) ! §)",
 ];
+const NESTED: &str =
+    "(range(«0 1 $m», «20 $n $n») -> fold(§, |d| (($@ «+ *» $ys[$d % $n] * §) «+ /» «$d $z $ys[$i]»)))";
 const FLOAT_LEAVES: &[&str] =
     &["$ys[$i]", "$ys[$i]", "$xs[$i]", "$ys[$i + $j]", "$ys[$j]", "$z", "0.5", "(0 * -1)", "($i / 4)"];
 const INTS: &[&str] = &[

@@ -61,6 +61,19 @@ impl Lanes<'_> {
         }
     }
 
+    /// Like `require`. If both ends pass a bounds check, so do the lanes between them.
+    fn require_at_both_ends(&mut self, condition: Reg, out: &mut Block) {
+        match (self.definitions.get(condition.0 as usize), self.form(condition)) {
+            (Some(Some(Op::Compare(Cond::Below, index, len))), Form::Each(lanes))
+                if self.gentle(*index).is_some() && self.same(*len).is_some() =>
+            {
+                let leave = vec![Stmt::Leave(self.give_up)];
+                out.extend([0, self.width - 1].map(|lane| Stmt::If(lanes[lane], Vec::new(), leave.clone())));
+            }
+            _ => self.require(condition, true, out),
+        }
+    }
+
     fn block(&mut self, block: &[Stmt]) -> Option<Block> {
         let mut out = Vec::new();
         block.iter().try_for_each(|stmt| self.stmt(stmt, &mut out)).map(|()| out)
@@ -87,7 +100,7 @@ impl Lanes<'_> {
                 None => out.push(Stmt::Set(*var, self.same(*reg)?)),
             },
             Stmt::Guard { condition, proof, .. } => {
-                self.require(*condition, true, out);
+                self.require_at_both_ends(*condition, out);
                 self.forms.insert(*proof, Form::Same(self.function.emit(out, Scalar::Proof, Op::Reached)));
             }
             Stmt::Exit(_) => out.push(Stmt::Leave(self.give_up)),

@@ -100,7 +100,7 @@ impl Lanes<'_> {
     }
 
     /// Like `affine`, where the steps are too small to wrap around from one lane to the next.
-    fn gentle(&self, int: Reg) -> Option<(Reg, i64)> {
+    pub(super) fn gentle(&self, int: Reg) -> Option<(Reg, i64)> {
         self.affine(int).filter(|(_, stride)| stride.unsigned_abs() < 1 << 40)
     }
 

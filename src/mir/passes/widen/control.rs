@@ -9,7 +9,7 @@ use super::segment::{Linear, Segment, Test};
 use super::values::{Form, Values};
 use crate::mir::passes::{dead, share};
 use crate::mir::{
-    Address, Binary, Block, Cond, For, Op, Reg, Scalar, Stmt, Strip, Unary, Var, cost, ends, overwrites,
+    Address, Binary, Block, Exit, For, Op, Reg, Scalar, Stmt, Strip, Unary, Var, cost, ends, overwrites,
     size, var_uses, walk,
 };
 
@@ -40,14 +40,12 @@ pub(super) struct Writer<'a> {
     local: HashSet<Var>,
     /// In a branch that differs from element to element: the strip's bool for those that take it.
     mask: Option<Reg>,
-    /// The strip's bool for the elements that fail a check. It is only tested after the strip.
-    fails: Option<Reg>,
+    /// For each check on data, the strip's bool for the elements that fail it. They are only tested after the strip.
+    fails: Vec<(Exit, Reg)>,
     /// Whether all that it takes to get here is known before the strip runs.
     is_sure: bool,
     /// The tests that the segment ends at, a bit for each.
     cuts: u64,
-    /// Tests that must hold for the last element as they did for the first.
-    at_the_end: Vec<Test>,
     /// Whether to take the cheaper side of the first branch that may well go either way.
     takes_other_side: bool,
     has_other_side: bool,
@@ -55,7 +53,7 @@ pub(super) struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(segment: Segment<'a>, around: &Surroundings, each: &For, takes_other_side: bool) -> Self {
+    pub fn new(segment: Segment<'a>, around: &Surroundings<'_>, each: &For, takes_other_side: bool) -> Self {
         let mut assigned = HashSet::default();
         walk(&each.body, &mut |stmt| {
             assigned.extend(if let Stmt::Set(var, _) = stmt { Some(*var) } else { None })
@@ -74,10 +72,9 @@ impl<'a> Writer<'a> {
             assigned,
             local: var_uses(&each.body).into_iter().filter(is_local).map(|(var, _)| var).collect(),
             mask: None,
-            fails: None,
+            fails: Vec::new(),
             is_sure: true,
             cuts: 0,
-            at_the_end: Vec::new(),
             takes_other_side,
             has_other_side: false,
             steps_left: MOST_STEPS,
@@ -91,17 +88,29 @@ impl<'a> Writer<'a> {
         for (var, form) in self.held.iter().filter(|(var, _)| !self.local.contains(*var)) {
             match *form {
                 Form::Total(own, term) if own == *var => {
-                    totals.extend(term.map(|(op, term)| (Some(own), op, term)))
+                    totals.extend(term.map(|(op, term)| (Ok(own), op, term)))
                 }
                 Form::Linear(_) | Form::Same(_) => simple.push((*var, *form)),
                 _ => return None,
             }
         }
-        if let Some(fails) = self.fails {
-            // The original loop then runs the segment again, and must find it as it was.
-            (!overwrites(&self.values.element.body)).then_some(())?;
-            totals
-                .insert(0, (None, Binary::Or, self.values.emit(Scalar::Int, Op::Unary(Unary::Count, fails))));
+        // The original loop finds the element that failed, unless the strip has changed what that would read.
+        let can_retry = !overwrites(&self.values.element.body);
+        let reports_progress =
+            self.values.segment.function.progress.is_some_and(|var| self.assigned.contains(&var));
+        (can_retry || self.fails.is_empty() || !reports_progress).then_some(())?;
+        let mut failures: IndexMap<Option<Exit>, Reg> = IndexMap::new();
+        for (exit, fails) in self.fails {
+            let either = |earlier: &mut Reg| {
+                *earlier = self.values.emit(Scalar::Bool, Op::Binary(Binary::Or, *earlier, fails))
+            };
+            failures.entry((!can_retry).then_some(exit)).and_modify(either).or_insert(fails);
+        }
+        for (exit, fails) in failures.into_iter().rev() {
+            totals.insert(
+                0,
+                (Err(exit), Binary::Or, self.values.emit(Scalar::Int, Op::Unary(Unary::Count, fails))),
+            );
         }
         let Values { mut segment, mut element, args, .. } = self.values;
         element.results = totals.iter().map(|(_, _, term)| element.type_of(*term)).collect();
@@ -120,11 +129,6 @@ impl<'a> Writer<'a> {
             .then_some(())?;
 
         let count = segment.count(!strip.may_repeat());
-        for Test { cond, sides, .. } in self.at_the_end {
-            let [a, b] = sides.map(|side| Linear::of(segment.last(side, count)));
-            let holds = segment.compare(cond, a, b);
-            segment.require(holds, true);
-        }
         self.accesses.keep_apart(&mut segment, count)?;
         args.insert(0, count);
         let mut results = Vec::new();
@@ -134,11 +138,9 @@ impl<'a> Writer<'a> {
         }
         segment.code.push(Stmt::Strip { strip: Box::new(strip.clone()), args, results: results.clone() });
         for ((var, ..), result) in totals.into_iter().zip(results) {
-            if let Some(var) = var {
-                segment.code.push(Stmt::Set(var, result));
-            } else {
-                let passed = segment.compare(Cond::Equal, Linear::of(result), Linear::fixed(0));
-                segment.require(passed, true);
+            match var {
+                Ok(var) => segment.code.push(Stmt::Set(var, result)),
+                Err(exit) => segment.expect_none(result, exit),
             }
         }
         for (var, form) in simple {
@@ -193,11 +195,11 @@ impl<'a> Writer<'a> {
                 let write = if overwrites { Stmt::Overwrite } else { Stmt::Store };
                 self.values.element.body.push(write(address, value));
             }
-            Stmt::Guard { condition, proof, .. } => {
-                let is_sure = self.check(self.form(condition))?;
+            Stmt::Guard { condition, exit, proof } => {
+                let is_sure = self.check(self.form(condition), exit)?;
                 self.forms.insert(proof, Form::Proof(is_sure));
             }
-            Stmt::Exit(_) => _ = self.fail_where(self.mask?),
+            Stmt::Exit(exit) => _ = self.fail_where(self.mask?, exit),
             Stmt::If(condition, ref then, ref otherwise) => {
                 self.branch(self.form(condition), [then, otherwise])?
             }
@@ -242,15 +244,15 @@ impl<'a> Writer<'a> {
     }
 
     /// Says whether what relies on `condition` may run before it is known to hold.
-    fn check(&mut self, condition: Form) -> Option<bool> {
+    fn check(&mut self, condition: Form, exit: Exit) -> Option<bool> {
         if let Form::Each(holds) = condition {
             let fails = self.values.emit(Scalar::Bool, Op::Unary(Unary::Not, holds));
             let fails = self.masked(fails);
-            return Some(self.fail_where(fails));
+            return Some(self.fail_where(fails, exit));
         }
         let first = self.values.first(condition)?;
         match self.values.tests.iter().find(|test| test.first == first && !test.is_equality()) {
-            Some(test) => self.at_the_end.push(*test),
+            Some(test) => self.values.segment.require_at_the_end(test.cond, test.sides),
             None => self.cut(condition),
         }
         self.values.segment.require(first, true);
@@ -264,9 +266,8 @@ impl<'a> Writer<'a> {
     }
 
     /// Says whether no load can rely on the check.
-    fn fail_where(&mut self, fails: Reg) -> bool {
-        let either = |earlier| self.values.emit(Scalar::Bool, Op::Binary(Binary::Or, earlier, fails));
-        self.fails = Some(self.fails.map_or(fails, either));
+    fn fail_where(&mut self, fails: Reg, exit: Exit) -> bool {
+        self.fails.push((exit, fails));
         self.is_sure &= self.values.is_idle(fails);
         self.values.is_idle(fails)
     }
@@ -310,7 +311,7 @@ impl<'a> Writer<'a> {
     fn both_sides(&mut self, condition: Form, sides: [&Block; 2]) -> Option<()> {
         let holds = self.values.each(condition)?;
         let fails = self.values.emit(Scalar::Bool, Op::Unary(Unary::Not, holds));
-        let (mask, before, was_sure, failed) = (self.mask, self.held.clone(), self.is_sure, self.fails);
+        let (mask, before, was_sure, failed) = (self.mask, self.held.clone(), self.is_sure, self.fails.len());
         let mut outcomes = Vec::new();
         for (side, taken) in sides.into_iter().zip([holds, fails]) {
             self.is_sure &= self.values.is_idle(holds);
@@ -319,7 +320,7 @@ impl<'a> Writer<'a> {
             self.mask = mask;
             outcomes.push(std::mem::replace(&mut self.held, before.clone()));
         }
-        self.is_sure |= was_sure && self.fails == failed;
+        self.is_sure |= was_sure && self.fails.len() == failed;
         let vars: indexmap::IndexSet<Var> = outcomes.iter().flat_map(IndexMap::keys).copied().collect();
         for var in vars {
             let ty = self.values.segment.function.vars[var.0 as usize];

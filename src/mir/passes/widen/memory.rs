@@ -53,8 +53,8 @@ impl Accesses {
         let (Op::Load(address, _) | Op::LoadByte(address, _)) = op else { return None };
         let is_byte = matches!(op, Op::LoadByte(..));
         let place = Accesses::place(&mut values.segment, address, forms, if is_byte { 1 } else { 8 })?;
-        // No list that is changed in place is read by the byte.
-        if !is_byte && !self.read.contains(&place) {
+        // No list that is changed in place is read by the byte, and an element uses only its own word of a scratch buffer.
+        if !is_byte && !values.segment.is_scratch(address.base) && !self.read.contains(&place) {
             self.read.push(place);
         }
         if forms.iter().all(|form| form.is_same()) {
@@ -79,7 +79,7 @@ impl Accesses {
         overwrites: bool,
     ) -> Option<Address> {
         let place = Accesses::place(&mut values.segment, address, forms, 8)?;
-        self.overwritten.extend(overwrites.then_some(place));
+        self.overwritten.extend((overwrites && !values.segment.is_scratch(address.base)).then_some(place));
         self.in_strip(values, place)
     }
 

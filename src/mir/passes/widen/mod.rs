@@ -19,7 +19,7 @@ use control::Writer;
 use segment::Segment;
 
 /// A loop that is sure to be shorter stays as it is.
-const LEAST_BOUND: u64 = 16;
+const LEAST_BOUND: u64 = 17;
 const MOST_STATEMENTS: usize = 300;
 /// A sum of floats waits for each addition, and pairs keep up with that unless an element costs this much.
 const LEAST_COST_OF_SUMMED: u64 = 22;
@@ -28,18 +28,28 @@ pub(super) fn run(function: &mut Function) {
     if Strip::is_available() {
         let mut body = std::mem::take(&mut function.body);
         let (uses, definitions) = (var_uses(&body), function.definitions_in(&body));
-        rewrite(function, &Surroundings { uses, definitions }, &mut body);
+        rewrite(function, &Surroundings { uses: &uses, definitions: &definitions }, &mut body);
         function.body = body;
     }
 }
 
 /// What is known of the function as it was before the pass.
-struct Surroundings {
-    uses: HashMap<Var, usize>,
-    definitions: Vec<Option<Op>>,
+struct Surroundings<'a> {
+    uses: &'a HashMap<Var, usize>,
+    definitions: &'a [Option<Op>],
 }
 
-fn rewrite(function: &mut Function, around: &Surroundings, block: &mut Block) {
+/// Whether the pass would take the loop.
+pub(super) fn accepts(
+    function: &mut Function,
+    uses: &HashMap<Var, usize>,
+    definitions: &[Option<Op>],
+    each: &For,
+) -> bool {
+    Strip::is_available() && widened(function, &Surroundings { uses, definitions }, each).is_some()
+}
+
+fn rewrite(function: &mut Function, around: &Surroundings<'_>, block: &mut Block) {
     for mut stmt in std::mem::take(block) {
         stmt.blocks_mut().for_each(|inner| rewrite(function, around, inner));
         match &stmt {
@@ -74,7 +84,7 @@ fn pays(strip: &Strip) -> bool {
     sums == 0 || cost(&strip.element.body) >= LEAST_COST_OF_SUMMED + 2 * sums
 }
 
-fn widened(function: &mut Function, around: &Surroundings, each: &For) -> Option<Block> {
+fn widened(function: &mut Function, around: &Surroundings<'_>, each: &For) -> Option<Block> {
     is_candidate(each).then_some(())?;
     let (from, tried) = (function.reg(Scalar::Int), function.label());
     // The segment's length, and how many of its elements a strip has run.
@@ -83,7 +93,7 @@ fn widened(function: &mut Function, around: &Surroundings, each: &For) -> Option
     let (mut is_cut, mut has_other_side) = (false, true);
     for other_side in [false, true] {
         let give_up = function.label();
-        let segment = Segment::new(function, &around.definitions, from, length, give_up);
+        let segment = Segment::new(function, around.definitions, from, length, give_up);
         let written =
             has_other_side.then(|| Writer::new(segment, around, each, other_side).write(each, done));
         match written.flatten().filter(|attempt| pays(&attempt.strip)) {

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use crate::mir::passes::fold::folded;
-use crate::mir::{Binary, Block, Cond, Function, Label, Op, Reg, Scalar, Stmt, Strip, Var};
+use crate::mir::{Binary, Block, Cond, Exit, Function, Label, Op, Reg, Scalar, Stmt, Strip, Var};
 
 /// A shorter segment doesn't repay the call of a strip.
 pub(super) const LEAST_LENGTH: i64 = 2 * Strip::LANES as i64;
@@ -39,6 +39,8 @@ pub(super) struct Segment<'a> {
     sums: HashMap<(Binary, Reg, Reg), Reg>,
     ints: HashMap<i64, Reg>,
     constants: HashMap<Reg, Op>,
+    /// Comparisons that must hold for the strip's last element.
+    at_the_end: Vec<(Cond, [Linear; 2])>,
 }
 
 impl Linear {
@@ -78,13 +80,28 @@ impl<'a> Segment<'a> {
         length: Var,
         give_up: Label,
     ) -> Self {
-        let (sums, ints, constants) = Default::default();
-        Segment { function, definitions, code: Vec::new(), from, length, give_up, sums, ints, constants }
+        let (sums, ints, constants, at_the_end) = Default::default();
+        Segment {
+            function,
+            definitions,
+            code: Vec::new(),
+            from,
+            length,
+            give_up,
+            sums,
+            ints,
+            constants,
+            at_the_end,
+        }
     }
 
     pub fn constant(&self, reg: Reg) -> Option<Op> {
         let op = self.constants.get(&reg).copied().or_else(|| *self.definitions.get(reg.0 as usize)?);
         op.filter(|op| matches!(op, Op::Int(_) | Op::Float(_) | Op::Bool(_)))
+    }
+
+    pub fn is_scratch(&self, reg: Reg) -> bool {
+        matches!(self.definitions.get(reg.0 as usize), Some(Some(Op::Scratch(_))))
     }
 
     pub fn emit(&mut self, ty: Scalar, op: Op) -> Reg {
@@ -165,6 +182,29 @@ impl<'a> Segment<'a> {
         }
     }
 
+    pub fn require_at_the_end(&mut self, cond: Cond, sides: [Linear; 2]) {
+        self.at_the_end.push((cond, sides));
+    }
+
+    /// Gives up unless an int with a small stride fits 32 bits, with its sign, for every element.
+    pub fn require_small(&mut self, int: Linear) {
+        let sides = [int.plus(1 << 31), Linear::fixed(1 << 32)];
+        let fits = self.compare(Cond::Below, sides[0], sides[1]);
+        self.require(fits, true);
+        self.at_the_end.extend((int.stride != 0).then_some((Cond::Below, sides)));
+    }
+
+    /// Takes the exit, or else gives up, unless `failures` is zero.
+    pub fn expect_none(&mut self, failures: Reg, exit: Option<Exit>) {
+        let condition = self.compare(Cond::Equal, Linear::of(failures), Linear::fixed(0));
+        match exit {
+            Some(exit) => {
+                self.code.push(Stmt::Guard { condition, exit, proof: self.function.reg(Scalar::Proof) })
+            }
+            None => self.require(condition, true),
+        }
+    }
+
     /// Ends the segment before the first element for which the test's result is another.
     pub fn cut(&mut self, Test { cond, sides: [a, b], .. }: Test) {
         let rises = a.stride > b.stride;
@@ -192,6 +232,12 @@ impl<'a> Segment<'a> {
         let is_short = self.compare(Cond::Less, Linear::of(length), Linear::fixed(LEAST_LENGTH));
         self.require(is_short, false);
         let mask = self.int(-(Strip::LANES as i64));
-        if whole_groups { self.binary(Binary::And, length, mask) } else { length }
+        let count = if whole_groups { self.binary(Binary::And, length, mask) } else { length };
+        for (cond, sides) in std::mem::take(&mut self.at_the_end) {
+            let [a, b] = sides.map(|side| Linear::of(self.last(side, count)));
+            let holds = self.compare(cond, a, b);
+            self.require(holds, true);
+        }
+        count
     }
 }

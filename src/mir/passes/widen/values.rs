@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::segment::{Linear, Segment, Test};
-use crate::mir::{Binary, Function, Op, Reg, Scalar, Strip, Unary, Var};
+use crate::mir::{Binary, Function, Op, Reg, Scalar, Stmt, Strip, Unary, Var};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Form {
@@ -59,13 +59,19 @@ impl<'a> Values<'a> {
 
     /// Adds an operation to the strip.
     pub fn emit(&mut self, ty: Scalar, op: Op) -> Reg {
+        if let Op::Select(condition, a, b) = op
+            && let Some(Stmt::Let(_, Op::Unary(Unary::Not, opposite))) =
+                self.element.body.iter().rfind(|stmt| stmt.defined() == [condition])
+        {
+            return self.emit(ty, Op::Select(*opposite, b, a));
+        }
         let reg = self.element.reg(ty);
         let mut is_idle = ty == Scalar::Bool;
         op.operands(&mut |operand| {
             is_idle &= self.element.type_of(operand) == Scalar::Float || self.is_idle(operand)
         });
         self.idle.extend(is_idle.then_some(reg));
-        self.element.body.push(crate::mir::Stmt::Let(reg, op));
+        self.element.body.push(Stmt::Let(reg, op));
         reg
     }
 
@@ -151,6 +157,20 @@ impl<'a> Values<'a> {
             _ if operands.iter().all(|form| form.is_same()) => {
                 let same = self.once(ty, op, operands)?;
                 self.outer(same)
+            }
+            // Counters are seldom large, and a full product takes several instructions.
+            (Op::Binary(Binary::Mul, ..), &[Linear(a), Linear(b)])
+                if a.stride.unsigned_abs().max(b.stride.unsigned_abs()) < 1 << 16 =>
+            {
+                [a, b]
+                    .into_iter()
+                    .take(if a == b { 1 } else { 2 })
+                    .for_each(|int| self.segment.require_small(int));
+                Each(self.for_each(
+                    ty,
+                    Op::Binary(Binary::SmallMul, self.position(), self.position()),
+                    operands,
+                )?)
             }
             // Each of these is a whole number that a float holds, so the sum is exact.
             (Op::Unary(Unary::ToFloat, _), &[Linear(int)]) if int.stride.unsigned_abs() < 1 << 32 => {
