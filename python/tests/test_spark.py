@@ -1,7 +1,6 @@
 """`rill_jit.spark`, on a real Spark with two worker processes."""
 
 import os
-import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -26,24 +25,6 @@ DRAWDOWN = """$rows -> filter({ $.?price }) -> fold(dict[peak: 0, worst: 0, trai
   dict[peak: $peak, worst: math::max($@.worst, 1 - $.price / $peak), trail: $@.trail / 2 + $.price]
 })"""
 DRAWDOWNS = "symbol string, peak double, worst double, trail double"
-
-
-@pytest.fixture(scope="module")
-def spark() -> Iterator[SparkSession]:
-    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
-    settings: dict[str, Any] = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-        "spark.sql.shuffle.partitions": "3",
-        "spark.sql.session.timeZone": "UTC",
-        # So that partitions and groups span several batches.
-        "spark.sql.execution.arrow.maxRecordsPerBatch": "16",
-    }
-    # Two cores, and two attempts at each task.
-    session = SparkSession.builder.master("local[2,2]").config(map=settings).getOrCreate()
-    yield session
-    session.stop()
 
 
 @pytest.fixture(scope="module")
@@ -108,6 +89,25 @@ def test_by_key_groups_as_spark_does(spark: SparkSession) -> None:
     assert sorted(sizes) == sorted(df.groupBy("a", "b").count().select("count").collect())
 
 
+def test_by_key_follows_a_collation(spark: SparkSession) -> None:
+    df = spark.range(60).selectExpr(
+        "element_at(array('ash', 'Elm', 'ASH', 'elm', null), int(id % 5) + 1) collate utf8_lcase k", "id"
+    )
+    source = "dict[n: $rows.len, last: $rows[-1].id]"
+    result = by_key(df, "k", source, "k string, n long, last long").collect()
+    assert set(result) == {("ash", 24, 57), ("Elm", 24, 58), (None, 12, 59)}
+    nested = df.selectExpr("struct(array(k)) k", "id")
+    result = by_key(nested, "k", source, "n long, last long", order_by=nested.id.desc()).collect()
+    assert set(result) == {(24, 0), (24, 1), (12, 4)}
+
+
+def test_spark_computes_only_the_columns_that_a_script_reads(df: DataFrame) -> None:
+    mined = df.selectExpr("*", "raise_error('an unused column was computed') mine")
+    assert transform(mined, "$rows -> seq({ $.t })", "t long").count() == len(ROWS)
+    assert reduce(mined, "$rows -> fold(0, { $@ + 1 })", "$parts -> stat::sum") == len(ROWS)
+    assert by_key(mined, "symbol", TOTAL, "total double", order_by="t").count() == len(SYMBOLS)
+
+
 def test_a_task_that_fails_once_is_retried(df: DataFrame, tmp_path: Path) -> None:
     def flaky(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         context = TaskContext.get()
@@ -154,4 +154,6 @@ def test_a_halt_reaches_the_driver_with_its_position(df: DataFrame) -> None:
 
 def test_the_examples_in_the_manual(spark: SparkSession) -> None:
     page = (Path(__file__).parents[2] / "docs" / "spark.md").read_text()
-    exec(page.split("```python\n")[1].split("```")[0], {"spark": spark})
+    blocks = [block.split("```")[0] for block in page.split("```python\n")[1:]]
+    assert blocks
+    exec("\n".join(blocks), {"spark": spark})

@@ -1,0 +1,78 @@
+"""Times a grouped aggregate on a local Spark, as whole jobs: in rill, in a Python loop, and in Spark SQL."""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession, functions
+
+from rill_jit.spark import summarize
+
+ROWS = 10_000_000
+SHOPS = 1000
+AGGREGATES = 'dict[orders: agg::count(), revenue: agg::sum({ $.price * $.qty }), dearest: agg::max("price")]'
+
+
+def python_loop(rows: pa.Table) -> pa.Table:
+    orders, revenue, dearest = 0, 0.0, -math.inf
+    prices, quantities = (rows.column(name).to_numpy().tolist() for name in ("price", "qty"))
+    for price, qty in zip(prices, quantities, strict=True):
+        orders += 1
+        revenue += price * qty
+        if price > dearest:
+            dearest = price
+    shop = rows.column("shop")[0]
+    return pa.table({"shop": [shop], "orders": [orders], "revenue": [revenue], "dearest": [dearest]})
+
+
+def in_python(df: DataFrame) -> DataFrame:
+    return df.groupBy("shop").applyInArrow(
+        python_loop, "shop long, orders long, revenue double, dearest double"
+    )
+
+
+def in_rill(df: DataFrame) -> DataFrame:
+    return summarize(df, "shop", AGGREGATES)
+
+
+def in_sql(df: DataFrame) -> DataFrame:
+    return df.groupBy("shop").agg(*map(functions.expr, ("count(*)", "sum(price * qty)", "max(price)")))
+
+
+def main() -> None:
+    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
+    settings: dict[str, Any] = {
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.memory": "3g",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.shuffle.partitions": "4",
+    }
+    spark = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+    # Prices are in quarters, so that sums are exact in any order.
+    columns = (f"id % {SHOPS} shop", "pmod(hash(id), 4000) / 4 price", "id % 7 + 1 qty")
+    jobs: dict[str, Callable[[DataFrame], DataFrame]] = {
+        "Python, applyInArrow": in_python,
+        "rill, summarize": in_rill,
+        "Spark SQL": in_sql,
+    }
+    for job in jobs.values():
+        job(spark.range(ROWS // 20).selectExpr(*columns)).collect()
+    results = []
+    for name, job in jobs.items():
+        seconds = []
+        for _ in range(3):
+            start = time.perf_counter()
+            results.append(sorted(job(spark.range(ROWS).selectExpr(*columns)).collect()))
+            seconds.append(time.perf_counter() - start)
+        print(f"{name:22}", *(f"{one:5.1f} s" for one in seconds), flush=True)
+    assert all(result == results[0] for result in results)
+    spark.stop()
+
+
+if __name__ == "__main__":
+    main()
