@@ -65,7 +65,7 @@ def main() -> None:
     results = []
     for name, job in jobs.items():
         seconds = []
-        for _ in range(3):
+        for _ in range(2):
             start = time.perf_counter()
             results.append(sorted(job(spark.range(ROWS).selectExpr(*columns)).collect()))
             seconds.append(time.perf_counter() - start)

@@ -17,18 +17,24 @@ _KINDS = {float: "number", str: "string", bool: "bool", list: "list", tuple: "tu
 
 def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
     """The table with the columns and types of `schema`, matched by name. A column that it lacks is null."""
-    if table.schema == schema and not any(column.null_count for column in table.columns):
-        return table
-    table = _given(table, schema)
+    return complete(_given(table, schema), schema)
+
+
+def complete(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Like `conform`, for a table whose columns have their types already."""
     given = dict(zip(_names(table.column_names, schema), table.columns, strict=True))
-    columns = [given[f.name] if f.name in given else pa.nulls(table.num_rows, f.type) for f in schema]
-    for field, column in zip(schema, columns, strict=True):
-        _check_nulls(field, column.null_count, field.name)
+    columns = [
+        given[name] if name in given else pa.nulls(table.num_rows, schema.field(at).type)
+        for at, name in enumerate(schema.names)
+    ]
+    for at, column in enumerate(columns):
+        if column.null_count:
+            _check_nulls(schema.field(at), column.null_count, schema.names[at])
     return pa.Table.from_arrays(columns, schema=schema)
 
 
 def run_for(schema: pa.Schema, program: Program, variables: Mapping[str, object]) -> pa.Table:
-    """Runs the program, and gives its result's own columns, in their types. `conform` adds the rest."""
+    """Runs the program, and gives its result's own columns, in their types. `complete` adds the rest."""
     if needs_values(schema):
         return from_rows(program.run(**variables), schema)
     return _given(program.run_arrow(**variables), schema)
@@ -40,7 +46,7 @@ def needs_values(schema: pa.Schema) -> bool:
     As Arrow, a column's dicts share one struct type. That loses the order of a map's keys, takes memory for
     every key in every row, and makes nulls of empty dicts.
     """
-    types = (type for field in schema for type in _nested.types_in(field.type))
+    types = (type for outer in schema.types if pa.types.is_nested(outer) for type in _nested.types_in(outer))
     return any(pa.types.is_map(type) or pa.types.is_struct(type) for type in types)
 
 
@@ -64,14 +70,15 @@ def _row(row: object) -> dict[str, Any]:
 
 def _table(names: Sequence[str], columns: Sequence[pa.Array], rows: int) -> pa.Table:
     """Only by dropping a column can a table without any be given rows."""
-    return pa.table(columns, names=names) if columns else pa.table({"": pa.nulls(rows)}).select([])
+    return pa.Table.from_arrays(columns, names) if columns else pa.table({"": pa.nulls(rows)}).select([])
 
 
 def _given(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    types = dict(zip(schema.names, schema.types, strict=True))
     named = zip(table.column_names, table.columns, strict=True)
-    given = {key: column for key, column in named if key in schema.names or column.null_count < len(column)}
+    given = {key: column for key, column in named if key in types or column.null_count < len(column)}
     columns = [
-        fit(column, schema.field(name).type, name)
+        fit(column, types[name], name)
         for name, column in zip(_names(list(given), schema), given.values(), strict=True)
     ]
     return _table(list(given), columns, table.num_rows)
@@ -115,6 +122,8 @@ def fit(column: pa.Array | pa.ChunkedArray, type: pa.DataType, path: str) -> pa.
     if column.null_count == len(column):
         return pa.nulls(len(column), type)
     cells = _nested.single(column)
+    if not pa.types.is_nested(type):
+        return _convert(cells, type, path)
     if pa.types.is_struct(cells.type) and pa.types.is_struct(type):
         given = dict(zip((field.name for field in cells.type), cells.flatten(), strict=True))
         _check_fields((name for name, child in given.items() if child.null_count < len(child)), type, path)
@@ -124,13 +133,17 @@ def fit(column: pa.Array | pa.ChunkedArray, type: pa.DataType, path: str) -> pa.
     elif pa.types.is_map(type):
         return _from_values([_without_nulls(cell) for cell in cells.to_pylist()], type, path)
     else:
-        try:
-            return _scalars.convert(cells, type)
-        except (pa.ArrowException, ValueError) as error:
-            raise _misfit(path, type, error) from None
+        return _convert(cells, type, path)
     pairs = zip(children, _nested.fields(type), strict=True)
     children = [fit(child, field.type, f"{path}.{field.name}") for child, field in pairs]
     return _assemble(type, _nested.sizes(cells), children, path)
+
+
+def _convert(cells: pa.Array, type: pa.DataType, path: str) -> pa.Array:
+    try:
+        return _scalars.convert(cells, type)
+    except (pa.ArrowException, ValueError) as error:
+        raise _misfit(path, type, error) from None
 
 
 def _without_nulls(cell: object) -> object:

@@ -43,6 +43,8 @@ def _entries(maps: pa.MapArray) -> pa.ListArray:
 
 def children(array: pa.Array) -> list[pa.Array]:
     """The cells of each of the type's `fields`. A null struct has null fields, and a null list no cells."""
+    if not array.type.num_fields:
+        return []
     if pa.types.is_struct(array.type):
         return list(array.flatten())
     if pa.types.is_map(array.type):

@@ -44,7 +44,7 @@ def to_arrow(rows: Any, schema: Any) -> Any:
 
     if schema is None:
         return pyarrow.table(rows)
-    from ._batches import conform
+    from ._conform import conform
 
     return conform(pyarrow.table(rows), schema)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import decimal
 import re
 
@@ -38,8 +39,8 @@ def convert(cells: pa.Array, type: pa.DataType) -> pa.Array:
         # Arrow's own casts go by the digits that a type could have, and don't round correctly.
         digits = cells.cast(pa.string())
         try:
-            return digits.cast(type)
-        except pa.ArrowInvalid:
+            return _from_text(digits, type)
+        except ValueError:
             return _from_numbers(digits.cast(pa.float64()), type)
     return _from_text(cells, type) if is_text(cells.type) else cells.cast(type)
 
@@ -61,11 +62,14 @@ def _from_numbers(numbers: pa.Array, type: pa.DataType) -> pa.Array:
 
 
 def _decimals(numbers: pa.Array, type: pa.DataType) -> pa.Array:
-    """Rounds the digits that rill prints. Arrow's cast would make 0.100000000000000006 of 0.1."""
+    """Adds no digits to those that rill prints. Arrow's cast would make 0.100000000000000006 of 0.1."""
     if (pc.max(pc.abs(numbers)).as_py() or 0) * 10.0**type.scale < 10.0**DIGITS:
         return numbers.cast(type)
     if not pc.all(pc.is_finite(numbers)).as_py():
         raise ValueError("a decimal can't be infinite or NaN")
+    # This is much the quicker, but it refuses to round.
+    with contextlib.suppress(ValueError):
+        return _from_text(numbers.cast(pa.string()), type)
     unit = decimal.Decimal(1).scaleb(-type.scale)
     cells = [x if x is None else _WIDE.quantize(decimal.Decimal(repr(x)), unit) for x in numbers.to_pylist()]
     return pa.array(cells, type)
@@ -77,6 +81,15 @@ def _from_text(texts: pa.Array, type: pa.DataType) -> pa.Array:
             return texts.cast(type)
         cells = texts.cast(pa.large_binary()).to_pylist()
         return pa.array([cell and (unhex(cell) or cell) for cell in cells], type)
+    if pa.types.is_decimal(type):
+        # Arrow's parser wraps around where the digits overflow its integer.
+        cells, meant = texts.cast(type), texts.cast(pa.float64())
+        error = pc.abs(pc.subtract(cells.cast(pa.float64()), meant))
+        if len(large := texts.filter(pc.greater(pc.multiply(error, 1e9), pc.abs(meant)))):
+            raise ValueError(f"{large[0]} has too many digits")
+        return cells
+    if pa.types.is_floating(type):
+        return _from_numbers(texts.cast(pa.float64()), type)
     if pa.types.is_time(type):
         on_a_day = pc.utf8_replace_slice(texts, 0, 0, "1970-01-01T")
         return on_a_day.cast(pa.timestamp(type.unit)).cast(type)

@@ -62,7 +62,7 @@ def transform(
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         if (table := mapper.run(task.program(), batches)) is not None:
-            yield from _batches.coalesce([_conform.conform(table, target)])
+            yield from _batches.coalesce([_conform.complete(table, target)])
 
     return df.mapInArrow(run, struct)
 
@@ -138,8 +138,11 @@ def by_key(
         assert table is not None, "a group has rows"
         for name in filled:
             if name not in table.column_names:
-                table = table.append_column(name, key.column(name).take(pa.repeat(0, table.num_rows)))
-        return _conform.conform(table, target)
+                cells = _conform.fit(key.column(name), target.field(name).type, name)
+                if table.num_rows != 1:
+                    cells = cells.take(pa.repeat(0, table.num_rows))
+                table = table.append_column(name, cells)
+        return _conform.complete(table, target)
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         program = task.program()

@@ -27,22 +27,32 @@ def _is_wide(type: pa.DataType) -> bool:
     return bool(pa.types.is_int64(type))
 
 
-def has_long(cells: pa.Array | pa.ChunkedArray) -> bool:
+def has_long(cells: pa.Array) -> bool:
     """Whether a cell is an integer whose double has another value, or prints with other digits."""
     if not _is_wide(cells.type):
         return False
-    bounds = pc.min_max(cells).as_py()
-    if bounds["min"] is None or -EXACT <= bounds["min"] <= bounds["max"] <= EXACT:
+    cells = cells.drop_null() if cells.null_count else cells
+    if not len(cells):
         return False
-    integers = (int(cell.as_py()) for cell in cells.drop_null())
+    # NumPy is the quicker to call, which counts when groups are small.
+    if pa.types.is_int64(cells.type):
+        least, most = (numbers := cells.to_numpy()).min(), numbers.max()
+    else:
+        least, most = pc.min_max(cells).as_py().values()
+    if least >= -EXACT and most <= EXACT:
+        return False
+    integers = (int(cell.as_py()) for cell in cells)
     return any(abs(n) > EXACT and not float(n) == n == int(Decimal(repr(float(n)))) for n in integers)
 
 
 @functools.lru_cache(maxsize=16)
-def _watched(types: tuple[pa.DataType, ...]) -> list[int]:
-    """The columns that may need preparing."""
-    nested = enumerate(map(_nested.types_in, types))
-    return [at for at, inner in nested if any(_is_wide(type) or _scalars.is_bytes(type) for type in inner)]
+def _watched(types: tuple[pa.DataType, ...]) -> tuple[list[int], list[int]]:
+    """The columns that may hold long integers, and those that hold bytes."""
+    wide, binary = (
+        [at for at, type in enumerate(types) if any(map(test, _nested.types_in(type)))]
+        for test in (_is_wide, _scalars.is_bytes)
+    )
+    return wide, binary
 
 
 def _longs(column: pa.Array) -> set[int]:
@@ -67,27 +77,28 @@ def _prepare(cells: pa.Array, longs: set[int], places: Iterator[int]) -> pa.Arra
 
 def reader(batches: Iterable[pa.RecordBatch], lookahead: int = LOOKAHEAD) -> pa.RecordBatchReader | None:
     """The batches as a stream for a script, or None if they have no rows."""
-    rest = iter(batches)
-    if not (head := _batches.take_bytes(rest, 0)):
+    rest = filter(len, batches)
+    if (first := next(rest, None)) is None:
         return None
-    names, watched = head[0].schema.names, _watched(tuple(head[0].schema.types))
-    if not watched:
-        return pa.RecordBatchReader.from_batches(head[0].schema, itertools.chain(head, rest))
-    head += _batches.take_bytes(rest, lookahead)
-    longs = {at: set[int]().union(*(_longs(batch.column(at)) for batch in head)) for at in watched}
+    wide, binary = _watched(tuple(first.schema.types))
+    head = [first, *_batches.take_bytes(rest, lookahead)] if wide else [first]
+    longs = {at: set[int]().union(*(_longs(batch.column(at)) for batch in head)) for at in wide}
+    changed = {*binary, *(at for at in wide if longs[at])}
 
     def prepare(batch: pa.RecordBatch) -> pa.RecordBatch:
+        if not changed:
+            return batch
         columns = batch.columns
-        for at in watched:
-            columns[at] = _prepare(columns[at], longs[at], itertools.count())
-        return pa.RecordBatch.from_arrays(columns, names)
+        for at in changed:
+            columns[at] = _prepare(columns[at], longs.get(at, set()), itertools.count())
+        return pa.RecordBatch.from_arrays(columns, batch.schema.names)
 
     def prepare_late(batch: pa.RecordBatch) -> pa.RecordBatch:
-        for at in watched:
+        for at in wide:
             if _longs(batch.column(at)) - longs[at]:
                 raise ValueError(
-                    f"the column {names[at]!r} has an integer that a double would change, after many that "
-                    "the script got as numbers; cast the column to string in Spark"
+                    f"the column {batch.schema.names[at]!r} has an integer that a double would change, after "
+                    "many that the script got as numbers; cast the column to string in Spark"
                 )
         return prepare(batch)
 

@@ -93,9 +93,9 @@ class Originals:
         for name in names:
             rows = _inputs.reader(kept.select([name]).to_batches())
             alone = pa.schema([schema.field(name)])
-            rounded = _conform.conform(_conform.run_for(alone, _SAME, {"rows": rows}), alone)
+            rounded = _conform.complete(_conform.run_for(alone, _SAME, {"rows": rows}), alone)
             seen = seen.set_column(seen.column_names.index(name), alone.field(0), rounded.column(0))
-        both = pa.concat_tables([seen, _conform.conform(shared, schema)])
+        both = pa.concat_tables([seen, _conform.complete(shared, schema)])
         for name in names:
             column = _restored(name, both, originals.column(name))
             result = result.set_column(given.index(name), name, column)

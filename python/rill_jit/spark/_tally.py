@@ -77,7 +77,7 @@ class Tally:
         rows = _inputs.reader(pa.table(inputs).to_batches(), lookahead=1 << 62)
         schema = pa.schema(fields)
         result = _conform.run_for(schema, task.program(), {**task.variables, "rows": rows or []})
-        answers = map(_nested.single, _conform.conform(result, schema).columns[1:])
+        answers = map(_nested.single, _conform.complete(result, schema).columns[1:])
         return {
             name: answer if meaning is None else _conform.fit(_meant(answer, meaning), step.type, name)
             for (name, step), answer, meaning in zip(self._steps.items(), answers, meanings, strict=True)
