@@ -198,7 +198,7 @@ fn chain() -> impl Strategy<Value = String> {
 fn compare_with_list(source: &str, len: u32, size: usize, delivered: bool) -> Result<(), TestCaseError> {
     let options = Options { files: vec!["rows".into()], keep_variables: false };
     let program = Program::compile_with("<script>", source, &options).unwrap();
-    prop_assert_eq!(program.hir().streams.len(), 1);
+    prop_assert_eq!(&*program.hir().streams[0].name, "rows");
     let numbers: Vec<f64> = (0..len).map(f64::from).collect();
     let unplanned = Program::compile(source).unwrap();
     let whole = outcome(Instance::new().set_engine(Engine::Interp).set("rows", &numbers[..]), &unplanned);

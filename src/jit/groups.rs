@@ -121,7 +121,7 @@ impl Jit {
             }
             _ => return Err(Untaken::Declined),
         };
-        if let Some(split) = groups.split(items, rows, &keys).map_err(|_| Untaken::Declined)? {
+        if let Some(split) = groups.split(items, rows, &keys, start).map_err(|_| Untaken::Declined)? {
             if !split.slots.is_empty() {
                 self.fold_groups(frame, stage, (split.rows, None), split.slots, body, groups)
                     .ok_or(Untaken::Declined)?;

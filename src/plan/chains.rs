@@ -19,12 +19,12 @@ pub(super) struct Chainer<'a> {
     calls_break: bool,
 }
 
-fn stages(script: &Script, id: ExprId) -> &[Stage] {
+pub(super) fn stages(script: &Script, id: ExprId) -> &[Stage] {
     if let Kind::Pipeline(pipeline) = &script[id].kind { &pipeline.stages } else { &[] }
 }
 
 /// The expression whose value `id` passes on.
-fn inner(script: &Script, id: ExprId) -> Option<ExprId> {
+pub(super) fn inner(script: &Script, id: ExprId) -> Option<ExprId> {
     match &script[id].kind {
         Kind::Scope { body, .. } => body.last().copied(),
         Kind::Valid(value) => Some(*value),

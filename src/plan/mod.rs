@@ -2,6 +2,7 @@
 
 mod chains;
 mod columns;
+mod readers;
 mod streams;
 #[cfg(test)]
 mod tests;

@@ -1,26 +1,62 @@
-//! Finds the data files that can be read piece by piece: those whose only use is one pipeline that runs at most once.
+//! Finds the pipelines that can get their source piece by piece. A data file streams if one of them is its only use.
 
 use rill_runtime::library::{Effects, Entry, methods};
 
-use super::chains::Chainer;
+use super::chains::{Chainer, stages};
+use super::readers::{Reader, Readers};
 use crate::resolve::builtin;
-use crate::resolve::hir::{Argument, Body, Expr, ExprId, Kind, Pipeline, Script, Stage, Stream, VarId};
+use crate::resolve::hir::{Argument, Body, Expr, ExprId, Feed, Kind, Pipeline, Script, Stage, Stream, VarId};
 
 pub(super) fn find(script: &mut Script, files: &[VarId]) -> Vec<Stream> {
     let once = run_at_most_once(script);
     let (mut streams, chainer) = (Vec::new(), Chainer::new(script, &once));
-    for &var in files {
-        let Some(read) = only_read(script, var) else { continue };
-        if read == last_statement(script) {
-            copy(script, read);
-            streams.push(Stream { var, pipeline: read, is_copy: true, is_pure: true });
-            continue;
+    let stream = |script: &mut Script, feed, reader| {
+        let (pipeline, is_copy) = match reader {
+            Reader::Pass(id) => (id, false),
+            Reader::Result(id) => (id, true),
+        };
+        if is_copy {
+            copy(script, pipeline)
+        } else {
+            as_pipeline(script, pipeline)
         }
-        let Some(&user) = once.iter().find(|&&id| source(&script[id].kind) == Some(read)) else { continue };
-        as_pipeline(script, user);
-        streams.push(Stream { var, pipeline: user, is_copy: false, is_pure: chainer.extend(script, user) });
+        let name = match feed {
+            Feed::File(var) => script[var].name.clone(),
+            _ => format!("#{}", pipeline.0).into(),
+        };
+        let is_pure = is_copy || chainer.extend(script, pipeline);
+        let is_exact = is_pure && stages(script, pipeline).first().is_some_and(|first| first.entry.lists());
+        Stream { feed, name, pipeline, is_copy, is_pure, is_exact }
+    };
+    for &var in files {
+        let readers = Readers { script, once: &once }.of_variable(var, None, 0).unwrap_or_default();
+        let feed = match readers[..] {
+            [only] if takes_variable(script, only, var) => Feed::File(var),
+            _ => Feed::SharedFile(var),
+        };
+        streams.extend(readers.into_iter().map(|reader| stream(script, feed, reader)));
+    }
+    let mut next = 0;
+    while let Some(&Stream { pipeline, .. }) = streams.get(next) {
+        next += 1;
+        // A repetition checks its whole list at the end.
+        let gives_list =
+            |last: &Stage| last.entry.lists() || last.form.passes_elements() && !last.form.is_uniform();
+        if stages(script, pipeline).last().is_some_and(gives_list) {
+            let readers = Readers { script, once: &once }.of_value(pipeline, 0).unwrap_or_default();
+            streams.extend(readers.into_iter().map(|reader| stream(script, Feed::Result(pipeline), reader)));
+        }
     }
     streams
+}
+
+/// Whether `reader` takes `var` itself, so that nothing need be evaluated for its source.
+fn takes_variable(script: &Script, reader: Reader, var: VarId) -> bool {
+    let read = match reader {
+        Reader::Pass(id) => source(&script[id].kind),
+        Reader::Result(id) => Some(id),
+    };
+    read.is_some_and(|read| matches!(&script[read].kind, Kind::Read(name) if name.candidates == [var]))
 }
 
 /// Makes a pipeline of a method that is a pass.
@@ -34,7 +70,7 @@ pub(super) fn as_pipeline(script: &mut Script, id: ExprId) {
     }
 }
 
-fn last_statement(script: &Script) -> ExprId {
+pub(super) fn last_statement(script: &Script) -> ExprId {
     let body = script[script.main].body;
     match &script[body].kind {
         Kind::Scope { body: statements, .. } => statements.last().copied().unwrap_or(body),
@@ -70,23 +106,6 @@ pub(super) fn source(kind: &Kind) -> Option<ExprId> {
 
 fn method_stage(name: &str) -> Option<&'static Entry> {
     methods::lookup(name).filter(|entry| entry.form.is_some())
-}
-
-/// The one expression that mentions `var`, if that is a plain read of it.
-fn only_read(script: &Script, var: VarId) -> Option<ExprId> {
-    let mut mentions = script.exprs.iter().enumerate().filter(|(_, expr)| match &expr.kind {
-        Kind::Read(name) => name.candidates.contains(&var),
-        Kind::Capture { target, .. } => target.var == var || target.outer.contains(&var),
-        Kind::Destruct { pattern, .. } => {
-            let mut found = false;
-            pattern.for_each_target(&mut |target| found |= target.var == var || target.outer.contains(&var));
-            found
-        }
-        _ => false,
-    });
-    let (index, expr) = mentions.next()?;
-    let plain = matches!(&expr.kind, Kind::Read(name) if name.candidates == [var]);
-    (plain && !script[var].captured && mentions.next().is_none()).then_some(ExprId(index as u32))
 }
 
 /// The expressions of the top level that are in no loop's body.

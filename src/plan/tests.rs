@@ -1,6 +1,7 @@
 //! What is read of data files.
 
 use super::{Options, Plan};
+use crate::resolve::hir::Feed;
 
 fn plan(source: &str) -> Plan {
     Plan::new("", source, &Options { files: vec!["rows".into()], keep_variables: false }).unwrap()
@@ -12,7 +13,7 @@ fn columns(source: &str) -> String {
 
 #[test]
 fn a_file_streams_if_one_pipeline_passes_over_it_once() {
-    let streams = |source| !plan(source).hir().streams.is_empty();
+    let streams = |source| plan(source).hir().streams.iter().any(|it| matches!(it.feed, Feed::File(_)));
     for source in [
         "$rows -> seq({ $ })",
         "stat::sum($rows) + 1",
@@ -33,6 +34,34 @@ fn a_file_streams_if_one_pipeline_passes_over_it_once() {
     ];
     for source in whole {
         assert!(!streams(source), "{source}");
+    }
+}
+
+#[test]
+fn a_list_may_stay_on_disk_if_only_pipelines_read_it() {
+    let feeds = |source| {
+        let letter = |feed| match feed {
+            Feed::File(_) => 'f',
+            Feed::SharedFile(_) => 's',
+            Feed::Result(_) => 'r',
+        };
+        plan(source).hir().streams.iter().map(|stream| letter(stream.feed)).collect::<String>()
+    };
+    let cases = [
+        ("$rows -> tbl::join($rows, \"k\")", "ss"),
+        ("$rows => $all\n$all.len\n$all", "ss"),
+        ("$rows.len + $rows[0]", ""),
+        ("$rows -> sort => $s\n$s -> take(1) => $t\n$s.len\n$t", "frrr"),
+        ("$rows -> sort -> seq(log)", "fr"),
+        ("$rows -> sort => $s\n$s.len + $s[0]", "f"),
+        ("$rows -> sort => $s\n|| ($s.len)", "f"),
+        ("$rows -> sort => $s\nlist[] => $s\n$s.len", "f"),
+        ("$rows -> sort => $s:list(number)\n$s.len", "f"),
+        ("list[$rows -> sort => $s, $s -> take(1)]", "f"),
+        ("$rows -> sort => $s\nrange(0, 2) -> seq({ $s.len })", "f"),
+    ];
+    for (source, expected) in cases {
+        assert_eq!(feeds(source), expected, "{source}");
     }
 }
 

@@ -37,16 +37,37 @@ pub struct Script {
     pub max_iter: Option<Option<u64>>,
 }
 
-/// An input whose only use is as the source of one pipeline, which runs at most once.
+/// Where the elements of a [`Stream`] come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Feed {
+    /// A data file that has no other use.
+    File(VarId),
+    /// One that is read whole first, since several pipelines pass over it.
+    SharedFile(VarId),
+    /// The list of another stream's pipeline.
+    Result(ExprId),
+}
+
+/// A pipeline that runs at most once, and may get its source piece by piece.
 #[derive(Debug)]
 pub struct Stream {
-    pub var: VarId,
+    pub feed: Feed,
+    /// What the host keeps the pieces under. A file that streams has its variable's name.
+    pub name: Text,
     pub pipeline: ExprId,
     /// The script's result is the input itself, and the pipeline only passes it on. An input that doesn't come in
     /// pieces may be any value, so it must bypass the stages.
     pub is_copy: bool,
     /// No stage has an effect, so nothing can tell when each runs.
     pub is_pure: bool,
+    /// Nor can the order of halts tell it from a pass over a list, since all stages but the first are chained.
+    pub is_exact: bool,
+}
+
+impl Script {
+    pub fn streams_of(&self, feed: Feed) -> impl Iterator<Item = &Stream> {
+        self.streams.iter().filter(move |stream| stream.feed == feed)
+    }
 }
 
 #[derive(Debug)]

@@ -28,6 +28,7 @@ mod packed;
 mod reference_commands;
 mod repetitions;
 mod run;
+mod spill;
 mod support;
 mod terminal;
 mod text;

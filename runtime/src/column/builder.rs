@@ -6,6 +6,31 @@ use super::{Cells, Column, ColumnData, ColumnView, Source};
 use crate::Result;
 use crate::budget::{self, SharedCharge};
 
+/// A buffer that outgrows this is given [`MAPPED`] at once.
+const LARGE: usize = 1 << 20;
+/// Allocators map a block of this size by itself. Only the pages that are used then take memory, it grows without a
+/// copy, and it leaves no smaller blocks behind.
+const MAPPED: usize = 64 << 20;
+
+/// The capacity for a buffer that must grow to `len` items of `size` bytes, if it should more than double.
+fn leap(len: usize, capacity: usize, size: usize) -> Option<usize> {
+    let is_due = len > capacity && (LARGE / size..MAPPED / size).contains(&len);
+    (is_due && budget::left() / MAPPED >= 16).then_some(MAPPED / size)
+}
+
+/// Trimming a mapping would copy it, and free nothing.
+fn is_worth_trimming(bytes: usize, capacity: usize) -> bool {
+    capacity < MAPPED || bytes < LARGE
+}
+
+/// Gives the bytes of spare room that are left.
+fn trim<T>(cells: &mut Vec<T>) -> usize {
+    if is_worth_trimming(size_of_val(&cells[..]), cells.capacity() * size_of::<T>()) {
+        cells.shrink_to_fit();
+    }
+    (cells.capacity() - cells.len()) * size_of::<T>()
+}
+
 /// A column that grows within the budget. The first part with a present cell decides its type.
 pub struct ColumnBuilder {
     /// Never `Foreign`.
@@ -93,6 +118,19 @@ impl ColumnBuilder {
     }
 
     fn make_room(&mut self, rows: usize, more_text: usize) -> Result<()> {
+        match &mut self.data {
+            ColumnData::Nums(cells) | ColumnData::DateTimes(cells) => {
+                _ = leap(rows, cells.capacity(), size_of::<f64>())
+                    .map(|room| cells.try_reserve(room - cells.len()));
+            }
+            ColumnData::Text { text, offsets } => {
+                let ends = leap(rows + 1, offsets.capacity(), size_of::<u64>());
+                _ = ends.map(|room| offsets.try_reserve(room - offsets.len()));
+                _ = leap(text.len() + more_text, text.capacity(), 1)
+                    .map(|room| text.try_reserve(room - text.len()));
+            }
+            ColumnData::Bools(_) | ColumnData::Foreign(_) => {}
+        }
         let (width, text) = match &self.data {
             ColumnData::Bools(_) => (1, 0),
             ColumnData::Text { text, .. } => (size_of::<u64>(), text.len() + more_text),
@@ -121,16 +159,18 @@ impl ColumnBuilder {
 
     /// The column.
     pub fn finish(mut self) -> Column {
-        match &mut self.data {
-            ColumnData::Nums(cells) | ColumnData::DateTimes(cells) => cells.shrink_to_fit(),
-            ColumnData::Bools(cells) => cells.shrink_to_fit(),
+        let untouched = match &mut self.data {
+            ColumnData::Nums(cells) | ColumnData::DateTimes(cells) => trim(cells),
+            ColumnData::Bools(cells) => trim(cells),
             ColumnData::Text { text, offsets } => {
-                text.shrink_to_fit();
-                offsets.shrink_to_fit();
+                if is_worth_trimming(text.len(), text.capacity()) {
+                    text.shrink_to_fit();
+                }
+                text.capacity() - text.len() + trim(offsets)
             }
-            ColumnData::Foreign(_) => {}
-        }
+            ColumnData::Foreign(_) => 0,
+        };
         drop(self.charge);
-        Column::new(self.data, self.present).with_source(self.source)
+        Column::with_spare(self.data, self.present, untouched).with_source(self.source)
     }
 }

@@ -89,6 +89,11 @@ impl Column {
     /// A column of `data`, counted against this thread's budget while it lives.
     /// `present` has a byte for each row, 0 where the cell is absent and 1 elsewhere.
     pub fn new(data: ColumnData, present: Option<Vec<u8>>) -> Column {
+        Column::with_spare(data, present, 0)
+    }
+
+    /// Like [`Column::new`], where `untouched` bytes of the buffers' capacity take no memory.
+    fn with_spare(data: ColumnData, present: Option<Vec<u8>>, untouched: usize) -> Column {
         let rows = 0..data.len();
         // Compiled code trusts this.
         assert!(
@@ -96,7 +101,7 @@ impl Column {
             "each row is present or not"
         );
         let bytes = size_of::<Buffer>() + data.capacity_bytes() + present.as_ref().map_or(0, Vec::capacity);
-        let buffer = Arc::new(Buffer { data, present, _charge: SharedCharge::new(bytes) });
+        let buffer = Arc::new(Buffer { data, present, _charge: SharedCharge::new(bytes - untouched) });
         Column { buffer, rows, source: None }
     }
 

@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use super::groups::{Buckets, labelled};
 use super::keys::{Keys, check_kind};
-use super::spill::{Late, LateRows, Pieces, Split};
-use super::verbs::NamedKey;
+use super::spill::{Late, LateRows, Pieces, Split, longest_block};
+use super::verbs::{NamedKey, plain};
 use super::{KeyColumns, Opening, RowKeys};
 use crate::budget::{Charge, Ticker};
 use crate::{Cells, ColumnData, Dict, List, ListView, Result, Shape, TableColumn, Value};
@@ -300,7 +300,7 @@ impl Groups {
 /// Past the memory limit.
 impl Groups {
     fn refuses_keys(&mut self) -> bool {
-        self.late.as_mut().is_some_and(|late| late.refuses(self.keys.len()))
+        self.late.as_mut().is_some_and(|late| late.refuses(&self.keys))
     }
 
     /// Takes `row` if there is no room for its `key`, which is as for [`Groups::slot`]. Tells whether it did.
@@ -318,13 +318,31 @@ impl Groups {
         }
     }
 
-    /// Parts `items`, or those in `rows`, if there is no room for new keys. Nothing changes until [`Groups::set_aside`].
-    pub fn split(&mut self, items: &List, rows: Option<&[usize]>, keys: &RowKeys) -> Result<Option<Split>> {
-        if !self.refuses_keys() {
+    /// Parts `items`, or those in `rows`, if there is no room for new keys. No row is taken until [`Groups::set_aside`].
+    pub fn split(
+        &mut self,
+        items: &List,
+        rows: Option<&[usize]>,
+        keys: &RowKeys,
+        start: &Value,
+    ) -> Result<Option<Split>> {
+        let (len, step) = (rows.map_or(items.len(), <[usize]>::len), longest_block());
+        if self.late.is_none() || (len <= step && !self.refuses_keys()) {
             return Ok(None);
         }
+        let block = Late::block(items, rows, keys)?;
+        // A long block's keys are let in a few at a time, since all of them might not fit.
+        for first in (0..len).step_by(step) {
+            if !self.refuses_keys() {
+                let piece = block.slice(first, first + step);
+                match plain(&piece.parts()?) {
+                    Some(keys) => self.slots_of_columns(&keys, start)?,
+                    None => self.slots(&piece.key_list()?, start)?,
+                };
+            }
+        }
         self.named.iter_mut().for_each(|named| named.note_complete());
-        Late::split(&mut self.keys, items, rows, keys).map(Some)
+        Late::split(&mut self.keys, block).map(Some)
     }
 
     pub fn set_aside(&mut self, rows: LateRows) -> Result<()> {

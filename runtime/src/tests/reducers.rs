@@ -31,7 +31,9 @@ fn open(name: &str, argument: Value) -> Result<Running> {
 }
 
 fn join(left: &List, right: &List, left_keys: &List, right_keys: &List) -> Result<List> {
-    let mut join = open("tbl::join", Value::tuple([right.clone().into(), right_keys.clone().into()]))?;
+    let side =
+        library::SIDE.call_keyed(&mut Quiet, &mut [right.clone().into(), Value::Unset], Some(right_keys))?;
+    let mut join = open("tbl::join", side)?;
     // Rows that come one at a time wait for each other, so that a table stays one.
     left_keys.iter().enumerate().try_for_each(|(at, key)| join.push_row(left, at, key))?;
     library::sequence::elements(&Quiet, join.finish()?)

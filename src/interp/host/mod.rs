@@ -2,6 +2,7 @@
 
 mod alarm;
 mod clock;
+mod files;
 mod function;
 mod library;
 mod modules;

@@ -1,6 +1,7 @@
 //! A loop over a data file, which it reads a chunk at a time, and the output that it gives the host.
 
 use rill_runtime::library::StageForm;
+use rill_runtime::table::spill::{Spool, Spooled};
 use rill_runtime::{Chunks, Cursor, Halt, List, ListView, budget};
 
 use super::{Loop, Supply, no_elements};
@@ -8,12 +9,15 @@ use crate::handover::wanted_rows;
 use crate::interp::bytecode::LoopSite;
 use crate::interp::host::Host;
 use crate::plan::has_fixed_keys;
+use crate::resolve::hir::Feed;
 
 pub(super) struct File {
     chunks: Box<dyn Chunks>,
     /// The output before the loop's own, in pieces that may be tables.
     pub slices: Vec<List>,
     delivery: Delivery,
+    /// Takes the output in the host's place, where that may go to disk for the pipelines that read it.
+    spool: Option<Spool>,
     /// What the reader gave last, if that came while chunks were being joined and is no chunk.
     ending: Option<Result<(), Halt>>,
 }
@@ -37,16 +41,19 @@ fn shape_of(rows: &List) -> Option<u64> {
 }
 
 impl File {
-    pub fn new(chunks: Box<dyn Chunks>, site: &LoopSite, delivers: bool) -> File {
+    pub fn new(chunks: Box<dyn Chunks>, site: &LoopSite, delivers: bool, host: &Host) -> File {
+        let has_readers = site.script.streams_of(Feed::Result(site.pipeline)).next().is_some();
+        let spool = host.disk.as_ref().filter(|_| has_readers).map(|disk| Spool::new(Some(disk)));
         let stages = || (0..site.stages.len()).map(|at| site.stage(at));
         let delivery = match stages().rfind(|stage| stage.form.maps()) {
+            _ if spool.is_some() => Delivery::AsMade,
             _ if !delivers => Delivery::Never,
             _ if stages().all(|stage| stage.entry.trickles || !stage.entry.lists()) => Delivery::AsMade,
             Some(map) if has_fixed_keys(&site.script, map) => Delivery::AsTables,
             None if chunks.has_fixed_columns() => Delivery::AsTables,
             _ => Delivery::AtEnd,
         };
-        File { chunks, slices: Vec::new(), delivery, ending: None }
+        File { chunks, slices: Vec::new(), delivery, spool, ending: None }
     }
 
     pub fn delivers(&self) -> bool {
@@ -82,11 +89,21 @@ impl File {
     }
 
     fn deliver(&mut self, host: &mut Host) -> Result<(), Halt> {
-        self.slices.drain(..).try_for_each(|part| host.deliver(&part))
+        self.slices.drain(..).try_for_each(|part| match &mut self.spool {
+            Some(spool) => spool.push_rows(&part),
+            None => host.deliver(&part),
+        })
     }
 
     /// The loop's result, given the rows that it has collected since it last delivered any.
-    pub fn end(&mut self, host: &mut Host, rows: List) -> Result<List, Halt> {
+    pub fn end(&mut self, host: &mut Host, site: &LoopSite, rows: List) -> Result<List, Halt> {
+        let held = self.rest(host, rows)?;
+        let all = self.spool.take().map_or(Ok(Spooled::InMemory(held)), Spool::finish)?;
+        Ok(host.share(all, &site.script, Feed::Result(site.pipeline)))
+    }
+
+    /// The output that hasn't been delivered, or else delivers it.
+    fn rest(&mut self, host: &mut Host, rows: List) -> Result<List, Halt> {
         self.slices.extend(Some(rows).filter(|rows| !rows.is_empty()));
         if self.slices.iter().any(|part| !part.is_empty()) {
             self.slices.retain(|part| !part.is_empty());

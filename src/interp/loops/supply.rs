@@ -51,9 +51,11 @@ impl Loop {
     /// Starts the loop of `site` over the register `src`, or over the file that the site streams.
     pub fn open(site: &Rc<LoopSite>, regs: &mut [Value], src: Reg, host: &mut Host) -> Result<Opened, Halt> {
         if let Some(chunks) = site.streamed.as_deref().and_then(|name| host.files.remove(name)) {
+            // The pieces hold the rows for as long as they are needed.
+            regs[src as usize].set(Value::Unset);
             let delivers = site.is_result && host.rows.is_some();
             host.result_was_streamed |= delivers;
-            let supply = Supply::File(File::new(chunks, site, delivers));
+            let supply = Supply::File(File::new(chunks, site, delivers, host));
             return Ok(Opened::Loop(Loop::new(site.clone(), no_elements(), supply)));
         }
         let input = regs[src as usize].take();
@@ -211,7 +213,7 @@ impl Loop {
         }
         let mut result = self.finish(regs)?;
         if let (Supply::File(file), Value::List(rows)) = (&mut self.supply, &mut result) {
-            *rows = file.end(host, std::mem::take(rows))?;
+            *rows = file.end(host, &self.site, std::mem::take(rows))?;
         }
         Ok(Some(result))
     }

@@ -33,6 +33,7 @@ use super::loops::Meter;
 use super::tasks::{Due, Role, Scheduler, Stop, Task, Watch};
 use crate::handover::Accelerator;
 use crate::plan::Plan;
+use crate::resolve::hir::Feed;
 
 /// The public fields are the host's to set between runs.
 #[derive(Default)]
@@ -138,10 +139,9 @@ impl Machine {
                 let cell = self.variables.entry(name.to_owned()).or_insert_with(|| Cell::new(Value::Unset));
                 task.cells[at as usize] = Some(cell.clone());
             }
-            let streamed = script.streams.iter().any(|stream| stream.var == *var);
-            if let Some(mut file) = (!streamed).then(|| self.host.files.remove(name)).flatten() {
-                let rows = file.read_all()?;
-                self.host.input_columns.note(&rows);
+            let streamed = script.streams_of(Feed::File(*var)).next().is_some();
+            if let Some(file) = (!streamed).then(|| self.host.files.remove(name)).flatten() {
+                let rows = self.host.read_file(file, script, Feed::SharedFile(*var))?;
                 set_place(&mut task, place, rows.into());
             } else if let Some(cell) = self.variables.get(name) {
                 if let Value::List(rows) = cell.get() {

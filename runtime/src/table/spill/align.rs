@@ -16,6 +16,9 @@ pub(super) fn concat(mut parts: Vec<List>, threads: usize) -> Result<List> {
         return Ok(parts.pop().unwrap_or_default());
     }
     parts.retain(|part| !part.is_empty());
+    if parts.len() == 1 {
+        return Ok(parts.remove(0));
+    }
     let has_table = parts.iter().any(|part| matches!(part.view(), ListView::Table(_)));
     let (shape, mut all) = (has_table.then(|| common_shape(&parts)).flatten(), Items::default());
     for part in parts {

@@ -41,8 +41,8 @@ pub(in crate::table) fn grouped(opening: &Opening, grouper: impl Grouper + 'stat
 
 impl<G: Grouper> Grouped<G> {
     fn is_open(&mut self) -> bool {
-        let (grows, groups) = (self.grouper.grows(), self.grouper.keys().1.len());
-        self.overflow.as_mut().is_none_or(|overflow| !grows && !overflow.closes(groups))
+        let (grows, keys) = (self.grouper.grows(), self.grouper.keys().1);
+        self.overflow.as_mut().is_none_or(|overflow| !grows && !overflow.closes(keys))
     }
 }
 
@@ -56,16 +56,12 @@ impl<G: Grouper> Taker for Grouped<G> {
         let known = {
             let (parts_of, keys) = self.grouper.keys();
             if !overflow.is_closed() {
-                self.held.push(block);
+                self.held.push(block)?;
                 if !self.held.is_full(overflow.disk()) {
                     return Ok(());
                 }
                 overflow.close(0);
-                return self
-                    .held
-                    .take()
-                    .into_iter()
-                    .try_for_each(|block| overflow.set_aside(block, &parts_of));
+                return overflow.set_aside(self.held.take(self.threads)?, &parts_of);
             }
             let (known, new) = Overflow::split(keys, block, &parts_of)?;
             overflow.set_aside(new, &parts_of)?;
@@ -87,7 +83,7 @@ impl<G: Grouper> Taker for Grouped<G> {
 
     fn end(self: Box<Self>) -> Result<Box<dyn Chunks>> {
         let Grouped { mut grouper, overflow, mut held, threads } = *self;
-        held.take().into_iter().try_for_each(|block| grouper.take(&block))?;
+        Some(held.take(threads)?).filter(|all| !all.is_empty()).map_or(Ok(()), |all| grouper.take(&all))?;
         let Some(mut overflow) = overflow.filter(Overflow::is_used) else {
             return Ok(Box::new(Some(grouper.renew()?)));
         };

@@ -36,27 +36,28 @@ impl Late {
         Late { overflow: Some(Overflow::new(disk, false)), loose: Loose::default(), merged: None, threads }
     }
 
-    /// Whether a new key's rows are to be set aside, where there are `groups` now. Those that come back never are.
-    pub fn refuses(&mut self, groups: usize) -> bool {
-        self.overflow.as_mut().is_some_and(|overflow| !overflow.is_replaying() && overflow.closes(groups))
+    /// Whether a new key's rows are to be set aside, where there are `keys` now. Those that come back never are.
+    pub fn refuses(&mut self, keys: &Keys) -> bool {
+        self.overflow.as_mut().is_some_and(|overflow| !overflow.is_replaying() && overflow.closes(keys))
     }
 
     pub fn push(&mut self, row: Value, key: Value) -> Result<()> {
         self.loose.push(row, Some(key))?.map_or(Ok(()), |block| self.set_aside(LateRows(block)))
     }
 
-    /// Parts `items`, or those in `rows`, which have these `keys`.
-    pub fn split(known: &mut Keys, items: &List, rows: Option<&[usize]>, keys: &RowKeys) -> Result<Split> {
-        let block = match keys {
-            RowKeys::Columns(keys) => Block::of_columns(items, rows, keys)?,
+    /// `items`, or those in `rows`, which have these `keys`.
+    pub fn block(items: &List, rows: Option<&[usize]>, keys: &RowKeys) -> Result<Block> {
+        match keys {
+            RowKeys::Columns(keys) => Block::of_columns(items, rows, keys),
             RowKeys::Values(keys) => {
                 keys.iter().try_for_each(|key| check_kind(&key))?;
-                Block::new(
-                    rows.map_or_else(|| Ok(items.clone()), |rows| items.gather(rows))?,
-                    Some(keys.clone()),
-                )
+                let rows = rows.map_or_else(|| Ok(items.clone()), |rows| items.gather(rows))?;
+                Ok(Block::new(rows, Some(keys.clone())))
             }
-        };
+        }
+    }
+
+    pub fn split(known: &mut Keys, block: Block) -> Result<Split> {
         let (block, late) = Overflow::split(known, block, &Block::parts)?;
         let slots = locate(known, &block.parts()?, block.len())?;
         Ok(Split { rows: block.rows, slots, late: LateRows(late) })

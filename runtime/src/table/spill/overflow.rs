@@ -8,6 +8,7 @@
 use std::collections::VecDeque;
 use std::rc::Rc;
 
+use super::weight::weight;
 use super::{Block, Disk, Merge, Partitions, Rule, Run, Runs, Segment, size_of_run};
 use crate::progress::{self, Phase};
 use crate::table::keys::{Keys, MISSING};
@@ -16,6 +17,8 @@ use crate::{List, Result, TableColumn, budget};
 
 /// Rows that stay together through so many deals are one group's.
 const MOST_LEVELS: usize = 3;
+/// What a group may come to as a value, besides its key.
+const BYTES_PER_GROUP: usize = 128;
 
 pub(in crate::table) struct Overflow {
     disk: Rc<Disk>,
@@ -38,6 +41,8 @@ struct Pass {
     unread: VecDeque<Segment>,
     /// The memory that was left at its first row.
     room: Option<usize>,
+    /// How many groups there are when the memory is next looked at.
+    next_look: usize,
     /// There once no more keys are let in.
     aside: Option<Partitions>,
     /// The number of each group's first row.
@@ -69,11 +74,15 @@ impl Overflow {
         self.pass.aside.is_some()
     }
 
-    /// Like [`Overflow::is_closed`], after a look at the memory that `groups` take.
-    pub fn closes(&mut self, groups: usize) -> bool {
-        if !self.is_closed() && !self.grows {
+    /// Like [`Overflow::is_closed`], after a look at the memory that the groups of `keys` take, and will as a result.
+    pub fn closes(&mut self, keys: &Keys) -> bool {
+        let groups = keys.len();
+        if groups >= self.pass.next_look && !self.is_closed() && !self.grows {
+            self.pass.next_look = groups + 1 + groups / 64;
             let left = budget::left();
-            if self.disk.is_full(self.pass.room.get_or_insert(left).saturating_sub(left), groups) {
+            let held = self.pass.room.get_or_insert(left).saturating_sub(left);
+            let key = groups.checked_sub(1).map_or(0, |last| weight(&List::from_iter([keys.key(last)])));
+            if self.disk.is_full(held + groups * (key + BYTES_PER_GROUP) / 2, groups) {
                 self.close(groups);
             }
         }
@@ -128,7 +137,7 @@ impl Overflow {
             }
         }
         let Some(segment) = self.pass.unread.pop_front() else { return Ok(None) };
-        let (is_closed, mut block) = (self.closes(keys.len()), segment.read()?);
+        let (is_closed, mut block) = (self.closes(keys), segment.read()?);
         self.rows.1 += block.len();
         progress::report(Phase::Grouping, self.rows.1, Some(self.rows.0));
         if is_closed {

@@ -79,12 +79,12 @@ impl Partitions {
             self.positions[(((mix(hash) >> 32) * fan as u64) >> 32) as usize].push(at);
         }
         self.len += block.len();
-        self.held.push(block);
+        self.held.push(block)?;
         if self.held.weight() < fan * self.store.disk.segment_bytes() { Ok(()) } else { self.write() }
     }
 
     fn write(&mut self) -> Result<()> {
-        let all = Block::concat(self.held.take(), 1)?;
+        let all = self.held.take(1)?;
         self.len = 0;
         for (run, positions) in self.runs.iter_mut().zip(&mut self.positions) {
             if !positions.is_empty() {

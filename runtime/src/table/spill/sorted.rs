@@ -34,7 +34,7 @@ impl Sorted {
 
     fn write_run(&mut self) -> Result<()> {
         let Some((_, runs)) = &mut self.disk else { return Ok(()) };
-        let all = Block::concat(self.held.take(), self.threads)?;
+        let all = self.held.take(self.threads)?;
         let positions = self.rule.positions(&all, self.threads)?;
         let _charge = Charge::checked(size_of_val(&positions[..]))?;
         // A piece is a small share of what filled the memory.
@@ -48,7 +48,7 @@ impl Sorted {
 
 impl Taker for Sorted {
     fn take(&mut self, block: Block, _: &mut Outlet) -> Result<()> {
-        self.held.push(block);
+        self.held.push(block)?;
         if self.disk.as_ref().is_some_and(|(disk, _)| self.held.is_full(disk)) {
             self.write_run()
         } else {
@@ -64,12 +64,10 @@ impl Taker for Sorted {
         if let Some((_, runs)) = self.disk.take().filter(|(_, runs)| !runs.is_empty()) {
             return Ok(Box::new(runs.merge(threads)?));
         }
-        let blocks = self.held.take();
-        let is_long = blocks.iter().map(Block::len).sum::<usize>() > PIECE;
-        if is_long {
+        let all = self.held.take(threads)?;
+        if all.len() > PIECE {
             progress::report(Phase::Sorting, 0, None);
         }
-        let all = Block::concat(blocks, threads)?;
         if let (Rule::Sort, None, None) = (&self.rule, &all.keys, &all.names) {
             return Ok(Box::new(Some(sort_elements(&all.rows, threads)?)));
         }

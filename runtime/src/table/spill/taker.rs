@@ -5,7 +5,7 @@ use std::mem;
 use super::Block;
 use super::align::{concat, tabulated};
 use crate::table::{KeyColumns, Operator, Outlet};
-use crate::{Chunks, List, ListBuilder, Result, Value};
+use crate::{Chunks, List, ListBuilder, Result, Value, budget};
 
 /// How many single rows make a block.
 const GATHERED: usize = 1024;
@@ -86,8 +86,9 @@ impl Pieces {
         else {
             return Ok(None);
         };
-        self.rest = (rows.len() > LONGEST_PIECE).then(|| rows.slice(LONGEST_PIECE, usize::MAX));
-        Ok(Some(rows.slice(0, LONGEST_PIECE)))
+        let most = LONGEST_PIECE.min(longest_block());
+        self.rest = (rows.len() > most).then(|| rows.slice(most, usize::MAX));
+        Ok(Some(rows.slice(0, most)))
     }
 
     /// All that is left.
@@ -109,6 +110,18 @@ pub(in crate::table) fn taking(taker: impl Taker + 'static) -> Box<dyn Operator>
     Box::new(Taking { loose: Loose::default(), taker: Some(Box::new(taker)), result: None })
 }
 
+/// A taker looks at the memory between blocks, so under a low limit those must be short.
+pub(in crate::table) fn longest_block() -> usize {
+    (budget::limit() >> 12).max(GATHERED)
+}
+
+fn take_in_parts(taker: &mut dyn Taker, block: Block, out: &mut Outlet) -> Result<()> {
+    let step = longest_block();
+    (0..block.len().max(1))
+        .step_by(step)
+        .try_for_each(|start| taker.take(block.slice(start, start + step), out))
+}
+
 impl Taking {
     /// Runs `then` once the taker has had the loose rows.
     fn with(
@@ -119,6 +132,19 @@ impl Taking {
         let Some(taker) = self.taker.as_deref_mut() else { return Ok(()) };
         self.loose.take().map_or(Ok(()), |block| taker.take(block, out))?;
         then(taker, out)
+    }
+
+    fn take_columns(
+        &mut self,
+        items: &List,
+        rows: Option<&[usize]>,
+        keys: &KeyColumns,
+        out: &mut Outlet,
+    ) -> Result<()> {
+        self.with(out, |taker, out| match keys.len() <= longest_block() {
+            true => taker.take_columns(items, rows, keys, out),
+            false => take_in_parts(taker, Block::of_columns(items, rows, keys)?, out),
+        })
     }
 
     fn end(&mut self, out: &mut Outlet) -> Result<()> {
@@ -138,11 +164,11 @@ impl Operator for Taking {
     }
 
     fn push_all(&mut self, items: &List, keys: Option<&List>, out: &mut Outlet) -> Result<()> {
-        self.with(out, |taker, out| taker.take(Block::new(items.clone(), keys.cloned()), out))
+        self.with(out, |taker, out| take_in_parts(taker, Block::new(items.clone(), keys.cloned()), out))
     }
 
     fn push_columns(&mut self, items: &List, keys: &KeyColumns, out: &mut Outlet) -> Result<()> {
-        self.with(out, |taker, out| taker.take_columns(items, None, keys, out))
+        self.take_columns(items, None, keys, out)
     }
 
     fn push_picked(
@@ -152,7 +178,7 @@ impl Operator for Taking {
         keys: &KeyColumns,
         out: &mut Outlet,
     ) -> Result<()> {
-        self.with(out, |taker, out| taker.take_columns(items, Some(rows), keys, out))
+        self.take_columns(items, Some(rows), keys, out)
     }
 
     fn wants_tables(&self) -> bool {

@@ -17,14 +17,20 @@ use rill_runtime::library::StageForm;
 
 use super::{Compiler, push};
 use crate::interp::bytecode::{Asker, Fusion, Instr, LoopSite, Pc, Reg, Src, StageCall, StagePlan};
-use crate::resolve::hir::{Argument, Body, ExprId, Kind, Pipeline, Stage, Stream};
+use crate::resolve::hir::{Argument, Body, ExprId, Feed, Kind, Pipeline, Stage, Stream};
 
 impl Compiler<'_> {
     pub(super) fn pipeline(&mut self, id: ExprId, pipeline: &Pipeline, dst: Reg) {
         let items = self.temporary();
         let (mut done, mut stages) = (None, &pipeline.stages[..]);
-        if let Some(stream) = self.script.streams.iter().find(|stream| stream.pipeline == id) {
-            let name = push(&mut self.proto.constants, (*self.script[stream.var].name).into());
+        let stream = self.script.streams.iter().find(|stream| stream.pipeline == id);
+        // Only evaluating the source shows whether it has gone to disk.
+        let is_source_first = stream.is_none_or(|stream| !matches!(stream.feed, Feed::File(_)));
+        if is_source_first {
+            self.expr(pipeline.source, items);
+        }
+        if let Some(stream) = stream {
+            let name = push(&mut self.proto.constants, (*stream.name).into());
             let in_memory = self.emit(Instr::JumpUnlessStreamed { name, to: 0 });
             self.profiled(id, |this| this.stages(id, &pipeline.stages, 0, Some(stream), items));
             done = Some(self.emit(Instr::Jump { to: 0 }));
@@ -33,7 +39,9 @@ impl Compiler<'_> {
                 stages = &[];
             }
         }
-        self.expr(pipeline.source, items);
+        if !is_source_first {
+            self.expr(pipeline.source, items);
+        }
         self.profiled(id, |this| {
             let table = Rc::new(OnceCell::new());
             let mut ends = Vec::new();
@@ -108,7 +116,7 @@ impl Compiler<'_> {
             stages: plans.into(),
             chained,
             is_result: stream.is_some_and(gives_rows) && self.result == Some(id),
-            streamed: stream.map(|stream| self.script[stream.var].name.clone()),
+            streamed: stream.map(|stream| stream.name.clone()),
             finite: first == 0 && matches!(self.script[pipeline.source].kind, Kind::Indices(_)),
             next,
             skip: Cell::new(0),

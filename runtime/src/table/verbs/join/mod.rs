@@ -273,7 +273,7 @@ impl Taker for Join {
             Right::Spilled(on_disk) => Ok(Box::new(on_disk.finish(&mut rules)?)),
             Right::Held(mut probing) => {
                 rules.add_suffix(&mut probing.matcher)?;
-                let waiting = Box::new(std::mem::take(&mut probing.waiting).into_blocks());
+                let waiting = Box::new(std::mem::take(&mut probing.waiting).into_blocks(MOST_PAIRS)?);
                 Ok(Box::new(Rest { probing, waiting, alone: None }))
             }
         }

@@ -112,12 +112,12 @@ impl Gathering {
         if let Some(spilling) = &mut self.spilling {
             return spilling.push(block);
         }
-        self.held.push(block);
+        self.held.push(block)?;
         let Some(disk) = self.disk.as_ref().filter(|disk| self.held.is_full(disk)) else { return Ok(()) };
         let (partitions, (witnesses, seen)) = (Partitions::new(disk, 0), Default::default());
         let spilling =
             self.spilling.insert(Spilling { partitions, next: 0, witnesses, seen, has_odd_row: false });
-        self.held.take().into_iter().try_for_each(|block| spilling.push(block))
+        spilling.push(self.held.take(self.threads)?)
     }
 
     fn take_loose(&mut self) -> Result<()> {
@@ -154,7 +154,7 @@ impl Operator for Gathering {
                 Block::new(List::from_values(witnesses), None),
                 Some(Spilled { disk, partitions: partitions.finish()? }),
             ),
-            None => (Block::concat(held.take(), threads)?, None),
+            None => (held.take(threads)?, None),
         };
         Ok(Side { block, given, spilled }.into_value())
     }

@@ -1,9 +1,13 @@
 //! The `tbl::` functions that keep something for each distinct key.
 
+mod buckets;
+
+pub(super) use self::buckets::Buckets;
+use self::buckets::GroupRows;
 use super::keys::{Keys, check_kind};
 use super::spill::{Block, Grouper, grouped};
 use super::{Items, KeyColumns, Opening, Operator, Outlet};
-use crate::budget::{self, Charge, Ticker};
+use crate::budget::Ticker;
 use crate::{ColumnData, Dict, List, ListBuilder, Result, Shape, TableColumn, Value};
 
 /// So few groups are dicts, and no table.
@@ -29,7 +33,7 @@ pub(super) fn labelled(keys: Keys, label: &str, values: TableColumn, as_table: b
 /// What is kept about the items.
 enum Tally {
     /// `group_by`: every item, and its slot.
-    Rows { items: Items, slots: Vec<usize>, charge: Charge },
+    Rows(GroupRows),
     /// `count_by`.
     Counts(Vec<usize>),
     /// `index_by`: the last item of each key.
@@ -48,8 +52,7 @@ pub(crate) struct Grouping {
 
 impl Grouping {
     pub(crate) fn rows(threads: usize) -> Grouping {
-        let tally = Tally::Rows { items: Items::default(), slots: Vec::new(), charge: Charge::default() };
-        Grouping { threads, ..Grouping::new(tally) }
+        Grouping { threads, ..Grouping::new(Tally::Rows(GroupRows::default())) }
     }
 
     pub(crate) fn counts() -> Grouping {
@@ -81,26 +84,18 @@ impl Grouping {
         }
         let (slot, is_new) = self.keys.number(key)?;
         match &mut self.tally {
-            Tally::Rows { slots, charge, .. } => {
-                slots.push(slot);
-                charge.resize(slots.capacity() * size_of::<usize>())?;
-            }
             Tally::Counts(counts) if is_new => counts.push(1),
             Tally::Counts(counts) => counts[slot] += 1,
             Tally::Last(last) if is_new => last.push(Value::Unset),
-            Tally::Last(_) | Tally::First(_) => {}
+            Tally::Rows(_) | Tally::Last(_) | Tally::First(_) => {}
         }
         Ok((slot, is_new))
     }
 
     /// Tallies `items`, whose keys have `new_slots`. Before them, there were `known` keys.
-    fn tally_all(&mut self, items: &List, mut new_slots: Vec<usize>, known: usize) -> Result<()> {
+    fn tally_all(&mut self, items: &List, new_slots: Vec<usize>, known: usize) -> Result<()> {
         match &mut self.tally {
-            Tally::Rows { items: all, slots, charge } => {
-                all.push_all(items);
-                slots.append(&mut new_slots);
-                charge.resize(slots.capacity() * size_of::<usize>())?;
-            }
+            Tally::Rows(rows) => rows.push_all(items, &new_slots)?,
             Tally::Counts(counts) => {
                 counts.resize(self.keys.len(), 0);
                 new_slots.iter().for_each(|&slot| counts[slot] += 1);
@@ -133,7 +128,7 @@ impl Operator for Grouping {
     fn push(&mut self, item: Value, key: Option<Value>, _: &mut Outlet) -> Result<()> {
         let (slot, is_new) = self.note(key.as_ref().unwrap_or(&item), key.is_some())?;
         match &mut self.tally {
-            Tally::Rows { items, .. } => items.push(item)?,
+            Tally::Rows(rows) => rows.push(item, slot)?,
             Tally::First(items) if is_new => items.push(item)?,
             Tally::Last(last) => last[slot] = item,
             Tally::First(_) | Tally::Counts(_) => {}
@@ -153,7 +148,23 @@ impl Operator for Grouping {
         self.tally_all(items, slots, known)
     }
 
-    fn finish(self: Box<Self>, _: Outlet) -> Result<Value> {
+    fn drain(&mut self, out: &mut Outlet) -> Result<bool> {
+        let Tally::Rows(rows) = &mut self.tally else { return Ok(false) };
+        let Some((first, groups)) = rows.next_groups(self.keys.len(), self.threads)? else {
+            return Ok(false);
+        };
+        let keys = (first..first + groups.len()).map(|slot| self.keys.key(slot)).collect();
+        let (len, columns) = (groups.len(), [TableColumn::pack(keys), groups.into()]);
+        let groups = List::from_table(Shape::intern(["key", "rows"]), columns, len);
+        Value::List(groups.clone()).check_depth()?;
+        out.push_all(&groups).map(|()| true)
+    }
+
+    fn finish(mut self: Box<Self>, mut out: Outlet) -> Result<Value> {
+        if matches!(&self.tally, Tally::Rows(rows) if rows.has_given()) {
+            while self.drain(&mut out)? {}
+            return out.finish();
+        }
         let Grouping { keys, tally, had_columns, threads } = *self;
         Ok(match tally {
             Tally::Counts(counts) => {
@@ -169,12 +180,9 @@ impl Operator for Grouping {
                 }
                 index.into()
             }
-            Tally::Rows { items, slots, .. } => {
-                let buckets = Buckets::new(&slots, keys.len())?;
-                drop(slots);
-                let rows = items.gather(&buckets.positions, threads)?;
-                let groups = buckets.starts.windows(2).map(|ends| rows.slice(ends[0], ends[1]).into());
-                labelled(keys, "rows", groups.collect::<Vec<Value>>().into(), had_columns)?.into()
+            Tally::Rows(rows) => {
+                let groups = rows.finish(keys.len(), threads)?;
+                labelled(keys, "rows", groups.into(), had_columns)?.into()
             }
         })
     }
@@ -182,7 +190,7 @@ impl Operator for Grouping {
 
 impl Grouper for Grouping {
     fn grows(&self) -> bool {
-        matches!(self.tally, Tally::Rows { .. })
+        matches!(self.tally, Tally::Rows(_))
     }
 
     fn note(&mut self, block: &Block) -> Result<()> {
@@ -204,7 +212,7 @@ impl Grouper for Grouping {
 
     fn renew(&mut self) -> Result<List> {
         let fresh = match self.tally {
-            Tally::Rows { .. } => Grouping::rows(self.threads),
+            Tally::Rows(_) => Grouping::rows(self.threads),
             Tally::Counts(_) => Grouping::counts(),
             Tally::Last(_) => Grouping::lasts(),
             Tally::First(_) => Grouping::firsts(),
@@ -212,31 +220,5 @@ impl Grouper for Grouping {
         let done = Grouping { had_columns: true, ..std::mem::replace(self, fresh) };
         let groups = Box::new(done).finish(Outlet::default())?;
         Ok(if let Value::List(groups) = groups { groups } else { List::new() })
-    }
-}
-
-/// Positions, ordered by their slot and then by themselves.
-pub(super) struct Buckets {
-    positions: Vec<usize>,
-    /// Where each slot's positions start, and where the last one's end.
-    starts: Vec<usize>,
-}
-
-impl Buckets {
-    pub(super) fn new(slots: &[usize], distinct: usize) -> Result<Buckets> {
-        budget::check_items::<usize>(slots.len() + distinct)?;
-        let mut starts = vec![0; distinct + 1];
-        slots.iter().for_each(|&slot| starts[slot] += 1);
-        (1..starts.len()).for_each(|slot| starts[slot] += starts[slot - 1]);
-        let mut positions = vec![0; slots.len()];
-        for (at, &slot) in slots.iter().enumerate().rev() {
-            starts[slot] -= 1;
-            positions[starts[slot]] = at;
-        }
-        Ok(Buckets { positions, starts })
-    }
-
-    pub(super) fn of(&self, slot: usize) -> &[usize] {
-        &self.positions[self.starts[slot]..self.starts[slot + 1]]
     }
 }

@@ -1,0 +1,70 @@
+//! Gives a run's data files, and the lists that went to disk, to the pipelines that read them.
+
+use rill_runtime::table::spill::{Spool, Spooled};
+use rill_runtime::{Chunks, Halt, List, ListView, budget};
+
+use super::Host;
+use crate::resolve::hir::{Feed, Script};
+
+/// How many rows of a list in memory stream at a time.
+const SLICE: usize = 1 << 16;
+
+struct Slices {
+    rows: List,
+    done: usize,
+}
+
+impl Chunks for Slices {
+    fn next_chunk(&mut self) -> Result<Option<List>, Halt> {
+        let slice = self.rows.slice(self.done, self.done + SLICE);
+        self.done += slice.len();
+        Ok(Some(slice).filter(|slice| !slice.is_empty()))
+    }
+
+    fn has_fixed_columns(&self) -> bool {
+        matches!(self.rows.view(), ListView::Table(_))
+    }
+}
+
+impl Host {
+    /// Reads all of a file that doesn't just stream. The result is as for [`Host::share`].
+    pub fn read_file(
+        &mut self,
+        mut file: Box<dyn Chunks>,
+        script: &Script,
+        feed: Feed,
+    ) -> Result<List, Halt> {
+        let Some(disk) = self.disk.as_ref().filter(|_| script.streams_of(feed).next().is_some()) else {
+            let rows = file.read_all()?;
+            self.input_columns.note(&rows);
+            return Ok(self.share(Spooled::InMemory(rows), script, feed));
+        };
+        let mut spool = Spool::new(Some(disk));
+        while let Some(chunk) = file.next_chunk()? {
+            self.input_columns.note(&chunk);
+            spool.push_rows(&chunk).and_then(|()| budget::poll())?;
+        }
+        Ok(self.share(spool.finish()?, script, feed))
+    }
+
+    /// The value that stands for `rows`, which only the streams of `feed` read, if it has any. Rows on disk go to those
+    /// streams, and the value is then an empty list.
+    pub fn share(&mut self, rows: Spooled, script: &Script, feed: Feed) -> List {
+        let streams = script.streams_of(feed);
+        match rows {
+            Spooled::OnDisk(reader) => {
+                self.files
+                    .extend(streams.map(|stream| (stream.name.to_string(), Box::new(reader.clone()) as _)));
+                List::new()
+            }
+            // Streaming spares the lists between the stages.
+            Spooled::InMemory(rows) => {
+                for stream in streams.filter(|stream| stream.is_exact && rows.len() > SLICE) {
+                    self.files
+                        .insert(stream.name.to_string(), Box::new(Slices { rows: rows.clone(), done: 0 }));
+                }
+                rows
+            }
+        }
+    }
+}
