@@ -16,6 +16,7 @@ mod pattern;
 pub mod pool;
 pub mod progress;
 pub mod random;
+pub mod suggest;
 pub mod table;
 pub mod time;
 pub mod types;

@@ -2,7 +2,7 @@
 //!
 //! A closure read from a dict comes bound to it. Calling it is the interpreter's job.
 
-use crate::{Atom, Dict, Field, Form, Halt, Invalid, Kind, List, Result, Str, Type, Value, budget};
+use crate::{Atom, Dict, Field, Form, Halt, Invalid, Kind, List, Result, Str, Type, Value, budget, suggest};
 
 /// `target.name`, or `None` if there is no such field. Methods are not looked at.
 #[inline]
@@ -47,20 +47,30 @@ pub fn missing_field(target: &Value, name: &str) -> Halt {
     let halt = Halt::catchable(id, format!("{} has no field `{name}`", target.type_name()));
     match target {
         Value::Dict(dict) | Value::Ordered(dict) => {
-            let shown: Vec<&str> = dict.keys().iter().take(12).map(Str::as_str).collect();
-            let more = if dict.len() > shown.len() { ", …" } else { "" };
-            let known = if dict.is_empty() {
-                "it is empty".into()
-            } else {
-                format!("it has {}{more}", shown.join(", "))
-            };
-            halt.with_help(format!(
-                "{known}; `?? default` stands in for an absent field, and `.?name` tests for one"
-            ))
+            let keys = || dict.keys().iter().map(Str::as_str);
+            // A `guard` may catch this for every row, so a dict that serves as a map isn't searched.
+            let advice = suggest::key(name, keys().take(64)).unwrap_or_else(|| {
+                "`.?name` tests for a field, and `rec::get` gives a default for one".into()
+            });
+            let known = if dict.is_empty() { "no fields".into() } else { suggest::listed(keys()) };
+            halt.with_help(format!("it has {known}; {advice}"))
         }
         Value::Type(_) => halt.with_help("a type has `.name` and `.signature`"),
-        _ => halt,
+        _ => advised(halt, target, name),
     }
+}
+
+/// Adds what to write in place of `.name`, on a value that has no fields.
+#[cold]
+pub(crate) fn advised(mut halt: Halt, target: &Value, name: &str) -> Halt {
+    let first = if let Value::List(list) = target { list.get(0) } else { None };
+    let column = || suggest::column_of_rows(name);
+    halt.help = match first {
+        Some(Value::Dict(row)) if row.get(name).is_some() => Some(column()),
+        Some(Value::Dict(_)) => suggest::method(target.kind(), name).or_else(|| Some(column())),
+        _ => suggest::method(target.kind(), name),
+    };
+    halt
 }
 
 /// The position that `index` names among `len` elements. A negative one counts from the end.
@@ -125,6 +135,9 @@ fn bad_index(target: &Value, index: &Value) -> Halt {
             "RILL-R009",
             format!("no element at index {index} of a list of length {}", list.len()),
         ),
+        (Value::List(_), Value::Str(name)) => {
+            advised(wrong_type("a list's index must be a number", index), target, name)
+        }
         (Value::List(_), _) => wrong_type("a list's index must be a number", index),
         (Value::Dict(_) | Value::Ordered(_) | Value::Iter(_), Value::Str(name)) => {
             missing_field(target, name)

@@ -1,12 +1,12 @@
 //! Fields, methods, indices and slices.
 
-use rill_runtime::Kind;
 use rill_runtime::library::{Reads, methods};
+use rill_runtime::{Kind, suggest};
 
 use super::infer::Checker;
-use super::ty::{ANY, Detail, Ty, a};
+use super::ty::{ANY, Ty, a};
 use crate::resolve::hir::{self, ExprId, Item, Span};
-use crate::syntax::{Diagnostic, deeper};
+use crate::syntax::deeper;
 
 /// Kinds that have methods and nothing else after a dot.
 const FIELDLESS: [Kind; 7] =
@@ -17,7 +17,10 @@ impl Checker<'_> {
     pub fn leniently(&mut self, id: ExprId) -> Ty {
         use hir::Kind::*;
         match self.script[id].kind {
-            Field { .. } | Method { .. } | Index { .. } => deeper(|| self.access(id, true)),
+            Field { .. } | Method { .. } | Index { .. } => {
+                let ty = deeper(|| self.access(id, true));
+                self.noted(id, ty)
+            }
             Key { target, .. } | FirstOf { target, .. } | Annotation { target, .. } => {
                 deeper(|| self.leniently(target));
                 ANY
@@ -47,14 +50,18 @@ impl Checker<'_> {
             }
             hir::Kind::Index { target: receiver, index } => {
                 let (receiver, key) = (target(self, *receiver), self.expr(*index));
-                if lenient { ANY } else { self.index(&receiver, &key, *index, span) }
+                match &self.script[*index].kind {
+                    hir::Kind::Text(name) if lenient => self.field(&receiver, name, None, span),
+                    _ if lenient => ANY,
+                    _ => self.index(&receiver, &key, *index, span),
+                }
             }
             hir::Kind::Slice { target, start, stop, step } => {
                 let target = self.expr(*target);
                 [start, stop, step]
                     .into_iter()
                     .flatten()
-                    .for_each(|&bound| self.expect(bound, Kind::Number, "RILL-R002", "a slice's bound"));
+                    .for_each(|&bound| _ = self.expect(bound, Kind::Number, "RILL-R002", "a slice's bound"));
                 match target.outside(&[Kind::List, Kind::String]) {
                     Some(kind) => self.fault("RILL-R002", span, format!("{} can't be sliced", a(kind))),
                     None if target.kind == Some(Kind::List) => Ty::list(target.element()),
@@ -68,7 +75,15 @@ impl Checker<'_> {
     fn index(&mut self, target: &Ty, key: &Ty, index: ExprId, span: Span) -> Ty {
         match (target.kind, &self.script[index].kind) {
             (Some(kind @ (Kind::Number | Kind::Bool | Kind::String | Kind::Tuple)), _) => {
-                self.fault("RILL-R002", span, format!("{} can't be indexed", a(kind)))
+                self.fault("RILL-R002", span, format!("{} can't be indexed", a(kind)));
+                match kind {
+                    Kind::Tuple => self.findings.help(
+                        "take it apart with `-> destruct<$a, $b>`; a key that is a dict has named parts",
+                    ),
+                    Kind::String => self.findings.help("use `.at(index)`"),
+                    _ => &mut self.findings,
+                };
+                ANY
             }
             (Some(Kind::List), _) if key.outside(&[Kind::Number]).is_some() => {
                 self.fault("RILL-R002", span, "a list's index must be a number".into())
@@ -85,19 +100,6 @@ impl Checker<'_> {
         }
     }
 
-    /// A dict's field. If it is known to be missing, that is reported under the id `missing`.
-    pub fn field(&mut self, dict: &Ty, name: &str, missing: Option<&'static str>, span: Span) -> Ty {
-        let Detail::Fields(fields) = &dict.detail else { return ANY };
-        if let Some((_, ty)) = fields.iter().rfind(|(key, _)| **key == *name) {
-            return ty.clone();
-        }
-        if let Some(id) = missing {
-            self.fault(id, span, format!("this dict has no field `{name}`"));
-            self.suggest("", name, fields.iter().map(|(key, _)| &**key));
-        }
-        ANY
-    }
-
     /// `.name`, or with `args`, `.name(args)`.
     fn member(
         &mut self,
@@ -112,15 +114,25 @@ impl Checker<'_> {
         method.into_iter().for_each(|method| self.patterns(method, args.unwrap_or_default()));
         let picks = method.is_some_and(|method| method.reads(0) == Reads::ONE_ROW);
         if self.guards > 0 && missing.is_some() && picks && receiver.kind != Some(Kind::Dict) {
-            let warning =
-                Diagnostic::warning("RILL-W008", span, format!("`guard` doesn't catch a failed `.{name}`"));
             self.findings
-                .push(warning.with_help("it catches a bad `[index]`; or test `.empty` or `.len` first"));
+                .warn("RILL-W008", span, format!("`guard` doesn't catch a failed `.{name}`"))
+                .help("it catches a bad `[index]`; or test `.empty` or `.len` first")
+                .minor_if(true);
         }
         let Some(kind) = receiver.kind else { return ANY };
         if let Some(method) = method.filter(|method| method.receivers.contains(&kind)) {
+            if args.is_none() && receiver.row().is_some_and(|row| row.get(name).is_some()) {
+                self.findings
+                    .warn(
+                        "RILL-W006",
+                        span,
+                        format!("this is the method `.{name}`, not the field of that name"),
+                    )
+                    .help(format!("read the field with `{}`", suggest::field(name)));
+                return method.returns.into();
+            }
             if let Some(given) = given.filter(|_| missing.is_some()) {
-                self.parameters(&format!(".{name}"), method.params, &given, span);
+                self.parameters(method, &given, span);
             }
             return if picks { receiver.element() } else { method.returns.into() };
         }
@@ -130,11 +142,11 @@ impl Checker<'_> {
                 span,
                 format!("{} has no method `.{name}`", a(kind)),
             );
-            self.suggest(
-                ".",
-                name,
-                methods::all().filter(|method| method.receivers.contains(&kind)).map(|method| method.name),
-            );
+            let element = receiver.element();
+            self.findings.suggest(|| match element.row().and_then(|row| row.get(name)) {
+                Some(_) => Some(suggest::column_of_rows(name)),
+                None => suggest::method(kind, name),
+            });
             return ANY;
         }
         // A closure in a field may be called.

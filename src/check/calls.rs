@@ -1,12 +1,11 @@
 //! Calls of builtins and closures.
 
-use rill_runtime::Kind;
-use rill_runtime::library::{self, Entry, Param, Role, Shortcut};
+use rill_runtime::library::{self, Entry, Reads, Shortcut};
+use rill_runtime::{Kind, suggest};
 
 use super::infer::Checker;
 use super::ty::{ANY, Detail, Ty, a, declared};
 use crate::resolve::hir::{self, Args, ExprId, FuncId, Item, Span};
-use crate::syntax::Diagnostic;
 
 /// An argument, and where it is written.
 pub(super) type Given = (Ty, Span);
@@ -21,52 +20,45 @@ impl Checker<'_> {
         items.iter().all(|item| matches!(item, Item::One(_))).then_some(given)
     }
 
-    pub fn lookup(&mut self, name: &str, span: Span) -> Option<&'static Entry> {
+    /// `piped` is the value that a bare name would be called with.
+    pub fn lookup(&mut self, name: &str, piped: &Ty, span: Span) -> Option<&'static Entry> {
         let builtin = library::lookup(name);
         if builtin.is_none() {
+            let is_bare = span.range().len() == name.len();
+            let advice = || match piped.row().and_then(|row| row.get(name)) {
+                _ if self.vars.is_set(name) => Some(format!("did you mean the variable `${name}`?")),
+                Some(_) if is_bare => Some(format!("did you mean the field `${}`?", suggest::field(name))),
+                _ => suggest::function(name, []).or_else(|| {
+                    let ways =
+                        format!("a variable is written `${name}`, a field `$.{name}`, and text `\"{name}\"`");
+                    (is_bare && !name.contains("::")).then_some(ways)
+                }),
+            };
             // Only a warning, since the host may supply it.
-            self.findings.push(Diagnostic::warning(
-                "RILL-R006",
-                span,
-                format!("there is no builtin `{name}`"),
-            ));
-            let suffix = format!("::{name}");
-            if let Some(namespaced) = library::all().find(|builtin| builtin.name.ends_with(&suffix)) {
-                self.help(format!("did you mean `{}`?", namespaced.name));
-            } else if rill_runtime::library::methods::lookup(name).is_some() {
-                self.help(format!("did you mean the method `.{name}`?"));
-            } else {
-                self.suggest("", name, library::all().map(|builtin| builtin.name));
-            }
+            self.findings.warn("RILL-R006", span, format!("there is no builtin `{name}`")).suggest(advice);
+            self.findings.minor_if(self.guards > 0);
         }
         builtin
     }
 
     pub fn builtin(&mut self, name: &str, args: &Args, span: Span) -> Ty {
         let given = self.items(&args.items);
-        let Some(builtin) = self.lookup(name, span) else { return ANY };
+        let first = given.iter().flatten().next().map_or(ANY, |(ty, _)| ty.clone());
+        let Some(builtin) = self.lookup(name, &first, span) else { return ANY };
         let takes_piped = args.implicit.is_some() || (args.piped && builtin.params.is_empty());
         self.patterns(builtin, &args.items);
         if let Some(given) = given.filter(|_| !takes_piped && !builtin.ignores_extra) {
-            self.parameters(name, builtin.params, &given, span);
+            self.parameters(builtin, &given, span);
+        }
+        if let (Reads::Member, Some(&Item::One(key))) = (builtin.reads(0), args.items.get(1))
+            && let hir::Kind::Text(key) = &self.script[key].kind
+        {
+            self.field(&first, key, None, span);
         }
         if builtin.shortcut == Some(Shortcut::Range) {
             Ty::sequence(Kind::Iterator, Kind::Number.into(), self.range_length(&args.items))
         } else {
             builtin.returns.into()
-        }
-    }
-
-    /// Checks the arguments that are regular expressions.
-    pub fn patterns(&mut self, entry: &Entry, args: &[Item]) {
-        for (param, arg) in entry.params.iter().zip(args) {
-            if let (Role::Pattern, Item::One(pattern)) = (param.role, arg)
-                && let hir::Kind::Text(text) = &self.script[*pattern].kind
-                && let Some(problem) = rill_runtime::pattern_problem(text)
-            {
-                let message = format!("this regular expression is invalid, so it matches nothing: {problem}");
-                self.findings.push(Diagnostic::warning("RILL-W007", self.script[*pattern].span, message));
-            }
         }
     }
 
@@ -89,15 +81,19 @@ impl Checker<'_> {
         Some(((end - start) / step).ceil() as u64)
     }
 
-    pub fn parameters(&mut self, callee: &str, params: &[Param], given: &[Given], span: Span) {
+    pub fn parameters(&mut self, entry: &Entry, given: &[Given], span: Span) {
+        let (params, dot) = (entry.params, if entry.is_method() { "." } else { "" });
+        let callee = format_args!("{dot}{}", entry.name);
         if given.len() > params.len() {
             self.fault(
                 "RILL-R045",
                 span,
                 format!("`{callee}` takes {}, but gets {}", arguments(params.len()), given.len()),
             );
+            self.findings.help(usage(entry, true));
         } else if let Some(missing) = params[given.len()..].iter().find(|param| !param.optional) {
             self.fault("RILL-R044", span, format!("`{callee}` needs an argument for `{}`", missing.name));
+            self.findings.help(usage(entry, false));
         }
         for (param, (ty, span)) in params.iter().zip(given) {
             if let Some(wanted) = param.kind
@@ -147,7 +143,7 @@ impl Checker<'_> {
                 self.require(value, ty, "RILL-R001", &format!("the argument for `{}`", param.name), *span);
             }
             if self.guards > 0 && self.findings.len() > before {
-                self.help("`guard` doesn't catch a parameter's type error");
+                self.findings.help("`guard` doesn't catch a parameter's type error");
             }
         }
         if function.is_stream { Kind::Stream.into() } else { function.returns.as_ref().map_or(ANY, declared) }
@@ -160,7 +156,7 @@ impl Checker<'_> {
         match (target.kind, target.detail) {
             (Some(kind @ (Kind::Number | Kind::String | Kind::Bool)), _) => {
                 self.fault("RILL-R002", span, format!("a value can't be piped into {}", a(kind)));
-                self.help("to set a variable, write `=>`");
+                self.findings.help("to set a variable, write `=>`");
                 ANY
             }
             (_, Detail::Function(function)) if !self.script[function].params.is_empty() => {
@@ -168,6 +164,23 @@ impl Checker<'_> {
             }
             _ => ANY,
         }
+    }
+}
+
+/// How to call an entry that got the wrong number of arguments.
+fn usage(entry: &Entry, has_too_many: bool) -> String {
+    let params: Vec<_> =
+        entry.params.iter().map(|it| format!("{}{}", it.name, if it.optional { "?" } else { "" })).collect();
+    let (dot, name) = (if entry.is_method() { "." } else { "" }, entry.name);
+    match name {
+        "math::round" if has_too_many => "`math::round_to(x, digits)` rounds to decimal places".into(),
+        "head" | "tail" if has_too_many => {
+            "`-> take(n)` keeps the first elements, and `-> slice<-n:>` the last".into()
+        }
+        _ if has_too_many && name.starts_with("stat::") && params.len() == 1 => {
+            format!("it takes a list of numbers, as in `-> seq({{ $.name }}) -> {name}`")
+        }
+        _ => format!("it is `{dot}{name}({})`, as in `{}`", params.join(", "), entry.example.0),
     }
 }
 

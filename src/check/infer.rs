@@ -1,18 +1,18 @@
 //! One pass over the resolved form that works out what it can of each value's type, and reports what must halt.
 
+use foldhash::HashSet;
 use rill_runtime::Kind;
 
+use super::Input;
+use super::findings::Findings;
 use super::ty::{ANY, Ty, a, declared, kinds};
 use super::variables::Variables;
-use crate::resolve::hir::{self, BinaryOp, ExprId, FuncId, Script, Span, Type};
-use crate::syntax::{Diagnostic, Severity, deeper, nearest};
-
-/// Suggestions are worked out for this many findings; each costs a pass over the names.
-const MAX_SUGGESTIONS: usize = 100;
+use crate::resolve::hir::{self, ExprId, FuncId, Script, Span, Type};
+use crate::syntax::{Diagnostic, Severity, deeper};
 
 pub(super) struct Checker<'a> {
     pub script: &'a Script,
-    pub findings: Vec<Diagnostic>,
+    pub findings: Findings,
     pub vars: Variables<'a>,
     /// The script is sure to get here, if nothing halts first, and outside any `guard`.
     pub certain: bool,
@@ -23,12 +23,23 @@ pub(super) struct Checker<'a> {
     pub closures_break: bool,
     /// How many `guard` and `retry` are around this point.
     pub guards: usize,
+    /// Whether a loop could end a `break` here: one around it, or one around a call of this closure.
+    is_in_loop: bool,
+    /// The keys that the script tests for, with `.?`.
+    pub tested: HashSet<&'a str>,
+    /// Each expression's type, if they are wanted.
+    types: Option<Vec<(Span, Ty)>>,
 }
 
-pub(super) fn faults(script: &Script, inputs: &[String]) -> Vec<Diagnostic> {
+/// The findings and, `with_types`, the types that are known.
+pub(super) fn faults(script: &Script, inputs: &[Input], with_types: bool) -> (Findings, Vec<(Span, Ty)>) {
+    let tested = script.exprs.iter().filter_map(|expr| match expr.kind {
+        hir::Kind::Has { key, .. } if let hir::Kind::Text(name) = &script[key].kind => Some(&**name),
+        _ => None,
+    });
     let mut checker = Checker {
         script,
-        findings: Vec::new(),
+        findings: Findings::default(),
         vars: Variables::new(script, inputs),
         certain: true,
         returns: 0,
@@ -36,16 +47,19 @@ pub(super) fn faults(script: &Script, inputs: &[String]) -> Vec<Diagnostic> {
         closures_break: script.functions.len() > 1
             && script.exprs.iter().any(|expr| matches!(expr.kind, hir::Kind::Break(_))),
         guards: 0,
+        is_in_loop: false,
+        tested: tested.collect(),
+        types: with_types.then(Vec::new),
     };
     checker.expr(script[script.main].body);
     // A closure sees variables as they are at its call, so it is checked once they all have their types.
-    checker.certain = false;
+    (checker.certain, checker.is_in_loop) = (false, true);
     for index in
         (0..script.functions.len()).map(|index| FuncId(index as u32)).filter(|&index| index != script.main)
     {
         checker.function(index);
     }
-    checker.findings
+    (checker.findings, checker.types.unwrap_or_default())
 }
 
 impl<'a> Checker<'a> {
@@ -72,23 +86,8 @@ impl<'a> Checker<'a> {
         let mut finding = Diagnostic::error(id, span, message);
         finding.severity = severity;
         self.findings.push(finding);
+        self.findings.minor_if(self.guards > 0);
         ANY
-    }
-
-    /// Adds advice to the last finding.
-    pub fn help(&mut self, help: impl Into<String>) {
-        if let Some(finding) = self.findings.last_mut() {
-            finding.help = Some(help.into());
-        }
-    }
-
-    /// Adds to the last finding the candidate that `name` is nearest to.
-    pub fn suggest<'b>(&mut self, prefix: &str, name: &str, candidates: impl IntoIterator<Item = &'b str>) {
-        if self.findings.len() <= MAX_SUGGESTIONS
-            && let Some(nearest) = nearest(name, candidates)
-        {
-            self.help(format!("did you mean `{prefix}{nearest}`?"));
-        }
     }
 
     /// Checks something that may not run, or whose halt may be caught.
@@ -102,7 +101,9 @@ impl<'a> Checker<'a> {
     /// Checks a loop, which ends any `break` in it. Also tells whether there is one.
     pub fn breakable<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> (T, bool) {
         let (certain, returns, breaks) = (self.certain, self.returns, self.breaks);
+        let was_in_loop = std::mem::replace(&mut self.is_in_loop, true);
         let checked = check(self);
+        self.is_in_loop = was_in_loop;
         self.certain = certain && self.returns == returns;
         (checked, std::mem::replace(&mut self.breaks, breaks) != breaks)
     }
@@ -115,14 +116,15 @@ impl<'a> Checker<'a> {
         ANY
     }
 
-    pub fn expect(&mut self, id: ExprId, kind: Kind, error: &'static str, what: &str) {
-        if let Some(found) = self.expr(id).outside(&[kind]) {
-            self.fault(
-                error,
-                self.script[id].span,
-                format!("{what} must be {}, but this is {}", a(kind), a(found)),
-            );
-        }
+    /// Gives the kind that was found, if it is wrong.
+    pub fn expect(&mut self, id: ExprId, kind: Kind, error: &'static str, what: &str) -> Option<Kind> {
+        let found = self.expr(id).outside(&[kind])?;
+        self.fault(
+            error,
+            self.script[id].span,
+            format!("{what} must be {}, but this is {}", a(kind), a(found)),
+        );
+        Some(found)
     }
 
     pub fn require(&mut self, value: &Ty, ty: &Type, error: &'static str, what: &str, span: Span) {
@@ -147,7 +149,15 @@ impl<'a> Checker<'a> {
         if self.returns + self.breaks > jumps
             && matches!(self.script[id].kind, Binary(..) | List(_) | Dict { .. } | Pipeline(_))
         {
-            self.findings[before..].iter_mut().for_each(|finding| finding.severity = Severity::Warning);
+            self.findings.since(before).for_each(|finding| finding.severity = Severity::Warning);
+        }
+        self.noted(id, ty)
+    }
+
+    /// Records and gives the type of an expression.
+    pub fn noted(&mut self, id: ExprId, ty: Ty) -> Ty {
+        if let Some(types) = self.types.as_mut().filter(|_| ty.kind.is_some()) {
+            types.push((self.script[id].span, ty.clone()));
         }
         ty
     }
@@ -169,13 +179,19 @@ impl<'a> Checker<'a> {
             Bool(_) => Kind::Bool.into(),
             Text(_) => Kind::String.into(),
             Atom(_) => Kind::Atom.into(),
-            Concat(_) => self.giving(id, Kind::String),
+            Concat(parts) => {
+                self.counts(parts, false);
+                self.giving(id, Kind::String)
+            }
             Type(_) => self.giving(id, Kind::Type),
             Tuple(_) => self.giving(id, Kind::Tuple),
             Check { .. } | Status { name: None, .. } => self.giving(id, Kind::Bool),
             Has { target, key, .. } => {
-                self.leniently(*target);
+                let target = self.leniently(*target);
                 self.expr(*key);
+                if let Text(name) = &self.script[*key].kind {
+                    self.field(&target, name, None, span);
+                }
                 Kind::Bool.into()
             }
             Indices(_) => self.giving(id, Ty::list(Kind::Number.into())),
@@ -183,6 +199,7 @@ impl<'a> Checker<'a> {
             Dict { entries, ordered } => self.dict(entries, *ordered),
             Closure { function, .. } => {
                 self.children(id);
+                self.vars.note_closure(&self.script[*function]);
                 Ty::closure(*function)
             }
             Read(name) => self.read(name, span),
@@ -198,12 +215,12 @@ impl<'a> Checker<'a> {
             }
             Destruct { value, pattern } => self.destruct(*value, pattern, span),
             Scope { body, .. } => body.iter().fold(ANY, |_, &expr| self.expr(expr)),
-            Negate(operand) => self.operands(&[*operand], Kind::Number, "the operand of `-`"),
-            Not(operand) => self.operands(&[*operand], Kind::Bool, "the operand of `!`"),
+            Negate(operand) => self.numeric(*operand, None),
+            Not(operand) => self.logical(*operand, "the operand of `!`"),
             Binary(op, left, right) => self.binary(*op, *left, *right, span),
             And(left, right) | Or(left, right) => {
-                self.operands(&[*left], Kind::Bool, "an operand of `&&` or `||`");
-                self.perhaps(|this| this.operands(&[*right], Kind::Bool, "an operand of `&&` or `||`"))
+                self.logical(*left, "an operand of `&&` or `||`");
+                self.perhaps(|this| this.logical(*right, "an operand of `&&` or `||`"))
             }
             If { condition, then, otherwise } => self.conditional(*condition, *then, *otherwise),
             Default { value, fallback, .. } => {
@@ -213,6 +230,12 @@ impl<'a> Checker<'a> {
             Returnable(body) => self.returnable(*body),
             jump @ (Return { value, .. } | Break(value)) => {
                 self.expr(*value);
+                if matches!(jump, Break(_)) && !self.is_in_loop {
+                    self.fault("RILL-X002", span, "`break` has no loop to end".into());
+                    self.findings.help(
+                        "`fold`, `fan` and `filter` can't be ended; put `stop_when` or `take` before them",
+                    );
+                }
                 *if matches!(jump, Break(_)) { &mut self.breaks } else { &mut self.returns } += 1;
                 self.certain = false;
                 ANY
@@ -250,7 +273,7 @@ impl<'a> Checker<'a> {
             Call { callee, args } => self.call(*callee, args, span),
             Function { name, args } => self.builtin(name, args, span),
             FunctionValue(name) => {
-                self.lookup(name, span);
+                self.lookup(name, &ANY, span);
                 Kind::Closure.into()
             }
             Apply { value, target, fallback } => self.apply(*value, *target, *fallback, span),
@@ -266,41 +289,6 @@ impl<'a> Checker<'a> {
     fn giving(&mut self, id: ExprId, result: impl Into<Ty>) -> Ty {
         self.children(id);
         result.into()
-    }
-
-    fn operands(&mut self, operands: &[ExprId], kind: Kind, what: &str) -> Ty {
-        operands.iter().for_each(|&operand| self.expect(operand, kind, "RILL-R002", what));
-        kind.into()
-    }
-
-    fn binary(&mut self, op: BinaryOp, left: ExprId, right: ExprId, span: Span) -> Ty {
-        if op.is_arithmetic() {
-            let before = self.findings.len();
-            let result = self.operands(&[left, right], Kind::Number, "an operand of arithmetic");
-            if op == BinaryOp::Add
-                && self.findings[before..].last().is_some_and(|last| last.message.ends_with("a string"))
-            {
-                self.help("strings are joined by interpolation, `\"{$a}{$b}\"`, and parsed by `-> number`");
-            }
-            if matches!(op, BinaryOp::Divide | BinaryOp::Remainder)
-                && matches!(self.script[right].kind, hir::Kind::Number(0.0))
-            {
-                self.fault("RILL-R002", span, "this divides by zero".into());
-            }
-            return result;
-        }
-        let (left, right) = (self.expr(left), self.expr(right));
-        let ordered = [Kind::Number, Kind::String, Kind::Tuple, Kind::DateTime, Kind::Duration];
-        if !matches!(op, BinaryOp::Equal | BinaryOp::NotEqual) {
-            if let Some(kind) = left.outside(&ordered).or(right.outside(&ordered)) {
-                self.fault("RILL-R002", span, format!("{} has no order", a(kind)));
-            } else if let Some((left, right)) =
-                left.kind.zip(right.kind).filter(|(left, right)| left != right)
-            {
-                self.fault("RILL-R002", span, format!("{} can't be ordered against {}", a(left), a(right)));
-            }
-        }
-        Kind::Bool.into()
     }
 
     fn conditional(&mut self, condition: ExprId, then: ExprId, otherwise: ExprId) -> Ty {

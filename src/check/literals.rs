@@ -1,10 +1,14 @@
 //! Lists, dicts and conversions.
 
+use indexmap::IndexMap;
 use rill_runtime::Kind;
 
 use super::infer::Checker;
-use super::ty::{ANY, Ty, a, declared};
-use crate::resolve::hir::{Entry, ExprId, Item, Span, Type};
+use super::ty::{ANY, Provenance, Row, Ty, a, declared};
+use crate::resolve::hir::{Entry, ExprId, Item, Span, Text, Type};
+
+/// Past this many fields, spreads aren't followed.
+const MOST_SPREAD: usize = 256;
 
 impl Checker<'_> {
     pub fn list(&mut self, items: &[Item]) -> Ty {
@@ -35,7 +39,8 @@ impl Checker<'_> {
     }
 
     pub fn dict(&mut self, entries: &[Entry], ordered: bool) -> Ty {
-        let mut fields = Some(Vec::new());
+        let (mut is_complete, mut provenance) = (true, Provenance::Script);
+        let mut fields = Some(Vec::<(Text, Ty)>::new());
         for entry in entries {
             match entry {
                 Entry::Named(name, value) => {
@@ -43,7 +48,26 @@ impl Checker<'_> {
                     fields.iter_mut().for_each(|fields| fields.push((name.clone(), ty.clone())));
                     continue;
                 }
-                Entry::Spread(value) => drop(self.expr(*value)),
+                Entry::Spread(value) => {
+                    let spread = self.expr(*value);
+                    if let Some((fields, row)) = fields.as_mut().zip(spread.row()) {
+                        // An absent cell leaves an earlier value in place.
+                        let is_new = |name: &str| !fields.iter().any(|(own, _)| **own == *name);
+                        let added = row
+                            .fields
+                            .iter()
+                            .map(|(name, ty)| (name.clone(), if is_new(name) { ty.clone() } else { ANY }));
+                        let added: Vec<_> = added.collect();
+                        fields.extend(added);
+                        is_complete &= row.is_complete;
+                        if row.provenance != Provenance::Script {
+                            provenance = Provenance::Files;
+                        }
+                        if fields.len() <= MOST_SPREAD {
+                            continue;
+                        }
+                    }
+                }
                 Entry::Computed { key, value } => {
                     self.expect(*key, Kind::String, "RILL-R002", "a dict's key");
                     self.expr(*value);
@@ -57,7 +81,11 @@ impl Checker<'_> {
         match fields {
             _ if ordered => Kind::Ordered.into(),
             // With a `next` field, a dict may be an iterator.
-            Some(fields) if fields.iter().all(|(name, _)| &**name != "next") => Ty::dict(fields),
+            Some(fields) if fields.iter().all(|(name, _)| &**name != "next") => {
+                // A key that is given again keeps its place.
+                let fields = fields.into_iter().collect::<IndexMap<_, _>>().into_iter().collect();
+                Ty::of_row(Row { fields, is_complete, provenance })
+            }
             _ => ANY,
         }
     }

@@ -1,12 +1,11 @@
 //! Pipelines.
 
-use rill_runtime::Kind;
-use rill_runtime::library::{Naming, Param, Reads, Role, Shortcut};
+use rill_runtime::library::{self, Naming, Param, Reads, Role, Shortcut};
+use rill_runtime::{Kind, suggest};
 
 use super::infer::Checker;
 use super::ty::{ANY, Detail, Ty, a};
 use crate::resolve::hir::{self, Argument, Body, Pipeline, Span, Stage};
-use crate::syntax::Diagnostic;
 
 const DEFAULT_CEILING: u64 = 10_000;
 
@@ -36,7 +35,7 @@ impl Checker<'_> {
         {
             let message = format!("this range has {count} elements, which is above the ceiling of {ceiling}");
             let help = "raise it with `max_iter: none` in the frontmatter, or with --max-iter";
-            self.findings.push(Diagnostic::warning("RILL-R010", span, message).with_help(help));
+            self.findings.warn("RILL-R010", span, message).help(help).minor_if(true);
         }
     }
 
@@ -49,18 +48,20 @@ impl Checker<'_> {
         let is_one = |id: hir::ExprId| matches!(self.script[id].kind, hir::Kind::Number(1.0));
         let trimmed = next.is_some_and(|next| next.form.trims());
         if is_one(step) && !is_one(size) && !trimmed {
-            let warning =
-                Diagnostic::warning("RILL-W005", stage.span, "the last windows are shorter than the rest");
-            self.findings.push(warning.with_help("keep the full ones with `-> filter({ $.len == N })`"));
+            self.findings
+                .warn("RILL-W005", stage.span, "the last windows are shorter than the rest")
+                .help("keep the full ones with `-> filter({ $.len == N })`")
+                .minor_if(true);
         }
     }
 
     /// Gives the stage's result, and whether it may stop before its input ends.
     fn stage(&mut self, stage: &Stage, input: &Ty) -> (Ty, bool) {
         let (entry, form) = (stage.entry, stage.form);
-        let (mut result, mut stops) = (ANY, form.stops());
+        let (mut result, mut key, mut right, mut stops) = (ANY, ANY, ANY, form.stops());
         for (param, argument) in stage.params() {
             match argument {
+                Argument::Value(value) if param.role == Role::Items => right = self.expr(*value),
                 Argument::Value(value) => self.stage_argument(entry.name, param, *value),
                 Argument::Body(body) if form.catches_break() => {
                     (result, stops) = self.breakable(|this| this.body(param, body, input));
@@ -72,6 +73,7 @@ impl Checker<'_> {
                     input,
                     if form.is_elementwise() { "RILL-R001" } else { "#TYPE_MISMATCH" },
                 ),
+                Argument::Body(body) if param.role == Role::Key => key = self.body(param, body, input),
                 Argument::Body(body) => result = self.body(param, body, input),
                 Argument::Absent => {}
             }
@@ -81,19 +83,32 @@ impl Checker<'_> {
         {
             let message = format!("`{}` needs {wanted}s, but gets {}", entry.name, a(kind));
             self.for_each_element(input, |this| this.fault("RILL-R001", stage.span, message));
+            let aggregate = entry.name.replace("stat::", "agg::");
+            if kind == Kind::Dict {
+                self.findings.help("take one column first, with `-> seq({ $.name })`");
+            } else if input.kind == Some(Kind::String) && library::lookup(&aggregate).is_some() {
+                self.findings.help(format!("in `tbl::summarize`, a column's aggregate is `{aggregate}`"));
+            }
         }
+        let key = self.named_columns(stage, &input.element()).unwrap_or(key);
+        let gives_list =
+            entry.returns == Some(Kind::List) || matches!(input.kind, Some(Kind::List | Kind::Iterator));
         let output = match (form.passes_elements(), entry.reads(0)) {
             _ if form.maps() => Ty::list(result),
             (true, Reads::ROWS) => Ty::list(input.element()),
             (true, Reads::ROWS_IN_LISTS) => Ty::list(Ty::list(input.element())),
-            _ => entry.returns.into(),
+            (false, Reads::ROWS) if gives_list => Ty::list(input.element()),
+            (false, Reads::ONE_ROW) => input.element(),
+            _ => self.made_row(stage, input, key, &right).map_or(entry.returns.into(), Ty::list),
         };
         (output, stops)
     }
 
     fn stage_argument(&mut self, stage: &str, param: &Param, value: hir::ExprId) {
         match param.kind.map(|kind| (kind, "RILL-R001")).or(param.needs.map(|kind| (kind, param.refusal.0))) {
-            Some((kind, error)) => self.expect(value, kind, error, &format!("`{}` of `{stage}`", param.name)),
+            Some((kind, error)) => {
+                _ = self.expect(value, kind, error, &format!("`{}` of `{stage}`", param.name))
+            }
             None => drop(self.expr(value)),
         }
     }
@@ -115,6 +130,8 @@ impl Checker<'_> {
             let (span, message) =
                 (self.script[body.expr()].span, format!("this must give a bool, but it gives {}", a(kind)));
             self.for_each_element(input, |this| this.fault(error, span, message));
+            self.findings
+                .help("there is no truthiness: compare the value, or test for a field with `$.?name`");
         }
     }
 
@@ -141,17 +158,37 @@ impl Checker<'_> {
                     _ => &[Kind::Closure, Kind::String, Kind::List],
                 };
                 match (closure.outside(kinds), closure.detail) {
-                    (Some(kind), _) => self.fault(
-                        param.refusal.0,
-                        span,
-                        format!("this must be a closure, but it is {}", a(kind)),
-                    ),
+                    (Some(kind), _) => {
+                        self.fault(
+                            param.refusal.0,
+                            span,
+                            format!("this must be a closure, but it is {}", a(kind)),
+                        );
+                        self.findings.help(match (param.role, &self.script[*callee].kind) {
+                            (Role::Key, hir::Kind::Text(name)) => {
+                                format!(
+                                    "write `{{ ${} }}`; only `tbl::` functions take a column's name",
+                                    suggest::field(name)
+                                )
+                            }
+                            _ => "a body goes between braces, where `$` is the element: `{ $ > 0 }`".into(),
+                        });
+                        ANY
+                    }
                     (_, Detail::Function(function))
                         if self.script[function].params.iter().all(|param| &*param.name != "@") =>
                     {
-                        self.for_each_element(input, |this| {
+                        let before = self.findings.len();
+                        let result = self.for_each_element(input, |this| {
                             this.closure_call(function, &[(input.element(), span)], span)
-                        })
+                        });
+                        if param.role == Role::Fold
+                            && self.script[function].params.len() == 2
+                            && self.findings.len() > before
+                        {
+                            self.findings.help("the closure gets only the element; the accumulator is `$@`");
+                        }
+                        result
                     }
                     _ => ANY,
                 }

@@ -1,6 +1,8 @@
 //! What is reported, and how severely.
 
-use super::check;
+use rill_runtime::Kind;
+
+use super::{Checked, Columns, Input, check};
 use crate::syntax::Severity;
 
 /// Each finding as `error ID` or `warning ID`.
@@ -21,8 +23,8 @@ fn a_fault_that_is_sure_to_be_reached_is_an_error() {
         ("1 ? 2 ! 3", "RILL-R002"),
         ("[1, \"a\"]", "RILL-R002"),
         ("1 < \"2\"", "RILL-R002"),
-        ("1 => $x\n\"a\" => $x", "RILL-R001"),
-        ("0 => $sum\n[1] -> seq({ $ => $sum })", "RILL-R001"),
+        ("1 => $x\n$x -> string => $x", "RILL-R001"),
+        ("0 => $sum\n[1] -> seq({ $sum + $ => $sum })", "RILL-R001"),
         ("|n: number| ($n) => $f\n$f(\"a\")", "RILL-R001"),
         ("[\"a\"] -> seq({ $ * 2 })", "RILL-R002"),
         ("range(0, 3) -> filter({ $ + 1 })", "RILL-R001"),
@@ -32,6 +34,7 @@ fn a_fault_that_is_sure_to_be_reached_is_an_error() {
         ("math::sqrt(1, 2)", "RILL-R045"),
         ("[1] -> number", "RILL-R036"),
         ("\"4\":number", "#TYPE_MISMATCH"),
+        ("1 -> break", "RILL-X002"),
         ("1 -> { 2 -> return }\n1 / 0", "RILL-R002"),
     ];
     for (source, id) in cases {
@@ -78,7 +81,7 @@ fn what_only_the_host_could_supply_is_a_warning_with_a_suggestion() {
 fn traps_are_warnings() {
     let cases = [
         ("$rows[0] => $r\n$r.qty ?? 1", "RILL-W001"),
-        ("$rows.a ?? 0 => $x", "RILL-W002"),
+        ("$rows.a ?? 0 => $_", "RILL-W002"),
         ("$rows.empty ? 1 ! 2 + 10", "RILL-W003"),
         ("|a| ($a) => $f\n10 -> $f(3)", "RILL-W004"),
         ("$rows -> window(3, 1)", "RILL-W005"),
@@ -86,6 +89,24 @@ fn traps_are_warnings() {
         ("\"a\".is_match(\"[\")", "RILL-W007"),
         ("guard { $rows.head }", "RILL-W008"),
         ("1 2", "RILL-W009"),
+        ("$rows.empty ? $rows.len * 2\n  ! $rows.empty", "RILL-W009"),
+        ("$rows.empty ? $rows : $rows", "RILL-W003"),
+        ("$rows.a ?? 0 > 5", "RILL-W002"),
+        (r#""a".replace_all("$", "")"#, "RILL-W010"),
+        (r#""a".split("\\s+")"#, "RILL-W010"),
+        (r#""\\d{4}""#, "RILL-W011"),
+        ("\"{$rows.len} of $rows\"", "RILL-W012"),
+        ("dict[price: 1] => $d\n$d.prcie ?? 0", "RILL-W013"),
+        ("$rows.len == 1 && \"a\" != 1", "RILL-W014"),
+        ("vec::set($rows, 0, 1)\n$rows", "RILL-W015"),
+        ("1 -> (|x| $x + 1)", "RILL-W016"),
+        ("guard<on: list[#TIMOUT]> { 1 }", "RILL-W017"),
+        ("$rows -> fold(0, { break })", "RILL-X002"),
+        ("retry<limit: 1> { 1 }", "RILL-W018"),
+        ("1 => $k\n|| ($k) => $f\n2 => $k\n$f()", "RILL-W019"),
+        ("1 => $a\n2", "RILL-W020"),
+        ("$rows -> tbl::group_by({ tuple[$.a, $.b] }) -> seq({ $.key[0] })", "RILL-R002"),
+        ("$rows -> tbl::count_by(\"a\") -> seq({ $.value })", "RILL-R009"),
         ("range(0, 10001) -> stat::sum", "RILL-R010"),
     ];
     for (source, id) in cases {
@@ -112,9 +133,60 @@ fn sound_scripts_get_no_finding() {
     }
 }
 
+fn table(name: &str, columns: &[&str]) -> Input {
+    let names = columns.iter().map(|name| (name.to_string(), Some(Kind::Number))).collect();
+    Input {
+        name: name.into(),
+        columns: Some(Columns { file: format!("{name}.csv"), names, is_complete: true }),
+    }
+}
+
 #[test]
-fn syntax_errors_come_together_and_alone() {
-    assert_eq!(findings("1 +* 2\n\"a\" + 1\n3:float"), ["error RILL-P001", "error RILL-P003"]);
+fn columns_are_followed_through_the_table_functions() {
+    let inputs = [table("rows", &["k", "v"]), table("other", &["k", "w"])];
+    let cases = [
+        ("filter({ $.v > 0 }) -> sort({ $.k }) -> take(3)", "v", "w"),
+        ("tbl::left_join($other, \"k\")", "w", "x"),
+        ("tbl::join($other, { $.k }, { $.k })", "w", "x"),
+        ("tbl::semi_join($other, \"k\")", "v", "w"),
+        ("tbl::select([\"k\"])", "k", "v"),
+        ("tbl::drop(\"k\")", "v", "k"),
+        ("tbl::rename(dict[v: \"u\"])", "u", "v"),
+        ("tbl::summarize(\"k\", dict[n: agg::count()])", "n", "v"),
+        ("tbl::summarize({ dict[j: $.k] }, dict[n: agg::fold(0, { $@ + $.v })])", "j", "k"),
+        ("seq({ dict[...$, u: 1] })", "u", "w"),
+        ("tbl::group_by(\"k\") -> seq({ $.rows[0] })", "v", "w"),
+    ];
+    for (stages, has, lacks) in cases {
+        for read in ["seq({ $.@ })", "tbl::sort_by(\"@\")", "tbl::summarize([], dict[s: agg::sum(\"@\")])"] {
+            let found = |name| {
+                Checked::new(&format!("$rows -> {stages} -> {}", read.replace('@', name))).findings(&inputs)
+            };
+            assert_eq!(found(has), [], "{stages} {read}");
+            let lacking: Vec<_> = found(lacks).iter().map(|it| (it.id, it.severity)).collect();
+            assert_eq!(lacking, [("RILL-R009", Severity::Error)], "{stages} {read}");
+        }
+    }
+    let suffixed = "$rows -> tbl::join($other, \"v\", \"w\", dict[suffix: \"_r\"]) -> seq({ $.k_r })";
+    assert_eq!(Checked::new(suffixed).findings(&inputs), []);
+}
+
+#[test]
+fn types_are_given_as_a_script_would_write_them() {
+    let types = Checked::new("$rows -> tbl::count_by(\"k\")").types(&[table("rows", &["k", "a b"])]);
+    let whole = |first: bool| if first { &types[0].ty } else { &types[types.len() - 1].ty };
+    assert_eq!(whole(true), "list(dict(k: number, \"a b\": number))");
+    assert_eq!(whole(false), "list(dict(key: number, count: number))");
+}
+
+#[test]
+fn a_syntax_error_hides_no_other_finding_and_causes_none() {
+    assert_eq!(
+        findings("1 +* 2\n\"a\" + 1\n3:float"),
+        ["error RILL-P001", "error RILL-R002", "error RILL-P003"]
+    );
+    assert_eq!(findings("1 +* 2 => $a\n$a + $b"), ["error RILL-P001", "warning RILL-R005"]);
+    assert_eq!(findings("[1] -> filter({\n  $ => $a\n  $a >* 2\n})"), ["error RILL-P001"]);
     assert!(check("[$x, ...]\nindex(1)", &[]).iter().map(|finding| finding.is_syntax()).eq([true, true]));
 }
 

@@ -2,13 +2,14 @@
 
 use std::ops::{Index, IndexMut};
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use rill_runtime::Kind;
 
+use super::Input;
 use super::infer::Checker;
 use super::ty::{ANY, Ty, a, kinds};
 use crate::resolve::hir::{self, ExprId, Name, Pattern, Script, Span, Target, VarId};
-use crate::syntax::{Diagnostic, deeper};
+use crate::syntax::{deeper, nearest};
 
 /// Names that a host sets without being told.
 const HOST_NAMES: [&str; 3] = ["", "ARGS", "ENV"];
@@ -20,6 +21,8 @@ struct Variable {
     is_unknown: bool,
     is_input: bool,
     is_captured_once: bool,
+    /// A closure was made that reads it, after it had a value.
+    is_in_closure: bool,
     first_capture: Option<FirstCapture>,
 }
 
@@ -39,13 +42,16 @@ pub(super) struct Variables<'a> {
 }
 
 impl<'a> Variables<'a> {
-    pub fn new(script: &'a Script, inputs: &'a [String]) -> Variables<'a> {
+    pub fn new(script: &'a Script, inputs: &'a [Input]) -> Variables<'a> {
         let once =
             |value: Option<ExprId>| Variable { is_captured_once: value.is_some(), ..Variable::default() };
         let mut all: Vec<Variable> = script.only_captures().into_iter().map(once).collect();
+        let given: HashMap<_, _> = inputs.iter().map(|input| (&*input.name, input)).collect();
         for &var in &script.globals {
             let (name, variable) = (&*script[var].name, &mut all[var.0 as usize]);
-            variable.is_input = HOST_NAMES.contains(&name) || inputs.iter().any(|input| input == name);
+            let input = given.get(name);
+            variable.is_input = HOST_NAMES.contains(&name) || input.is_some();
+            variable.ty = input.and_then(|input| input.columns.as_ref()).map_or(ANY, Ty::from);
             variable.is_unknown = !variable.is_input;
         }
         let mut lent = HashSet::default();
@@ -63,8 +69,20 @@ impl<'a> Variables<'a> {
             }
         }
         let known = script.vars.iter().zip(&all).filter(|(_, variable)| !variable.is_unknown);
-        let names = known.map(|(var, _)| &*var.name).chain(inputs.iter().map(String::as_str)).collect();
+        let names = known.map(|(var, _)| &*var.name).chain(given.into_keys()).collect();
         Variables { all, names, lent }
+    }
+
+    /// Whether anything sets a variable of this name.
+    pub fn is_set(&self, name: &str) -> bool {
+        self.names.contains(name)
+    }
+
+    pub fn note_closure(&mut self, function: &hir::Function) {
+        for var in &function.captures {
+            let variable = &mut self.all[var.0 as usize];
+            variable.is_in_closure |= variable.first_capture.is_some();
+        }
     }
 
     fn get(&self, var: VarId) -> &Variable {
@@ -96,30 +114,24 @@ impl Checker<'_> {
                 "there is no `$` here, since the closure names its parameter".into(),
             );
         }
+        let is_allowed = self.guards > 0;
         if name.candidates.iter().all(|&var| self.vars.get(var).is_unknown) && !self.vars.lent.contains(text)
         {
             // Only a warning, since the host may still set it.
-            self.findings.push(Diagnostic::warning(
-                "RILL-R005",
-                span,
-                format!("nothing here sets `${text}`"),
-            ));
-            let names = std::mem::take(&mut self.vars.names);
-            if names.contains(text) {
-                self.help("a variable ends with the block or parentheses that capture it");
+            let finding = self.findings.warn("RILL-R005", span, format!("nothing here sets `${text}`"));
+            if self.vars.is_set(text) {
+                finding.help("a variable ends with the block or parentheses that capture it");
             } else {
-                self.help(format!("if it is an input, pass `--var {text}=…`"));
-                self.suggest("$", text, names.iter().copied());
+                let near = || nearest(text, self.vars.names.iter().copied());
+                finding.help(format!("if it is an input, pass `--var {text}=…`"));
+                finding.suggest(|| near().map(|near| format!("did you mean `${near}`?")));
             }
-            self.vars.names = names;
+            finding.minor_if(is_allowed);
         } else if let [only] = name.candidates[..]
             && self.is_read_early(only, name)
         {
-            self.findings.push(Diagnostic::warning(
-                "RILL-R005",
-                span,
-                format!("`${text}` is read before it is captured"),
-            ));
+            let message = format!("`${text}` is read before it is captured");
+            self.findings.warn("RILL-R005", span, message).minor_if(is_allowed);
         }
         match name.candidates[..] {
             [only] => self.vars[only].clone(),
@@ -144,7 +156,17 @@ impl Checker<'_> {
         if let Some(outer) = target.outer.iter().find_map(earlier) {
             let message = format!("`${name}` belongs to an outer scope, so it can't be captured into here");
             self.fault_after(outer, span, message);
-            self.help("use another name, or carry the value in the accumulator of a `fold`");
+            self.findings.help("use another name, or carry the value in the accumulator of a `fold`");
+        }
+        if self.vars.get(target.var).is_in_closure {
+            self.findings
+                .warn(
+                    "RILL-W019",
+                    span,
+                    format!("a closure above reads `${name}`, and will see this value from now on"),
+                )
+                .help("use another name, or pass the value as an argument")
+                .minor_if(true);
         }
         let is_free =
             target.ty.as_ref().is_some_and(|ty| kinds(ty).is_none() || matches!(ty, hir::Type::Union(_)));

@@ -122,7 +122,7 @@ pub struct Setting {
     pub running: Running,
 }
 
-#[derive(Args, Default)]
+#[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Input")]
 pub struct Reading {
     /// The format of the data files, where name and content don't tell
@@ -255,6 +255,10 @@ pub struct RunArgs {
     /// Print one JSON object with the result or error, the log and the engines' counts
     #[arg(long, help_heading = "Output")]
     pub report: bool,
+
+    /// Hide warnings
+    #[arg(short, long, help_heading = "Output")]
+    pub quiet: bool,
 }
 
 #[derive(Args)]
@@ -321,9 +325,13 @@ pub struct CheckArgs {
     #[arg(value_name = "FILE", required = true)]
     pub files: Vec<PathBuf>,
 
-    /// A variable that --var or --in will set, so that it isn't reported as unknown. $rows never is
-    #[arg(long = "var", visible_alias = "in", value_name = "NAME")]
+    /// A variable that --var will set, so that it isn't reported as unknown. $rows never is
+    #[arg(long = "var", value_name = "NAME")]
     pub variables: Vec<String>,
+
+    /// The same for a data file. If the file is given, the script's columns are checked against it
+    #[arg(long = "in", value_name = "NAME[=FILE]", value_hint = ValueHint::FilePath)]
+    pub inputs: Vec<String>,
 
     /// How to print findings
     #[arg(long, default_value = "text")]
@@ -332,6 +340,9 @@ pub struct CheckArgs {
     /// The least severe finding that makes the exit code 1
     #[arg(long, value_name = "LEVEL", default_value = "error")]
     pub min_severity: Threshold,
+
+    #[command(flatten)]
+    pub reading: Reading,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

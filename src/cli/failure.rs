@@ -8,6 +8,7 @@ use rill_runtime::Halt;
 
 use super::source::excerpt;
 use super::terminal::{self, Palette};
+use crate::embed::Row;
 use crate::{Error, Location, Value};
 
 pub mod exit {
@@ -32,6 +33,9 @@ pub struct Details {
     pub id: Option<String>,
     pub message: String,
     pub help: Option<String>,
+    /// The row that a loop was at, until [`super::culprit`] makes the note of it.
+    pub row: Option<Row>,
+    pub note: Option<String>,
     pub location: Option<Location>,
     /// Innermost first.
     pub calls: Vec<Location>,
@@ -133,7 +137,7 @@ impl Failure {
             .then(|| format!("and {}", super::units::plural(self.omitted_calls as u64, "more call")));
         let group = Group::with_title(title)
             .elements(place)
-            .elements(calls.chain(omitted).map(|line| Level::NOTE.message(line)))
+            .elements(calls.chain(omitted).chain(self.note.clone()).map(|line| Level::NOTE.message(line)))
             .elements(self.help.iter().map(|help| Level::HELP.message(help)));
         palette.render(&[group])
     }
@@ -161,6 +165,8 @@ impl From<Error> for Failure {
             id: Some(error.id().into()),
             message: error.message().into(),
             help: error.help().map(String::from),
+            row: error.row().cloned(),
+            note: None,
             location: error.location().cloned(),
             calls: error.call_chain().to_vec(),
             omitted_calls: error.omitted_calls(),

@@ -8,8 +8,10 @@ use std::sync::{Arc, LazyLock, OnceLock};
 use rill_runtime::budget;
 
 use super::args::{EngineName, JobArgs, Running, Setting, is_name};
+use super::culprit::{self, Suspect};
 use super::failure::{Failure, first_words};
 use super::progress::Progress;
+use super::review::Review;
 use super::source::{Source, is_stdin};
 use super::spelling::{self, Pruned};
 use super::watch::Watch;
@@ -22,6 +24,7 @@ pub struct Job<'a> {
     args: &'a JobArgs,
     pub source: Source,
     pub program: Program,
+    pub review: Rc<Review>,
     arguments: Vec<String>,
     pruned: RefCell<Vec<Pruned>>,
 }
@@ -42,7 +45,9 @@ impl<'a> Job<'a> {
         let files = args.setting.inputs.iter().map(|(name, _)| name.clone()).collect();
         let options = plan::Options { files, keep_variables: false };
         let program = Program::compile_with(&source.name, &source.text, &options)?;
-        Ok(Self { args, source, program, arguments, pruned: RefCell::default() })
+        let review =
+            Review::new(&source, options.files.iter().chain(args.setting.variables.iter().map(|it| &it.0)));
+        Ok(Self { args, source, program, review, arguments, pruned: RefCell::default() })
     }
 
     /// An instance with everything but the data files.
@@ -64,46 +69,83 @@ impl<'a> Job<'a> {
         progress: &Progress,
     ) -> Result<(), Failure> {
         for (name, path) in &self.args.setting.inputs {
-            match self.args.setting.open(path, self.selection(name, path), watch, progress)? {
+            let (selection, names) = self.selection(name, path);
+            match self.args.setting.open(path, selection, watch, progress)? {
                 Input::Value(value) => instance.set(name, Value::from_raw(value)),
-                Input::Rows(chunks) => instance.set_chunks(name, chunks),
+                Input::Rows(chunks) => {
+                    let header = move || names.get().cloned();
+                    instance.set_chunks(name, self.review.watching((name, file_name(path)), header, chunks))
+                }
             };
         }
         Ok(())
     }
 
-    /// An unset variable may be an input that the command line lacks, which only this layer can suggest.
     pub fn run(&self, instance: &mut Instance, watch: &Watch) -> Result<Value, Failure> {
-        watch.run(instance, &self.program).map_err(|failure| {
-            let failure = spelling::explain(failure, &self.pruned.borrow());
-            let unset = failure.location.as_ref().filter(|_| failure.id.as_deref() == Some("RILL-R005"));
-            let flag = match unset.and_then(|at| at.source()[at.range()].strip_prefix('$')) {
-                Some("rows") => "--in rows=FILE".into(),
-                Some(name) if is_name(name) => format!("--var {name}=… or --in {name}=FILE"),
-                _ => return failure,
-            };
-            let own = failure.help.as_ref().map(|help| format!("{help}\n")).unwrap_or_default();
-            failure.help(format!("{own}if it is an input, pass {flag}"))
-        })
+        let mut result = watch.run(instance, &self.program).map_err(|failure| self.explained(failure, watch));
+        self.review.end(result.as_mut().err());
+        result
+    }
+
+    /// Adds what only this layer knows: the data files, and that an unset variable may be a missing input.
+    fn explained(&self, failure: Failure, watch: &Watch) -> Failure {
+        let (mut failure, setting) = (spelling::explain(failure, &self.pruned.borrow()), &self.args.setting);
+        let wanted =
+            |name| self.program.0.columns_of(name).map(|names| names.iter().map(|it| &**it).collect());
+        let files = setting.inputs.iter().filter(|(_, path)| !is_stdin(path));
+        let files: Vec<_> = files.map(|(name, path)| Suspect { path, wanted: wanted(name) }).collect();
+        culprit::explain(&mut failure, &files, |path| {
+            match setting.open(path, ReadOptions::default(), watch, &Progress::default()) {
+                Ok(Input::Rows(chunks)) => Some(chunks),
+                _ => None,
+            }
+        });
+        let unset = failure.location.as_ref().filter(|_| failure.id.as_deref() == Some("RILL-R005"));
+        let Some(name) = unset.and_then(|at| at.source()[at.range()].strip_prefix('$')) else {
+            return failure;
+        };
+        let near = rill_runtime::suggest::nearest(name, setting.inputs.iter().map(|it| &*it.0));
+        let advice = match (name, near) {
+            (_, Some(near)) => format!("did you mean `${near}`?"),
+            ("rows", _) => "if it is an input, pass --in rows=FILE".into(),
+            _ if is_name(name) => format!("if it is an input, pass --var {name}=… or --in {name}=FILE"),
+            _ => return failure,
+        };
+        let own = failure
+            .help
+            .as_ref()
+            .filter(|_| near.is_none())
+            .map(|help| format!("{help}\n"))
+            .unwrap_or_default();
+        failure.help(own + &advice)
     }
 
     /// Reads the data files whole, for many runs.
     pub fn read_inputs(&self, watch: &Watch) -> Result<Vec<(String, Value)>, Failure> {
-        self.args.setting.read_inputs(|name, path| self.selection(name, path), watch)
+        self.args.setting.read_inputs(|name, path| self.selection(name, path).0, watch)
     }
 
-    /// The options that leave out what the script doesn't read of an input.
-    fn selection(&self, input: &str, path: &Path) -> ReadOptions {
-        let Some(columns) = self.program.0.columns_of(input) else { return ReadOptions::default() };
-        let wanted: Vec<_> = columns.iter().map(|column| column.to_string()).collect();
-        let file = if is_stdin(path) { "stdin".into() } else { path.display().to_string() };
-        let (mut pruned, names) = (self.pruned.borrow_mut(), Arc::new(OnceLock::new()));
-        pruned.retain(|known| known.file != file || known.wanted != wanted);
-        pruned.push(Pruned { file, wanted: wanted.clone(), names: names.clone() });
-        let header = move |header: &[String]| _ = names.set(header.to_vec());
-        let row = self.program.0.row_of(input).cloned();
-        ReadOptions { columns: Some(wanted), row, header: Some(Arc::new(header)), ..ReadOptions::default() }
+    /// The options that leave out what the script doesn't read of an input, and where its reader puts all names.
+    fn selection(&self, input: &str, path: &Path) -> (ReadOptions, Arc<OnceLock<Vec<String>>>) {
+        let names = Arc::new(OnceLock::new());
+        let own = names.clone();
+        let mut options = ReadOptions {
+            header: Some(Arc::new(move |header| _ = own.set(header.to_vec()))),
+            ..ReadOptions::default()
+        };
+        if let Some(columns) = self.program.0.columns_of(input) {
+            let wanted: Vec<_> = columns.iter().map(|column| column.to_string()).collect();
+            let (mut pruned, file) = (self.pruned.borrow_mut(), file_name(path));
+            pruned.retain(|known| known.file != file || known.wanted != wanted);
+            pruned.push(Pruned { file, wanted: wanted.clone(), names: names.clone() });
+            (options.columns, options.row) = (Some(wanted), self.program.0.row_of(input).cloned());
+        }
+        (options, names)
     }
+}
+
+fn file_name(path: &Path) -> String {
+    if is_stdin(path) { "stdin".into() } else { path.display().to_string() }
 }
 
 impl Setting {
@@ -232,7 +274,7 @@ impl Setting {
         inputs
     }
 
-    fn open(
+    pub(super) fn open(
         &self,
         path: &Path,
         selection: ReadOptions,

@@ -3,6 +3,7 @@
 mod args;
 mod bench;
 mod check;
+mod culprit;
 mod explain;
 mod failure;
 mod job;
@@ -12,6 +13,7 @@ mod progress;
 mod reference;
 mod repl;
 mod report;
+mod review;
 mod run;
 mod source;
 mod spelling;
@@ -42,7 +44,8 @@ pub fn main() -> u8 {
 pub fn report(arguments: &[&str]) -> Result<serde_json::Value, String> {
     let cli =
         Cli::try_parse_from(["rill", "run"].iter().chain(arguments)).map_err(|error| error.to_string())?;
-    let Command::Run(args) = cli.command else { unreachable!("the first word chooses the command") };
+    let Command::Run(mut args) = cli.command else { unreachable!("the first word chooses the command") };
+    args.quiet = true;
     let (report, _) =
         run::reported(&args, &watch::Watch::default()).map_err(|failure| failure.message.clone())?;
     serde_json::to_value(report).map_err(|error| error.to_string())
@@ -66,14 +69,17 @@ fn dispatch(command: Command) -> Result<u8, Failure> {
     }
 }
 
-/// `#!/usr/bin/env rill` puts the script where the command's name belongs.
+/// `#!/usr/bin/env rill` puts the script where the command's name belongs, and `rill -e` does the same.
 fn with_implied_run(mut words: Vec<OsString>) -> Vec<OsString> {
     let is_script = |word: &OsString| {
         let path = Path::new(word);
         let could_be = path.extension().is_some_and(|extension| extension == "rill") || path.is_file();
         could_be && word != "help" && Cli::command().find_subcommand(word).is_none()
     };
-    if words.get(1).is_some_and(is_script) {
+    let is_inline =
+        |word: &OsString| word == "-e" || word.to_string_lossy().split('=').next() == Some("--eval");
+    let starts_with_flag = words.get(1).is_some_and(|word| word.as_encoded_bytes().starts_with(b"-"));
+    if words.get(1).is_some_and(is_script) || (starts_with_flag && words.iter().any(is_inline)) {
         words.insert(1, "run".into());
     }
     words

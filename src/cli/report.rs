@@ -57,7 +57,9 @@ impl Report {
     pub fn failed(failure: &Failure) -> Self {
         let (line, column) = failure.position();
         let (error, message) = (failure.id.clone().unwrap_or_default(), failure.message.clone());
-        Self::new(Outcome::Error { error, message, line, column, help: failure.help.clone() })
+        let help =
+            failure.note.iter().chain(&failure.help).cloned().reduce(|note, help| format!("{note}\n{help}"));
+        Self::new(Outcome::Error { error, message, line, column, help })
     }
 
     fn new(outcome: Outcome) -> Self {

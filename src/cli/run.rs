@@ -18,6 +18,9 @@ use crate::data::{OutFormat, Writer};
 use crate::{HostError, Value};
 
 pub fn run(args: &RunArgs) -> Result<u8, Failure> {
+    if args.quiet {
+        terminal::hide_warnings();
+    }
     let watch = args.job.setting.supervise();
     if args.report {
         watch.before_ending(|failure| _ = terminal::print_json(&Report::failed(&failure)));
@@ -50,6 +53,9 @@ fn printed(args: &RunArgs, watch: &Watch, progress: &Progress) -> Result<(), Fai
         written.map_err(|message| rill_runtime::Halt::fatal(super::failure::INTERRUPTED, message))
     });
 
+    if !args.quiet {
+        job.review.show(progress);
+    }
     let result = job.connect(&mut instance, watch, progress).and_then(|()| job.run(&mut instance, watch));
     let value = ManuallyDrop::new(output.finish(result, instance.result_was_streamed())?);
     Failure::invalid(&value).map_or(Ok(()), Err)
@@ -73,6 +79,9 @@ pub fn reported(args: &RunArgs, watch: &Watch) -> Result<(Report, u8), Failure> 
                 Ok(())
             }
         });
+        if !args.quiet {
+            job.review.show(&progress);
+        }
         let result =
             job.connect(&mut instance, watch, &progress).and_then(|()| job.run(&mut instance, watch));
         stats = Some(instance.stats());

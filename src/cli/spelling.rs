@@ -2,10 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::failure::Failure;
-use crate::syntax::nearest;
+use rill_runtime::suggest;
 
-const SHOWN: usize = 12;
+use super::failure::Failure;
 
 /// A file of which only some columns are read.
 pub struct Pruned {
@@ -19,15 +18,16 @@ pub struct Pruned {
 pub fn explain(mut failure: Failure, files: &[Pruned]) -> Failure {
     let headers = || files.iter().filter_map(|file| Some((file, file.names.get()?)));
     let is_missing = |name: &&String| {
-        failure.message.contains(&format!("`{name}`")) && !headers().any(|(_, names)| names.contains(name))
+        let is_about = |lack: &str| failure.message.contains(&format!("{lack}{name}`"));
+        ["dict has no field `", "dict has no method `.", "no row has a column `"].into_iter().any(is_about)
+            && !headers().any(|(_, names)| names.contains(name))
     };
     let Some(name) = files.iter().flat_map(|file| &file.wanted).find(is_missing) else { return failure };
     let asked = || headers().filter(|(file, _)| file.wanted.contains(name));
-    let near = nearest(name, asked().flat_map(|(_, names)| names).map(String::as_str));
-    let mut hints: Vec<_> = near.map(|near| format!("did you mean `{near}`?")).into_iter().collect();
+    let near = suggest::nearest(name, asked().flat_map(|(_, names)| names).map(String::as_str));
+    let mut hints: Vec<_> = suggest::key(name, near).into_iter().collect();
     for (file, names) in asked().filter(|(_, names)| !names.is_empty()) {
-        let more = if names.len() > SHOWN { ", …" } else { "" };
-        hints.push(format!("{} has {}{more}", file.file, names[..names.len().min(SHOWN)].join(", ")));
+        hints.push(format!("{} has {}", file.file, suggest::listed(names.iter().map(String::as_str))));
     }
     if hints.is_empty() {
         return failure;
@@ -38,10 +38,7 @@ pub fn explain(mut failure: Failure, files: &[Pruned]) -> Failure {
         let nearest = near.map(|near| format!("; the nearest is `{near}`")).unwrap_or_default();
         failure.message = format!("{message}{nearest}");
     }
-    // A row's own list of its keys would leave out those that weren't read.
-    hints.extend(failure.help.as_deref().map(|help| match help.split_once("; `") {
-        Some((keys, advice)) if keys.starts_with("it ") => format!("`{advice}"),
-        _ => help.into(),
-    }));
+    // The row's own list of its keys leaves out those that weren't read, and any row would have halted.
+    failure.row = None;
     failure.help(hints.join("\n"))
 }

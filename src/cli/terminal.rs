@@ -2,6 +2,7 @@
 
 use std::env::var_os;
 use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use annotate_snippets::renderer::{AnsiColor, DEFAULT_TERM_WIDTH, Style};
 use annotate_snippets::{Group, Level, Renderer};
@@ -9,6 +10,7 @@ use annotate_snippets::{Group, Level, Renderer};
 pub const BOLD: Style = Style::new().bold();
 pub const GOOD: Style = AnsiColor::Green.on_default();
 pub const BAD: Style = AnsiColor::Red.on_default();
+pub const CAUTION: Style = AnsiColor::Yellow.on_default().bold();
 pub const NEUTRAL: Style = AnsiColor::Blue.on_default();
 
 /// Whether a stream takes colour.
@@ -43,7 +45,16 @@ pub fn say(text: &str) {
     io::stderr().write_all(format!("{text}\n").as_bytes()).ok();
 }
 
+static QUIET: AtomicBool = AtomicBool::new(false);
+
+pub fn hide_warnings() {
+    QUIET.store(true, Ordering::Relaxed);
+}
+
 pub fn warn(text: &str) {
+    if QUIET.load(Ordering::Relaxed) {
+        return;
+    }
     say(&Palette::of(&io::stderr()).render(&[Group::with_title(Level::WARNING.primary_title(text))]));
 }
 

@@ -4,6 +4,7 @@ use std::fmt;
 
 use rill_runtime::{Atom, Halt, Invalid};
 
+use super::Row;
 use crate::interp::Fault;
 use crate::syntax::{Diagnostic, Location};
 
@@ -31,6 +32,7 @@ struct Details {
     sites: Vec<Location>,
     omitted: usize,
     before_running: bool,
+    row: Option<Row>,
 }
 
 impl Error {
@@ -43,11 +45,14 @@ impl Error {
             sites: vec![location],
             omitted: 0,
             before_running: true,
+            row: None,
         }))
     }
 
     pub(super) fn from_fault(fault: Fault) -> Error {
         let mut error = Error::from(fault.halt());
+        let rows = || fault.0.rows.iter().filter_map(|row| Row::of(row, 0));
+        error.0.row = rows().find(|row| row.place.is_some()).or_else(|| rows().next());
         (error.0.sites, error.0.omitted) = (fault.0.sites, fault.0.omitted);
         error
     }
@@ -65,6 +70,11 @@ impl Error {
     /// The fix, where one is known.
     pub fn help(&self) -> Option<&str> {
         self.0.help.as_deref()
+    }
+
+    /// The row that a loop was at, preferably one from a data file.
+    pub(crate) fn row(&self) -> Option<&Row> {
+        self.0.row.as_ref()
     }
 
     /// Whether it was found before the script ran.

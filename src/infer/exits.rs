@@ -16,7 +16,7 @@ pub(super) enum Stop {
 pub(super) type Flow<T> = Result<T, Stop>;
 
 pub(super) const NO_ADVICE: &str = "";
-pub(super) const MOVE_OUT: &str = "move it to a stage of its own, so that the other stages compile";
+pub(super) const MOVE_OUT: &str = "only the stages without it can compile, so do the heavy work in those";
 
 /// A kernel's exits so far.
 pub(super) struct Exits {

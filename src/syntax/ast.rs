@@ -8,6 +8,8 @@ use super::{Span, Text};
 pub struct Tree {
     pub nodes: Vec<Node>,
     pub statements: Vec<NodeId>,
+    /// The statements that didn't parse. A [`Form::Accumulator`], which may be any value, stands in for each.
+    pub skipped: Vec<Span>,
     /// `max_iter` in the frontmatter; `Some(None)` lifts the ceiling.
     pub max_iter: Option<Option<u64>>,
 }

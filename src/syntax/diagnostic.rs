@@ -58,7 +58,7 @@ impl Diagnostic {
     /// Whether it keeps the script from starting, unlike a fault that would halt it on the way.
     pub fn is_syntax(&self) -> bool {
         let retired = ["RILL-R060", "RILL-R079", "RILL-R080", "RILL-R081"];
-        ["RILL-L", "RILL-P", "RILL-X"].iter().any(|prefix| self.id.starts_with(prefix))
+        ["RILL-L", "RILL-P", "RILL-X001", "RILL-X003"].iter().any(|prefix| self.id.starts_with(prefix))
             || retired.contains(&self.id)
     }
 

@@ -15,6 +15,7 @@ pub use ast::BinaryOp;
 pub use diagnostic::{Diagnostic, Severity, Span};
 pub use location::Location;
 pub(crate) use location::Source;
+pub(crate) use rill_runtime::suggest::nearest;
 
 pub type Text = Box<str>;
 
@@ -32,7 +33,7 @@ const MAX_NESTING: usize = 1000;
 /// Past this many errors, the rest are mostly echoes of the first.
 const MAX_ERRORS: usize = 50;
 
-/// Parses a script. With errors, the tree holds the statements that did parse.
+/// Parses a script. With errors, the tree has a stand-in for each statement that didn't parse.
 pub fn parse(source: &str) -> (ast::Tree, Vec<Diagnostic>) {
     if source.len() > MAX_SOURCE_BYTES {
         let error = Diagnostic::error("RILL-X003", Span::default(), "the script is larger than 64 MiB")
@@ -56,17 +57,4 @@ pub fn is_incomplete(source: &str) -> bool {
 /// Runs one level of a recursion over a script, on more stack if little is left.
 pub(crate) fn deeper<T>(level: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(128 << 10, 4 << 20, level)
-}
-
-/// The candidate that `name` is most likely a misspelling of.
-pub(crate) fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let reach = (name.len() / 3).clamp(1, 3);
-    candidates
-        .into_iter()
-        .filter(|candidate| *candidate != name && candidate.len().abs_diff(name.len()) <= reach)
-        .filter(|candidate| candidate.len() <= 64)
-        .map(|candidate| (strsim::osa_distance(&name.to_lowercase(), &candidate.to_lowercase()), candidate))
-        .filter(|&(distance, _)| distance <= reach && distance < name.len())
-        .min()
-        .map(|(_, candidate)| candidate)
 }

@@ -120,7 +120,7 @@ fn explain_marks_each_loop_and_the_expression_at_fault() {
       | the loop
       |
       = elements: 3 interpreted
-      = help: move it to a stage of its own, so that the other stages compile
+      = help: only the stages without it can compile, so do the heavy work in those
 
     not run: the run didn't reach it
      --> <script>:3:20

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use rill_runtime::{Halt, Value};
+use rill_runtime::{Halt, List, Value};
 
 use super::Timer;
 use crate::syntax::Location;
@@ -18,6 +18,8 @@ pub(crate) struct FaultData {
     /// Where it began, then the calls that led there. Empty until it is located.
     pub sites: Vec<Location>,
     pub omitted: usize,
+    /// The rows that the loops which it has left were at, innermost first, each as a list of one.
+    pub rows: Vec<List>,
 }
 
 #[derive(Clone)]
@@ -30,7 +32,7 @@ pub(crate) enum Cause {
 
 impl Fault {
     pub fn new(cause: Cause) -> Fault {
-        Fault(Box::new(FaultData { cause, sites: Vec::new(), omitted: 0 }))
+        Fault(Box::new(FaultData { cause, sites: Vec::new(), omitted: 0, rows: Vec::new() }))
     }
 
     pub fn breaking(value: Value) -> Fault {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use foldhash::HashSet;
 use indexmap::IndexMap;
 use rill_runtime::library::{self, Entry, Impl};
-use rill_runtime::{Atom, Closure, Dict, Halt, Value};
+use rill_runtime::{Atom, Closure, Dict, Halt, Value, suggest};
 
 use super::HostFunction;
 
@@ -85,16 +85,7 @@ impl Library {
 
     pub fn unknown(&self, name: &str) -> Halt {
         let mut halt = Halt::catchable("RILL-R006", format!("unknown function `{name}`"));
-        let known =
-            library::all().map(|builtin| builtin.name).chain(self.functions.keys().map(String::as_str));
-        let distance = |known: &str| match known.rsplit_once("::") {
-            Some((_, short)) if short == name => 1,
-            _ if known.len().abs_diff(name.len()) > 2 => usize::MAX,
-            _ => strsim::osa_distance(name, known),
-        };
-        let nearest =
-            known.map(|known| (distance(known), known)).min().filter(|(distance, _)| *distance <= 2);
-        halt.help = nearest.map(|(_, known)| format!("did you mean `{known}`?"));
+        halt.help = suggest::function(name, self.functions.keys().map(String::as_str));
         halt
     }
 }

@@ -7,6 +7,7 @@ mod files;
 mod flow;
 mod meter;
 mod offered;
+mod row;
 mod stages;
 mod supply;
 

@@ -87,12 +87,15 @@ impl Task {
 }
 
 /// Offers the fault to the innermost block, whose frame is on top. If it is taken, tells whether the block stays open.
-fn catch(task: &mut Task, fault: Fault) -> Outcome<bool> {
+fn catch(task: &mut Task, mut fault: Fault) -> Outcome<bool> {
     let (Some(block), Some(frame)) = (task.blocks.last_mut(), task.frames.last_mut()) else {
         return Err(fault);
     };
     match (&mut block.kind, &fault.0.cause) {
-        (BlockKind::Loop(running), _) => {
+        (BlockKind::Loop(running), cause) => {
+            if matches!(cause, Cause::Halt(_)) && fault.0.rows.len() < LONGEST_CHAIN {
+                fault.0.rows.extend(running.row_at(frame.pc - 1, frame.proto.spans[frame.pc as usize - 1]));
+            }
             running.catch(frame.pc - 1, fault)?;
             frame.pc = running.site.next;
             Ok(true)

@@ -1,5 +1,6 @@
 //! Tokens to a tree, by recursive descent. This file holds the cursor, statements and recovery from errors.
 
+mod advice;
 mod closure;
 mod control;
 mod literal;
@@ -168,14 +169,19 @@ impl<'a> Parser<'a> {
         parsed
     }
 
-    /// Statements up to `end`. One that doesn't parse is reported and left out.
+    /// Statements up to `end`. One that doesn't parse is reported, and gets a stand-in.
     fn statements(&mut self, end: Tok) -> Vec<NodeId> {
         let mut statements = Vec::new();
         while !self.is(end) && !self.is(Tok::End) {
             let start = self.at;
             match self.statement() {
                 Ok(statement) => statements.push(statement),
-                Err(error) => self.recover(*error, start, end),
+                Err(error) => {
+                    self.recover(*error, start, end);
+                    let stand_in = self.add(Form::Accumulator, self.token_at(start).span);
+                    self.tree.skipped.push(self.span_of(stand_in));
+                    statements.push(stand_in);
+                }
             }
         }
         statements
@@ -187,7 +193,7 @@ impl<'a> Parser<'a> {
         let echo = self.is(Tok::Error) || (error.at_end && !self.errors.is_empty());
         let hopeless = error.id == "RILL-X003" || self.errors.len() >= MAX_ERRORS;
         if !echo && self.errors.len() < MAX_ERRORS {
-            self.errors.push(error);
+            self.errors.push(self.advised(error, start));
         }
         self.at = if hopeless { self.tokens.len() - 1 } else { start };
         loop {

@@ -47,9 +47,7 @@ pub fn unknown(receiver: &Value, name: &str) -> Halt {
         (Value::Type(_), _) => crate::parts::missing_field(receiver, name),
         (Value::Closure(_), _) => Halt::catchable("RILL-R003", message).with_help("call it first: `$f()`"),
         (_, Some(method)) => {
-            let kinds: Vec<&str> = method.receivers.iter().map(|kind| kind.name()).collect();
-            let mut halt =
-                Halt::catchable("RILL-R003", message).with_help(format!("it works on: {}", kinds.join(", ")));
+            let mut halt = crate::parts::advised(Halt::catchable("RILL-R003", message), receiver, name);
             halt.catchable = !method.strict;
             halt
         }
@@ -58,6 +56,6 @@ pub fn unknown(receiver: &Value, name: &str) -> Halt {
             halt.id = "RILL-R007".into();
             halt
         }
-        (_, None) => Halt::catchable("RILL-R007", message),
+        (_, None) => crate::parts::advised(Halt::catchable("RILL-R007", message), receiver, name),
     }
 }
