@@ -14,6 +14,13 @@ fn examples_print_what_is_expected() {
         let source = fs::read_to_string(&script).unwrap();
         let command = source.lines().find_map(|line| line.strip_prefix("# rill ")).expect("a command");
         let expected = folder.join("expected").join(script.file_name().unwrap()).with_extension("txt");
+        let words: Vec<_> = command.split(' ').collect();
+        let inputs = words.windows(2).filter(|pair| matches!(pair[0], "--in" | "--var")).flatten().copied();
+        assert_eq!(
+            rill(&["check", words[1]].into_iter().chain(inputs).collect::<Vec<_>>()).stdout,
+            "",
+            "{command}"
+        );
         for engine in ["auto", "interp", "jit"] {
             let outcome = rill(&command.split(' ').chain(["--engine", engine]).collect::<Vec<_>>());
             assert_eq!((outcome.code, &*outcome.stderr), (0, ""), "{command} --engine {engine}");
