@@ -144,3 +144,24 @@ fn the_sums_of_a_block_go_through_their_loop_together() {
         }
     }
 }
+
+#[test]
+fn an_index_that_wraps_or_stops_at_an_edge_is_followed() {
+    for index in [
+        "($ + $k) % 64",
+        "($ + 99) % 100",
+        "($ + 9007199254740000) % 97",
+        "($ + $k) % (40 + $k)",
+        "($ - $k) % (33 + $k)",
+        "math::mod($ - $k, 32) + 1",
+        "math::clamp($ - $k, 0, 99)",
+        "math::max(70 - $, $k)",
+        "($ == 0) ? 99 ! ($ - 1)",
+        "($ < 99) ? ($ + 1) ! 0",
+        "$ - $k",
+    ] {
+        agree(&format!(
+            "range(0, 100) -> seq({{ $ / 3 }}) => $xs\nrange(0, 21, 4) -> seq(|k| {{ range(0, 100) -> seq({{ $xs[{index}] / 7 }}) }})"
+        ));
+    }
+}

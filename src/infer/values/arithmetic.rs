@@ -72,7 +72,11 @@ impl Emitter<'_> {
             {
                 self.draft.remainder(a, b)
             }
-            Binary::Rem => self.guess_whole(a).map(|a| self.draft.remainder(a, b))?,
+            Binary::Rem => {
+                let guessed = self.guess_whole(a)?;
+                self.wholes.are_wanted |= a.int.is_none() && guessed.int.is_some();
+                self.draft.remainder(guessed, b)
+            }
             _ => self.draft.ring(op, a, b),
         })
     }

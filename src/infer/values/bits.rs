@@ -52,6 +52,7 @@ impl Emitter<'_> {
 
     /// The number modulo 2^32. A float is taken to be small enough to convert, until one isn't.
     fn as_word(&mut self, number: Number) -> Flow<Reg> {
+        self.note_index(number);
         let int = if number.int.is_some() || self.may_guess() {
             self.expect_int(number, Reason::Outgrown)?
         } else {

@@ -54,5 +54,6 @@ snapshots! {
     a_row_goes_through_a_strip, "widen": "range(0, 20) -> seq({ $ / 3 }) => $xs\nrange(0, 20) -> seq({ ($ == 0) ? 0.5 ! ($xs[$] - $xs[$ - 1]) })",
     a_group_is_divided_at_once, "vectorise": "range(0, 20) -> seq({ 1 / ($ + 0.5) / 7 }) -> stat::sum",
     a_short_inner_loop_is_written_out, "unroll": "range(0, 3) -> fold(0.5, { range(0, 5) -> fold($@, { $@ * 1.5 + $ }) })",
+    the_state_comes_last_in_its_chain, "chains": "range(0, 9) -> fold(0, { math::min($ % 4, math::min($@, $ % 3) + 1) })",
     a_short_circuit_jumps_to_its_branch, "thread": "[0.5, 1.5] => $xs\nrange(0, 9) -> fold(0.5, { ($ < 2 && $xs[$] > 1) ? math::exp($@) ! $@ })",
 }

@@ -67,6 +67,7 @@ pub(super) fn folded(op: Op, of: &impl Fn(Reg) -> Option<Op>) -> Option<Op> {
             (Binary::Add, Op::Int(x), Op::Int(y)) => Op::Int(x.wrapping_add(y)),
             (Binary::Sub, Op::Int(x), Op::Int(y)) => Op::Int(x.wrapping_sub(y)),
             (Binary::Mul, Op::Int(x), Op::Int(y)) => Op::Int(x.wrapping_mul(y)),
+            (Binary::Xor, Op::Int(x), Op::Int(y)) => Op::Int(x ^ y),
             (Binary::And, Op::Bool(x), Op::Bool(y)) => Op::Bool(x && y),
             (Binary::Or, Op::Bool(x), Op::Bool(y)) => Op::Bool(x || y),
             _ => return None,

@@ -2,6 +2,7 @@
 
 mod blocks;
 mod bounds;
+mod chains;
 mod claims;
 mod dead;
 mod fold;
@@ -51,6 +52,7 @@ const EXPAND: &[(&str, Pass)] = &[
     ("share", share::run),
     ("fold", fold::run),
     ("hoist", hoist::run),
+    ("chains", chains::run),
     ("share", share::run),
     ("dead", dead::run),
     ("thread", thread::run),

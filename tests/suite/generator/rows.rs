@@ -15,6 +15,7 @@ const FLOATS: &[&str] = &[
     "math::«abs sqrt floor ceil round trunc»(§)",
     "math::«exp log sin cos erf»(§)",
     "(-§)",
+    "$ys[«($i+1)%$n ($i+$n-1)%$n ($i+$m)%33%$n ($i+40)%64%$n math::max($i-$m,0) math::min($i+1,$n-1) $i-1»]",
     NESTED,
     "(($i «> >= !=» «0 $m») ? $ys[$i - 1] ! §)",
     "(($i «< !=» $n - 1) ? $ys[$i + 1] ! §)",

@@ -5,6 +5,7 @@ use indexmap::IndexMap;
 
 use super::Surroundings;
 use super::memory::Accesses;
+use super::pieces;
 use super::segment::{Linear, Segment, Test};
 use super::values::{Form, Values};
 use crate::mir::passes::{dead, share};
@@ -33,6 +34,7 @@ pub(super) struct Writer<'a> {
     accesses: Accesses,
     /// A register that isn't here comes from outside the loop.
     forms: HashMap<Reg, Form>,
+    indexes: HashSet<Reg>,
     /// What the variables that this element has set hold.
     held: IndexMap<Var, Form>,
     assigned: HashSet<Var>,
@@ -66,6 +68,7 @@ impl<'a> Writer<'a> {
                 each.index,
                 Form::Linear(Linear { stride: 1, ..Linear::of(segment.from) }),
             )]),
+            indexes: pieces::indexes(&segment, &each.body),
             values: Values::new(segment),
             accesses: Accesses::default(),
             held: IndexMap::new(),
@@ -155,7 +158,7 @@ impl<'a> Writer<'a> {
         Some(Attempt {
             code: segment.code,
             strip,
-            is_cut: self.cuts != 0,
+            is_cut: segment.is_cut,
             has_other_side: self.has_other_side,
         })
     }
@@ -183,6 +186,12 @@ impl<'a> Writer<'a> {
 
     fn stmt(&mut self, stmt: &Stmt) -> Option<()> {
         match *stmt {
+            Stmt::Let(reg, op)
+                if self.indexes.contains(&reg)
+                    && let Some(index) = self.piece(op) =>
+            {
+                self.forms.insert(reg, Form::Linear(index));
+            }
             Stmt::Let(reg, op) => {
                 let form = self.op(self.values.segment.function.type_of(reg), op)?;
                 self.forms.insert(reg, form);
@@ -217,6 +226,19 @@ impl<'a> Writer<'a> {
             _ => return None,
         }
         Some(())
+    }
+
+    /// An index that moves in step for a piece of the loop.
+    fn piece(&mut self, op: Op) -> Option<Linear> {
+        let Op::Select(condition, a, b) = op else { return pieces::piece(&mut self.values, op, &self.forms) };
+        let [condition @ Form::Steady { first, .. }, Form::Linear(a), Form::Linear(b)] =
+            [condition, a, b].map(|reg| self.form(reg))
+        else {
+            return None;
+        };
+        self.cut(condition);
+        self.values.segment.require(first, b.stride == 0);
+        Some(if b.stride == 0 { a } else { b })
     }
 
     fn op(&mut self, ty: Scalar, op: Op) -> Option<Form> {

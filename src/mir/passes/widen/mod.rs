@@ -7,6 +7,7 @@
 
 mod control;
 mod memory;
+mod pieces;
 mod segment;
 mod values;
 

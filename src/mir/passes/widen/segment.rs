@@ -41,6 +41,8 @@ pub(super) struct Segment<'a> {
     constants: HashMap<Reg, Op>,
     /// Comparisons that must hold for the strip's last element.
     at_the_end: Vec<(Cond, [Linear; 2])>,
+    /// Whether it may end before the loop does.
+    pub is_cut: bool,
 }
 
 impl Linear {
@@ -92,16 +94,26 @@ impl<'a> Segment<'a> {
             ints,
             constants,
             at_the_end,
+            is_cut: false,
         }
     }
 
     pub fn constant(&self, reg: Reg) -> Option<Op> {
-        let op = self.constants.get(&reg).copied().or_else(|| *self.definitions.get(reg.0 as usize)?);
+        let op = self.constants.get(&reg).copied().or_else(|| self.definition(reg));
         op.filter(|op| matches!(op, Op::Int(_) | Op::Float(_) | Op::Bool(_)))
     }
 
+    /// For a register of the original.
+    pub fn definition(&self, reg: Reg) -> Option<Op> {
+        *self.definitions.get(reg.0 as usize)?
+    }
+
     pub fn is_scratch(&self, reg: Reg) -> bool {
-        matches!(self.definitions.get(reg.0 as usize), Some(Some(Op::Scratch(_))))
+        matches!(self.definition(reg), Some(Op::Scratch(_)))
+    }
+
+    pub fn length(&mut self) -> Reg {
+        self.emit(Scalar::Int, Op::Get(self.length))
     }
 
     pub fn emit(&mut self, ty: Scalar, op: Op) -> Reg {
@@ -205,8 +217,16 @@ impl<'a> Segment<'a> {
         }
     }
 
+    /// Gives up unless the test holds, and ends the segment where it no longer does.
+    pub fn keep(&mut self, cond: Cond, sides: [Linear; 2]) {
+        let first = self.compare(cond, sides[0], sides[1]);
+        self.cut(Test { cond, sides, first });
+        self.require(first, true);
+    }
+
     /// Ends the segment before the first element for which the test's result is another.
     pub fn cut(&mut self, Test { cond, sides: [a, b], .. }: Test) {
+        self.is_cut = true;
         let rises = a.stride > b.stride;
         // The position at which the sides are equal.
         let meeting = if rises { self.difference(b, a) } else { self.difference(a, b) };
@@ -218,7 +238,7 @@ impl<'a> Segment<'a> {
             (Cond::Below, false) => vec![meeting.plus(1), a.plus(1)],
         };
         for change in changes {
-            let length = self.emit(Scalar::Int, Op::Get(self.length));
+            let length = self.length();
             let (is_inside, change) =
                 (self.compare(Cond::Below, change.plus(-1), Linear::of(length)), self.first(change));
             let shorter = self.emit(Scalar::Int, Op::Select(is_inside, change, length));
@@ -228,7 +248,7 @@ impl<'a> Segment<'a> {
 
     /// How many elements the strip runs, once every cut is made.
     pub fn count(&mut self, whole_groups: bool) -> Reg {
-        let length = self.emit(Scalar::Int, Op::Get(self.length));
+        let length = self.length();
         let is_short = self.compare(Cond::Less, Linear::of(length), Linear::fixed(LEAST_LENGTH));
         self.require(is_short, false);
         let mask = self.int(-(Strip::LANES as i64));

@@ -222,7 +222,7 @@ impl<'a> Values<'a> {
     }
 
     /// Computes `op` for the first element, before the strip.
-    fn once(&mut self, ty: Scalar, op: Op, operands: &[Form]) -> Option<Reg> {
+    pub fn once(&mut self, ty: Scalar, op: Op, operands: &[Form]) -> Option<Reg> {
         let mut regs = operands.iter().map(|form| self.first(*form)).collect::<Option<Vec<_>>>()?;
         if let (Op::Binary(op, ..), Scalar::Int, [_, divisor]) = (op, ty, &mut regs[..])
             && op.divides()
