@@ -69,6 +69,11 @@ impl<'a> Inputs<'a> {
         self.frame
     }
 
+    /// Notes that the guess about a number at `place` is wrong.
+    pub fn rule_out(&mut self, place: super::cause::Place) {
+        self.profile.outgrown.insert(place);
+    }
+
     pub fn profile(&self) -> &Profile {
         self.profile
     }

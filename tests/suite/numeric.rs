@@ -165,3 +165,24 @@ fn an_index_that_wraps_or_stops_at_an_edge_is_followed() {
         ));
     }
 }
+
+#[test]
+fn keys_of_several_parts_rank_as_they_sort() {
+    let rows = format!(
+        "{FLOATS} => $xs\nrange(0, 40) -> seq({{ dict[id: $, a: $ % 3, x: $xs[$ % 14], s: \"k{{$ * 7 % 5}}\"] }}) => $rows"
+    );
+    for key in ["$.x", "$.s", "tuple[$.a, $.x]", "tuple[$.s, tuple[-$.a, $.x]]"] {
+        for stage in [
+            "tbl::top(3, §)",
+            "tbl::top($n % 7, §)",
+            "tbl::top(1, §)",
+            "tbl::min_by(§)",
+            "tbl::max_by(§)",
+            "sort(§)",
+        ] {
+            let stage = stage.replace('§', &format!("{{ {key} }}"));
+            agree(&format!("{rows}\n[40, 15, 14, 2, 1] -> seq(|n| {{ $rows -> take($n) -> {stage} }})"));
+            agree(&format!("{rows}\n[3, 0] -> seq(|n| {{ $rows -> take($n) -> {stage} }})"));
+        }
+    }
+}

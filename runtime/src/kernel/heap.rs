@@ -1,6 +1,7 @@
-//! Heaps whose elements are rows of columns, in the order that `sort` gives numbers, texts and tuples of those.
+//! Heaps and shortlists whose elements are rows of columns, in the order that `sort` gives numbers, texts and tuples of those.
 
 use std::cmp::Ordering;
+use std::mem::MaybeUninit;
 use std::slice;
 
 use super::arena::pointer;
@@ -31,16 +32,19 @@ impl Ranked {
     }
 }
 
+/// NaN comes last, whether or not the order is `DESCENDING`.
+///
 /// # Safety
 /// Each column has words at `a` and `b`, of the kind that `kinds` says.
 #[inline(never)]
-unsafe fn compare(kinds: u64, columns: &[u64], a: usize, b: usize) -> Ordering {
+unsafe fn compare<const DESCENDING: bool>(kinds: u64, columns: &[u64], a: usize, b: usize) -> Ordering {
+    let (a, b) = if DESCENDING { (b, a) } else { (a, b) };
     // SAFETY: by the contract.
     let cell = |column: usize, at: usize| unsafe { pointer(columns[column]).add(at).read() };
     let part = |column| match Ranked::at(kinds, column) {
         Ranked::Float => {
             let [x, y] = [a, b].map(|at| f64::from_bits(cell(column, at)));
-            x.partial_cmp(&y).unwrap_or_else(|| x.is_nan().cmp(&y.is_nan()))
+            x.partial_cmp(&y).unwrap_or_else(|| (x.is_nan() != DESCENDING).cmp(&(y.is_nan() != DESCENDING)))
         }
         Ranked::Int => cell(column, a).cast_signed().cmp(&cell(column, b).cast_signed()),
         Ranked::Text => {
@@ -66,7 +70,7 @@ pub(super) unsafe fn sift(len: usize, kinds: u64, columns: &[u64], pops: bool) {
     let start = pointer(columns[0]);
     // SAFETY: by the contract, and since a search only asks about positions below `len`.
     let (first, in_full) =
-        unsafe { (|at| start.add(at).read(), |a, b| compare(kinds, columns, a, b).is_lt()) };
+        unsafe { (|at| start.add(at).read(), |a, b| compare::<false>(kinds, columns, a, b).is_lt()) };
     // The first column nearly always settles it.
     let place = match Ranked::at(kinds, 0) {
         Ranked::Float => place(len - 1, pops, |a, b| {
@@ -83,5 +87,34 @@ pub(super) unsafe fn sift(len: usize, kinds: u64, columns: &[u64], pops: bool) {
         // SAFETY: by the contract.
         let cells = unsafe { slice::from_raw_parts_mut(pointer(*column), len) };
         if pops { lower(cells, place) } else { raise(cells, place) }
+    }
+}
+
+/// Writes the positions of the first of `len` elements in order, as many as `best` holds. Ties keep their order. It takes
+/// time in proportion to that number, too.
+///
+/// # Safety
+/// Each column has `len` words of the kind that `kinds` says, and `best` is no longer.
+pub(super) unsafe fn shortlist<const DESCENDING: bool>(
+    len: usize,
+    kinds: u64,
+    columns: &[u64],
+    best: &mut [MaybeUninit<u64>],
+) {
+    for new in 0..len {
+        let mut place = new.min(best.len());
+        // SAFETY: by the contract, and since each of `best` before `new` was written.
+        while place > 0
+            && unsafe { compare::<DESCENDING>(kinds, columns, new, best[place - 1].assume_init() as usize) }
+                .is_lt()
+        {
+            if place < best.len() {
+                best[place] = best[place - 1];
+            }
+            place -= 1;
+        }
+        if let Some(slot) = best.get_mut(place) {
+            slot.write(new as u64);
+        }
     }
 }

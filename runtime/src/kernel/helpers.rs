@@ -186,6 +186,16 @@ helpers! {
         Some(())
     }
 
+    /// Writes the positions of the least, or the `largest`, of `len` keys to `target`, which has room for a few that are
+    /// `wanted`. There are that many. `kinds` is [`Ranked::packed`](super::Ranked).
+    Shortlist [] fn(_, len: usize, kinds: u64, largest: bool, target: *mut u64, wanted: usize; columns) -> () {
+        let find = if largest { super::heap::shortlist::<true> } else { super::heap::shortlist::<false> };
+        if wanted > 0 {
+            // SAFETY: by the contract.
+            unsafe { find(len, kinds, columns, slice::from_raw_parts_mut(target.cast(), wanted)) };
+        }
+    }
+
     /// Moves the last of `len` elements to its place in the heap before it. `kinds` is [`Ranked::packed`](super::Ranked).
     HeapPush [brief changes_memory] fn(_, len: usize, kinds: u64; columns) -> () {
         // SAFETY: by the contract.

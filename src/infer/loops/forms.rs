@@ -128,7 +128,7 @@ impl Builder<'_> {
             (Some(Shortcut::Mean), _) => return Ok(counted(self, 0.0, Binary::Add)),
             (Some(Shortcut::Min), _) => return Ok(counted(self, f64::INFINITY, Binary::Min)),
             (Some(Shortcut::Max), _) => return Ok(counted(self, f64::NEG_INFINITY, Binary::Max)),
-            (Some(Shortcut::Best { largest }), None) => {
+            (Some(Shortcut::Best { largest }), None) if self.out.may_guess() => {
                 Finish::Best { key: self.callee(stage.key(), None)?, largest }
             }
             (Some(Shortcut::Windows), Some(size)) => {

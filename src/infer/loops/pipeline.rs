@@ -14,7 +14,7 @@ use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::{List, Sym};
 use crate::infer::ty::Ty;
 use crate::infer::values::Miss;
-use crate::mir::{Binary, Cond, Reg};
+use crate::mir::{Binary, Cond, Number, Reg};
 use crate::resolve::builtin;
 use crate::resolve::hir::Stage;
 
@@ -241,12 +241,22 @@ impl Builder<'_> {
         {
             return Ok(sorted.into());
         }
-        if let ("tbl::top", Some(Some(Sym::Number(count)))) = (entry.name, args.first())
-            && self.out.draft.known(*count) == Some(1.0)
-            && by_numbers
-            && self.out.may_guess()
-        {
-            return self.out.top_one(keys, keyed.then_some(items));
+        match (entry.shortcut, args.first()) {
+            (_, Some(Some(Sym::Number(Number { int: Some(count), .. })))) if entry.name == "tbl::top" => {
+                if self.out.draft.range(*count).constant() == Some(1) && by_numbers && self.out.may_guess() {
+                    return self.out.top_one(keys, keyed.then_some(items));
+                } else if let Some(best) = self.out.shortlist(keys, items, *count, true)? {
+                    return Ok(best.into());
+                }
+            }
+            (Some(Shortcut::Best { largest }), _) => {
+                let [first, one] = [0, 1].map(|int| self.out.draft.int(int));
+                if let Some(best) = self.out.shortlist(keys, items, one, largest)? {
+                    let first = self.out.whole_sym(first);
+                    return self.out.index(best.into(), first, false, Miss::Exit(Reason::Halt));
+                }
+            }
+            _ => {}
         }
         self.call_stage(entry, items.clone(), args, keyed.then(|| keys.clone()))
     }

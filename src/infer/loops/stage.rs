@@ -2,12 +2,12 @@
 
 use std::rc::Rc;
 
-use rill_runtime::Shape;
+use rill_runtime::{Kind, Shape};
 
 use super::state::Carried;
 use crate::infer::builder::Builder;
 use crate::infer::cause::Reason;
-use crate::infer::exits::Flow;
+use crate::infer::exits::{Flow, Stop};
 use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::{Closure, List, Sym};
 use crate::infer::ty::Keys;
@@ -343,9 +343,13 @@ impl Builder<'_> {
         memory: Memory,
         round: &mut Round<'_>,
     ) -> Flow<()> {
-        let key = self
-            .run_enclosed(key, element)
-            .and_then(|key| self.out.number(key, "ranking inside a kernel"))?;
+        let key = self.run_enclosed(key, element)?;
+        if matches!(key.kind(), Kind::Tuple | Kind::String | Kind::DateTime) && self.out.may_guess() {
+            // The keys are gathered first, as for a sort.
+            self.out.inputs.rule_out(self.out.place());
+            return Err(Stop::Restart);
+        }
+        let key = self.out.number(key, "ranking inside a kernel")?;
         let is_number = self.out.draft.compare_numbers(Cond::Equal, key, key);
         self.out.guard(is_number, Reason::Unexpected)?;
         let held = self.carried(round.carried, memory.slot);

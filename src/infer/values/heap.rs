@@ -10,7 +10,7 @@ use crate::infer::ty::Ty;
 use crate::mir::{Binary, Cond, Range};
 
 /// The type with every part opened, if it has an order. `columns` gets what each of its words is.
-fn ranked(ty: &Ty, columns: &mut Vec<Ranked>) -> Option<Ty> {
+pub(super) fn ranked(ty: &Ty, columns: &mut Vec<Ranked>) -> Option<Ty> {
     match ty {
         Ty::Number(Some(_)) => columns.push(Ranked::Int),
         Ty::Number(None) | Ty::DateTime => columns.push(Ranked::Float),

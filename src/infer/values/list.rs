@@ -370,32 +370,34 @@ impl Emitter<'_> {
 
     /// `items` in the order of `keys`, if those are texts or datetimes, or tuples of those and numbers.
     pub fn sort_by_parts(&mut self, keys: &List, items: &List) -> Flow<Option<List>> {
-        let parts = match &keys.store {
-            Store::Flat(Ty::Tuple(parts)) if (1..64).contains(&parts.len()) => &parts[..],
-            Store::Flat(key) => std::slice::from_ref(key),
-            _ => return Ok(None),
-        };
-        if !parts.iter().all(|part| matches!(part, Ty::Text | Ty::DateTime | Ty::Number(_))) {
+        fn leaves(key: &Ty) -> Vec<&Ty> {
+            if let Ty::Tuple(parts) = key { parts.iter().flat_map(leaves).collect() } else { vec![key] }
+        }
+        let parts = if let Store::Flat(key) = &keys.store { leaves(key) } else { Vec::new() };
+        if !(1..64).contains(&parts.len())
+            || !parts.iter().all(|part| matches!(part, Ty::Text | Ty::DateTime | Ty::Number(_)))
+        {
             return Ok(None);
         }
         self.owners.touch(keys)?;
         let texts =
-            self.draft.int(parts.iter().rfold(0, |bits, part| bits << 1 | i64::from(*part == Ty::Text)));
+            self.draft.int(parts.iter().rfold(0, |bits, part| bits << 1 | i64::from(**part == Ty::Text)));
         let (keys, order) = (self.floating(keys)?, self.allocate(items.len, &Ty::Bool)?.columns[0]);
         let args = [items.len, order, texts].into_iter().chain(keys.columns.iter().copied()).collect();
         self.try_helper(Helper::SortByParts, args, &[], false, Reason::Resource)?;
-        self.in_order(items, order).map(Some)
+        self.in_order(items, order, items.len).map(Some)
     }
 
     pub fn sort(&mut self, keys: &List, items: &List) -> Flow<List> {
         let keys = self.number_column(keys)?;
         let order = self.allocate(items.len, &Ty::Bool)?.columns[0];
         self.try_helper(Helper::SortOrder, vec![keys, items.len, order], &[], false, Reason::Unexpected)?;
-        self.in_order(items, order)
+        self.in_order(items, order, items.len)
     }
 
-    fn in_order(&mut self, items: &List, order: Reg) -> Flow<List> {
-        self.gather(items, items.len, |this, index| {
+    /// The `count` elements whose positions are at `order`.
+    pub(super) fn in_order(&mut self, items: &List, order: Reg, count: Reg) -> Flow<List> {
+        self.gather(items, count, |this, index| {
             Ok(this.draft.load(Scalar::Int, Address::cell(order, index), Passed::NOTHING))
         })
     }

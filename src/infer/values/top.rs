@@ -1,13 +1,39 @@
-//! `tbl::top(1)` by numbers, as a search for the largest.
+//! `tbl::top` of a few elements, and `tbl::min_by` and `tbl::max_by` with keys that aren't numbers.
 
+use rill_runtime::kernel::{Helper, Ranked};
+
+use super::heap::ranked;
 use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::Flow;
 use crate::infer::sym::{List, Sym};
+use crate::infer::ty::{Store, Ty};
 use crate::infer::values::Miss;
-use crate::mir::{Cond, Number, Range};
+use crate::mir::{Binary, Cond, Number, Range, Reg};
+
+/// The most elements that are kept in order as the others go by.
+const FEW: i64 = 16;
 
 impl Emitter<'_> {
+    /// The first `wanted` of `items` in the order of `keys`, if those are few, and the keys are numbers, texts, datetimes
+    /// or tuples of those.
+    pub fn shortlist(&mut self, keys: &List, items: &List, wanted: Reg, largest: bool) -> Flow<Option<List>> {
+        let mut kinds = Vec::new();
+        let element = ranked(&keys.store.element(), &mut kinds)
+            .filter(|_| Range::new(0, FEW).covers(self.draft.range(wanted)));
+        let Some(element) = element else { return Ok(None) };
+        self.owners.touch(keys)?;
+        let is_open = matches!(&keys.store, Store::Flat(own) if *own == element);
+        let columns = if is_open { keys.columns.clone() } else { self.copy(keys, &element)?.columns };
+        let wanted = self.draft.int_extreme(Binary::Min, wanted, items.len);
+        let order = self.allocate(wanted, &Ty::Bool)?.columns[0];
+        let [kinds, largest] =
+            [Ranked::packed(&kinds) as i64, largest.into()].map(|word| self.draft.int(word));
+        let args = [items.len, kinds, largest, order, wanted].into_iter().chain(columns).collect();
+        self.helper(Helper::Shortlist, args, false);
+        self.in_order(items, order, wanted).map(Some)
+    }
+
     /// The first of `items` with the largest of `keys`, or else that key, in a list. It guesses that some key is above
     /// minus infinity, which also rules out an empty list and one of NaNs.
     pub fn top_one(&mut self, keys: &List, items: Option<&List>) -> Flow<Sym> {

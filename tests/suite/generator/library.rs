@@ -40,6 +40,7 @@ pub fn calls(ty: Type) -> Option<&'static [&'static str]> {
             "(«T» -> .index_of(\"«a k 1»\"))",
             "(«T» -> .split(\"«k - é»\") -> .len)",
             "(«Ints» -> tbl::«unique top(1) top(2)» -> stat::sum)",
+            "(«Full» -> tbl::«min_by max_by»({ tuple[$ % «c», «F»] }))",
             "(«Ints» -> tbl::count_by({ $ % «c» }) -> fold(0, { $@ * 3 + $.count }))",
             "(«Ints» -> tbl::fold_by({ $ > «c» }, 1, { $@ + $ }) -> seq({ $.value }) -> stat::sum)",
         ],
