@@ -14,6 +14,8 @@ from rill_jit.spark import summarize
 
 ROWS = 10_000_000
 SHOPS = 1000
+RUNS = 2
+BATCH_BYTES = "spark.sql.execution.arrow.maxBytesPerBatch"
 AGGREGATES = 'dict[orders: agg::count(), revenue: agg::sum({ $.price * $.qty }), dearest: agg::max("price")]'
 
 
@@ -63,13 +65,17 @@ def main() -> None:
     for job in jobs.values():
         job(spark.range(ROWS // 20).selectExpr(*columns)).collect()
     results = []
-    for name, job in jobs.items():
-        seconds = []
-        for _ in range(2):
+    # Unless this limit is at its highest, Spark measures its batch again after each row that it sends.
+    for limit in (spark.conf.get(BATCH_BYTES), str(2**31 - 1)):
+        spark.conf.set(BATCH_BYTES, str(limit))
+        print(f"{BATCH_BYTES} = {limit}")
+        seconds: dict[str, list[float]] = {name: [] for name in jobs}
+        for name, job in [*jobs.items()] * RUNS:
             start = time.perf_counter()
             results.append(sorted(job(spark.range(ROWS).selectExpr(*columns)).collect()))
-            seconds.append(time.perf_counter() - start)
-        print(f"{name:22}", *(f"{one:5.1f} s" for one in seconds), flush=True)
+            seconds[name].append(time.perf_counter() - start)
+        for name, times in seconds.items():
+            print(f"  {name:22}", *(f"{one:5.1f} s" for one in times), flush=True)
     assert all(result == results[0] for result in results)
     spark.stop()
 
