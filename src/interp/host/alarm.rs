@@ -25,6 +25,27 @@ fn alarms() -> MutexGuard<'static, Alarms> {
     ALARMS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// A number that differs in a forked child. Asking for the process's id would be a fifth of a short run's time.
+#[cfg(unix)]
+fn process() -> u32 {
+    use std::sync::Once;
+    use std::sync::atomic::{AtomicU32, Ordering};
+
+    static FORKS: AtomicU32 = AtomicU32::new(0);
+    static WATCHING: Once = Once::new();
+    extern "C" fn forked() {
+        FORKS.fetch_add(1, Ordering::Relaxed);
+    }
+    // SAFETY: the handler only changes an atomic, which a child may do.
+    WATCHING.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(forked)) });
+    FORKS.load(Ordering::Relaxed)
+}
+
+#[cfg(not(unix))]
+fn process() -> u32 {
+    0
+}
+
 fn ring_forever() {
     let mut table = alarms();
     loop {
@@ -68,7 +89,7 @@ impl Alarm {
         table.issued += 1;
         let key = *self.key.get_or_insert((deadline, table.issued));
         table.pending.insert(key, waker.clone());
-        let process = Some(std::process::id());
+        let process = Some(process());
         if table.process != process {
             if std::thread::Builder::new().name("rill-alarm".into()).spawn(ring_forever).is_ok() {
                 table.process = process;
