@@ -48,8 +48,8 @@ mod syntax;
 #[cfg(feature = "arrow")]
 pub use arrow_array;
 pub use embed::{
-    Clock, Engine, Error, FromValue, Function, HostError, HostFn, HostResult, Instance, InterruptHandle,
-    Location, Program, Resource, Sender, Stream, TestClock, Value,
+    Clock, Engine, Error, Finding, FromValue, Function, HostError, HostFn, HostResult, Instance,
+    InterruptHandle, Location, LoopSummary, Program, Resource, Sender, Stream, TestClock, Value, Verdict,
 };
 pub use handover::Stats;
 

@@ -9,19 +9,32 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import _native, _results
 from ._errors import CompileError, Position, RillError, RillWarning
 from ._options import Ceiling, Engine, Options
+from ._reports import Finding, Loop
 
 if TYPE_CHECKING:
     import pandas
     import polars
     import pyarrow
 
-__all__ = ["CompileError", "Position", "Program", "RillError", "RillWarning", "Stats", "compile", "run"]
+__all__ = [
+    "CompileError",
+    "Finding",
+    "Loop",
+    "Position",
+    "Program",
+    "RillError",
+    "RillWarning",
+    "Stats",
+    "check",
+    "compile",
+    "run",
+]
 __version__ = _native.VERSION
 
 _NOTHING: Any = object()
@@ -110,6 +123,20 @@ class Program:
         )
         return frame
 
+    def check(self, inputs: Iterable[str] | None = None) -> list[Finding]:
+        """Looks for mistakes without running the script. Unless given, `inputs` are all that it reads."""
+        names = [*self._inputs, ""] if inputs is None else inputs
+        hosted = [f"`{name}`" for name, _ in self._options.functions]
+        findings = check(self._source, names, name=self._options.name)
+        return [
+            it for it in findings if it.id != "RILL-R006" or not any(name in it.message for name in hosted)
+        ]
+
+    def explain(self, piped: object = _NOTHING, /, **variables: object) -> list[Loop]:
+        """Runs the script, and returns how each of its loops ran. Later runs compile their loops anew."""
+        self._bind(piped, variables)
+        return [Loop(Position(*it[0]), *it[1:]) for it in self._native.explain(variables)]
+
     def _columns(self, name: str) -> list[str] | None:
         """The columns that the script can see of the table `name`, or None if it may see them all."""
         return self._native.columns(name)
@@ -184,6 +211,12 @@ def compile(
         result_schema,
     )
     return Program(source, options)
+
+
+def check(source: str, inputs: Iterable[str] = (), *, name: str = "<script>") -> list[Finding]:
+    """Looks for mistakes in a script without running it. `inputs` are the variables that a run will set."""
+    names = [inputs] if isinstance(inputs, str) else list(inputs)
+    return [Finding(Position(*it[0]), *it[1:]) for it in _native.check(name, source, names)]
 
 
 def run(source: str, /, **variables: object) -> Any:

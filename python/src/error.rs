@@ -5,9 +5,9 @@ use rill_jit::{Error, Location};
 use rill_runtime::Halt;
 
 /// A name, a line, a column and the text of the line.
-type Position<'a> = (&'a str, usize, usize, &'a str);
+pub type Position<'a> = (&'a str, usize, usize, &'a str);
 
-fn position(at: &Location) -> Position<'_> {
+pub fn position(at: &Location) -> Position<'_> {
     (at.name(), at.line(), at.column(), at.source().lines().nth(at.line().saturating_sub(1)).unwrap_or(""))
 }
 

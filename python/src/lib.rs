@@ -19,6 +19,7 @@ mod to_python;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rill_jit::Stats;
@@ -89,6 +90,15 @@ impl Program {
         })
     }
 
+    /// Runs the script, and returns the fields of a `Loop` for each loop.
+    fn explain<'py>(&self, variables: &Bound<'py, PyDict>) -> PyResult<Bound<'py, PyAny>> {
+        let loops = sessions::with(variables.py(), &self.script, |session| session.explain(variables))?;
+        let fields = loops.iter().map(|it| {
+            (error::position(&it.location), it.verdict.name(), it.compiled, it.interpreted, &it.obstacle)
+        });
+        fields.collect::<Vec<_>>().into_bound_py_any(variables.py())
+    }
+
     /// The names of the variables that the script may read from its host.
     fn inputs(&self) -> Vec<String> {
         rill_jit::bridge::inputs(&self.script.program)
@@ -114,10 +124,22 @@ impl Drop for Program {
     }
 }
 
+/// The fields of a `Finding` for each mistake in a script.
+#[pyfunction]
+fn check<'py>(py: Python<'py>, name: &str, source: &str, inputs: Vec<String>) -> PyResult<Bound<'py, PyAny>> {
+    let inputs: Vec<&str> = inputs.iter().map(String::as_str).collect();
+    let findings = py.detach(|| rill_jit::Program::check(name, source, &inputs));
+    let fields =
+        findings.iter().map(|it| (error::position(&it.location), it.id, it.is_error, &it.message, &it.help));
+    fields.collect::<Vec<_>>().into_bound_py_any(py)
+}
+
 #[pymodule]
 mod _native {
     #[pymodule_export]
     use super::Program;
+    #[pymodule_export]
+    use super::check;
     #[pymodule_export]
     use super::results::Array;
     #[pymodule_export]

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
-use rill_jit::{HostError, Instance, Program, Stats, bridge};
+use rill_jit::{HostError, Instance, LoopSummary, Program, Stats, bridge};
 use rill_runtime::{ListBuilder, Value};
 
 use crate::error::{from_error, from_halt};
@@ -93,6 +93,12 @@ impl Session {
         value.check_valid().map_err(|halt| self.failures.explain(py, from_halt(py, &halt)))?;
         let value = emitted.map_or(value, |emitted| Value::List(emitted.finish()));
         Ok((results::convert(py, value, output)?, warnings))
+    }
+
+    pub fn explain(&mut self, variables: &Bound<'_, PyDict>) -> PyResult<Vec<LoopSummary>> {
+        let loops = self.with_variables(variables, Instance::explain);
+        self.effects.take();
+        loops
     }
 
     /// Has `run` use the instance, without the GIL.

@@ -233,6 +233,22 @@ def test_a_limit_passed_to_run_is_a_warning_unless_the_script_reads_it() -> None
         assert rill_jit.run("$timeout", timeout=5) == 5
 
 
+def test_check_finds_mistakes_without_a_run() -> None:
+    (finding,) = rill_jit.check("$price * $qyt", ["price", "qty"])
+    assert (finding.id, finding.is_error, finding.position.column) == ("RILL-R005", True, 10)
+    assert rill_jit.check("1 +* 2")[0].id == "RILL-P001"
+    assert rill_jit.compile("app::rate($of) * 2", functions={"app::rate": len}).check() == []
+    assert [finding.id for finding in rill_jit.compile("$of").check([])] == ["RILL-R005"]
+
+
+def test_explain_tells_how_each_loop_ran() -> None:
+    program = rill_jit.compile("$xs -> fold(0, { $@ + $ }) => $sum\n$xs -> seq($f)", engine="jit")
+    loops = program.explain(xs=range(100), f=abs)
+    assert [(it.position.line, it.verdict) for it in loops] == [(1, "compiled"), (2, "interpreted")]
+    assert (loops[0].compiled, loops[1].interpreted) == (100, 100)
+    assert program.run(xs=[-1], f=abs) == [1]
+
+
 def test_a_program_shows_its_text_and_inputs() -> None:
     shown = repr(rill_jit.compile("2 => $two\n$b * $two + $a", name="sum.rill"))
     assert shown == "<rill_jit.Program sum.rill '2 => $two $b * $two + $a' of $a, $b>"

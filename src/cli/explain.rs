@@ -8,11 +8,11 @@ use annotate_snippets::{Group, Level};
 use super::args::{Emit, EngineName, ExplainArgs};
 use super::failure::{Failure, exit, first_words};
 use super::job::Job;
-use super::loops::{self, Loop, Verdict};
 use super::progress::Progress;
 use super::source::{excerpt, position};
 use super::terminal::{self, Palette};
 use super::units::{self, plural};
+use crate::embed::loops::{self, Loop, Verdict};
 use crate::infer::Copied;
 
 /// Runs the script, since types come from live values. One that halts is explained as far as it got.

@@ -7,7 +7,6 @@ mod culprit;
 mod explain;
 mod failure;
 mod job;
-mod loops;
 mod machine;
 mod progress;
 mod reference;

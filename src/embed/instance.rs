@@ -119,7 +119,7 @@ impl Instance {
             }
         }
         if !std::mem::replace(&mut self.engine_is_ready, true) {
-            self.machine.accelerator = accelerator_for(self.engine, self.threads, self.packs);
+            self.machine.accelerator = self.new_accelerator();
             self.machine.forget_programs();
         }
         self.machine.host.threads = self.threads;
@@ -378,6 +378,23 @@ impl Instance {
         self
     }
 
+    /// Has later runs keep what `explain` needs.
+    pub(super) fn record_loops(&mut self, record: bool) {
+        (self.machine.settings.profile, self.engine_is_ready) = (record, false);
+    }
+
+    fn new_accelerator(&self) -> Option<Box<dyn Accelerator>> {
+        let (eager, record) = (self.engine == Engine::Jit, self.machine.settings.profile);
+        let options = crate::jit::Options {
+            eager,
+            threads: self.threads,
+            packs: self.packs,
+            record,
+            ..Default::default()
+        };
+        (self.engine != Engine::Interp).then(|| Box::new(crate::jit::Jit::new(options)) as _)
+    }
+
     pub(crate) fn loop_profile(&self) -> Vec<LoopProfile> {
         self.machine.meter().profile().cloned().collect()
     }
@@ -396,9 +413,4 @@ impl Instance {
         self.machine.forget_programs();
         self
     }
-}
-
-fn accelerator_for(engine: Engine, threads: usize, packs: bool) -> Option<Box<dyn Accelerator>> {
-    let options = crate::jit::Options { eager: engine == Engine::Jit, threads, packs, ..Default::default() };
-    (engine != Engine::Interp).then(|| Box::new(crate::jit::Jit::new(options)) as _)
 }

@@ -11,8 +11,8 @@ use serde::Serialize;
 use crate::cli::args::{EngineName, Setting};
 use crate::cli::failure::{Failure, exit, first_words};
 use crate::cli::job::Job;
-use crate::cli::loops::{self, Loop};
 use crate::cli::watch::Watch;
+use crate::embed::loops::{self, Loop};
 use crate::jit::Jit;
 use crate::{Stats, Value};
 

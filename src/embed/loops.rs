@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::{Instance, Location, Program};
 use crate::jit::{Jit, LoopReport};
 use crate::resolve::hir::{ExprId, Kind, Pipeline, Span};
-use crate::{Instance, Location, Program};
 
 /// A pipeline, a `while` or `do`, or a recursive closure that the JIT looked at.
 pub struct Loop {
@@ -21,15 +21,22 @@ pub struct Loop {
     pub report: Option<LoopReport>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// Which engine ran a loop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum Verdict {
+    /// The run didn't reach it.
     NotRun,
+    /// No compiled code ran it.
     Interpreted,
+    /// The interpreter ran one of its stages, or many of its elements.
     PartlyCompiled,
+    /// Compiled code ran it, alone or as part of an outer loop.
     Compiled,
 }
 
 impl Verdict {
+    /// As `rill explain` words it.
     pub fn name(self) -> &'static str {
         match self {
             Verdict::NotRun => "not run",
