@@ -305,6 +305,9 @@ impl PackedKeys {
             (*slot, last, taken) = (len - 1, key, taken + 1);
         }
         self.cells.truncate(if taken == 0 { known } else { len });
+        if taken < keys.len() {
+            self.cells.shrink_to(2 * len);
+        }
         taken
     }
 
