@@ -32,6 +32,8 @@ mod check;
 pub mod cli;
 mod data;
 mod embed;
+#[cfg(feature = "cli")]
+mod format;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;
@@ -39,6 +41,10 @@ mod handover;
 mod infer;
 mod interp;
 mod jit;
+#[cfg(feature = "cli")]
+mod lsp;
+#[cfg(feature = "cli")]
+mod manual;
 mod mir;
 mod plan;
 mod resolve;

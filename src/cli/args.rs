@@ -6,7 +6,11 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
-use super::bench::Sweep;
+use super::bench::BenchArgs;
+use super::describe::DescribeArgs;
+use super::doc::DocArgs;
+use super::fmt::FmtArgs;
+use super::lsp::LspArgs;
 use super::units;
 use crate::Engine;
 use crate::data::{self, Decimal, Encoding, Format, OutFormat, Totals};
@@ -43,12 +47,6 @@ Exit codes: 0 done; 1 halted, or the result is invalid; 2 wrong usage or unreada
     Run(RunArgs),
 
     /// Time a script in the interpreter and the JIT, and check that they agree
-    #[command(after_help = "\
-Examples:
-  rill bench job.rill --in rows=trades.csv
-  rill bench job.rill --var n=5000 --json > before.json
-  rill bench job.rill --var n=5000 --baseline before.json
-  rill bench job.rill --max-iter none --sweep n=1e3..1e7 --plot sweep.svg")]
     Bench(BenchArgs),
 
     /// Run a script and show how each loop ran, and why
@@ -66,6 +64,18 @@ Examples:
 
 Exit codes: 0 no errors; 1 errors, or wrong usage; 2 a file can't be read; 3 a script doesn't parse.")]
     Check(CheckArgs),
+
+    /// Format scripts in place, keeping their comments
+    Fmt(FmtArgs),
+
+    /// Show a data file's columns, and what was detected about it
+    Describe(DescribeArgs),
+
+    /// Show a function, method, namespace or error id, with its example
+    Doc(DocArgs),
+
+    /// Serve an editor, with the Language Server Protocol on stdin and stdout
+    Lsp(LspArgs),
 
     /// Try expressions interactively
     #[command(after_help = "Example:\n  rill repl --in rows=trades.csv")]
@@ -239,7 +249,7 @@ pub struct RunArgs {
     #[command(flatten)]
     pub job: JobArgs,
 
-    /// The result's format [default: from the name given to -o, or text]
+    /// The result's format [default: from the name given to -o, or text; on a terminal, a table for a list of dicts]
     #[arg(long, value_name = "FORMAT", value_parser = one_of::<OutFormat>(OutFormat::NAMES))]
     #[arg(help_heading = "Output")]
     pub out: Option<OutFormat>,
@@ -259,42 +269,6 @@ pub struct RunArgs {
     /// Hide warnings
     #[arg(short, long, help_heading = "Output")]
     pub quiet: bool,
-}
-
-#[derive(Args)]
-pub struct BenchArgs {
-    #[command(flatten)]
-    pub job: JobArgs,
-
-    /// Timed runs for each engine [default: as many as fit in a second, and at least 3]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), help_heading = "Measuring")]
-    pub runs: Option<u32>,
-
-    /// Print the measurements as JSON
-    #[arg(long, help_heading = "Measuring")]
-    pub json: bool,
-
-    /// Compare with an earlier output of --json, and fail if an engine has become slower
-    #[arg(long, value_name = "FILE", conflicts_with = "sweep", help_heading = "Measuring")]
-    pub baseline: Option<PathBuf>,
-
-    /// How much slower than the baseline still passes
-    #[arg(
-        long,
-        value_name = "PERCENT",
-        default_value_t = 10,
-        requires = "baseline",
-        help_heading = "Measuring"
-    )]
-    pub tolerance: u32,
-
-    /// Measure at each of several values of a variable: n=1e3..1e7, or n=10,50,200
-    #[arg(long, value_name = "NAME=RANGE", help_heading = "Measuring")]
-    pub sweep: Option<Sweep>,
-
-    /// Draw the sweep
-    #[arg(long, value_name = "FILE.svg", requires = "sweep", help_heading = "Measuring")]
-    pub plot: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -412,7 +386,7 @@ pub enum ErrorFormat {
 }
 
 /// Parses with `FromStr`, and lists the names in help and completions.
-fn one_of<T>(names: &[&'static str]) -> impl TypedValueParser<Value = T> + use<T>
+pub fn one_of<T>(names: &[&'static str]) -> impl TypedValueParser<Value = T> + use<T>
 where
     T: std::str::FromStr<Err = String> + Clone + Send + Sync + 'static,
 {

@@ -42,6 +42,15 @@ impl<'a> Job<'a> {
             (None, Some(path)) => Source::read(path)?,
             (None, None) => unreachable!("clap requires a file or -e"),
         };
+        Self::compile(args, source, arguments)
+    }
+
+    /// Another script, with the same arguments and inputs.
+    pub fn beside(&self, source: Source) -> Result<Self, Failure> {
+        Self::compile(self.args, source, self.arguments.clone())
+    }
+
+    fn compile(args: &'a JobArgs, source: Source, arguments: Vec<String>) -> Result<Self, Failure> {
         let files = args.setting.inputs.iter().map(|(name, _)| name.clone()).collect();
         let options = plan::Options { files, keep_variables: false };
         let program = Program::compile_with(&source.name, &source.text, &options)?;
@@ -246,11 +255,21 @@ impl Setting {
 
     /// With `record`, the JIT keeps a report on each loop.
     pub(super) fn install_jit(&self, instance: &mut Instance, engine: EngineName, record: bool) {
+        self.install_jit_on(self.threads(), instance, engine, record);
+    }
+
+    pub(super) fn install_jit_on(
+        &self,
+        threads: usize,
+        instance: &mut Instance,
+        engine: EngineName,
+        record: bool,
+    ) {
         if engine != EngineName::Interp {
             instance.set_accelerator(Box::new(Jit::new(jit::Options {
                 packs: false,
                 eager: engine == EngineName::Jit,
-                threads: self.threads(),
+                threads,
                 force_exits: self.running.force_exits,
                 audit: false,
                 record,

@@ -4,9 +4,13 @@ mod args;
 mod bench;
 mod check;
 mod culprit;
+mod describe;
+mod doc;
 mod explain;
 mod failure;
+mod fmt;
 mod job;
+mod lsp;
 mod machine;
 mod progress;
 mod reference;
@@ -14,6 +18,7 @@ mod repl;
 mod report;
 mod review;
 mod run;
+mod screen;
 mod source;
 mod spelling;
 mod terminal;
@@ -56,6 +61,10 @@ fn dispatch(command: Command) -> Result<u8, Failure> {
         Command::Bench(args) => bench::bench(&args),
         Command::Explain(args) => explain::explain(&args),
         Command::Check(args) => check::check(&args),
+        Command::Fmt(args) => fmt::fmt(&args),
+        Command::Describe(args) => describe::describe(args),
+        Command::Doc(args) => doc::doc(&args),
+        Command::Lsp(_) => lsp::lsp(),
         Command::Repl(args) => repl::repl(&args),
         Command::Eval(args) => reference::eval(&args),
         Command::Exec(args) => reference::exec(&args),

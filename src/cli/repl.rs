@@ -13,8 +13,9 @@ use rustyline::{CompletionType, Config, Context, Editor};
 
 use super::args::{EngineName, ReplArgs};
 use super::failure::{Failure, exit};
-use super::terminal;
+use super::screen::{self, Window};
 use super::watch::Watch;
+use super::{doc, terminal};
 use crate::{HostError, Instance, Program, Value, plan, syntax};
 
 const HELP: &str = "\
@@ -23,7 +24,7 @@ An entry with an open bracket, or that ends with an operator, goes on in the nex
 Tab completes variables, functions, methods and keys. Ctrl-C stops a run or drops an entry.
 
 :vars        list the variables
-:doc NAME    describe a function or method
+:doc NAME    describe a function, method, namespace or error id
 :help        show this
 :quit        leave (or Ctrl-D)";
 
@@ -68,7 +69,7 @@ pub fn repl(args: &ReplArgs) -> Result<u8, Failure> {
             (":quit" | ":q", _) => break,
             (":help" | ":h", _) => Ok(HELP.to_owned()),
             (":vars", _) => Ok(variables(&instance)),
-            (":doc", name) => documentation(name.trim()),
+            (":doc", name) => doc::text(name.trim()),
             (word, _) if word.starts_with(':') => {
                 Err(Failure::usage(format!("there is no command {word}")).help(":help lists them"))
             }
@@ -80,7 +81,7 @@ pub fn repl(args: &ReplArgs) -> Result<u8, Failure> {
             }
         };
         match answer {
-            Ok(text) => terminal::print(&shortened(text))?,
+            Ok(text) => terminal::print(&text)?,
             Err(failure) => failed |= failure.print() != exit::DONE,
         }
     }
@@ -111,10 +112,13 @@ fn read_entry(editor: &mut Editor<Names, FileHistory>, interactive: bool) -> Res
 fn evaluate(entry: &str, instance: &mut Instance, watch: &Watch) -> Result<String, Failure> {
     let options = plan::Options { files: Vec::new(), keep_variables: true };
     let value = watch.run(instance, &Program::compile_with("<repl>", entry, &options)?)?;
-    Ok(match value.raw() {
+    if let Some(table) = Window::of_stdout().and_then(|window| screen::table(value.raw(), window, "")) {
+        return Ok(table);
+    }
+    Ok(shortened(match value.raw() {
         text @ Raw::Str(_) => Quoted(text).to_string(),
         other => other.to_text()?.to_string(),
-    })
+    }))
 }
 
 fn shortened(mut text: String) -> String {
@@ -131,17 +135,6 @@ fn variables(instance: &Instance) -> String {
     let line = |name: &String| Some(format!("${name}: {}", instance.get(name)?.type_name()));
     let lines: Vec<String> = names.iter().filter_map(line).collect();
     if lines.is_empty() { "no variables".into() } else { lines.join("\n") }
-}
-
-fn documentation(name: &str) -> Result<String, Failure> {
-    let entry = match name.strip_prefix('.') {
-        Some(method) => methods::lookup(method).map(|it| (it.doc, it.example)),
-        None => library::lookup(name).map(|it| (it.doc, it.example)),
-    };
-    let unknown = || Failure::usage(format!("there is no function or method `{name}`"));
-    let (text, (example, result)) =
-        entry.ok_or_else(|| unknown().help("name one as in `:doc math::sqrt` or `:doc .split`"))?;
-    Ok(format!("{text}\n{example}  # => {result}"))
 }
 
 fn history_file() -> Option<PathBuf> {

@@ -6,12 +6,15 @@ use std::mem::ManuallyDrop;
 use std::path::Path;
 use std::rc::Rc;
 
+use rill_runtime::{List, Value as Raw};
+
 use super::args::{EngineName, RunArgs};
 use super::failure::{Failure, exit};
 use super::job::Job;
 use super::progress::Progress;
 use super::report::Report;
-use super::source::is_stdin;
+use super::screen::{SEE_ALL, Screen, Window};
+use super::source::{is_pipe, is_stdin};
 use super::terminal;
 use super::watch::Watch;
 use crate::data::{OutFormat, Writer};
@@ -49,7 +52,8 @@ fn printed(args: &RunArgs, watch: &Watch, progress: &Progress) -> Result<(), Fai
     instance.on_emit(move |row| own.write(|writer| writer.row(row.raw())).map_err(HostError::new));
     let own = output.clone();
     instance.on_rows(move |rows| {
-        let written = own.write(|writer| if writer.emitted() { Ok(()) } else { writer.rows(rows) });
+        let written =
+            own.write(|writer| if writer.emitted() || own.shows(rows)? { Ok(()) } else { writer.rows(rows) });
         written.map_err(|message| rill_runtime::Halt::fatal(super::failure::INTERRUPTED, message))
     });
 
@@ -118,6 +122,10 @@ struct Output {
     name: String,
     /// The bar, where it would share a screen with the rows.
     in_the_way: Option<Progress>,
+    /// On a terminal with no `--out`, this takes a list of dicts in the writer's place.
+    screen: Rc<RefCell<Option<Screen>>>,
+    /// An input may never end, so its rows can't wait for that.
+    is_live: bool,
 }
 
 impl Output {
@@ -132,10 +140,23 @@ impl Output {
             writer: Rc::default(),
             name: file(args).map_or("the output".into(), |path| path.display().to_string()),
             in_the_way: is_on_screen.then(|| progress.clone()),
+            screen: Rc::default(),
+            is_live: is_on_screen && args.job.setting.inputs.iter().any(|(_, path)| is_pipe(path)),
         };
+        if is_on_screen && args.out.is_none() {
+            output.screen.replace(Window::of_stdout().map(Screen::new));
+        }
         let writer = Writer::create(args.out, file(args), args.raw).map_err(|error| output.failure(error))?;
         output.writer.replace(Some(Ok(writer.with_threads(args.job.setting.threads()))));
         Ok(output)
+    }
+
+    /// Whether the screen takes this piece of the result.
+    fn shows(&self, rows: &List) -> io::Result<bool> {
+        match &mut *self.screen.borrow_mut() {
+            Some(screen) if self.is_live => screen.print(rows),
+            screen => Ok(screen.as_mut().is_some_and(|screen| screen.take(rows))),
+        }
     }
 
     /// An error must stop the script, and [`Self::finish`] then tells what it was.
@@ -158,7 +179,13 @@ impl Output {
         let mut writer = writer.map_err(|error| self.failure(error))?;
         let value = result?;
         self.in_the_way.iter().for_each(Progress::end);
-        if value.invalid_code().is_none() {
+        let mut screen = self.screen.take().filter(|_| !writer.emitted());
+        if let (Some(screen), Raw::List(rows), false) = (&mut screen, value.raw(), was_streamed) {
+            screen.take(rows);
+        }
+        if let Some(screen) = screen.filter(Screen::has_rows) {
+            screen.finish(SEE_ALL).lines().try_for_each(terminal::print)?;
+        } else if value.invalid_code().is_none() {
             let written = if writer.emitted() || was_streamed { Ok(()) } else { writer.value(value.raw()) };
             written.and_then(|()| writer.finish()).map_err(|error| self.failure(error))?;
         }

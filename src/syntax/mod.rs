@@ -16,6 +16,7 @@ pub use diagnostic::{Diagnostic, Severity, Span};
 pub use location::Location;
 pub(crate) use location::Source;
 pub(crate) use rill_runtime::suggest::nearest;
+pub(crate) use token::{Tok, Token};
 
 pub type Text = Box<str>;
 
@@ -47,6 +48,12 @@ pub fn parse(source: &str) -> (ast::Tree, Vec<Diagnostic>) {
     let (mut tree, errors) = parser::parse(source, lexer::lex(source, header.end));
     tree.max_iter = header.max_iter;
     (tree, errors)
+}
+
+/// Where the statements begin, and their tokens. Comments lie in the gaps between those.
+pub(crate) fn tokens(source: &str) -> (usize, Vec<Token>) {
+    let start = frontmatter::read(source).map_or(0, |header| header.end);
+    (start, lexer::lex(if source.len() > MAX_SOURCE_BYTES { &source[..start] } else { source }, start).tokens)
 }
 
 /// Whether more lines could turn `source` into a script.

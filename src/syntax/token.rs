@@ -6,7 +6,7 @@ use super::Span;
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[logos(skip r"[ \t\r]+")]
-pub(super) enum Tok {
+pub(crate) enum Tok {
     #[regex("[A-Za-z_][A-Za-z0-9_]*")]
     Word,
     #[regex(r"\$[A-Za-z_][A-Za-z0-9_]*")]
@@ -105,7 +105,7 @@ pub(super) enum Tok {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Token {
+pub(crate) struct Token {
     pub kind: Tok,
     pub span: Span,
     /// First on its line, where a statement could begin: not directly inside parentheses or an interpolation.

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::support::{ENGINES, rill, root};
 
-fn mismatch(case: &Value, report: &Value) -> Option<String> {
+pub fn mismatch(case: &Value, report: &Value) -> Option<String> {
     let any_error = case["error"] == "*" && report["error"].is_string();
     let key =
         ["type", "text", "invalid", "error"].into_iter().find(|key| !any_error && case[key] != report[key]);
@@ -27,7 +27,7 @@ pub fn read(file: &str) -> Vec<Value> {
     text.lines().filter(|line| !line.is_empty()).map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
-fn report(case: &Value, engine: &[&str]) -> Value {
+pub fn report(case: &Value, engine: &[&str]) -> Value {
     let inputs = case["inputs"].as_object().into_iter().flatten();
     let inputs: Vec<String> = inputs
         .map(|(name, file)| format!("--in={name}={}/tests/data/{}", root().display(), file.as_str().unwrap()))

@@ -11,7 +11,20 @@ fn version_is_the_crates() {
     assert_eq!((outcome.code, outcome.stderr.as_str()), (0, ""));
 }
 
-const COMMANDS: [&str; 8] = ["run", "bench", "explain", "check", "repl", "eval", "exec", "completions"];
+const COMMANDS: [&str; 12] = [
+    "run",
+    "bench",
+    "explain",
+    "check",
+    "fmt",
+    "describe",
+    "doc",
+    "lsp",
+    "repl",
+    "eval",
+    "exec",
+    "completions",
+];
 
 #[test]
 fn every_command_has_help_with_an_example() {

@@ -10,7 +10,7 @@ use crate::support::root;
 /// From the top down. A module may use those of its own layer and of later ones.
 const LAYERS: &[&[&str]] = &[
     &["main", "allocator", "cli", "bridge", "fuzzing"],
-    &["embed", "lsp", "check", "format"],
+    &["embed", "lsp", "check", "format", "manual"],
     &["interp", "jit", "data"],
     &["handover", "infer", "plan"],
     &["mir", "resolve"],

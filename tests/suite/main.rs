@@ -1,6 +1,7 @@
 //! The integration tests: one module a topic, in one binary so that they are linked once.
 
 mod bench_and_explain;
+mod bench_comparisons;
 mod calls;
 mod cases;
 mod check_command;
@@ -8,9 +9,11 @@ mod columns;
 mod commands;
 mod compiled;
 mod data;
+mod doc_and_describe;
 mod embedding;
 mod examples;
 mod figures;
+mod fmt;
 mod generated;
 mod generator;
 mod host;
@@ -20,6 +23,7 @@ mod layers;
 mod library;
 mod library_edges;
 mod limits;
+mod lsp;
 mod manual;
 mod maps;
 mod memory;

@@ -1,4 +1,4 @@
-//! `rill repl` and the progress bar, in a real terminal that tmux provides.
+//! `rill repl`, the progress bar and tables, in a real terminal that tmux provides.
 
 use std::process::Command;
 use std::time::{Duration, Instant};
@@ -123,4 +123,37 @@ fn a_long_read_shows_progress_and_leaves_no_trace() {
 fn a_binary_format_stays_off_the_screen() {
     let Some(terminal) = Terminal::open("\"$rill\" run -e 1 --out parquet") else { return };
     terminal.press(&[], "name a file with -o\nexit 2");
+}
+
+/// The screen once a command has ended.
+fn screen_after(line: &str) -> Option<String> {
+    Some(Terminal::open(line)?.press(&[], "exit 0"))
+}
+
+#[test]
+fn a_list_of_dicts_is_a_table_that_fits_the_window() {
+    let script = r#"'$rows -> seq({ dict[...$, note: "長い" -> .repeat(60)] })' --in tests/data/trades.csv"#;
+    let Some(screen) = screen_after(&format!("\"$rill\" run -e {script}")) else { return };
+    let lines: Vec<&str> = screen.lines().collect();
+    // A line that wrapped, or one too many, would push the header off the screen.
+    assert!(lines[0].starts_with("trade_id ") && lines[1].starts_with("--"), "{screen}");
+    assert!(lines[2].ends_with('…') && lines[24].trim_start().starts_with("… "), "{screen}");
+    assert!(lines[47].starts_with("800 rows (44 shown), ") && lines.len() == 49, "{screen}");
+}
+
+#[test]
+fn only_a_terminal_with_no_format_gets_a_table() {
+    let run = "\"$rill\" run -e '[dict[a: 1]]'";
+    let line = format!("{run}; {run} --out text; {run} | cat; \"$rill\" run -e '[1]'; \"$rill\" run -e '[]'");
+    let Some(screen) = screen_after(&line) else { return };
+    assert_eq!(screen, "a\n-\n1\nlist[dict[a: 1]]\nlist[dict[a: 1]]\nlist[1]\nlist[]\nexit 0");
+}
+
+#[test]
+fn rows_from_a_pipe_are_shown_as_they_come() {
+    let rows = r#"(echo '{"n": 1}'; read _ </dev/tty; echo '{"n": 2}')"#;
+    let line = format!("{rows} | \"$rill\" run -e '$rows -> filter({{ $.n > 0 }})' --in - --from jsonl");
+    let Some(terminal) = Terminal::open(&line) else { return };
+    terminal.press(&[], "n\n-\n1");
+    assert_eq!(terminal.press(&["C-d"], "exit 0").trim(), "n\n-\n1\n2\nexit 0");
 }

@@ -11,6 +11,7 @@ use serde::Serialize;
 use crate::cli::args::{EngineName, Setting};
 use crate::cli::failure::{Failure, exit, first_words};
 use crate::cli::job::Job;
+use crate::cli::units;
 use crate::cli::watch::Watch;
 use crate::embed::loops::{self, Loop};
 use crate::jit::Jit;
@@ -29,6 +30,8 @@ pub struct Bench<'a> {
     /// Set after those of `--var`: the data files, read once, and a sweep's variable.
     pub variables: Vec<(String, Value)>,
     pub runs: Option<u32>,
+    /// 0 means all cores.
+    pub threads: usize,
 }
 
 #[derive(Serialize)]
@@ -42,9 +45,14 @@ pub struct Comparison {
     pub speedup: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub loops: Option<Vec<LoopTiming>>,
+    /// Why the JIT lost, if it did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slower_because: Option<String>,
+    #[serde(skip)]
+    pub answer: Answer,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Timing {
     pub runs: usize,
     pub median_seconds: f64,
@@ -89,7 +97,7 @@ struct Run {
 
 /// Everything that the engines must agree on.
 #[derive(Clone, PartialEq)]
-struct Answer {
+pub struct Answer {
     result: String,
     /// A hash of the logged lines and emitted rows, in order.
     effects: u64,
@@ -112,9 +120,11 @@ impl Bench<'_> {
             result: first_words(&answer.result, 200),
             elements,
             speedup: interp.median_seconds / jit.median_seconds,
+            slower_because: why_slower(&interp, &jit, elements),
             interp,
             jit,
             loops: by_loop.then(|| pair_loops(&interp_loops, &jit_loops)),
+            answer,
         })
     }
 
@@ -160,7 +170,8 @@ impl Bench<'_> {
 
     fn run(&self, engine: EngineName, profile: bool) -> Result<Run, Failure> {
         let mut instance = self.job.instance(engine)?;
-        self.setting.install_jit(&mut instance, engine, profile);
+        instance.set_threads(self.threads);
+        self.setting.install_jit_on(self.threads, &mut instance, engine, profile);
         for (name, value) in &self.variables {
             instance.set(name, value.clone());
         }
@@ -198,24 +209,51 @@ impl Bench<'_> {
     }
 }
 
-fn agree(expected: &Answer, got: &Answer, engine: EngineName) -> Result<(), Failure> {
-    if expected == got {
-        return Ok(());
+impl Answer {
+    /// Where two answers part, with what to call the giver of each.
+    pub fn difference(&self, other: &Answer, [first, second]: [&str; 2]) -> Option<String> {
+        if self.result == other.result {
+            return (self.effects != other.effects).then(|| "the logged lines or emitted rows differ".into());
+        }
+        let same = self.result.bytes().zip(other.result.bytes()).take_while(|(a, b)| a == b).count();
+        let from = self.result.floor_char_boundary(same.saturating_sub(30));
+        let skipped = if from > 0 { "…" } else { "" };
+        let [own, other] = [self, other].map(|answer| first_words(&answer.result[from..], 80));
+        Some(format!("{first} gave {skipped}{own}, {second} gave {skipped}{other}"))
     }
+}
+
+fn agree(expected: &Answer, got: &Answer, engine: EngineName) -> Result<(), Failure> {
     let (subject, second) = match engine {
-        EngineName::Interp => ("two runs in the interpreter", "then"),
-        _ => ("the engines", "but the JIT gave"),
+        EngineName::Interp => ("two runs in the interpreter", "then it"),
+        _ => ("the engines", "but the JIT"),
     };
-    let difference = if expected.result == got.result {
-        "the logged lines or emitted rows differ".into()
-    } else {
-        let same = expected.result.bytes().zip(got.result.bytes()).take_while(|(a, b)| a == b).count();
-        let from = expected.result.floor_char_boundary(same.saturating_sub(30));
-        let [expected, got] = [expected, got].map(|answer| first_words(&answer.result[from..], 80));
-        format!("the interpreter gave {expected}, {second} {got}")
-    };
+    let Some(difference) = expected.difference(got, ["the interpreter", second]) else { return Ok(()) };
     Err(Failure::new(exit::FAILED, format!("{subject} disagree: {difference}"))
         .help("unless the script reads the clock, this is a fault in rill: please report it"))
+}
+
+/// `None` unless compiled code ran, and lost by more than the runs vary.
+fn why_slower(interp: &Timing, jit: &Timing, elements: u64) -> Option<String> {
+    let loss = jit.median_seconds - interp.median_seconds;
+    if jit.kernels == 0 || loss <= (interp.spread + jit.spread) * interp.median_seconds {
+        return None;
+    }
+    Some(if jit.compile_seconds > loss / 2.0 {
+        format!(
+            "Compiling takes {}, and the interpreter runs all {} in {}: too little work to repay it.\n\
+             `rill run` leaves loops this short to the interpreter. Try a larger input, or --sweep to find where compiling pays.",
+            units::seconds(jit.compile_seconds),
+            units::plural(elements, "element"),
+            units::seconds(interp.median_seconds),
+        )
+    } else if jit.exits > 0 {
+        let exits = units::plural(jit.exits, "time");
+        format!("Compiled code returned to the interpreter in mid-loop {exits}. `rill explain` shows where.")
+    } else {
+        "The time isn't in compiling. `rill explain` shows how each loop ran, and --engine auto times what `rill run` chooses."
+            .into()
+    })
 }
 
 fn pair_loops(interp: &[Loop], jit: &[Loop]) -> Vec<LoopTiming> {
@@ -259,6 +297,27 @@ mod tests {
     fn the_median_of_an_even_number_is_between_two() {
         assert_eq!(median([9.0, 1.0, 2.0].into_iter()), 2.0);
         assert_eq!(median([9.0, 1.0, 2.0, 4.0].into_iter()), 3.0);
+    }
+
+    #[test]
+    fn a_loss_is_put_down_to_its_cause() {
+        let timing = |median_seconds, compile_seconds, kernels, exits| Timing {
+            median_seconds,
+            compile_seconds,
+            kernels,
+            exits,
+            spread: 0.01,
+            ..Timing::default()
+        };
+        let why = |jit| why_slower(&timing(1e-5, 0.0, 0, 0), &jit, 40).unwrap_or_default();
+        let tiny =
+            "Compiling takes 500 µs, and the interpreter runs all 40 elements in 10.0 µs: too little work";
+        assert!(why(timing(5.2e-4, 5e-4, 1, 0)).starts_with(tiny));
+        assert!(why(timing(5e-3, 5e-4, 1, 39)).contains("in mid-loop 39 times"));
+        assert!(why(timing(5e-3, 5e-4, 1, 0)).starts_with("The time isn't in compiling"));
+        for no_loss in [timing(9e-6, 5e-6, 1, 0), timing(1.01e-5, 5e-6, 1, 0), timing(2e-5, 0.0, 0, 0)] {
+            assert_eq!(why(no_loss), "");
+        }
     }
 
     #[test]

@@ -1,5 +1,7 @@
 //! `rill bench`.
 
+mod against;
+mod args;
 mod measure;
 mod plot;
 mod sweep;
@@ -9,12 +11,13 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::args::BenchArgs;
 use super::failure::{Failure, exit};
 use super::job::Job;
+use super::source::{Source, is_pipe, is_stdin};
 use super::{terminal, units};
+use against::Contest;
+pub use args::BenchArgs;
 use measure::{Bench, Comparison};
-pub use sweep::Sweep;
 
 #[derive(Serialize)]
 struct Single<'a> {
@@ -27,11 +30,30 @@ pub fn bench(args: &BenchArgs) -> Result<u8, Failure> {
     let setting = &args.job.setting;
     let engine = setting.compiling_engine()?;
     let baseline = args.baseline.as_deref().map(read_baseline).transpose()?;
+    args.plot.as_deref().map(plot::check_name).transpose()?;
     let watch = setting.supervise();
     let job = Job::load(&args.job)?;
-    let variables = job.read_inputs(&watch)?;
-    let mut bench = Bench { job: &job, setting, watch: &watch, engine, variables, runs: args.runs };
+    let (runs, threads) = (args.runs, setting.threads());
+    let bench_of = |job, variables| Bench { job, setting, watch: &watch, engine, variables, runs, threads };
 
+    if let Some(path) = &args.against {
+        if is_stdin(path) {
+            return Err(Failure::usage("--against takes a file, not stdin"));
+        }
+        let other = job.beside(Source::read(path)?)?;
+        // Each script gets the columns that it reads, unless a pipe would be empty the second time.
+        let (first, second) = if setting.inputs.iter().any(|(_, path)| is_pipe(path)) {
+            let inputs = setting.read_inputs(|_, _| Default::default(), &watch)?;
+            (inputs.clone(), inputs)
+        } else {
+            (job.read_inputs(&watch)?, other.read_inputs(&watch)?)
+        };
+        let contest = Contest::measure([&bench_of(&job, first), &bench_of(&other, second)])?;
+        if args.json { terminal::print_json(&contest) } else { terminal::print(&table::contest(&contest)) }?;
+        return Ok(if contest.agree { exit::DONE } else { exit::FAILED });
+    }
+
+    let mut bench = bench_of(&job, job.read_inputs(&watch)?);
     if let Some(sweep) = &args.sweep {
         let curve = sweep.measure(&mut bench)?;
         if let Some(path) = &args.plot {
@@ -58,7 +80,7 @@ fn read_baseline(path: &Path) -> Result<[f64; 2], Failure> {
     {
         [Some(interp), Some(jit)] => Ok([interp, jit]),
         _ => Err(Failure::usage(format!("{name} isn't a baseline"))
-            .help("make one with `rill bench … --json > FILE`, without --sweep")),
+            .help("make one with `rill bench … --json > FILE`, without --sweep or --against")),
     }
 }
 

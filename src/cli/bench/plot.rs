@@ -1,7 +1,10 @@
 //! A sweep as an SVG picture: time against the variable, both on logarithmic axes.
 
+use std::path::Path;
+
 use super::measure::Comparison;
 use super::sweep::Curve;
+use crate::cli::failure::Failure;
 use crate::cli::units;
 
 const WIDTH: f64 = 820.0;
@@ -19,34 +22,51 @@ const SERIES: [Series; 3] = [
     ("JIT, compiling", "#777777", "4 4", |it| it.jit.compile_seconds),
 ];
 
-/// Whole powers of ten, spread between two pixels.
+/// Names that promise another kind of picture.
+const OTHER_FORMATS: [&str; 14] =
+    ["avif", "bmp", "eps", "gif", "heic", "ico", "jpeg", "jpg", "pdf", "png", "svgz", "tif", "tiff", "webp"];
+
+/// Whole powers of `base`, spread between two pixels.
 struct Axis {
+    base: f64,
     powers: std::ops::RangeInclusive<i32>,
     pixels: (f64, f64),
 }
 
 impl Axis {
-    fn around(values: impl Iterator<Item = f64> + Clone, pixels: (f64, f64)) -> Self {
-        let logs = values.filter(|&value| value > 0.0).map(f64::log10);
-        let low = logs.clone().fold(f64::INFINITY, f64::min).floor() as i32;
-        let high = logs.fold(f64::NEG_INFINITY, f64::max).ceil() as i32;
-        Self { powers: low..=high.max(low + 1), pixels }
+    fn around(values: impl Iterator<Item = f64> + Clone, base: f64, pixels: (f64, f64)) -> Self {
+        // A power's logarithm may be off by a rounding.
+        let logs = values.filter(|&value| value > 0.0).map(move |value| value.log(base));
+        let low = (logs.clone().fold(f64::INFINITY, f64::min) + 1e-9).floor() as i32;
+        let high = (logs.fold(f64::NEG_INFINITY, f64::max) - 1e-9).ceil() as i32;
+        Self { base, powers: low..=high.max(low + 1), pixels }
     }
 
     fn at(&self, value: f64) -> f64 {
         let (low, high) = (f64::from(*self.powers.start()), f64::from(*self.powers.end()));
-        self.pixels.0 + (self.pixels.1 - self.pixels.0) * (value.log10() - low) / (high - low)
+        self.pixels.0 + (self.pixels.1 - self.pixels.0) * (value.log(self.base) - low) / (high - low)
     }
 
     fn ticks(&self) -> impl Iterator<Item = f64> {
-        self.powers.clone().map(|power| 10f64.powi(power))
+        self.powers.clone().map(|power| self.base.powi(power))
     }
 }
 
+pub fn check_name(path: &Path) -> Result<(), Failure> {
+    let extension = path.extension().unwrap_or_default();
+    if !OTHER_FORMATS.iter().any(|other| extension.eq_ignore_ascii_case(other)) {
+        return Ok(());
+    }
+    let svg = path.with_extension("svg");
+    Err(Failure::usage(format!("--plot draws only SVG, so it won't write {}", path.display()))
+        .help(format!("write {}, which a browser opens and `rsvg-convert` converts", svg.display())))
+}
+
 pub fn svg(curve: &Curve) -> String {
-    let x = Axis::around(curve.points.iter().map(|point| point.value as f64), (LEFT, RIGHT));
+    let (base, sigil) = if curve.cores.is_some() { (2.0, "") } else { (10.0, "$") };
+    let x = Axis::around(curve.points.iter().map(|point| point.value as f64), base, (LEFT, RIGHT));
     let times = curve.points.iter().flat_map(|point| SERIES.map(|(.., seconds)| seconds(&point.comparison)));
-    let y = Axis::around(times, (BOTTOM, TOP));
+    let y = Axis::around(times, 10.0, (BOTTOM, TOP));
     let mut parts = vec![
         format!(
             r##"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}" viewBox="0 0 {WIDTH} {HEIGHT}" font-family="sans-serif" font-size="13" fill="#222222">"##
@@ -54,7 +74,12 @@ pub fn svg(curve: &Curve) -> String {
         r#"<rect width="100%" height="100%" fill="white"/>"#.into(),
         text(LEFT, 32.0, r#"font-size="18" font-weight="bold""#, &curve.script),
         text(LEFT, 54.0, "", &format!("Median time of a run. {}", curve.conclusion())),
-        text(LEFT.midpoint(RIGHT), HEIGHT - 16.0, r#"text-anchor="middle""#, &format!("${}", curve.variable)),
+        text(
+            LEFT.midpoint(RIGHT),
+            HEIGHT - 16.0,
+            r#"text-anchor="middle""#,
+            &format!("{sigil}{}", curve.variable),
+        ),
     ];
 
     let grid = r##"stroke="#e2e2e2""##;

@@ -6,6 +6,7 @@ use annotate_snippets::renderer::Style;
 use unicode_width::UnicodeWidthStr;
 
 use super::Single;
+use super::against::Contest;
 use super::measure::LoopTiming;
 use super::sweep::Curve;
 use crate::cli::terminal::{BAD, BOLD, GOOD, NEUTRAL, Palette};
@@ -43,6 +44,7 @@ pub fn single(single: &Single<'_>) -> String {
         let header = ["loop", "elements", "interpreter", "JIT", "compiling", "speed-up", ""];
         parts.push(table(palette, &header, loops.iter().map(|it| loop_row(it, single.script)).collect()));
     }
+    parts.extend(comparison.slower_because.clone());
     parts.join("\n\n")
 }
 
@@ -61,20 +63,45 @@ fn loop_row(it: &LoopTiming, script: &str) -> Vec<String> {
 
 pub fn sweep(curve: &Curve) -> String {
     let palette = Palette::of(&io::stdout());
-    let best = curve.points.iter().map(|point| point.comparison.speedup).fold(1.0, f64::max);
+    let best = curve.points.iter().map(|point| curve.gain(point)).fold(1.0, f64::max);
     let rows = curve.points.iter().map(|point| {
-        let comparison = &point.comparison;
+        let (comparison, gain) = (&point.comparison, curve.gain(point));
         vec![
             units::count(point.value),
             seconds(comparison.interp.median_seconds),
             seconds(comparison.jit.median_seconds),
             compile_time(comparison.jit.compile_seconds),
-            times(comparison.speedup),
-            palette.paint(verdict(comparison.speedup), &bar(comparison.speedup / best)),
+            times(gain),
+            palette.paint(verdict(gain), &bar(gain / best)),
         ]
     });
-    let header = [&curve.variable, "interpreter", "JIT", "compiling", "speed-up", ""];
+    let gain = if curve.cores.is_some() { "JIT's gain" } else { "speed-up" };
+    let header = [&curve.variable, "interpreter", "JIT", "compiling", gain, ""];
     format!("{}\n\n{}", table(palette, &header, rows.collect()), palette.paint(BOLD, &curve.conclusion()))
+}
+
+pub fn contest(contest: &Contest) -> String {
+    let palette = Palette::of(&io::stdout());
+    let longest = contest.scripts.iter().map(|it| it.comparison.jit.median_seconds).fold(0.0, f64::max);
+    let rows = contest.scripts.iter().map(|entrant| {
+        let jit = &entrant.comparison.jit;
+        vec![
+            entrant.script.clone(),
+            seconds(entrant.comparison.interp.median_seconds),
+            seconds(jit.median_seconds),
+            format!("±{:.1}%", jit.spread * 100.0),
+            compile_time(jit.compile_seconds),
+            units::bytes(jit.peak_memory_bytes),
+            palette.paint(NEUTRAL, &bar(jit.median_seconds / longest)),
+        ]
+    });
+    let header = ["", "interpreter", "JIT", "spread", "compiling", "peak memory", ""];
+    let agreement = match &contest.difference {
+        Some(difference) => palette.paint(BAD, &format!("The scripts disagree: {difference}")),
+        None => format!("The scripts agree: both give {}", contest.scripts[0].comparison.result),
+    };
+    [agreement, table(palette, &header, rows.collect()), palette.paint(BOLD, &contest.conclusion())]
+        .join("\n\n")
 }
 
 fn verdict(speedup: f64) -> Style {

@@ -13,9 +13,7 @@ use super::args::{Cli, EngineName, ErrorFormat, EvalArgs, ExecArgs, Setting};
 use super::failure::{Failure, exit};
 use super::source::{self, Source};
 use super::{job, terminal};
-use crate::{HostError, Location, Program, Value};
-
-const ERROR_MANUAL: &str = include_str!("../../../docs/errors.md");
+use crate::{HostError, Location, Program, Value, manual};
 
 pub fn eval(args: &EvalArgs) -> Result<u8, Failure> {
     let Some(text) = &args.source else {
@@ -36,7 +34,7 @@ pub fn exec(args: &ExecArgs) -> Result<u8, Failure> {
         let unknown = || {
             Failure::new(exit::FAILED, format!("{id} isn't an error id")).help("an id looks like RILL-R009")
         };
-        terminal::print(&manual_entry(id).ok_or_else(unknown)?)?;
+        terminal::print(&manual::error_rows(id).ok_or_else(unknown)?)?;
         return Ok(exit::DONE);
     };
     let mut failure = match Source::read(path).and_then(|source| execute(&source, &args.arguments)) {
@@ -51,7 +49,7 @@ pub fn exec(args: &ExecArgs) -> Result<u8, Failure> {
         ErrorFormat::Json => terminal::say(&format!("{:#}", diagnostic(&failure))),
         ErrorFormat::Compact => terminal::say(&one_line(&failure)),
     }
-    if let Some(entry) = failure.id.as_deref().and_then(manual_entry) {
+    if let Some(entry) = failure.id.as_deref().and_then(manual::error_rows) {
         (args.verbose && args.format == ErrorFormat::Human).then(|| terminal::say(&entry));
     }
     Ok(exit::FAILED)
@@ -86,17 +84,6 @@ fn conclude(value: &Value) -> Result<u8, Failure> {
     let text = message.map_or_else(|| native::describe(value), Ok)?;
     terminal::print(&text)?;
     Ok(code)
-}
-
-/// The rows of the manual's tables whose first cell lists this id.
-fn manual_entry(id: &str) -> Option<String> {
-    let row = |line: &str| {
-        let (ids, rest) = line.strip_prefix("| ")?.strip_suffix(" |")?.split_once(" | ")?;
-        let is_listed = id.starts_with(['R', '#']) && ids.split(", ").any(|own| own.trim_matches('`') == id);
-        is_listed.then(|| format!("{id}: {}", rest.split(" | ").next().unwrap_or(rest).replace("\\|", "|")))
-    };
-    let rows: Vec<String> = ERROR_MANUAL.lines().filter_map(row).collect();
-    (!rows.is_empty()).then(|| rows.join("\n"))
 }
 
 fn one_line(failure: &Failure) -> String {
