@@ -107,6 +107,7 @@ impl Checker<'_> {
     }
 
     pub fn call(&mut self, callee: ExprId, args: &Args, span: Span) -> Ty {
+        self.spend(callee, false);
         let (callee, given) = (self.expr(callee), self.items(&args.items));
         if let Some(kind) = callee.outside(&[Kind::Closure, Kind::Stream]) {
             return self.fault("RILL-R002", span, format!("{} can't be called", a(kind)));
@@ -115,6 +116,7 @@ impl Checker<'_> {
             (Detail::Function(function), Some(given)) if args.implicit.is_none() => {
                 self.closure_call(function, &given, span)
             }
+            (Detail::Function(function), _) if self.script[function].is_stream => Kind::Stream.into(),
             _ => ANY,
         }
     }

@@ -69,6 +69,31 @@ impl Checker<'_> {
         key
     }
 
+    /// Looks for a statistic of a column that holds text.
+    pub fn aggregated_text(&mut self, stage: &Stage, row: &Ty) {
+        let script = self.script;
+        let Some(row) = row.row().filter(|_| stage.entry.name == "tbl::summarize") else { return };
+        let Some(hir::Kind::Dict { entries, .. }) = stage.value(1).map(|id| &script[id].kind) else { return };
+        for entry in entries {
+            if let Entry::Named(_, value) = *entry
+                && let Some(&[function, name]) = self.texts_in_tuple(value).as_deref()
+                && matches!(
+                    function,
+                    "agg::sum" | "agg::mean" | "agg::median" | "agg::variance" | "agg::stdev"
+                )
+                && row.get(name).is_some_and(|ty| ty.kind == Some(Kind::String))
+            {
+                let message = format!("`{function}` needs numbers, but `{name}` holds text");
+                let help = format!(
+                    "`{name}` holds text; a block can convert it: `{{ ${} -> number }}`",
+                    suggest::field(name)
+                );
+                self.perhaps(|this| this.fault("#TYPE_MISMATCH", script[value].span, message));
+                self.findings.help(help);
+            }
+        }
+    }
+
     /// The narrowest place in `span` that has the text `name`.
     fn written_at(&self, name: &str, span: Span) -> Span {
         if self.findings.len() > MAX_FINDINGS {

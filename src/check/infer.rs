@@ -5,7 +5,7 @@ use rill_runtime::Kind;
 
 use super::Input;
 use super::findings::Findings;
-use super::ty::{ANY, Ty, a, declared, kinds};
+use super::ty::{ANY, Detail, Ty, a, declared, kinds};
 use super::variables::Variables;
 use crate::resolve::hir::{self, ExprId, FuncId, Script, Span, Type};
 use crate::syntax::{Diagnostic, Severity, deeper};
@@ -210,6 +210,9 @@ impl<'a> Checker<'a> {
             }
             Capture { value, target } => {
                 let value = self.expr(*value);
+                if let Detail::Function(function) = value.detail {
+                    self.vars.note_stored(&self.script[function]);
+                }
                 self.capture(target, &value, span);
                 value
             }

@@ -12,6 +12,7 @@ const DEFAULT_CEILING: u64 = 10_000;
 impl Checker<'_> {
     pub fn pipeline(&mut self, pipeline: &Pipeline) -> Ty {
         let mut input = self.expr(pipeline.source);
+        self.spend(pipeline.source, true);
         let source = self.script[pipeline.source].span;
         if let Some(kind @ (Kind::Number | Kind::Bool | Kind::Closure | Kind::Atom | Kind::Type)) = input.kind
         {
@@ -90,6 +91,7 @@ impl Checker<'_> {
                 self.findings.help(format!("in `tbl::summarize`, a column's aggregate is `{aggregate}`"));
             }
         }
+        self.aggregated_text(stage, &input.element());
         let key = self.named_columns(stage, &input.element()).unwrap_or(key);
         let gives_list =
             entry.returns == Some(Kind::List) || matches!(input.kind, Some(Kind::List | Kind::Iterator));

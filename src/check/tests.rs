@@ -102,6 +102,11 @@ fn traps_are_warnings() {
         ("1 -> (|x| $x + 1)", "RILL-W016"),
         ("guard<on: list[#TIMOUT]> { 1 }", "RILL-W017"),
         ("$rows -> fold(0, { break })", "RILL-X002"),
+        ("|x| ($ + $x) => $f\n$f(1)", "RILL-R005"),
+        (
+            "|| { 1 -> yield\n2 }:stream(number):number => $f\n$f() => $s\nlog($s())\n$s -> take(1)",
+            "RILL-R002",
+        ),
         ("retry<limit: 1> { 1 }", "RILL-W018"),
         ("1 => $k\n|| ($k) => $f\n2 => $k\n$f()", "RILL-W019"),
         ("1 => $a\n2", "RILL-W020"),

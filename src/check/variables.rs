@@ -23,6 +23,10 @@ struct Variable {
     is_captured_once: bool,
     /// A closure was made that reads it, after it had a value.
     is_in_closure: bool,
+    /// It is the `$` of a closure that names its parameters and is stored outside any dict.
+    is_unbound: bool,
+    /// It holds a stream that is sure to have been read.
+    is_spent: bool,
     first_capture: Option<FirstCapture>,
 }
 
@@ -85,6 +89,13 @@ impl<'a> Variables<'a> {
         }
     }
 
+    /// Notes a closure that goes straight into a variable.
+    pub fn note_stored(&mut self, function: &hir::Function) {
+        if let Some(this) = function.this.filter(|_| !function.params.is_empty()) {
+            self.all[this.0 as usize].is_unbound = true;
+        }
+    }
+
     fn get(&self, var: VarId) -> &Variable {
         &self.all[var.0 as usize]
     }
@@ -114,6 +125,15 @@ impl Checker<'_> {
                 "there is no `$` here, since the closure names its parameter".into(),
             );
         }
+        if let [only] = name.candidates[..]
+            && self.vars.get(only).is_unbound
+        {
+            // Only a warning, since the closure may yet be put in a dict.
+            self.findings
+                .warn("RILL-R005", span, "there is no `$` here, since the closure names its parameters")
+                .help("use a parameter; in a closure that has some, `$` is only the dict that holds it")
+                .minor_if(true);
+        }
         let is_allowed = self.guards > 0;
         if name.candidates.iter().all(|&var| self.vars.get(var).is_unknown) && !self.vars.lent.contains(text)
         {
@@ -136,6 +156,24 @@ impl Checker<'_> {
         match name.candidates[..] {
             [only] => self.vars[only].clone(),
             _ => ANY,
+        }
+    }
+
+    /// Notes that `id` is passed over or, unless `is_pass`, called. Either reads a stream to its end.
+    pub fn spend(&mut self, id: ExprId, is_pass: bool) {
+        let id = if let hir::Kind::Valid(inner) = self.script[id].kind { inner } else { id };
+        if let hir::Kind::Read(name) = &self.script[id].kind
+            && let [var] = name.candidates[..]
+            && self.certain
+            && self.vars[var].kind == Some(Kind::Stream)
+            && std::mem::replace(&mut self.vars.all[var.0 as usize].is_spent, true)
+            && is_pass
+        {
+            let message = format!("the stream `${}` has been read already", name.text);
+            self.perhaps(|this| this.fault("RILL-R002", this.script[id].span, message));
+            self.findings.help(
+                "pass over it once, before calling it, and keep its chunks: `-> seq({ $ }) => $chunks`",
+            );
         }
     }
 
@@ -175,6 +213,7 @@ impl Checker<'_> {
         let lock = value.kind.filter(|kind| !is_free && !variable.is_input && *kind != Kind::Iterator);
         let first =
             *variable.first_capture.get_or_insert(FirstCapture { at: span, lock, certain: self.certain });
+        variable.is_spent = false;
         let is_exact = variable.is_captured_once && !variable.is_input;
         variable.ty = if is_exact { value.clone() } else { first.lock.filter(|_| first.certain).into() };
         if let Some(lock) = first.lock

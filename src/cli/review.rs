@@ -117,6 +117,8 @@ impl Review {
     pub fn end(&self, mut failure: Option<&mut Failure>) {
         let place = failure.as_ref().and_then(|it| it.location.as_ref()).filter(|at| at.name() == self.name);
         let (place, id) = (place.map(|at| at.range()), failure.as_ref().and_then(|it| it.id.clone()));
+        let is_about_piped =
+            id.as_deref() == Some("RILL-R005") && place.as_ref().is_some_and(|it| it.len() == 1);
         let foretells = |finding: &Diagnostic| {
             let (own, Some(place)) = (finding.span.range(), &place) else { return false };
             let is_nested = (own.start <= place.start) == (place.end <= own.end) || own.start == place.start;
@@ -127,8 +129,8 @@ impl Review {
         if let Some(failure) = failure.as_mut().filter(|_| place.is_some())
             && let findings = self.checked().findings(&self.inputs.borrow())
             && let Some(help) = findings.into_iter().filter(foretells).find_map(|finding| finding.help)
-            // The checker knows the names around an unknown function.
-            && (failure.help.is_none() || id.as_deref() == Some("RILL-R006"))
+            // The checker knows the names around an unknown function, and why a `$` is unset.
+            && (failure.help.is_none() || id.as_deref() == Some("RILL-R006") || is_about_piped)
         {
             failure.help = Some(help);
         }

@@ -7,7 +7,7 @@
 use std::fs;
 use std::path::PathBuf;
 
-use crate::support::{ENGINES, command, finish, rill_with_stdin, root};
+use crate::support::{ENGINES, command, finish, rill, rill_with_stdin, root};
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -103,6 +103,20 @@ fn commands_print_what_is_shown() {
         }
     }
     assert!(examples > 30, "the tutorial and the cookbook have more");
+}
+
+#[test]
+fn no_example_that_runs_gets_a_warning() {
+    for (path, page) in pages() {
+        for (line, script) in blocks(&page, "rill") {
+            let result = script.lines().last().and_then(|last| last.strip_prefix("# => "));
+            if result.is_some_and(|result| !result.starts_with("error ")) {
+                let source = format!("--eval={script}");
+                let stderr = rill(&[&["run", &source][..], &flags(&script)].concat()).stderr;
+                assert!(!stderr.contains("warning["), "{}:{line}: {stderr}", path.display());
+            }
+        }
+    }
 }
 
 /// The rows of the table under a heading of `docs/one-page.md`, each as its cells.

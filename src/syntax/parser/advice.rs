@@ -31,8 +31,20 @@ impl Parser<'_> {
             && let Some(help) = self.habit(start)
         {
             error.help = Some(help.into());
+        } else if error.help.is_none() && error.span == self.token().span {
+            error.help = self.unclosed();
         }
         error
+    }
+
+    /// At a closing bracket or the end, names the nearest bracket that is still open.
+    fn unclosed(&self) -> Option<String> {
+        let is_unclosed =
+            |&at: &usize| self.token_at(at).kind.closer().is_some() && self.token_at(at).link == 0;
+        let could_close = self.is(Tok::End) || self.peek(0).is_closer();
+        let at = (0..self.at).rev().find(is_unclosed).filter(|_| could_close)?;
+        let line = self.source[..self.token_at(at).span.start as usize].matches('\n').count() + 1;
+        Some(format!("the `{}` on line {line} is never closed", self.text_at(at)))
     }
 
     fn before(&self, index: usize, back: usize) -> Tok {

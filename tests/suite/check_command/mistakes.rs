@@ -56,6 +56,8 @@ fn habits_of_other_languages_that_dont_parse() {
             ("$rows.len:", "remove it"),
             (r#""{1.5:.2f}""#, "fmt::fixed"),
             (r#""12".is_match("\\d{1,2}")"#, "`{{2,3}}`"),
+            ("$rows -> seq({ $.price }", "the `(` on line 1 is never closed"),
+            ("$rows\n  -> filter({ $.id > 1 )", "the `{` on line 2 is never closed"),
             ("2 ** 3", "math::pow"),
             ("2 ^ 3", "math::pow"),
             ("// a comment", "a comment starts with `#`"),
@@ -112,6 +114,9 @@ fn wrong_values_get_the_fix() {
             (r#"$rows -> seq({ $.shop + "-" + $.day })"#, "interpolation"),
             ("$rows -> seq({ $.day.year })", "`datetime(text)`"),
             (r#"$rows -> filter({ $.day > datetime("2024-02-01") })"#, "`datetime(text)`"),
+            (r#"$rows -> tbl::summarize("id", dict[n: agg::sum("shop")])"#, "`shop` holds text"),
+            (r#"$rows -> tbl::summarize("shop", agg::sum("qty"))"#, "`dict[total: agg::sum("),
+            ("|x| ($ + $x) => $f\n$f(1)", "use a parameter"),
             ("math::round(1.25, 1)", "math::round_to"),
         ],
     );

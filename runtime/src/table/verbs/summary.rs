@@ -26,7 +26,8 @@ struct Summary {
 /// The arguments start with `by` and the aggregates.
 pub(crate) fn summarize(opening: Opening) -> Opened {
     let (Value::Dict(all) | Value::Ordered(all)) = &opening.args[1] else {
-        return Err(bad_argument(opening.name, "aggregates", "a dict of aggregates", &opening.args[1]));
+        let halt = bad_argument(opening.name, "aggregates", "a dict of aggregates", &opening.args[1]);
+        return Err(halt.with_help(r#"name each one's column, as in `dict[total: agg::sum("qty")]`"#));
     };
     open(&opening, None, all)
 }
