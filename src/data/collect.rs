@@ -17,6 +17,10 @@ pub(crate) fn collect<C: Chunks + ?Sized>(
 ) -> Result<List> {
     let Some(first) = chunks.next_chunk()? else { return Ok(List::new()) };
     let Some(second) = chunks.next_chunk()? else { return Ok(first) };
+    if let ListView::Texts(_) = first.view() {
+        let rest = std::iter::from_fn(|| chunks.next_chunk().transpose());
+        return List::concat(&[Ok(first), Ok(second)].into_iter().chain(rest).collect::<Result<Vec<_>>>()?);
+    }
     let mut table = Table { expected: expected(chunks), ..Table::default() };
     let mut rest =
         [Ok(first), Ok(second)].into_iter().chain(std::iter::from_fn(|| chunks.next_chunk().transpose()));

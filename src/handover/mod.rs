@@ -133,7 +133,7 @@ pub(crate) fn wanted_rows(stages: &[StageState]) -> usize {
 
 impl Progress<'_> {
     pub fn add_output(&mut self, rows: List) -> Result<(), Halt> {
-        let (Some(parts), ListView::Table(_)) = (&mut self.parts, rows.view()) else {
+        let (Some(parts), ListView::Table(_) | ListView::Texts(_)) = (&mut self.parts, rows.view()) else {
             return self.output.extend_from(&rows);
         };
         parts

@@ -77,6 +77,7 @@ pub(crate) enum Expect {
 pub(crate) enum Stored {
     Numbers,
     Packed(Packing),
+    Texts,
     /// With the kind of the first.
     Values(Kind),
     Table(TableLayout),
@@ -154,7 +155,7 @@ impl Expect {
             | Expect::Dict(_)
             | Expect::Entry(_)
             | Expect::Boxed(_) => 1,
-            Expect::Text => 3,
+            Expect::Text | Expect::List(_, Stored::Texts) => 3,
             Expect::List(_, Stored::Numbers | Stored::Values(_) | Stored::Packed(_)) => 2,
             Expect::List(_, Stored::Imported { columns, .. }) => 1 + columns,
             Expect::List(_, Stored::Table(layout)) => 1 + layout.words(),
@@ -207,6 +208,9 @@ impl Expect {
                     (Stored::Numbers, ListView::Nums(numbers)) => words.push(numbers.as_ptr() as u64),
                     (Stored::Values(kind), ListView::Values(values)) if values[0].kind() == *kind => {
                         words.push(values.as_ptr() as u64);
+                    }
+                    (Stored::Texts, ListView::Texts(texts)) => {
+                        words.extend([texts.addresses.as_ptr() as u64, texts.lens.as_ptr() as u64])
                     }
                     (Stored::Table(layout), ListView::Table(table)) => {
                         return layout.read(table, &mut |word| words.push(word));

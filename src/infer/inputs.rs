@@ -179,6 +179,7 @@ impl<'a> Inputs<'a> {
                 let stored = match list.view() {
                     ListView::Values([first, ..]) => Stored::Values(first.kind()),
                     ListView::Table(table) => Stored::Table(self.profile.table(id, TableLayout::of(table))),
+                    ListView::Texts(_) => Stored::Texts,
                     _ => Stored::Numbers,
                 };
                 Expect::List(self.profile.length(id, list.len(), varies), stored)

@@ -330,6 +330,7 @@ impl Store {
     pub fn of(list: &List) -> Store {
         match list.view() {
             ListView::Nums(_) => Store::Flat(Ty::Number(None)),
+            ListView::Texts(_) => Store::Flat(Ty::Text),
             ListView::Values(values) => {
                 Store::Values(Sample(values.first().cloned().unwrap_or(Value::Num(0.0))))
             }

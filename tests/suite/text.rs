@@ -2,6 +2,8 @@
 
 use rill_jit::{Engine, Instance, Program, fuzzing};
 
+use crate::support::rill;
+
 /// Checks the result in both engines, that no element was interpreted in one, and that the kernels pass their audit.
 #[track_caller]
 pub fn compiles_to(source: &str, expected: &str) {
@@ -119,4 +121,62 @@ fn durations_are_added_and_measured() {
         "range(0, 5) -> fold(duration(...dict[ms: 1]), { $@.add(duration(...dict[hours: $])) })",
         "10h1ms",
     );
+}
+
+#[test]
+fn a_flat_list_of_texts_is_a_list_like_any_other() {
+    let with = |rest: &str| format!("range(0, 40) -> seq({{ \"é{{$ * 7 % 20}}\" }}) => $xs\n{rest}");
+    compiles_to(&with("$xs -> sort -> tbl::unique -> slice<1:4>"), r#"list["é1", "é10", "é11"]"#);
+    compiles_to(&with("$xs -> tbl::count_by({ $ }) -> .tail"), r#"dict[key: "é13", count: 2]"#);
+    compiles_to(
+        &with(r#"list[$xs.has("é19"), $xs.has("é"), $xs.reverse.reverse == $xs]"#),
+        "list[true, false, true]",
+    );
+    compiles_to(
+        &with(r#"tuple[list[...$xs, "z"] -> vec::set(0, "a") -> slice<::20> -> .join, $xs[0]]"#),
+        r#"tuple["a,é0,z", "é0"]"#,
+    );
+    compiles_to(&with("$xs -> slice<37:> -> seq({ $.upper })"), r#"list["É19", "É6", "É13"]"#);
+    compiles_to(&with("$xs -> stat::sum"), "!#TYPE_MISMATCH");
+}
+
+#[test]
+fn a_loop_reads_rows_of_texts_in_either_form() {
+    let source = r#"range(0, 3000) -> seq({ "a,{$ % 10}," -> .split(",") }) => $flat
+        "x,1" -> .split(",") => $strings
+        list[$strings, ...$flat] -> fold(0, { $@ + ($[1] -> number) + $.len }) => $first
+        list[...$flat, $strings] -> fold(0, { $@ + ($[1] -> number) + $.len }) => $last
+        range(0, 3000) -> seq({ $ % 2 == 0 ? $flat[$] ! $strings }) -> fold($first + $last, { $@ + ($[1] -> number) })"#;
+    let program = Program::compile(source).unwrap();
+    let mut instance = Instance::new();
+    assert_eq!(instance.set_engine(Engine::Jit).run(&program).unwrap().to_string(), "52506");
+    assert!(instance.stats().interpreted < 100, "{:?}", instance.stats());
+    fuzzing::engines(source).unwrap_or_else(|difference| panic!("{difference}"));
+}
+
+#[test]
+fn a_cell_that_passes_through_a_kernel_still_blames_the_stray_cell() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("sizes.csv");
+    let rows: String =
+        (0..99).map(|n| if n == 50 { "50,big\n".into() } else { format!("{n},{n}.5\n") }).collect();
+    std::fs::write(&path, format!("id,size\n{rows}")).unwrap();
+    for (made, read, blames) in [
+        ("$.size", "$xs[3]", true),
+        ("dict[s: $.size.trim]", "$xs[3].s", true),
+        (r#"dict[s: $.id == 3 ? "none" ! $.size]"#, "$xs[4].s", true),
+        (r#"dict[s: $.id == 3 ? "none" ! $.size]"#, "$xs[3].s", false),
+        ("rec::set(dict[], $.id, $.size)", r#"$xs[3]["3"]"#, true),
+        ("$.size -> slice<1:>", "$xs[3]", false),
+    ] {
+        let source = format!("$rows -> seq({{ {made} }}) => $xs\n{read} + 1");
+        for engine in ["interp", "jit"] {
+            let outcome = rill(&["run", "-e", &source, "--in", path.to_str().unwrap(), "--engine", engine]);
+            assert_eq!(
+                (outcome.code, outcome.stderr.contains("line 52, holds \"big\"")),
+                (1, blames),
+                "{engine} {source}"
+            );
+        }
+    }
 }

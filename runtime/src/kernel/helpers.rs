@@ -12,7 +12,7 @@ use super::sort::sort_positions;
 use super::text::interpolate;
 use crate::library::Entry;
 use crate::table::{Part, sort_by_digits};
-use crate::{Value, budget, random};
+use crate::{ListView, Value, budget, random};
 
 helpers! {
     /// The address of uninitialised words in the arena.
@@ -146,6 +146,17 @@ helpers! {
             None => list.is_empty(),
         }
         .then_some(())
+    }
+
+    /// The two columns of a list of flat texts. If it `converts`, it makes them for a list of strings.
+    OpenTexts [] fn(context, list: &Value, converts: bool) -> Option<(u64, u64)> {
+        let (Value::List(list) | Value::Tuple(list)) = list else { return None };
+        // Viewing packed elements makes them values, which only their own thread may do.
+        match list.packed().is_none().then(|| list.view())? {
+            ListView::Texts(texts) => Some((texts.addresses.as_ptr() as u64, texts.lens.as_ptr() as u64)),
+            ListView::Values(strings) if converts => context.memo.columns(strings, &mut context.arena),
+            _ => list.is_empty().then_some((0, 0)),
+        }
     }
 
     /// Writes the positions of the keys in sorted order to `target`, which has room for them. It gives up if a key is

@@ -98,6 +98,7 @@ impl Importer {
         match list.view() {
             ListView::Nums(numbers) => Some(self.numbers(numbers, columns)),
             ListView::Values(values) => self.values(values, columns),
+            ListView::Texts(_) => None,
             ListView::Table(table) => {
                 let plain = |column: crate::ColumnView<'_>| match column.cells {
                     Cells::Nums(numbers) if column.present.is_none() => {

@@ -44,6 +44,11 @@ pub(super) fn pinned<'a>(
                 match list.view() {
                     ListView::Nums(numbers) => claim(extent(numbers)),
                     ListView::Values(values) => claim(descend(values)),
+                    ListView::Texts(texts) => {
+                        [extent(texts.addresses), extent(texts.lens), extent(texts.text.as_bytes())]
+                            .into_iter()
+                            .for_each(claim)
+                    }
                     ListView::Table(table) => table.columns().for_each(|column| match column.cells {
                         Cells::Nums(cells) | Cells::DateTimes(cells) => claim(extent(cells)),
                         Cells::Bools(cells) => claim(extent(cells)),

@@ -124,6 +124,8 @@ pub(super) struct Memo {
     short: Vec<Option<(usize, Str)>>,
     /// The latest last.
     long: Vec<(usize, Str)>,
+    /// By the address and length of a long list of strings: the address of its columns.
+    columns: foldhash::HashMap<(usize, usize), u64>,
     /// By call and operand: the words of the last list, and its value.
     pub lists: foldhash::HashMap<(usize, usize), (Vec<u64>, Value)>,
 }
@@ -181,10 +183,32 @@ impl Memo {
         Ok(string)
     }
 
+    /// The columns of addresses and of lengths that stand for `strings`, unless one is no plain string.
+    pub fn columns(&mut self, strings: &[Value], arena: &mut Arena) -> Option<(u64, u64)> {
+        let (key, len) = ((strings.as_ptr().addr(), strings.len()), strings.len());
+        let both = |start: u64| Some((start, start + 8 * len as u64));
+        if let Some(known) = self.columns.get(&key) {
+            return both(*known);
+        }
+        let start = arena.allocate(2 * len)? as u64;
+        for (at, string) in strings.iter().enumerate() {
+            let Value::Str(text) = string else { return None };
+            text.stray().is_none().then_some(())?;
+            // SAFETY: there are two fresh words for each.
+            unsafe {
+                pointer(start).add(at).write(text.as_ptr().expose_provenance() as u64);
+                pointer(start).add(len + at).write(text.len() as u64);
+            }
+        }
+        self.columns.extend((len > 16).then_some((key, start)));
+        both(start)
+    }
+
     /// Drops everything. Gives the size of the largest value, which may have to be made again.
     pub fn forget(&mut self) -> usize {
         self.short.fill(None);
         let lists = self.lists.drain().map(|(_, (words, _))| 8 * words[0] as usize * (words.len() - 2));
-        self.long.drain(..).map(|(_, string)| string.len()).chain(lists).max().unwrap_or(0)
+        let columns = self.columns.drain().map(|((_, len), _)| 16 * len).sum();
+        self.long.drain(..).map(|(_, string)| string.len()).chain(lists).chain([columns]).max().unwrap_or(0)
     }
 }

@@ -199,6 +199,9 @@ impl Keys {
         if let Some(numbers) = keys.as_nums().filter(|numbers| numbers.len() >= 32) {
             return self.number_columns(&KeyColumns::of_numbers(numbers));
         }
+        if let (ListView::Texts(texts), 32..) = (keys.view(), keys.len()) {
+            return self.number_columns(&KeyColumns::single(texts.to_column()?.view()));
+        }
         let mut number = |key: &Value| {
             if computed {
                 check_kind(key)?;

@@ -167,6 +167,7 @@ fn parts(keys: &[Value]) -> Result<Option<Vec<Part<'_>>>> {
             Value::Tuple(items) if items.len() == len => match items.view() {
                 ListView::Nums(numbers) => (Kind::Number, numbers[at], ""),
                 ListView::Values(values) => cell(&values[at]),
+                ListView::Texts(texts) => (Kind::String, 0.0, texts.get(at)),
                 ListView::Table(_) => (Kind::Dict, 0.0, ""),
             },
             _ => (Kind::Tuple, 0.0, ""),
@@ -180,6 +181,14 @@ pub(super) fn sorted_positions(keys: &List, threads: usize) -> Result<Vec<usize>
     let values = match keys.view() {
         ListView::Nums(numbers) => {
             return sort_by_digits(&[(Part::Numbers(numbers.into()), false, None)], keys.len(), threads);
+        }
+        ListView::Texts(texts) => {
+            budget::check_items::<&str>(keys.len())?;
+            return sort_by_digits(
+                &[(Part::Texts(texts.iter().collect()), false, None)],
+                keys.len(),
+                threads,
+            );
         }
         ListView::Values(values) => values,
         // Dicts have no order, so two of them are enough to halt.

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::list::{ListBlock, Store};
-use super::{List, ListBuilder, ListView, TableColumnBuilder, TableView};
+use super::{List, ListBuilder, ListView, TableColumnBuilder, TableView, Texts};
 use crate::column::Origin;
 use crate::{Result, budget};
 
@@ -43,6 +43,11 @@ impl List {
             let columns = (0..first.shape().len()).map(column).collect::<Result<Vec<_>>>()?;
             let origin = Origin::concat(tables.iter().map(|table| (table.origin(), table.len())))?;
             return Ok(List::from_columns(first.shape().clone(), columns, len, origin));
+        }
+        let as_texts = |part| if let ListView::Texts(texts) = List::view(part) { Some(texts) } else { None };
+        let texts: Option<Vec<_>> = parts.iter().filter(|part| !part.is_empty()).map(as_texts).collect();
+        if let Some(texts @ [_, ..]) = texts.as_deref() {
+            return Texts::copied(texts.iter().flat_map(|texts| texts.iter())).map(List::from_texts);
         }
         let mut list = ListBuilder::with_capacity(len)?;
         parts.iter().try_for_each(|part| list.extend_from(part))?;

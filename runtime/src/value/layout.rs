@@ -31,14 +31,15 @@ pub const TAG_ORDERED: u8 = 9;
 pub const TAG_CLOSURE: u8 = 10;
 pub const TAG_INVALID: u8 = 16;
 
-/// A `u64`: [`LIST_NUMS`], [`LIST_VALUES`] or [`LIST_TABLE`].
+/// A `u64`: [`LIST_NUMS`], [`LIST_VALUES`], [`LIST_TABLE`] or [`LIST_TEXTS`].
 pub const LIST_KIND: usize = Counted::<ListBlock>::BLOCK + offset_of!(ListBlock, kind);
-/// The first element, or null for a table.
+/// The first element, or null for a table or texts.
 pub const LIST_PTR: usize = Counted::<ListBlock>::BLOCK + offset_of!(ListBlock, ptr);
 pub const LIST_LEN: usize = Counted::<ListBlock>::BLOCK + offset_of!(ListBlock, len);
 pub const LIST_NUMS: u64 = 0;
 pub const LIST_VALUES: u64 = 1;
 pub const LIST_TABLE: u64 = 2;
+pub const LIST_TEXTS: u64 = 3;
 
 /// A `u64`.
 pub const DICT_SHAPE_ID: usize = Counted::<DictBlock>::BLOCK + offset_of!(DictBlock, shape_id);

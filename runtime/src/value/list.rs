@@ -1,4 +1,4 @@
-//! Lists: flat numbers, values or a table, and slices of any of them.
+//! Lists: flat numbers, flat texts, values or a table, and slices of any of them.
 
 use std::cell::Cell;
 use std::mem;
@@ -12,7 +12,7 @@ use super::notes::Notes;
 use super::packed::Packed;
 use super::release::{SHALLOW, release};
 use super::table::Table;
-use super::{Kind, ListBuilder, Shape, TableColumn, TableView, Value};
+use super::{Kind, ListBuilder, Shape, TableColumn, TableView, Texts, TextsView, Value};
 use crate::budget::{self, Charge};
 use crate::column::Origin;
 use crate::{Batch, Cells, ColumnData, ForeignNums, Halt, Result};
@@ -45,6 +45,7 @@ pub(super) enum Store {
     Column(Rc<TableColumn>),
     Table(Rc<Table>),
     Packed(Rc<Packed>),
+    Texts(Rc<Texts>),
     /// The `Nums` or `Values` of another list.
     Shared(List),
 }
@@ -55,6 +56,7 @@ pub enum ListView<'a> {
     Nums(&'a [f64]),
     Values(&'a [Value]),
     Table(TableView<'a>),
+    Texts(TextsView<'a>),
 }
 
 impl ListView<'_> {
@@ -65,6 +67,7 @@ impl ListView<'_> {
             ListView::Nums(numbers) => Value::Num(numbers[at]),
             ListView::Values(values) => values[at].clone(),
             ListView::Table(table) => Value::Dict(table.row(at)),
+            ListView::Texts(texts) => texts.get(at).into(),
         }
     }
 }
@@ -95,6 +98,7 @@ impl ListBlock {
             Store::Values(values) => ListView::Values(&values[start..start + len]),
             Store::Table(table) => ListView::Table(TableView { table, start, len }),
             Store::Packed(packed) => ListView::Values(&packed.values()[start..start + len]),
+            Store::Texts(texts) => ListView::Texts(texts.view(start..start + len)),
             Store::Column(column) => match column.view_of(start..start + len).cells {
                 Cells::Nums(numbers) => ListView::Nums(numbers),
                 _ => unreachable!("only a column of numbers becomes a list"),
@@ -114,6 +118,7 @@ impl ListBlock {
             ListView::Nums(numbers) => (layout::LIST_NUMS, numbers.as_ptr().cast()),
             ListView::Values(values) => (layout::LIST_VALUES, values.as_ptr().cast()),
             ListView::Table(_) => (layout::LIST_TABLE, std::ptr::null()),
+            ListView::Texts(_) => (layout::LIST_TEXTS, std::ptr::null()),
         };
     }
 }
@@ -193,6 +198,12 @@ impl List {
 
     pub(super) fn from_column(column: Rc<TableColumn>, start: usize, len: usize) -> List {
         List::from_block(ListBlock::new(Store::Column(column), start, len, 1, Kind::Number.bit()))
+    }
+
+    /// A list that takes over `texts`. An element becomes a string only when it is read.
+    pub fn from_texts(texts: Texts) -> List {
+        let len = texts.len();
+        List::from_block(ListBlock::new(Store::Texts(Rc::new(texts)), 0, len, 1, Kind::String.bit()))
     }
 
     /// A list of `len` dicts, with one of `columns` for each key of `shape`.
@@ -330,6 +341,7 @@ impl List {
             Store::Column(column) => Store::Column(column.clone()),
             Store::Table(table) => Store::Table(table.clone()),
             Store::Packed(packed) => Store::Packed(packed.clone()),
+            Store::Texts(texts) => Store::Texts(texts.clone()),
         };
         List::from_block(ListBlock::new(store, block.start + start, end - start, block.depth, block.kinds))
     }
@@ -340,6 +352,9 @@ impl List {
         Ok(match self.view() {
             ListView::Nums(numbers) => List::from_nums(positions.iter().map(|&at| numbers[at]).collect()),
             ListView::Table(table) if positions.len() > 4 => return table.gather(positions),
+            ListView::Texts(texts) if positions.len() > 4 => {
+                List::from_texts(Texts::copied(positions.iter().map(|&at| texts.get(at)))?)
+            }
             view => positions.iter().map(|&at| view.at(at)).collect(),
         })
     }

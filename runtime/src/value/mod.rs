@@ -22,6 +22,7 @@ mod shape;
 mod string;
 mod table;
 mod table_column;
+mod texts;
 
 use std::mem;
 use std::rc::Rc;
@@ -43,6 +44,7 @@ pub use string::Str;
 pub(crate) use string::hash_text;
 pub use table::TableView;
 pub use table_column::{TableColumn, TableColumnBuilder};
+pub use texts::{Texts, TextsView};
 
 use crate::{Halt, Iter, Result, Type, budget};
 

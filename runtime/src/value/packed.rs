@@ -167,7 +167,7 @@ impl List {
         let values = match self.view() {
             ListView::Nums(numbers) => return Some(Dense::Numbers(numbers.to_vec())),
             ListView::Values(values) => values,
-            ListView::Table(_) => return None,
+            ListView::Table(_) | ListView::Texts(_) => return None,
         };
         match values.first()? {
             Value::Bool(_) => {

@@ -109,8 +109,16 @@ impl Emitter<'_> {
         let block = self.block_of(address);
         let len = self.draft.field(Scalar::Int, block, layout::LIST_LEN);
         let len = self.draft.bounded(len, Range::LENGTH);
+        let irregular = self.inputs.profile().irregular.contains(&self.place());
         let expected = match sample.view() {
             ListView::Nums(_) => layout::LIST_NUMS,
+            ListView::Texts(_) => return self.open_texts(address, len, irregular),
+            // Lists of texts come in two forms, of which a loop may meet both.
+            ListView::Values(values @ [_, ..])
+                if irregular && values.iter().take(64).all(|it| it.as_str().is_some()) =>
+            {
+                return self.open_texts(address, len, true);
+            }
             ListView::Values(_) => layout::LIST_VALUES,
             ListView::Table(table) => {
                 let Some(layout) = table_layout(table) else {
@@ -140,6 +148,16 @@ impl Emitter<'_> {
         let block = self.expect(block, fine)?;
         let start = self.draft.field(Scalar::Int, block, layout::LIST_PTR);
         Ok(self.borrowed(len, vec![start], Store::of(sample)))
+    }
+
+    /// If it `converts`, it takes a list of strings too.
+    fn open_texts(&mut self, address: Reg, len: Reg, converts: bool) -> Flow<List> {
+        if converts {
+            self.note_allocation();
+        }
+        let args = vec![address, self.draft.int(converts.into())];
+        let columns = self.try_helper(Helper::OpenTexts, args, &[], false, Reason::Unexpected)?;
+        Ok(self.borrowed(len, columns, Store::Flat(Ty::Text)))
     }
 
     fn has_shape(&mut self, block: Reg, id: u64) -> Reg {

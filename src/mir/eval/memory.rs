@@ -96,6 +96,10 @@ impl Buffers {
         let table = match list.view() {
             ListView::Nums(numbers) => return self.add(numbers),
             ListView::Values(values) => return self.add_values(values),
+            ListView::Texts(texts) => {
+                [texts.addresses, texts.lens].into_iter().for_each(|column| self.add(column));
+                return self.add(texts.text.as_bytes());
+            }
             ListView::Table(table) => table,
         };
         for column in table.columns() {

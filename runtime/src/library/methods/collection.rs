@@ -124,12 +124,16 @@ fn at(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
 
 fn join(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
     let (separator, mut text, mut ticker) = (args.text_or(1, ","), Str::default(), Ticker::default());
-    for (at, item) in args.list(0).iter().enumerate() {
+    let items = args.list(0).view();
+    for at in 0..args.list(0).len() {
         ticker.tick()?;
         if at > 0 && !separator.is_empty() {
             text.push_str(separator)?;
         }
-        text.push_value(&item)?;
+        match items {
+            ListView::Texts(texts) => text.push_str(texts.get(at)),
+            _ => text.push_value(&items.at(at)),
+        }?;
     }
     Ok(text.into())
 }
@@ -148,6 +152,7 @@ fn has(list: &List, wanted: &Value) -> Result<bool> {
     match list.view() {
         ListView::Nums(numbers) => Some(Ok(wanted.as_num().is_some_and(|number| numbers.contains(&number)))),
         ListView::Values(values) => values.iter().map(|value| value.equals(wanted)).find(found),
+        ListView::Texts(texts) => Some(Ok(texts.iter().any(|text| wanted.as_str() == Some(text)))),
         ListView::Table(_) => list.iter().map(|row| row.equals(wanted)).find(found),
     }
     .unwrap_or(Ok(false))

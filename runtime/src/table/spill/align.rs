@@ -56,7 +56,7 @@ fn common_shape(parts: &[List]) -> Option<Rc<Shape>> {
     let fits = parts.iter().all(|part| match part.view() {
         ListView::Table(table) => add(table.shape()),
         ListView::Values(rows) => rows.iter().all(|row| matches!(row, Value::Dict(row) if add(row.shape()))),
-        ListView::Nums(_) => false,
+        ListView::Nums(_) | ListView::Texts(_) => false,
     });
     (fits && !keys.is_empty()).then(|| Shape::intern(keys))
 }

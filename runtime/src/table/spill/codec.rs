@@ -143,6 +143,10 @@ impl<'a> Encoder<'a> {
                 self.bytes.push(tag::VALUES);
                 self.values(values)?;
             }
+            ListView::Texts(_) => {
+                self.bytes.push(tag::VALUES);
+                list.iter().try_for_each(|text| self.values(&[text]))?;
+            }
             ListView::Table(table) => {
                 self.bytes.push(tag::TABLE);
                 self.shape(table.shape())?;

@@ -14,6 +14,7 @@ pub(super) fn weight(list: &List) -> usize {
 fn of_list(list: &List, samples: usize) -> usize {
     match list.view() {
         ListView::Nums(numbers) => size_of_val(numbers),
+        ListView::Texts(texts) => texts.lens.iter().map(|len| *len as usize + 16).sum(),
         ListView::Values(values) => of_values(values, samples),
         ListView::Table(table) => table.columns().map(|column| of_column(column, samples)).sum(),
     }

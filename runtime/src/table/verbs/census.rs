@@ -67,7 +67,7 @@ impl Census {
                     self.note_row(row);
                 }
             }),
-            ListView::Nums(_) => {}
+            ListView::Nums(_) | ListView::Texts(_) => {}
         }
     }
 

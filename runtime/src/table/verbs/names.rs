@@ -50,7 +50,9 @@ pub(super) fn check_rows(function: &str, rows: &List) -> Result<()> {
     match rows.view() {
         ListView::Table(_) => Ok(()),
         ListView::Values(rows) => rows.iter().try_for_each(|item| row(function, item).map(drop)),
-        ListView::Nums(_) => rows.get(0).map_or(Ok(()), |item| row(function, &item).map(drop)),
+        ListView::Nums(_) | ListView::Texts(_) => {
+            rows.get(0).map_or(Ok(()), |item| row(function, &item).map(drop))
+        }
     }
 }
 

@@ -113,7 +113,7 @@ pub(super) fn filled_names(rows: &List) -> hashbrown::HashSet<Str> {
                 names.extend(row.keys().iter().cloned());
             }
         }),
-        ListView::Nums(_) => {}
+        ListView::Nums(_) | ListView::Texts(_) => {}
     }
     names
 }

@@ -1,5 +1,7 @@
 //! Turns the words that a kernel gives, or passes to a call, into values.
 
+mod texts;
+
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::slice;
@@ -296,7 +298,7 @@ impl<'a> Exporter<'a> {
             let (start, size) = match list.view() {
                 ListView::Nums(numbers) => (numbers.as_ptr() as u64, size_of::<f64>()),
                 ListView::Values(values) => (values.as_ptr() as u64, size_of::<Value>()),
-                ListView::Table(_) => return None,
+                ListView::Table(_) | ListView::Texts(_) => return None,
             };
             let from = address.checked_sub(start)? as usize / size;
             (from + len <= list.len())
@@ -342,6 +344,13 @@ impl<'a> Exporter<'a> {
                         Some(numbers) => List::from_nums(numbers),
                         None => List::from_slice(items(columns[0], len)),
                     }
+                }
+                Store::Flat(Ty::Text)
+                    if self.tables
+                        && len > FEW_ROWS
+                        && let Some(flat) = self.flat_texts(texts::texts(columns[0], columns[1], len))? =>
+                {
+                    flat
                 }
                 Store::Flat(Ty::Record(keys, fields))
                     if self.tables && len > FEW_ROWS && !fields.is_empty() =>
@@ -406,13 +415,18 @@ impl<'a> Exporter<'a> {
     ) -> Result<()> {
         // SAFETY: each column has `len` words.
         let columns: Vec<&[u64]> = columns.iter().map(|column| unsafe { items(*column, len) }).collect();
+        let there = |index: &usize| present.is_none_or(|present| present[*index] != 0);
+        let has_texts = matches!(ty, Ty::List(list) if list.store == Store::Flat(Ty::Text));
+        // SAFETY: by the contract.
+        if has_texts && self.tables && len > FEW_ROWS && unsafe { self.text_rows(&columns, present, push)? } {
+            return Ok(());
+        }
         let mut row = vec![0; columns.len()];
         for index in 0..len {
             self.ticker.tick()?;
             row.iter_mut().zip(&columns).for_each(|(word, column)| *word = column[index]);
-            let there = present.is_none_or(|present| present[index] != 0);
             // SAFETY: the row is a present element's words.
-            push(if there { unsafe { self.value(ty, &mut &row[..], true)? } } else { Value::Unset })?;
+            push(if there(&index) { unsafe { self.value(ty, &mut &row[..], true)? } } else { Value::Unset })?;
         }
         Ok(())
     }
