@@ -6,6 +6,7 @@ use foldhash::{HashMap, HashSet};
 use rill_runtime::Dict;
 use rill_runtime::kernel::TableLayout;
 
+use super::values::Nodes;
 use crate::mir::{CONVERTIBLE, MAX_LEN, Range};
 use crate::resolve::hir::{Script, Span};
 
@@ -73,6 +74,7 @@ pub(crate) struct Profile {
     pub restless: bool,
     /// What compiles, but is slower that way than in the interpreter, is left to the interpreter.
     pub thrifty: bool,
+    pub(super) nodes: Nodes,
     /// By input: what its number has been.
     numbers: HashMap<u64, Observed>,
     lengths: HashMap<u64, Range>,

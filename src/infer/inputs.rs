@@ -12,6 +12,7 @@ use super::expect::{Expect, Input, Origin, Stored, entry_behind};
 use super::protocol::{Argument, Arguments};
 use super::sym::{Closure, Field, Home, List, Record, Source, Sym, Text};
 use super::ty::{FEW_ELEMENTS, Keys, MOST_PARTS, Sample, Store, Ty};
+use super::values::Nodes;
 use crate::handover::Frame;
 use crate::mir::{Cond, Draft, Number, Op, Range, Scalar};
 
@@ -76,6 +77,10 @@ impl<'a> Inputs<'a> {
 
     pub fn profile(&self) -> &Profile {
         self.profile
+    }
+
+    pub fn nodes_mut(&mut self) -> &mut Nodes {
+        &mut self.profile.nodes
     }
 
     /// Goes on in another function, and gives what the last one had read.

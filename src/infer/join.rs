@@ -29,9 +29,16 @@ impl Ty {
             (ty, Ty::Boxed(sample)) => ty.join(&Ty::opened(&sample.0)?),
             (Ty::Number(a), Ty::Number(b)) => Some(Ty::Number(a.zip(*b).map(|(a, b)| a.join(b)))),
             (Ty::Record(a_keys, a), Ty::Record(b_keys, b)) if a.len() >= b.len() => {
-                records(a_keys, a, b_keys, b)
+                // Dicts with other keys, of which one holds the like of either, are the kinds of node in a tree.
+                let is_kin = |ty: &Ty| {
+                    matches!(ty, Ty::Node(_))
+                        || matches!(ty, Ty::Record(keys, _) if keys == a_keys || keys == b_keys)
+                };
+                let is_tree = || a_keys != b_keys && a.iter().chain(b).any(|field| field.ty.holds(&is_kin));
+                records(a_keys, a, b_keys, b).or_else(|| is_tree().then_some(Ty::NODE))
             }
             (Ty::Record(..), Ty::Record(..)) => other.join(self),
+            (Ty::Node(_), Ty::Record(..)) | (Ty::Record(..), Ty::Node(_)) => Some(Ty::NODE),
             (Ty::Tuple(a), Ty::Tuple(b)) if a.len() == b.len() => parts(a, b).map(Ty::Tuple),
             (Ty::Array(a), Ty::Array(b)) if a.len() == b.len() => parts(a, b).map(Ty::Array),
             (Ty::Array(few), Ty::List(list)) | (Ty::List(list), Ty::Array(few))

@@ -245,6 +245,12 @@ impl Emitter<'_> {
     /// it favours the others, and in the end boxes them all.
     fn common_type(&self, arrivals: &[Arrival]) -> Option<Ty> {
         let joined = Ty::join_all(arrivals.iter().filter_map(|arrival| arrival.ty.as_ref()));
+        let is_typed_dict = |arrival: &Arrival| matches!(arrival.ty, Some(Ty::Record(..) | Ty::Node(_)));
+        match &joined {
+            None if self.nodes().are_used() && arrivals.iter().all(is_typed_dict) => return Some(Ty::NODE),
+            Some(ty) if self.nodes().are_refused && ty.has_nodes() => return Some(ty.without_nodes()),
+            _ => {}
+        }
         if joined.is_none() && self.inputs.profile().mixed.contains(&self.place()) && !self.for_workers {
             return Some(Ty::ANY);
         }

@@ -169,10 +169,13 @@ impl Emitter<'_> {
         for (part, value) in parts {
             let ty = self.data_type(&value)?.map(&Ty::exported);
             words.extend(self.words(&value, &ty)?);
-            types.push((part, ty.bare()));
+            let with_record =
+                |ty| if let Ty::Node(_) = ty { Ty::Node(Some(self.nodes().record().into())) } else { ty };
+            types.push((part, ty.bare().map(&with_record)));
         }
         self.draft.function.results = words.iter().map(|word| self.draft.function.type_of(*word)).collect();
         self.draft.push(Stmt::Return(words));
+        self.tables.node = self.nodes().record().layout();
         Ok(types)
     }
 }

@@ -24,6 +24,8 @@ pub(super) enum Sym {
     Boxed(Reg, Sample),
     Held(Held),
     Record(Rc<Record>),
+    /// The address of a dict that holds its own kind.
+    Node(Reg),
     Tuple(Rc<[Sym]>),
     Array(Rc<[Sym]>),
     List(Rc<List>),
@@ -212,7 +214,7 @@ impl Sym {
             Sym::DateTime(_) => Kind::DateTime,
             Sym::Duration(_) => Kind::Duration,
             Sym::Boxed(_, sample) => sample.0.kind(),
-            Sym::Record(_) | Sym::Held(_) => Kind::Dict,
+            Sym::Record(_) | Sym::Held(_) | Sym::Node(_) => Kind::Dict,
             Sym::Tuple(_) => Kind::Tuple,
             Sym::Array(_) | Sym::List(_) => Kind::List,
             Sym::Closure(_) => Kind::Closure,

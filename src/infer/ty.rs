@@ -34,6 +34,8 @@ pub(crate) enum Ty {
         exclusive: bool,
     },
     Record(Keys, Vec<FieldTy>),
+    /// The address of a dict that holds its own kind. In a kernel's result, it comes with the record that each such is.
+    Node(Option<Rc<Ty>>),
     Tuple(Vec<Ty>),
     /// A short list whose length is known, with an element in each part.
     Array(Vec<Ty>),
@@ -200,12 +202,9 @@ impl Ty {
         self.words().contains(&Word::Flag)
     }
 
+    /// A node may.
     pub fn holds_lists(&self) -> bool {
-        match self {
-            Ty::Record(_, fields) => fields.iter().any(|field| field.ty.holds_lists()),
-            Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().any(Ty::holds_lists),
-            other => matches!(other, Ty::List(_)),
-        }
+        self.holds(&|ty| matches!(ty, Ty::List(_) | Ty::Node(_)))
     }
 
     /// Changes each list that is no element of another, in the order of their words.
@@ -226,7 +225,7 @@ impl Ty {
             Ty::Duration => words.extend([Word::Float; 2]),
             Ty::Bool => words.push(Word::Bool),
             Ty::Text => words.extend([Word::Raw; 2]),
-            Ty::Boxed(_) | Ty::Held { .. } => words.push(Word::Raw),
+            Ty::Boxed(_) | Ty::Held { .. } | Ty::Node(_) => words.push(Word::Raw),
             Ty::Record(_, fields) => fields.iter().for_each(|field| {
                 words.extend(field.optional.then_some(Word::Bool));
                 field.ty.add_words(words);
@@ -258,6 +257,7 @@ impl Ty {
             }
             Ty::Boxed(_) | Ty::Held { .. } => vec![Layout::Address],
             Ty::Text => vec![Layout::Text],
+            Ty::Node(_) => vec![Layout::Node],
             other => vec![Layout::Word; other.words().len()],
         }
     }
@@ -402,6 +402,7 @@ impl fmt::Display for Ty {
                 write!(out, "any")
             }
             Ty::Held { .. } => write!(out, "dict"),
+            Ty::Node(_) => write!(out, "node"),
             Ty::Boxed(Sample(value)) => write!(out, "{}?", value.type_name()),
             Ty::Record(keys, fields) => {
                 let field = |(key, field): (_, &FieldTy)| {

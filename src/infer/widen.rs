@@ -21,6 +21,8 @@ pub(super) struct Widening {
     pub assumed: Ty,
     /// Whole numbers may be given a checked bound.
     speculate: bool,
+    /// Recursive data may be nodes.
+    nodes: bool,
     /// How many rounds the loop can run.
     trips: i64,
     moduli: Vec<i64>,
@@ -41,10 +43,11 @@ pub(super) enum Verdict {
 }
 
 impl Widening {
-    pub fn new(start: Ty, speculate: bool, trips: i64) -> Widening {
+    pub fn new(start: Ty, speculate: bool, nodes: bool, trips: i64) -> Widening {
         Widening {
             assumed: start,
             speculate,
+            nodes,
             trips,
             moduli: Vec::new(),
             round: 0,
@@ -96,7 +99,11 @@ impl Widening {
         let Some(joined) = self.assumed.join(seen).filter(|_| self.round <= MOST_ROUNDS) else {
             return Verdict::Unstable;
         };
-        let joined = tied(&self.assumed, joined);
+        let joined = if self.nodes {
+            tied(&self.assumed, joined, true)
+        } else {
+            tied(&self.assumed, joined, false).without_nodes()
+        };
         let mut next = if self.round <= PATIENCE { joined.clone() } else { self.guess(joined.clone()) };
         self.guessed |= next != joined;
         if next == self.assumed {
@@ -215,21 +222,34 @@ fn promote(assumed: &mut Ty, seen: &Ty) {
     }
 }
 
-/// Boxes each field through which a dict has just come to hold more of its own kind. Such data is recursive, and would
-/// go on growing.
-fn tied(old: &Ty, new: Ty) -> Ty {
-    let parts = |old: &[Ty], new: Vec<Ty>| old.iter().zip(new).map(|(old, new)| tied(old, new)).collect();
+/// Finds each dict that has just come to hold more of its own kind. Such data is recursive, and would go on growing. It
+/// becomes one of the `nodes`, or else the field through which it grew is boxed.
+fn tied(old: &Ty, new: Ty, nodes: bool) -> Ty {
+    let parts =
+        |old: &[Ty], new: Vec<Ty>| old.iter().zip(new).map(|(old, new)| tied(old, new, nodes)).collect();
     match (old, new) {
         (Ty::Record(old_keys, old), Ty::Record(keys, new)) if *old_keys == keys => {
-            let field = |(old, new): (&FieldTy, FieldTy)| {
-                let recurs = count_like(&new.ty, &keys) > count_like(&old.ty, &keys).max(1);
-                FieldTy { ty: if recurs { Ty::ANY } else { tied(&old.ty, new.ty) }, ..new }
+            let recurs = |old: &FieldTy, new: &FieldTy| {
+                count_like(&new.ty, &keys) > count_like(&old.ty, &keys).max(usize::from(!nodes))
+            };
+            if nodes && old.iter().zip(&new).any(|(old, new)| recurs(old, new)) {
+                return Ty::NODE;
+            }
+            let field = |(old, new): (&FieldTy, FieldTy)| FieldTy {
+                ty: if recurs(old, &new) { Ty::ANY } else { tied(&old.ty, new.ty, nodes) },
+                ..new
             };
             let fields = old.iter().zip(new).map(field).collect();
             Ty::Record(keys, fields)
         }
         (Ty::Tuple(old), Ty::Tuple(new)) => Ty::Tuple(parts(old, new)),
         (Ty::Array(old), Ty::Array(new)) => Ty::Array(parts(old, new)),
+        (Ty::List(old), Ty::List(mut new)) if nodes => {
+            if let (Store::Flat(old), Store::Flat(element)) = (&old.store, &mut new.store) {
+                *element = tied(old, element.clone(), nodes);
+            }
+            Ty::List(new)
+        }
         (_, new) => new,
     }
 }

@@ -15,6 +15,10 @@ use crate::resolve::hir::{ExprId, Kind, Stage};
 
 /// A site that no run has used for this many runs is freed.
 const IDLE_RUNS: u64 = 64;
+/// The most bytes of text that are worth a list of its characters.
+const LONGEST_SPLIT: usize = 4 << 20;
+/// A smaller dict would get a kernel for each set of keys.
+const FEWEST_ENTRIES: usize = 64;
 
 /// How many elements are sure to come from a cursor, where that is known.
 pub(super) fn remaining(cursor: &Cursor) -> Option<u64> {
@@ -149,6 +153,13 @@ impl Accelerator for Jit {
         let known = match input {
             Value::List(list) => Some(list.len() as u64),
             Value::Iter(iter) => remaining(&iter.cursor),
+            // A kernel first makes a list of the entries, or of characters outside ASCII.
+            Value::Str(text) if text.is_ascii() || text.len() <= LONGEST_SPLIT => {
+                Some(text.char_count() as u64)
+            }
+            Value::Dict(dict) if dict.len() >= FEWEST_ENTRIES && !dict.is_iterator() => {
+                Some(dict.len() as u64)
+            }
             Value::Stream(_) if all.stages[first].body().is_some() => {
                 self.record_source(frame, Stages { pipeline, first, count: 1 }, "a loop over a stream");
                 return None;
@@ -159,7 +170,10 @@ impl Accelerator for Jit {
             return None;
         }
         let stages = Stages { pipeline, first, count };
-        if let Some(split) = known.and_then(|elements| self.split(frame, stages, input, elements)) {
+        let splits = matches!(input, Value::List(_) | Value::Iter(_));
+        if let Some(split) =
+            known.filter(|_| splits).and_then(|elements| self.split(frame, stages, input, elements))
+        {
             return Some(split);
         }
         // An endless source is cut somewhere, and most likely not after a handful of elements.

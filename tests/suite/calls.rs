@@ -208,7 +208,7 @@ fn values_that_a_loop_keeps_count_against_the_limit() {
 }
 
 #[test]
-fn recursive_data_is_boxed() {
+fn recursive_data_is_freed() {
     let source =
         "|depth| ($depth == 0 ? dict[] ! dict[left: $build($depth - 1), right: $build($depth - 1)]) => $build
         |tree| ($tree.?left ? (1 + $count($tree.left) + $count($tree.right)) ! 1) => $count

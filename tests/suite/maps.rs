@@ -89,6 +89,61 @@ fn a_tree_is_built_changed_and_walked() {
     compiles_to("range(0, 10001) -> fold(dict[], { dict[n: $, rest: $@] }) -> .n", "!RILL-X003");
 }
 
+#[test]
+fn a_recursion_hands_its_memo_on_without_a_copy() {
+    let source = "|memo, a, b| {
+          rec::get($memo, tuple[$a, $b], $a == 0 || $b == 0 ? 1 ! -1) => $known
+          $known >= 0 ? tuple[$memo, $known] ! {
+            $paths($memo, $a - 1, $b) -> destruct<$first, $x>
+            $paths($first, $a, $b - 1) -> destruct<$second, $y>
+            tuple[rec::set($second, tuple[$a, $b], ($x + $y) % 1009), ($x + $y) % 1009]
+          }
+        } => $paths
+        list[3, 40] -> seq({ $paths(dict[], $, $) -> destruct<$memo, $count>
+          tuple[$memo.len, $count] })";
+    compiles_to(source, "list[tuple[9, 20], tuple[1600, 34]]");
+}
+
+#[test]
+fn the_nodes_of_a_tree_have_several_kinds() {
+    let make = r#"|d| ($d < 2 ? ($d == 0 ? dict[op: "one", value: 1] ! dict[op: "name", name: "x{$d}"])
+          ! dict[op: "add", parts: list[$make($d - 1), $make($d - 2)]]) => $make
+        |e| ($e.op -> dict[one: $e.value, name: $e.name.len] ?? ($e.parts -> fold(0, { $@ + $value($) }))) => $value"#;
+    compiles_to(&format!("{make}\nlist[0, 3, 20] -> seq({{ $value($make($)) }})"), "list[1, 5, 17711]");
+    let tree =
+        r#"list[dict[op: "add", parts: list[dict[op: "name", name: "x1"], dict[op: "one", value: 1]]]]"#;
+    compiles_to(&format!("{make}\nlist[2] -> seq({{ $make($) }})"), tree);
+}
+
+#[test]
+fn nodes_outlive_collections_and_stay_shared() {
+    let source = r#"range(0, 60000) -> fold(dict[kept: dict[], last: dict[]], {
+          dict[n: $, name: "n{$}", all: range(0, $ % 20000 == 0 ? 2000 ! 1) -> seq({ $ }), rest: $@.kept] => $node
+          dict[kept: $ % 100 == 0 ? $node ! $@.kept, last: dict[n: 0, rest: $node]]
+        }) -> { dict[at: $.kept, sum: 0] } -> while ($.at != dict[]) do {
+          dict[at: $.at.rest, sum: $.sum + $.at.n + $.at.name.len + $.at.all.tail]
+        } -> .sum"#;
+    compiles_to(source, "17979485");
+    compiles_to(&format!("list[0] -> seq({{ {source} }}) -> .head"), "17979485");
+    // Unshared, it would have 2^200 leaves.
+    let doubled =
+        "range(0, 200) -> fold(dict[n: -1], { dict[n: $, left: $@, right: $@] }) => $top\n$top.left.right.n";
+    assert_eq!(
+        rill_jit::Instance::new()
+            .set_engine(rill_jit::Engine::Jit)
+            .run(&rill_jit::Program::compile(doubled).unwrap())
+            .unwrap()
+            .to_string(),
+        "197"
+    );
+}
+
+#[test]
+fn a_node_that_a_call_needs_is_boxed_instead() {
+    let source = "list[2] -> seq({ range(0, $) -> fold(dict[], { dict[n: $, rest: $@] }) -> json })";
+    compiles_to(source, r#"list["{\"n\":1,\"rest\":{\"n\":0,\"rest\":{}}}"]"#);
+}
+
 proptest! {
     #[test]
     fn a_dict_with_holes_is_like_a_list_of_entries(steps in prop::collection::vec((0..12u8, 0..150usize), 0..600)) {

@@ -127,6 +127,11 @@ impl Arena {
         self.segments.iter().filter_map(Segment::values).flatten()
     }
 
+    /// The addresses of the small segment that was filled last.
+    pub(super) fn last_small(&self) -> Range<usize> {
+        self.segments.iter().rfind(|segment| segment.is_small()).map_or(0..0, |segment| segment.range.clone())
+    }
+
     /// The free part of the current small segment.
     pub fn free(&self) -> Range<usize> {
         self.next..self.end

@@ -9,6 +9,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::arena::{Arena, NO_HEADER, Segment, pointer};
 use super::convention::Param;
+use super::node::{Tracer, Walks};
 use super::pin::pinned;
 use crate::Value;
 
@@ -24,6 +25,8 @@ pub enum Layout {
     Address,
     /// An address within a list of the interpreter's, or at its end.
     Column,
+    /// The address of a node, or zero.
+    Node,
     /// An address and a length in bytes.
     Text,
     /// A length, a header, and the address of a column for each word of the element.
@@ -39,7 +42,7 @@ impl Layout {
     #[inline]
     pub fn width(&self) -> usize {
         match self {
-            Layout::Word | Layout::Address | Layout::Column => 1,
+            Layout::Word | Layout::Address | Layout::Column | Layout::Node => 1,
             Layout::Text => 2,
             Layout::List(element) => 2 + Layout::words(element),
         }
@@ -55,6 +58,7 @@ pub(super) unsafe fn collect(
     mark: usize,
     layout: &[Layout],
     roots: &mut [u64],
+    (node, walks): (&[Layout], &mut Walks),
 ) -> Option<usize> {
     let (mut segments, made) = (arena.detach(mark), arena.has_made);
     segments.sort_by_key(|segment| segment.range.start);
@@ -64,10 +68,11 @@ pub(super) unsafe fn collect(
         seen: HashSet::default(),
         words: 0,
         made,
+        nodes: Tracer::new(node, walks, arena),
         elsewhere: segments.iter().any(|segment| segment.values().is_some()).then(Vec::new),
     };
     // SAFETY: the contract is passed on, and `segments` keeps the old lists alive meanwhile.
-    unsafe { census.row(layout, roots)? };
+    unsafe { census.all(layout, roots)? };
     let (mut freed, mut any_reached) = (Vec::new(), false);
     for (segment, live) in segments.into_iter().zip(census.live) {
         if live >= segment.range.len() / 2 && segment.values().is_none() {
@@ -80,10 +85,16 @@ pub(super) unsafe fn collect(
     let ranges = Ranges::of(&freed);
     arena.tips.retain(|tip, _| ranges.find(*tip as u64).is_none());
     if any_reached {
-        let mut mover =
-            Mover { arena, freed: ranges, moved: HashMap::default(), values: HashMap::default(), made };
+        let mut mover = Mover {
+            arena,
+            freed: ranges,
+            moved: HashMap::default(),
+            values: HashMap::default(),
+            made,
+            nodes: census.nodes.second(),
+        };
         // SAFETY: as above, with `freed` keeping the old lists alive.
-        unsafe { mover.row(layout, roots)? };
+        unsafe { mover.all(layout, roots)? };
     }
     let dying = freed.iter().filter_map(|segment| segment.values()).flatten();
     let (owners, searched) = pinned(dying, census.elsewhere.unwrap_or_default());
@@ -121,11 +132,37 @@ impl Ranges {
 
 /// Whether such elements may point into the arena. `made` says that it has texts or values.
 fn points(element: &[Layout], made: bool) -> bool {
-    element.iter().any(|part| if made { *part != Layout::Word } else { matches!(part, Layout::List(_)) })
+    element
+        .iter()
+        .any(|part| if made { *part != Layout::Word } else { matches!(part, Layout::List(_) | Layout::Node) })
 }
 
 /// A walk over what some words reach. `None` means that memory ran out.
-trait Walk {
+trait Walk<'a> {
+    fn tracer(&mut self) -> &mut Tracer<'a>;
+
+    /// Notes a node, whose fields are walked later.
+    ///
+    /// # Safety
+    /// `address` is that of a live node.
+    unsafe fn node(&mut self, address: &mut u64) -> Option<()>;
+
+    /// Like `row`, and then walks the nodes.
+    ///
+    /// # Safety
+    /// As for `row`.
+    unsafe fn all(&mut self, layout: &[Layout], roots: &mut [u64]) -> Option<()> {
+        let fields = self.tracer().fields;
+        // SAFETY: by the contract, and a walk meets a node's fields only once.
+        unsafe {
+            self.row(layout, roots)?;
+            while let Some(words) = self.tracer().next_fields() {
+                self.row(fields, words)?;
+            }
+        }
+        Some(())
+    }
+
     fn column(&mut self, _address: u64) {}
 
     /// # Safety
@@ -153,7 +190,8 @@ trait Walk {
                     Layout::Column => self.column(own[0]),
                     Layout::Text if own[1] > 0 => self.text(own)?,
                     Layout::List(element) => self.list(element, own)?,
-                    Layout::Word | Layout::Text => {}
+                    Layout::Node if own[0] != 0 => self.node(&mut own[0])?,
+                    Layout::Word | Layout::Text | Layout::Node => {}
                 }
             }
             words = rest;
@@ -201,7 +239,8 @@ trait Walk {
 }
 
 /// Counts the bytes that are still reached in each segment. A list of plain words counts each time that it is reached.
-struct Census {
+struct Census<'a> {
+    nodes: Tracer<'a>,
     ranges: Ranges,
     live: Vec<usize>,
     seen: HashSet<Vec<u64>>,
@@ -212,7 +251,7 @@ struct Census {
     elsewhere: Option<Vec<usize>>,
 }
 
-impl Census {
+impl Census<'_> {
     #[inline]
     fn count(&mut self, address: u64, bytes: usize) {
         let Some(at) = self.ranges.find(address) else {
@@ -229,7 +268,21 @@ impl Census {
     }
 }
 
-impl Walk for Census {
+impl<'a> Walk<'a> for Census<'a> {
+    fn tracer(&mut self) -> &mut Tracer<'a> {
+        &mut self.nodes
+    }
+
+    #[inline]
+    unsafe fn node(&mut self, address: &mut u64) -> Option<()> {
+        let collected = self.ranges.find(*address).is_some();
+        // SAFETY: by the contract.
+        if let Some(bytes) = unsafe { self.nodes.meet(*address, collected) }.filter(|_| collected) {
+            self.count(*address, bytes);
+        }
+        Some(())
+    }
+
     fn column(&mut self, address: u64) {
         self.count(address, 0);
     }
@@ -266,6 +319,7 @@ impl Walk for Census {
 }
 
 struct Mover<'a> {
+    nodes: Tracer<'a>,
     arena: &'a mut Arena,
     freed: Ranges,
     /// The header and columns of each list already seen, by its old words. Shared lists stay shared.
@@ -275,7 +329,18 @@ struct Mover<'a> {
     made: bool,
 }
 
-impl Walk for Mover<'_> {
+impl<'a> Walk<'a> for Mover<'a> {
+    fn tracer(&mut self) -> &mut Tracer<'a> {
+        &mut self.nodes
+    }
+
+    #[inline]
+    unsafe fn node(&mut self, address: &mut u64) -> Option<()> {
+        // SAFETY: by the contract, and the freed segments are still there.
+        *address = unsafe { self.nodes.keep(*address, self.freed.find(*address).is_some(), self.arena) }?;
+        Some(())
+    }
+
     unsafe fn address(&mut self, address: &mut u64) -> Option<()> {
         if self.freed.find(*address).is_some() {
             *address = match self.values.entry(*address) {

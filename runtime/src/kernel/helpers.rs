@@ -3,13 +3,13 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::slice;
 
-use super::Context;
 use super::collect::collect;
 use super::convention::{Answer, HelperFn, Made, Param, Signature, helpers};
 use super::dict::Tagged;
 use super::heap::sift;
 use super::sort::sort_positions;
 use super::text::interpolate;
+use super::{Context, Layout};
 use crate::library::Entry;
 use crate::table::{Part, sort_by_digits};
 use crate::{ListView, Value, budget, random};
@@ -36,9 +36,17 @@ helpers! {
     /// Frees what `roots` don't reach above `mark`, and gives the arena's size at which to collect next. The roots
     /// are all that is still used, and follow the layout.
     Collect [changes_memory] fn(context, mark: usize, layout: usize; roots) -> Option<usize> {
+        let (layout, (last_mark, due)) = (&context.tables.layouts[layout], context.walks.last);
+        // As a recursion returns its nodes, each call would walk over them again.
+        if layout.contains(&Layout::Node) && mark <= last_mark && context.arena.bytes() < due {
+            return Some(due);
+        }
         let remade = context.memo.forget().max(context.positions.forget());
+        let nodes = (&context.tables.node[..], &mut context.walks);
         // SAFETY: by the contract.
-        unsafe { collect(&mut context.arena, mark, &context.tables.layouts[layout], roots) }.map(|next| next + remade)
+        let due = unsafe { collect(&mut context.arena, mark, layout, roots, nodes) }? + remade;
+        context.walks.last = (mark, due);
+        Some(due)
     }
 
     /// Copies a column to `target`, which is unused room in another buffer or past the column's end.

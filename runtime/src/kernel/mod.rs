@@ -11,6 +11,7 @@ mod dict;
 mod heap;
 mod helpers;
 mod import;
+mod node;
 mod pin;
 mod plain;
 mod positions;
@@ -31,6 +32,7 @@ pub use dict::Tag;
 pub use heap::Ranked;
 pub use helpers::Helper;
 pub use import::{Form, Imported};
+pub use node::NODE_DEPTH;
 pub use plain::{Passed, PlainCall, Returned};
 pub use strays::Strays;
 pub use table::{CellKind, PRESENT, TableLayout};
@@ -44,6 +46,8 @@ pub type PureFn = Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>;
 #[derive(Default)]
 pub struct Tables {
     pub layouts: Vec<Vec<Layout>>,
+    /// The fields of a node.
+    pub node: Vec<Layout>,
     pub tables: Vec<TableLayout>,
     pub hosts: Vec<PureFn>,
     pub calls: Vec<Call>,
@@ -106,6 +110,7 @@ pub struct Context<'a> {
     key_text: Option<compact_str::CompactString>,
     /// Where the last key was found in its dict.
     last_slot: usize,
+    walks: node::Walks,
     /// How many calls have updated a value, and how many of them had to copy a large one.
     updates: u64,
     copies: u64,
@@ -133,6 +138,7 @@ impl<'a> Context<'a> {
             scratch,
             key_text: None,
             last_slot: 0,
+            walks: node::Walks::default(),
             updates: 0,
             copies: 0,
         }

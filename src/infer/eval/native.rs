@@ -68,7 +68,7 @@ fn is_small(script: &Script, id: ExprId, budget: &mut usize) -> bool {
     small
 }
 
-/// Lists are handed to a function and back with their buffers, but boxes are shared.
+/// Lists are handed to a function with their buffers. A box is shared, unless the function gives a map back.
 fn shared(ty: &Ty) -> Ty {
     ty.map_outside_lists(&|ty| if let Ty::List(_) = ty { ty } else { ty.shared() })
 }
@@ -87,7 +87,10 @@ impl Builder<'_> {
             self.call_native(closure, args)
         } else if active <= SELF_INLINES && self.calls.inlining.len() <= SELF_INLINES {
             self.inline(closure, args, None)
-        } else if args.iter().any(|arg| self.out.type_of(arg).is_some_and(|ty| ty.holds_lists())) {
+        } else if args
+            .iter()
+            .any(|arg| self.out.type_of(arg).is_some_and(|ty| ty.holds_lists() || ty.has_held_dict()))
+        {
             // Trying the base case first might update a list that the call then needs as it was.
             self.call_native(closure, args)
         } else {
@@ -123,12 +126,13 @@ impl Builder<'_> {
         }
         let passed = lifted.iter().flat_map(|lifted| &lifted.vars).filter_map(|(_, value)| value.clone());
         let args = Sym::Tuple(Rc::new([Sym::Tuple(args.into()), Sym::Tuple(passed.collect())]));
-        let ty = shared(&self.out.data_type(&args)?);
+        let ty = self.out.data_type(&args)?;
         let (span, caller) = (closure.script[closure.function].span, self.out.at.clone());
         self.out.at.route = caller.route.then(self.out.place());
         // Bounds are checked in the function's name, so that outgrowing one changes how it is compiled.
         (self.out.at.script, self.out.at.span) = (closure.script.clone(), span);
-        let ty = self.out.as_moved(&ty);
+        let moved = self.out.as_moved(&ty);
+        let ty = shared(&moved);
         let place = Place::new(&closure.script, span);
         let root = match closure.home {
             Home::Input(input) => Parent::Cells(input, closure.function),
@@ -150,7 +154,7 @@ impl Builder<'_> {
                 Native { place, root, params: ty.clone(), result: Ty::Never, seen: None },
             ),
         };
-        let result = index.and_then(|index| self.emit_call(index, &args, &ty));
+        let result = index.and_then(|index| self.emit_call(index, &args, &moved));
         self.out.at = caller;
         result
     }
@@ -186,7 +190,12 @@ impl Builder<'_> {
     /// Infers the function's types as a fixed point, and gives its index.
     fn define(&mut self, closure: &Closure, lifted: Option<&Lifted>, native: Native) -> Flow<usize> {
         let (index, speculate) = (self.calls.natives.len(), self.out.may_guess());
-        let mut widening = Widening::new(Ty::Tuple(vec![native.params.clone(), Ty::Never]), speculate, 1);
+        let mut widening = Widening::new(
+            Ty::Tuple(vec![native.params.clone(), Ty::Never]),
+            speculate,
+            !self.out.nodes().are_refused,
+            1,
+        );
         let (caller, scope) = (self.out.start_function(), self.scopes.current());
         let (inlining, allowed) = (std::mem::take(&mut self.calls.inlining), self.calls.allowed);
         let outcome = loop {
@@ -249,9 +258,10 @@ impl Builder<'_> {
             let closure =
                 lifted.map_or_else(|| closure.clone(), |lifted| this.rehouse(closure, lifted, passed));
             let value = this.inline(&closure, args.to_vec(), None)?;
-            this.out.data_type(&value).map(|ty| (value, this.out.as_moved(&shared(&ty)), this.out.at.clone()))
+            this.out.data_type(&value).map(|ty| (value, this.out.as_moved(&ty), this.out.at.clone()))
         })?;
         let seen = self.calls.natives[index].seen.clone().unwrap_or(params);
+        let seen = if result.has_held_dict() { seen } else { shared(&seen) };
         let verdict = widening.observe(
             &Ty::Tuple(vec![seen, end.as_ref().map_or(Ty::Never, |(_, ty, _)| ty.clone())]),
             &self.out.moduli,

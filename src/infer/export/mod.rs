@@ -4,6 +4,7 @@ mod texts;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::slice;
 
 use foldhash::HashMap;
@@ -39,6 +40,8 @@ pub(crate) struct Exporter<'a> {
     /// The lists that rows are slices of, with their words, by their store and their first address.
     spans: BTreeMap<(*const Store, u64), (Vec<u64>, List)>,
     texts: HashMap<&'a str, Str>,
+    /// The record that a node is, and the dict of each node so far, so that shared ones stay shared.
+    nodes: (Option<Rc<Ty>>, HashMap<u64, Value>),
     /// Words read so far.
     work: usize,
     ticker: budget::Ticker,
@@ -48,6 +51,8 @@ fn count_lists(ty: &Ty) -> usize {
     match ty {
         Ty::Record(_, fields) => fields.iter().map(|field| count_lists(&field.ty)).sum(),
         Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().map(count_lists).sum(),
+        // It may hold any number.
+        Ty::Node(_) => 2,
         Ty::List(list) if list.len.hi == 0 => 0,
         Ty::List(list) => 1 + count_lists(&list.store.element()),
         _ => 0,
@@ -162,6 +167,7 @@ impl<'a> Exporter<'a> {
             lists: HashMap::default(),
             spans: BTreeMap::new(),
             texts: HashMap::default(),
+            nodes: Default::default(),
             work: 0,
             ticker: Default::default(),
         }
@@ -228,6 +234,7 @@ impl<'a> Exporter<'a> {
                     };
                     value
                 }
+                Ty::Node(record) => self.node(record.as_ref(), next(words))?,
                 Ty::Closure(input) => self.inputs[*input].clone(),
                 Ty::Record(keys, fields) => self.record(keys, fields, words, stored)?.into(),
                 Ty::Tuple(parts) | Ty::Array(parts) => {
@@ -240,6 +247,26 @@ impl<'a> Exporter<'a> {
                     .into(),
             })
         }
+    }
+
+    /// Only an outermost node's type has its `record`.
+    ///
+    /// # Safety
+    /// As for `results`.
+    unsafe fn node(&mut self, record: Option<&Rc<Ty>>, address: u64) -> Result<Value> {
+        if let Some(known) = self.nodes.1.get(&address) {
+            return Ok(known.clone());
+        }
+        self.nodes.0 = record.cloned().or(self.nodes.0.take());
+        let record = self.nodes.0.clone().expect("a kernel's result has the nodes' record");
+        let width = record.words().len();
+        self.work += 4 * width;
+        self.ticker.tick()?;
+        // SAFETY: the node is live, and has a record's words after its header.
+        let dict =
+            crate::syntax::deeper(|| unsafe { self.value(&record, &mut items(address + 8, width), true) })?;
+        self.nodes.1.insert(address, dict.clone());
+        Ok(dict)
     }
 
     fn string(&mut self, text: &'a str) -> Str {

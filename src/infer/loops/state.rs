@@ -102,7 +102,8 @@ impl Builder<'_> {
         };
         let types = start.iter().enumerate().map(first).collect::<Flow<_>>()?;
         let (place, before) = (self.out.place(), self.out.owners.path());
-        let mut widening = Widening::new(Ty::Tuple(types), self.out.may_guess(), trips);
+        let mut widening =
+            Widening::new(Ty::Tuple(types), self.out.may_guess(), !self.out.nodes().are_refused, trips);
         if let Some(earlier) = self.loops.solved.get(&place) {
             widening.resume(earlier);
         }

@@ -77,6 +77,9 @@ impl Emitter<'_> {
     /// Like `settle`, and opens one level of a list, tuple or dict too. What can't be opened stays boxed.
     pub fn open(&mut self, value: Sym) -> Flow<Sym> {
         let value = self.settle(value)?;
+        if let Sym::Node(address) = value {
+            return Ok(self.open_node(address));
+        }
         let Sym::Boxed(address, sample) = &value else { return Ok(value) };
         match (&sample.0, Ty::opened(&sample.0)) {
             (Value::List(list), _) => self.open_list(*address, list).map(Sym::from),

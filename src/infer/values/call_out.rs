@@ -146,6 +146,9 @@ impl Emitter<'_> {
             return Ok((if moved { Operand::Moved } else { Operand::Shared }, vec![address]));
         }
         let own = self.data_type(value)?;
+        if own.has_nodes() {
+            return self.refuse_nodes();
+        }
         // A list that is being updated in place stays so. Any other mustn't change while its value is remembered.
         let lasting = matches!(&own, Ty::List(list) if !list.exclusive);
         let ty = own.map(&Ty::exported).floating();
@@ -238,6 +241,7 @@ impl Ty {
             Ty::Text => Str::from('1').into(),
             Ty::DateTime => Value::DateTime(0.0),
             Ty::Duration => Value::duration(0.0, 1.0),
+            Ty::Node(_) => Dict::new().into(),
             Ty::Boxed(Sample(sample)) | Ty::Held { sample: Sample(sample), .. } => sample.clone(),
             Ty::Record(keys, fields) => {
                 Dict::from_shape(keys.0.clone(), fields.iter().map(|field: &FieldTy| field.ty.example()))
@@ -250,7 +254,7 @@ impl Ty {
     }
 
     /// Whether it is or has a dict that is kept in its box.
-    pub(super) fn has_held_dict(&self) -> bool {
+    pub(in crate::infer) fn has_held_dict(&self) -> bool {
         match self {
             Ty::Held { sample, .. } => !sample.0.is_unset(),
             Ty::Record(_, fields) => fields.iter().any(|field| field.ty.has_held_dict()),
@@ -265,7 +269,7 @@ impl Ty {
             Ty::Never | Ty::Number(_) | Ty::Bool | Ty::Text | Ty::DateTime | Ty::Duration => true,
             Ty::Tuple(parts) | Ty::Array(parts) => parts.iter().all(Ty::is_portable),
             Ty::List(list) => matches!(&list.store, Store::Flat(element) if element.is_portable()),
-            Ty::Boxed(_) | Ty::Held { .. } | Ty::Record(..) | Ty::Closure(_) => false,
+            Ty::Boxed(_) | Ty::Held { .. } | Ty::Record(..) | Ty::Node(_) | Ty::Closure(_) => false,
         }
     }
 }

@@ -67,6 +67,11 @@ impl Emitter<'_> {
                 self.all_equal(a.iter().cloned().zip(b.iter().cloned()))?
             }
             (Sym::Tuple(_), Sym::Tuple(_)) | (Sym::Array(_), Sym::Array(_)) => self.draft.bool(false),
+            (Sym::Record(empty), other @ Sym::Record(_)) | (other @ Sym::Record(_), Sym::Record(empty))
+                if empty.fields.is_empty() =>
+            {
+                self.occupied(other).map(|occupied| self.draft.unary(Unary::Not, occupied))?
+            }
             (Sym::Record(a), Sym::Record(b)) if certain(a) && certain(b) && a.keys == b.keys => self
                 .all_equal(a.fields.iter().zip(&b.fields).map(|(a, b)| (a.value.clone(), b.value.clone())))?,
             _ if a.kind() != b.kind() && !matches!((&a, &b), (Sym::Boxed(..), _) | (_, Sym::Boxed(..))) => {
@@ -126,7 +131,7 @@ impl Emitter<'_> {
                 any
             }
             Sym::DateTime(_) | Sym::Duration(_) | Sym::Closure(_) | Sym::Iterator(_) => self.draft.bool(true),
-            boxed @ (Sym::Boxed(..) | Sym::Held(_)) => {
+            boxed @ (Sym::Boxed(..) | Sym::Held(_) | Sym::Node(_)) => {
                 let kept = self.call_out([boxed], Returns::Always(Kind::Bool), |_, args| {
                     Ok((!args[0].is_vacant()).into())
                 })?;

@@ -39,6 +39,7 @@ impl Emitter<'_> {
     /// The address of `value` as a box. If it is to be `exclusive`, nothing else refers to that box.
     pub fn boxed(&mut self, value: &Sym, exclusive: bool) -> Flow<Reg> {
         match value {
+            Sym::Node(_) => return self.refuse_nodes(),
             Sym::Held(held) if exclusive && self.claim_token(held.token)? => return Ok(held.address),
             Sym::Held(held) if !exclusive => {
                 return self.owners.share_token(held.token).map(|()| held.address);

@@ -21,6 +21,10 @@ impl Emitter<'_> {
         if let Sym::Held(held) = dict {
             return self.held_field(held, key).map(Some);
         }
+        if let Sym::Node(address) = dict {
+            let record = self.open_node(*address);
+            return self.find_field(&record, key.clone(), expected);
+        }
         match (self.settle(dict.clone())?, &key.constant) {
             (Sym::Record(record), Some(key)) => Ok(record.field(key).cloned()),
             (Sym::Record(record), None) if record.fields.is_empty() => Ok(None),
@@ -79,6 +83,9 @@ impl Emitter<'_> {
 
     /// Whether a dict's keys are known well enough for `spread_into`.
     pub fn has_known_keys(&self, dict: &Sym) -> bool {
+        if let Sym::Node(_) = dict {
+            return !self.inputs.profile().irregular.contains(&self.place());
+        }
         // Making a dict of each row costs more than exiting for the odd ones.
         let exits_are_cheaper = self.for_workers || self.inputs.profile().thrifty;
         let opens = matches!(dict, Sym::Boxed(_, Sample(sample)) if matches!(Ty::opened(sample), Some(Ty::Record(..))));

@@ -64,7 +64,7 @@ fn kind_of(ty: &Ty) -> Option<Kind> {
         Ty::Text => Kind::String,
         Ty::DateTime => Kind::DateTime,
         Ty::Duration => Kind::Duration,
-        Ty::Record(..) => Kind::Dict,
+        Ty::Record(..) | Ty::Node(_) => Kind::Dict,
         Ty::Tuple(_) => Kind::Tuple,
         Ty::Array(_) | Ty::List(_) => Kind::List,
         Ty::Closure(_) => Kind::Closure,

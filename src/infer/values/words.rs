@@ -42,6 +42,7 @@ impl Emitter<'_> {
             Sym::Text(_) => Ty::Text,
             Sym::DateTime(_) => Ty::DateTime,
             Sym::Duration(_) => Ty::Duration,
+            Sym::Node(_) => Ty::NODE,
             Sym::Boxed(_, sample) => Ty::Boxed(sample.clone()),
             Sym::Held(held) => Ty::Held { sample: held.sample.clone(), exclusive: held.exclusive },
             Sym::Record(record) => {
@@ -117,6 +118,7 @@ impl Emitter<'_> {
     fn add_words(&mut self, value: &Sym, ty: &Ty, words: &mut Words) -> Flow<()> {
         match (value, ty) {
             (Sym::Boxed(address, _), Ty::Boxed(_)) => words.push(*address),
+            (_, Ty::Node(_)) => words.push(self.node(value)?),
             (_, Ty::Held { sample, exclusive }) => {
                 let value = match value {
                     Sym::Boxed(address, _) if !sample.0.is_unset() => {
@@ -225,6 +227,7 @@ impl Emitter<'_> {
             (Sym::Number(_), Ty::Number(None))
                 | (Sym::Bool(_) | Sym::Text(_) | Sym::DateTime(_), Ty::Bool | Ty::Text | Ty::DateTime)
                 | (Sym::Boxed(..), Ty::Boxed(_))
+                | (Sym::Node(_), Ty::Node(_))
         )
     }
 
@@ -252,6 +255,7 @@ impl Emitter<'_> {
             Ty::Text => Sym::Text(Text::at(next(), next())),
             Ty::DateTime => Sym::DateTime(next()),
             Ty::Duration => Sym::Duration([next(), next()]),
+            Ty::Node(_) => Sym::Node(next()),
             Ty::Boxed(sample) => Sym::Boxed(next(), sample.clone()),
             Ty::Held { sample, exclusive } => {
                 let token = if *exclusive { self.token() } else { None };

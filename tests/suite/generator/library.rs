@@ -32,6 +32,8 @@ pub fn calls(ty: Type) -> Option<&'static [&'static str]> {
         Int | Float => &[
             "rec::get(«Map», «key», «I»)",
             "(«Map» -> .len)",
+            "(«Ints» -> fold(dict[], { dict[v: $, name: \"n{$}\", rest: $@] }) -> { dict[at: $, s: 0] } -> while ($.at.?rest) do { dict[at: $.at.rest, s: $.s % 99 * 3 + $.at.v + $.at.name.len] } -> .s)",
+            "(«Ints» -> take(9) -> fold(dict[v: 0], { $ % «c» == 0 ? dict[v: $, kids: list[$@, $@]] ! $@ }) -> { ($.kids[1].v ?? $.v) + «0 0 json($).len» })",
             "rec::get(«Map», «i» % «c», «I»)",
             "(«Map» -> fold(0, { $@ + $.value + $.key.len }))",
             "(guard { «T» -> number } ?? «I»)",
