@@ -123,7 +123,6 @@ fn nodes_outlive_collections_and_stay_shared() {
         }) -> { dict[at: $.kept, sum: 0] } -> while ($.at != dict[]) do {
           dict[at: $.at.rest, sum: $.sum + $.at.n + $.at.name.len + $.at.all.tail]
         } -> .sum"#;
-    compiles_to(source, "17979485");
     compiles_to(&format!("list[0] -> seq({{ {source} }}) -> .head"), "17979485");
     // Unshared, it would have 2^200 leaves.
     let doubled =
