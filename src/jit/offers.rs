@@ -15,6 +15,8 @@ use crate::resolve::hir::{ExprId, Kind, Stage};
 
 /// A site that no run has used for this many runs is freed.
 const IDLE_RUNS: u64 = 64;
+/// The nanoseconds that a call may spend on each word of its result just by copying it.
+const COPIED_WORD: u64 = 8;
 /// The most bytes of text that are worth a list of its characters.
 const LONGEST_SPLIT: usize = 4 << 20;
 /// A smaller dict would get a kernel for each set of keys.
@@ -219,7 +221,9 @@ impl Accelerator for Jit {
         match self.run(site, frame, &arguments, 0) {
             Outcome::Done { mut results, element_cost } => {
                 let (result, words) = (results.take(Part::Output)?, results.words(|_| true));
-                self.ran(site, 1, element_cost.max(100), words);
+                // Its time includes any copy that it made of a large argument, which is no gain on the interpreter.
+                let useful = element_cost.saturating_sub(words as u64 * COPIED_WORD);
+                self.ran(site, 1, useful.max(100), words);
                 *skip = self.sites[site].ledger.rest().map_or(0, as_skip);
                 return Some(result);
             }

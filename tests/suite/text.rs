@@ -137,6 +137,9 @@ fn a_flat_list_of_texts_is_a_list_like_any_other() {
         r#"tuple["a,é0,z", "é0"]"#,
     );
     compiles_to(&with("$xs -> slice<37:> -> seq({ $.upper })"), r#"list["É19", "É6", "É13"]"#);
+    let picked =
+        "list[\"a\", \"é\", \"\"] => $letters\nrange(0, 18) -> seq({ $letters[$ % 3] }) -> .join(\"-\")";
+    compiles_to(picked, &["a-é-"; 6].join("-"));
     compiles_to(&with("$xs -> stat::sum"), "!#TYPE_MISMATCH");
 }
 

@@ -103,7 +103,7 @@ pub(super) unsafe fn collect(
     // Waiting for as much garbage as there are live words keeps the total work linear. A text or a value takes longer
     // to trace than a word takes to copy.
     let work = census.words + searched;
-    Some(arena.bytes() + SLACK_BYTES.max(work * if made { 32 } else { 8 }))
+    Some(arena.bytes() + SLACK_BYTES.max(work * if made || !node.is_empty() { 32 } else { 8 }))
 }
 
 /// The addresses of some segments.

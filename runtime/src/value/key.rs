@@ -64,11 +64,8 @@ pub(super) fn seed() -> u64 {
 /// Where a table keeps the code.
 #[inline(always)]
 pub(super) fn spread(code: u64, seed: u64) -> u64 {
-    let fold = |word: u64| {
-        let product = u128::from(word) * 0x9e37_79b9_7f4a_7c15;
-        product as u64 ^ (product >> 64) as u64
-    };
-    fold(fold(code ^ seed))
+    let product = u128::from(code ^ seed) * 0x9e37_79b9_7f4a_7c15;
+    product as u64 ^ (product >> 64) as u64
 }
 
 impl<'a> Key<'a> {

@@ -67,7 +67,10 @@ impl ListView<'_> {
             ListView::Nums(numbers) => Value::Num(numbers[at]),
             ListView::Values(values) => values[at].clone(),
             ListView::Table(table) => Value::Dict(table.row(at)),
-            ListView::Texts(texts) => texts.get(at).into(),
+            ListView::Texts(texts) => match texts.get(at) {
+                text if text.len() == 1 => Value::Str(char::from(text.as_bytes()[0]).into()),
+                text => text.into(),
+            },
         }
     }
 }

@@ -228,6 +228,9 @@ impl Shape {
 
     /// Adds a key that `shape` lacks.
     pub(crate) fn push(shape: &mut Rc<Shape>, key: Str) {
+        if shape.len() >= MAX_SHARED_KEYS {
+            Shape::unshare(shape);
+        }
         if let Some(own) = Rc::get_mut(shape) {
             own.id = fresh_id();
             own.has_next |= key.as_str() == "next";
@@ -257,11 +260,21 @@ impl Shape {
         shape
     }
 
+    /// Copies a shape that something else holds, with its index as it is. It gets a new id once it changes.
+    fn unshare(shape: &mut Rc<Shape>) {
+        if Rc::get_mut(shape).is_none() {
+            let (keys, codes, index) = (shape.keys.clone(), shape.codes.clone(), shape.index.clone());
+            let (closed, successors, charge) = Default::default();
+            let mut copy =
+                Shape { keys, codes, index, closed, successors, charge, interned: false, ..**shape };
+            copy.index_from(copy.len());
+            *shape = Rc::new(copy);
+        }
+    }
+
     /// Leaves a hole at `at`, in a shape that has an index.
     pub(super) fn punch(shape: &mut Rc<Shape>, at: usize) {
-        if Rc::get_mut(shape).is_none() {
-            *shape = Rc::new(Shape::with_codes(shape.keys.clone(), shape.codes.clone()));
-        }
+        Shape::unshare(shape);
         let Some(own) = Rc::get_mut(shape) else { return };
         own.id = fresh_id();
         own.has_next &= own.keys[at].as_str() != "next";

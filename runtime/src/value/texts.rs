@@ -22,6 +22,16 @@ pub struct TextsView<'a> {
     pub lens: &'a [u64],
 }
 
+/// A single character needs no call.
+#[inline(always)]
+fn push(all: &mut String, text: &str) {
+    match text.as_bytes() {
+        [] => {}
+        [byte] => all.push(char::from(*byte & 0x7F)),
+        _ => all.push_str(text),
+    }
+}
+
 impl Texts {
     /// The `parts` of `text`, of which there are about `count`.
     ///
@@ -46,7 +56,7 @@ impl Texts {
         budget::check(size.saturating_add(16 * count))?;
         let (mut text, mut lens) = (String::with_capacity(size), Vec::with_capacity(count));
         texts.for_each(|part| {
-            text.push_str(part);
+            push(&mut text, part);
             lens.push(part.len() as u64);
         });
         let mut end = text.as_ptr().expose_provenance() as u64;
@@ -84,6 +94,19 @@ impl<'a> TextsView<'a> {
     #[inline]
     pub fn iter(self) -> impl ExactSizeIterator<Item = &'a str> + Clone {
         (0..self.lens.len()).map(move |at| self.get(at))
+    }
+
+    /// `.join`.
+    pub(crate) fn join(self, separator: &str) -> Result<String> {
+        let between = self.lens.len().saturating_sub(1).saturating_mul(separator.len());
+        let size = (self.lens.iter().sum::<u64>() as usize).saturating_add(between);
+        budget::check_string(size)?;
+        let mut all = String::with_capacity(size);
+        for (at, text) in self.iter().enumerate() {
+            push(&mut all, if at == 0 { "" } else { separator });
+            push(&mut all, text);
+        }
+        Ok(all)
     }
 
     /// A copy, as the keys of tables are.

@@ -379,6 +379,13 @@ impl<'a> Exporter<'a> {
                 {
                     flat
                 }
+                Store::Flat(Ty::Boxed(_))
+                    if self.tables
+                        && len > FEW_ROWS
+                        && let Some(flat) = self.flat_strings(items(columns[0], len))? =>
+                {
+                    flat
+                }
                 Store::Flat(Ty::Record(keys, fields))
                     if self.tables && len > FEW_ROWS && !fields.is_empty() =>
                 {

@@ -36,6 +36,22 @@ impl Exporter<'_> {
         Texts::copied(texts).map(|texts| Some(List::from_texts(texts)))
     }
 
+    /// Likewise the values at `addresses`, if they are all strings that are no longer than a value. Sharing a longer
+    /// one takes less room than copying it.
+    ///
+    /// # Safety
+    /// Each is the address of a live value.
+    pub(super) unsafe fn flat_strings(&self, addresses: &[u64]) -> Result<Option<List>> {
+        // SAFETY: by the contract.
+        let values = addresses.iter().map(|address| unsafe { &items::<Value>(*address, 1)[0] });
+        let is_short = |value: &Value| matches!(value, Value::Str(text) if text.len() <= size_of::<Value>() && text.stray().is_none());
+        if !values.clone().all(is_short) {
+            return Ok(None);
+        }
+        Texts::copied(values.map(|value| value.as_str().unwrap_or_default()))
+            .map(|texts| Some(List::from_texts(texts)))
+    }
+
     /// Passes each of many short lists of texts to `push` as a slice of one list, and says whether it could.
     ///
     /// # Safety

@@ -124,16 +124,15 @@ fn at(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
 
 fn join(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
     let (separator, mut text, mut ticker) = (args.text_or(1, ","), Str::default(), Ticker::default());
-    let items = args.list(0).view();
-    for at in 0..args.list(0).len() {
+    if let ListView::Texts(texts) = args.list(0).view() {
+        return texts.join(separator).map(Value::from);
+    }
+    for (at, item) in args.list(0).iter().enumerate() {
         ticker.tick()?;
         if at > 0 && !separator.is_empty() {
             text.push_str(separator)?;
         }
-        match items {
-            ListView::Texts(texts) => text.push_str(texts.get(at)),
-            _ => text.push_value(&items.at(at)),
-        }?;
+        text.push_value(&item)?;
     }
     Ok(text.into())
 }
