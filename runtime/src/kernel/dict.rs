@@ -4,7 +4,6 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use compact_str::CompactString;
-use smallvec::SmallVec;
 
 use super::arena::pointer;
 use super::convention::Param;
@@ -81,7 +80,7 @@ impl Tagged {
 pub(super) struct Maker {
     shape: Rc<Shape>,
     /// The shapes of the latest dicts that lacked keys, by a bit for each of those.
-    partial: RefCell<SmallVec<[(u64, Rc<Shape>); 4]>>,
+    partial: RefCell<Vec<(u64, Rc<Shape>)>>,
     empty: Value,
 }
 
@@ -141,8 +140,8 @@ impl Context<'_> {
     #[inline(always)]
     pub(super) unsafe fn set_field(&mut self, dict: u64, key: Tagged, value: Tagged) -> Status {
         // SAFETY: by the contract.
-        if let (true, Value::Dict(own)) =
-            (value.is(Tag::Number), unsafe { &mut *pointer(dict).cast::<Value>() })
+        let whole = unsafe { &mut *pointer(dict).cast::<Value>() };
+        if let (true, Value::Dict(own)) = (value.is(Tag::Number), whole)
             && let Some(number) = own.number_mut(key.key(&mut self.key_text), self.last_slot)
         {
             *number = f64::from_bits(value.0[0]);
