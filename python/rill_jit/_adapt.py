@@ -113,8 +113,11 @@ def described(numpy: Any, array: Any) -> tuple[str, Any] | None:
         (name, 1) for name in _TIME_UNITS
     ]:
         dtype = numpy.dtype("M8[ns]" if unit[0] in ("ps", "fs", "as") else "M8[ms]")
-    if not (dtype is array.dtype and dtype.isnative and array.flags.aligned and type(array) is numpy.ndarray):
-        array = numpy.require(array, dtype.newbyteorder("="), "AE")
+    if dtype is not array.dtype or not dtype.isnative or not array.flags.aligned:
+        array = numpy.require(array, dtype.newbyteorder("="), "A")
+    if type(array) is not numpy.ndarray or array.dtype.byteorder not in "=|":
+        # A buffer's format would name even the native order, which the native module doesn't expect.
+        array = numpy.asarray(array).view(numpy.dtype(array.dtype.name))
     if dtype.kind in "bM":
         return array.dtype.name, array.view("uint8" if dtype.kind == "b" else "int64")
     return array.dtype.name, array

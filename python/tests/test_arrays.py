@@ -1,5 +1,6 @@
 """NumPy arrays and Arrow tables, in and out."""
 
+import ctypes
 import sys
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -25,6 +26,7 @@ ROWS = [{"shop": "a", "sold": 2.5, "n": 1}, {"shop": "b", "n": 2}, {"sold": 4.0,
         np.arange(6.0).astype(">f8"),
         np.frombuffer(bytes(49), offset=1),
         np.arange(6, dtype=np.float32),
+        np.ctypeslib.as_array((ctypes.c_int * 3)(1, 2, 3)),
         np.arange(6, dtype=np.uint8),
         np.arange(12).reshape(2, 3, 2).T,
         np.array([]),

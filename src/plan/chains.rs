@@ -7,7 +7,7 @@
 use rill_runtime::library::{self, StageForm, steps};
 
 use super::streams::{as_pipeline, source};
-use crate::resolve::effects::{Calls, stage_may_act};
+use crate::resolve::effects::{Calls, may_act, stage_may_act};
 use crate::resolve::hir::{Body, Entry, ExprId, Kind, Script, Stage};
 use crate::syntax::deeper;
 
@@ -17,6 +17,8 @@ pub(super) struct Chainer<'a> {
     calls: Calls,
     /// Whether a closure might end the stage that calls it.
     calls_break: bool,
+    /// Whether reading a field might call a closure that has an effect.
+    fields_act: bool,
 }
 
 pub(super) fn stages(script: &Script, id: ExprId) -> &[Stage] {
@@ -46,19 +48,42 @@ fn may_break(script: &Script, id: ExprId) -> bool {
     breaks
 }
 
+/// Whether an argument sets a variable or returns, which it mustn't do ahead of the stages before it.
+fn is_in_turn(script: &Script, id: ExprId) -> bool {
+    if matches!(script[id].kind, Kind::Capture { .. } | Kind::Destruct { .. } | Kind::Return { .. }) {
+        return true;
+    }
+    // What a body sets, and where it returns from, is its own.
+    let bodies = || {
+        stages(script, id).iter().flat_map(Stage::bodies).filter(|body| matches!(body, Body::Inline { .. }))
+    };
+    let mut found = false;
+    script.for_each_child(id, |child| {
+        found = found || (bodies().all(|body| body.expr() != child) && deeper(|| is_in_turn(script, child)));
+    });
+    found
+}
+
 impl<'a> Chainer<'a> {
     pub fn new(script: &Script, once: &'a [ExprId]) -> Chainer<'a> {
+        let calls = Calls::of(script);
         let breaks = |kind: &Kind| matches!(kind, Kind::Closure { function, .. } if may_break(script, script[*function].body));
+        let acts_unasked = |kind: &Kind| {
+            matches!(kind, Kind::Closure { function, .. }
+                if script[*function].params.is_empty() && may_act(script, script[*function].body, calls))
+        };
         Chainer {
             once,
-            calls: Calls::of(script),
+            fields_act: script.exprs.iter().any(|expr| acts_unasked(&expr.kind)),
+            calls,
             calls_break: script.exprs.iter().any(|expr| breaks(&expr.kind)),
         }
     }
 
     /// Gives the pipeline `id` the stages of those that go on from its list. Tells whether it is free of effects.
     pub fn extend(&self, script: &mut Script, id: ExprId) -> bool {
-        if stages(script, id).iter().any(|stage| stage_may_act(script, stage, self.calls)) {
+        if self.fields_act || stages(script, id).iter().any(|stage| stage_may_act(script, stage, self.calls))
+        {
             return false;
         }
         while stages(script, id).last().is_some_and(|last| last.entry.lists() || last.form.passes_elements())
@@ -108,6 +133,7 @@ impl<'a> Chainer<'a> {
             || stage.form.is_uniform()
             || (runs_code && self.calls_break)
             || code.any(|id| may_break(script, id))
+            || stage.values().any(|id| is_in_turn(script, id))
             || stage_may_act(script, stage, self.calls))
     }
 }

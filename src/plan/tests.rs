@@ -38,6 +38,24 @@ fn a_file_streams_if_one_pipeline_passes_over_it_once() {
 }
 
 #[test]
+fn a_stage_is_chained_only_if_nothing_could_tell() {
+    let stages = |source: &str| {
+        let plan = plan(source);
+        super::chains::stages(plan.hir(), plan.hir().streams[0].pipeline).len()
+    };
+    assert_eq!(stages("$rows -> sort({ $.v }) -> seq({ $.v => $v\n$v }) -> take(2) -> .len"), 4);
+    for source in [
+        "$rows -> sort({ $.v }) -> seq({ log($) })",
+        "$rows -> sort({ $.v }) -> seq({ ($.v > 1) ? break ! $ })",
+        "dict[f: ||{ log(1) }] => $d\n$rows -> sort({ $.v }) -> seq({ $d.f })",
+        "1 => $z\n$rows -> sort({ $.v * $z }) -> fold(-1 => $z, { $@ + $.v })",
+        "$rows -> sort({ $.v }) -> take((true ? (7 -> return) ! 1))",
+    ] {
+        assert_eq!(stages(source), 1, "{source}");
+    }
+}
+
+#[test]
 fn a_list_may_stay_on_disk_if_only_pipelines_read_it() {
     let feeds = |source| {
         let letter = |feed| match feed {
