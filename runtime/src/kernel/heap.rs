@@ -103,11 +103,13 @@ pub(super) unsafe fn shortlist<const DESCENDING: bool>(
 ) {
     for new in 0..len {
         let mut place = new.min(best.len());
-        // SAFETY: by the contract, and since each of `best` before `new` was written.
-        while place > 0
-            && unsafe { compare::<DESCENDING>(kinds, columns, new, best[place - 1].assume_init() as usize) }
-                .is_lt()
-        {
+        while place > 0 {
+            // SAFETY: by the contract, and since each of `best` before `new` was written.
+            if unsafe { compare::<DESCENDING>(kinds, columns, new, best[place - 1].assume_init() as usize) }
+                .is_ge()
+            {
+                break;
+            }
             if place < best.len() {
                 best[place] = best[place - 1];
             }
