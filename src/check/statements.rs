@@ -85,7 +85,7 @@ impl Statements<'_> {
     fn computes(&self, id: NodeId) -> Option<bool> {
         let function = |name: &str| {
             let entry = library::lookup(name)?;
-            Some(entry.form.is_some() || matches!(entry.shortcut, Some(Shortcut::Replace | Shortcut::Remove)))
+            Some(entry.form.is_some() || matches!(entry.shortcut, Some(Shortcut::Replace | Shortcut::Update)))
         };
         let method = |links: &[Link]| match &links.last()?.kind {
             LinkKind::Field(name) | LinkKind::Method(name, _) => methods::lookup(name).map(|_| false),

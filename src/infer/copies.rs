@@ -12,7 +12,7 @@ use crate::resolve::hir::{Script, Span};
 pub(crate) struct Copied {
     pub script: Arc<Script>,
     pub span: Span,
-    /// `list` or `dict`.
+    /// Such as `list`.
     pub what: &'static str,
     /// What still holds the old value.
     pub holder: &'static str,

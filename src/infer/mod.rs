@@ -4,6 +4,7 @@
 //! whose leaves are registers. Closures are inlined, records become scalars, and stages are fused as it goes. Whatever it
 //! can't type becomes an exit at that point, so a loop is refused only if every element would exit.
 
+mod brief;
 mod builder;
 mod cause;
 mod copies;

@@ -27,6 +27,13 @@ pub(super) struct Token {
     part: u32,
 }
 
+impl Token {
+    /// Whether it is that of no slice.
+    pub fn is_whole(self) -> bool {
+        self.part == 0
+    }
+}
+
 /// Tells apart the sites at one place: by the calls that lead there, and by which of several lists is meant.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(super) struct Route(u64);

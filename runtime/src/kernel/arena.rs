@@ -10,8 +10,11 @@ use crate::{Value, budget};
 
 /// The size of a segment that compiled code bumps through. It fits a core's cache.
 const SEGMENT_BYTES: usize = 32 << 10;
-/// An allocation of this size gets a segment of its own.
-const LARGE_BYTES: usize = SEGMENT_BYTES / 4;
+/// An allocation of this size gets a segment of its own, so a collection never has to move it.
+const LARGE_BYTES: usize = SEGMENT_BYTES / 8;
+/// How many freed large segments stay for reuse when a list of another size is needed, and how large they may be.
+const FEW_SPARES: usize = 32;
+const MODEST_BYTES: usize = 128 << 10;
 /// How many values a segment holds.
 const SEGMENT_VALUES: usize = 256;
 
@@ -186,7 +189,9 @@ impl Arena {
             Some(at) => self.spare.swap_remove(at),
             None if small => Segment::small()?,
             None => {
-                self.spare.retain(Segment::is_small);
+                let mut kept = 0..FEW_SPARES;
+                self.spare
+                    .retain(|it| it.is_small() || (it.range.len() <= MODEST_BYTES && kept.next().is_some()));
                 Segment::large(bytes)?
             }
         };

@@ -15,6 +15,8 @@ use crate::Value;
 
 /// A loop allocates at least this much between two collections.
 const SLACK_BYTES: usize = 128 << 10;
+/// It waits longer than it must while the garbage is no more than this, which still fits a core's cache.
+const CACHED_BYTES: usize = 512 << 10;
 
 /// Where the addresses are in a row of words.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -102,8 +104,8 @@ pub(super) unsafe fn collect(
     arena.recycle(freed);
     // Waiting for as much garbage as there are live words keeps the total work linear. A text or a value takes longer
     // to trace than a word takes to copy.
-    let work = census.words + searched;
-    Some(arena.bytes() + SLACK_BYTES.max(work * if made || !node.is_empty() { 32 } else { 8 }))
+    let work = (census.words + searched) * if made || !node.is_empty() { 32 } else { 8 };
+    Some(arena.bytes() + SLACK_BYTES.max(work).max(CACHED_BYTES.min(4 * work)))
 }
 
 /// The addresses of some segments.

@@ -32,6 +32,14 @@ impl Ranked {
     }
 }
 
+/// An int that orders as the float with these bits does: -0 with 0, and NaN last.
+#[inline(always)]
+fn rank(bits: u64) -> i64 {
+    let size = (bits & u64::MAX >> 1).cast_signed();
+    let signed = if bits >> 63 == 0 { size } else { -size };
+    if f64::from_bits(bits).is_nan() { i64::MAX } else { signed }
+}
+
 /// NaN comes last, whether or not the order is `DESCENDING`.
 ///
 /// # Safety
@@ -67,21 +75,34 @@ pub(super) unsafe fn sift(len: usize, kinds: u64, columns: &[u64], pops: bool) {
     fn place(last: usize, pops: bool, less: impl FnMut(usize, usize) -> bool) -> usize {
         if pops { place_of_last(last, less) } else { place_of_pushed(last, less) }
     }
-    let start = pointer(columns[0]);
+    let (first, next) = (pointer(columns[0]), columns.len().min(2) - 1);
+    let (second, kinds_in_front) = (pointer(columns[next]), [0, next].map(|at| Ranked::at(kinds, at)));
     // SAFETY: by the contract, and since a search only asks about positions below `len`.
-    let (first, in_full) =
-        unsafe { (|at| start.add(at).read(), |a, b| compare::<false>(kinds, columns, a, b).is_lt()) };
-    // The first column nearly always settles it.
-    let place = match Ranked::at(kinds, 0) {
-        Ranked::Float => place(len - 1, pops, |a, b| {
-            let (x, y) = (f64::from_bits(first(a)), f64::from_bits(first(b)));
-            if (x - y).abs() > 0.0 { x < y } else { in_full(a, b) }
-        }),
-        Ranked::Int => place(len - 1, pops, |a, b| {
-            let (x, y) = (first(a).cast_signed(), first(b).cast_signed());
-            if x == y { in_full(a, b) } else { x < y }
-        }),
-        Ranked::Text | Ranked::Length => place(len - 1, pops, in_full),
+    let (cells, in_full) = unsafe {
+        (
+            |at| (first.add(at).read(), second.add(at).read()),
+            |a, b| compare::<false>(kinds, columns, a, b).is_lt(),
+        )
+    };
+    // The first two columns nearly always settle it, as one number and with no branch.
+    macro_rules! by {
+        ($first:expr, $second:expr) => {
+            place(len - 1, pops, |a, b| {
+                let [x, y] = [a, b]
+                    .map(cells)
+                    .map(|(x, y)| i128::from($first(x)) << 64 | i128::from($second(y) as u64 ^ 1 << 63));
+                if columns.len() > 2 && x == y { in_full(a, b) } else { x < y }
+            })
+        };
+    }
+    let place = match kinds_in_front {
+        [Ranked::Int, _] if columns.len() == 1 => by!(u64::cast_signed, |_| 0i64),
+        [Ranked::Float, _] if columns.len() == 1 => by!(rank, |_| 0i64),
+        [Ranked::Int, Ranked::Int] => by!(u64::cast_signed, u64::cast_signed),
+        [Ranked::Int, Ranked::Float] => by!(u64::cast_signed, rank),
+        [Ranked::Float, Ranked::Int] => by!(rank, u64::cast_signed),
+        [Ranked::Float, Ranked::Float] => by!(rank, rank),
+        _ => place(len - 1, pops, in_full),
     };
     for column in columns {
         // SAFETY: by the contract.

@@ -158,3 +158,13 @@ impl Importer {
         Some(Form::List((lens.clone().min()? as i64, lens.max()? as i64), Box::new(element)))
     }
 }
+
+/// A column of ints in the interpreter's form.
+pub fn floats(ints: &[i64]) -> Vec<f64> {
+    ints.iter().map(|int| *int as f64).collect()
+}
+
+/// Likewise, where `cells` has the bits of ints.
+pub fn floats_in_place(cells: &mut [f64]) {
+    cells.iter_mut().for_each(|cell| *cell = cell.to_bits().cast_signed() as f64);
+}

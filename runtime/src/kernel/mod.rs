@@ -31,7 +31,7 @@ pub use convention::{HelperFn, Signature, Word};
 pub use dict::Tag;
 pub use heap::Ranked;
 pub use helpers::Helper;
-pub use import::{Form, Imported};
+pub use import::{Form, Imported, floats, floats_in_place};
 pub use node::NODE_DEPTH;
 pub use plain::{Passed, PlainCall, Returned};
 pub use strays::Strays;

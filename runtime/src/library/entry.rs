@@ -80,8 +80,8 @@ pub enum Shortcut {
     Range,
     /// It replaces the part of its first argument that the second names, in place.
     Replace,
-    /// It removes a part of its first argument, in place.
-    Remove,
+    /// It changes its first argument in some other way, in place.
+    Update,
     Sum,
     Mean,
     Min,

@@ -57,7 +57,7 @@ pub(super) static ENTRIES: &[Entry] = &[
         Ok(args[0].take())
     })
     .reading(&[Reads::INTACT])
-    .with_shortcut(Shortcut::Remove)
+    .with_shortcut(Shortcut::Update)
     .doc(
         "The dict without `key`, which may be absent.",
         r#"rec::remove(dict[a: 1, b: 2], "a")"#,

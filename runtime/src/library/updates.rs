@@ -13,7 +13,7 @@ const HEAP: Param = Param::of("heap", Kind::List);
 const VALUE: Param = Param::any("value");
 
 const fn update(name: &'static str, params: &'static [Param], run: super::Native) -> Entry {
-    Entry::function(name, params, run).with_shortcut(Shortcut::Remove).gives(Kind::List)
+    Entry::function(name, params, run).with_shortcut(Shortcut::Update).gives(Kind::List)
 }
 
 pub(super) static ENTRIES: &[Entry] = &[

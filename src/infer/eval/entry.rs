@@ -35,7 +35,7 @@ impl Builder<'_> {
             }
         }
         let returns = match (entry.shortcut, operands.first()) {
-            (Some(Shortcut::Replace | Shortcut::Remove), Some(Some(first))) if first.kind() != Kind::List => {
+            (Some(Shortcut::Replace | Shortcut::Update), Some(Some(first))) if first.kind() != Kind::List => {
                 Returns::Updated
             }
             _ => entry.returns.into(),

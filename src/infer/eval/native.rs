@@ -227,8 +227,8 @@ impl Builder<'_> {
         let native = &self.calls.natives[index];
         let types = format!(
             "recursive: {} -> {}",
-            if let Ty::Tuple(parts) = &native.params { &parts[0] } else { &native.params },
-            native.result
+            if let Ty::Tuple(parts) = &native.params { &parts[0] } else { &native.params }.brief(),
+            native.result.brief()
         );
         self.describe(types);
         Ok(index)

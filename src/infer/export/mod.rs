@@ -8,7 +8,7 @@ use std::rc::Rc;
 use std::slice;
 
 use foldhash::HashMap;
-use rill_runtime::kernel::{Arena, Build, Strays};
+use rill_runtime::kernel::{Arena, Build, Strays, floats, floats_in_place};
 use rill_runtime::{
     Column, ColumnData, Dict, List, ListBuilder, ListView, Result, Shape, Str, TableColumn, Value, budget,
 };
@@ -102,10 +102,6 @@ unsafe fn unboxed(addresses: &[u64], present: Option<&[u8]>) -> Result<Option<Co
         return Ok(None);
     }
     budget::check(size).map(|()| Some(ColumnData::text(texts, size)))
-}
-
-fn floats(ints: &[i64]) -> Vec<f64> {
-    ints.iter().map(|int| *int as f64).collect()
 }
 
 /// The list of `ty` in `words`, if it can be packed and there is room for that.
@@ -364,11 +360,14 @@ impl<'a> Exporter<'a> {
         let list = unsafe {
             match store {
                 Store::Values(_) => List::from_values(items::<Value>(columns[0], len).to_vec()),
-                Store::Flat(Ty::Number(Some(_))) => List::from_nums(floats(items(columns[0], len))),
-                Store::Flat(Ty::Number(None)) => {
+                Store::Flat(Ty::Number(range)) => {
                     match self.sole_list.then(|| self.arena.take_numbers(columns[0] as usize, len)).flatten()
                     {
-                        Some(numbers) => List::from_nums(numbers),
+                        Some(mut numbers) => {
+                            range.iter().for_each(|_| floats_in_place(&mut numbers));
+                            List::from_nums(numbers)
+                        }
+                        None if range.is_some() => List::from_nums(floats(items(columns[0], len))),
                         None => List::from_slice(items(columns[0], len)),
                     }
                 }

@@ -126,7 +126,9 @@ impl Builder<'_> {
                 }
                 Ok(())
             })?;
-            if this.out.allocations.all > allocations {
+            // A round that makes one list and keeps all of it leaves no garbage.
+            let kept = body.collector.as_ref().is_some_and(|collector| collector.keeps_latest);
+            if this.out.allocations.all > allocations + u32::from(kept) {
                 let output =
                     body.collector.iter().map(|collector| (collector.vars.clone(), collector.ty.clone()));
                 this.out.collect_garbage(marks, carried.roots().into_iter().chain(output).collect())?;
@@ -202,7 +204,7 @@ impl Builder<'_> {
                 && self.out.exits.fallible() > fallible
                 && skeleton.resumed == Resumed::No;
             let gate = self.out.draft.reserve();
-            body.types += &self.out.type_of(&element).map_or("any -> ".into(), |ty| format!("{ty} -> "));
+            body.types += &self.out.type_of(&element).map_or("any -> ".into(), |ty| ty.brief() + " -> ");
             match self.stage(&step.action, *memory, element.clone(), round) {
                 Ok(passed) => element = passed,
                 Err(stop) => {
@@ -234,7 +236,7 @@ impl Builder<'_> {
             let index = round.dense.then_some(round.index).filter(|_| roomy);
             let collector =
                 self.out.collect(&element, skeleton.entry, roomy.then_some(feed.count), index, outermost)?;
-            body.types += &collector.ty.to_string();
+            body.types += &collector.ty.brief();
             body.collector = Some(collector);
         }
         Ok(body)
@@ -283,7 +285,7 @@ impl Builder<'_> {
             body.types += &states
                 .last()
                 .and_then(|state| self.out.type_of(state))
-                .map_or(String::new(), |ty| ty.to_string());
+                .map_or(String::new(), |ty| ty.brief());
         }
         self.describe(body.types);
         let output = self.out.collected_list(body.collector, feed.count, body.full).into();

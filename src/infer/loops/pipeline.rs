@@ -214,7 +214,7 @@ impl Builder<'_> {
             }
         }?;
         if let Some(ty) = self.out.type_of(&result).filter(|_| plain) {
-            self.describe(format!("list -> {ty}"));
+            self.describe(format!("list -> {}", ty.brief()));
         }
         Ok(Some(result))
     }

@@ -108,7 +108,7 @@ impl Builder<'_> {
         });
         let Some(ty) = ty else { return Ok(None) };
         if !stages.is_empty() {
-            self.describe(format!("{count} elements, written out -> {ty}"));
+            self.describe(format!("{count} elements, written out -> {}", ty.brief()));
         }
         Ok(Some(result))
     }

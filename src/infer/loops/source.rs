@@ -13,7 +13,7 @@ use crate::infer::exits::Flow;
 use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::{Closure, List, Source, Sym};
 use crate::infer::ty::Store;
-use crate::mir::{Binary, Cond, EXACT, Label, Number, Range, Reg, Unary, Var};
+use crate::mir::{Binary, Cond, EXACT, Label, MAX_LEN, Number, Range, Reg, Unary, Var};
 
 /// The count of a source that doesn't end by being counted.
 const ENDLESS: i64 = 1 << 52;
@@ -226,6 +226,11 @@ impl Builder<'_> {
             }
             None => return Ok(None),
         };
+        if trusted && up && self.out.draft.range(step).hi > MAX_LEN {
+            let most = self.out.draft.int(MAX_LEN);
+            let modest = self.out.draft.compare_ints(Cond::LessOrEqual, step, most);
+            self.out.guard(modest, Reason::Outgrown)?;
+        }
         let (from, to, stride) =
             (self.out.draft.range(start), self.out.draft.range(end), self.out.draft.range(step));
         if to.minus(from).is_none_or(|gap| gap.size() > ENDLESS) || stride.size() > EXACT / 4 {

@@ -67,7 +67,7 @@ impl Builder<'_> {
                     Ok(())
                 })?;
                 if completes.is_some() {
-                    this.describe(carried.type_of(0).to_string());
+                    this.describe(carried.type_of(0).brief());
                 }
                 stuck = completes.is_none();
                 this.out.draft.node(Node::Loop(block));

@@ -19,6 +19,8 @@ pub(in crate::infer) struct Allocations {
     pub all: u32,
     /// Those that are no calls. A recursive function that has none needn't collect.
     pub direct: u32,
+    /// The first column of the latest list, if that has no room to spare.
+    pub filled: Option<Reg>,
 }
 
 impl Emitter<'_> {

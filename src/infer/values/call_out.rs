@@ -75,10 +75,16 @@ impl Emitter<'_> {
             call.operands.insert(0, operand);
             words.splice(0..0, own);
         }
-        if let (true, Some(Some(Sym::Held(_))), Some(Operand::Shared)) =
-            (call.updates, operands.first(), call.operands.first())
-        {
-            self.slower("updating a dict that something else may hold")?;
+        if let (true, Some(Some(Sym::Held(held)))) = (call.updates, operands.first()) {
+            let copies = matches!(call.operands[0], Operand::Shared);
+            self.note_copy_of(
+                if held.sample.0.is_unset() { "list or dict" } else { "dict" },
+                held.token,
+                copies,
+            );
+            if copies {
+                self.slower("updating a dict that something else may hold")?;
+            }
         }
         if self.for_workers && !call.portable {
             return self.unsupported("a call on values that belong to the script's thread", NO_ADVICE);

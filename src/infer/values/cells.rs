@@ -11,7 +11,7 @@ use crate::infer::ownership::Site;
 use crate::infer::sym::{List, Sym};
 use crate::infer::ty::Ty;
 use crate::infer::widen::ELEMENT_BOUND;
-use crate::mir::{Number, Op, Range};
+use crate::mir::Range;
 
 /// What one inference of a kernel may do with whole numbers, and what it has found.
 #[derive(Default)]
@@ -37,11 +37,6 @@ impl Emitter<'_> {
             }
             other => other,
         }))
-    }
-
-    pub(super) fn note_index(&mut self, index: Number) {
-        let is_read = matches!(self.draft.definition(index.float), Some(Op::Load(..) | Op::Get(_)));
-        self.wholes.are_wanted |= index.int.is_none() && is_read;
     }
 
     /// Notes whether `list` is converted here, to become a list of `element`. One that was just made has cost as much.

@@ -12,6 +12,8 @@ pub(in crate::infer) struct Collector {
     /// Its words.
     pub vars: Vec<Var>,
     pub ty: Ty,
+    /// Each element is the whole of the list that was made last.
+    pub keeps_latest: bool,
     /// The buffer, if it was made large enough before the loop.
     buffer: Option<List>,
 }
@@ -38,6 +40,10 @@ impl Emitter<'_> {
         let (vars, zero, one) = (self.vars_for(&ty), self.draft.int(0), self.draft.int(1));
         // The list is never garbage, so its own growth doesn't call for collections.
         let allocations = self.allocations.all;
+        let keeps_latest = index.is_some()
+            && matches!(value, Sym::List(row) if row.columns.first().is_some_and(|first| self.allocations.filled == Some(*first))
+                && row.token.is_some_and(|token| token.is_whole())
+                && self.seems_sole(row));
         let buffer = self.within(entry, |this| {
             let buffer = this.allocate(capacity.unwrap_or(zero), &element)?;
             let words = [zero, buffer.header].into_iter().chain(buffer.columns.iter().copied());
@@ -60,7 +66,7 @@ impl Emitter<'_> {
         self.store_element(&list, len, value)?;
         let longer = self.draft.binary(Binary::Add, len, one);
         self.draft.set(vars[0], longer);
-        Ok(Collector { vars, ty, buffer: capacity.map(|_| buffer) })
+        Ok(Collector { vars, ty, keeps_latest, buffer: capacity.map(|_| buffer) })
     }
 
     /// The finished list, of up to `count` elements, or of exactly that many if it is `full`.
@@ -70,6 +76,8 @@ impl Emitter<'_> {
             return self.borrowed(zero, Vec::new(), Store::Flat(Ty::Never));
         };
         self.allocations.all += 1;
+        self.allocations.filled =
+            collector.buffer.as_ref().filter(|_| full).and_then(|it| it.columns.first().copied());
         let Sym::List(list) = self.read(&collector.vars, &collector.ty) else {
             unreachable!("a collector holds a list")
         };

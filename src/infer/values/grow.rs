@@ -32,6 +32,7 @@ impl Emitter<'_> {
         let start =
             if self.draft.range(len).hi == 0 || count == 0 { self.draft.int(0) } else { self.bump(words)? };
         let columns = (0..count).map(|column| self.draft.advanced(start, len, 8 * column)).collect();
+        self.allocations.filled = Some(start);
         Ok(List { token: self.token(), ..self.borrowed(len, columns, Store::Flat(element.clone())) })
     }
 

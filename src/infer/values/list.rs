@@ -219,8 +219,9 @@ impl Emitter<'_> {
     /// The position that `index` means in a list of `len`.
     pub fn position(&mut self, index: Sym, len: Reg, from_end: bool, miss: Miss) -> Flow<Position> {
         let number = self.number(index, "an index")?;
-        if from_end {
-            self.note_index(number);
+        let number = if from_end { self.guess_index(number)? } else { number };
+        if from_end && number.int.is_none() && self.may_guess() {
+            return self.float_position(number.float, len);
         }
         let int = self.expect_int(number, Reason::Halt)?;
         // An index that could be either is taken not to count from the end, until one does.
@@ -239,6 +240,17 @@ impl Emitter<'_> {
             (Miss::Exit(reason), _) => self.check(inside, reason),
         }?;
         Ok(Position { index, passed })
+    }
+
+    /// Takes a float for a position from the start. One that is too large for an int fails the test against `len`.
+    fn float_position(&mut self, float: Reg, len: Reg) -> Flow<Position> {
+        let int = self.draft.unary(Unary::ToInt, float);
+        let back = self.draft.unary(Unary::ToFloat, int);
+        let same = self.draft.compare(Cond::Equal, back, float);
+        let whole = self.check(same, Reason::Outgrown)?;
+        let index = self.draft.checked(int, whole);
+        let inside = self.draft.compare(Cond::Below, index, len);
+        self.check(inside, Reason::Outgrown).map(|passed| Position { index, passed })
     }
 
     /// `list[index]`.

@@ -1,5 +1,5 @@
-//! Guesses that a float is a whole number, where `%` would gain by it. Lists hold every number as a float, and a product
-//! whose bounds are unknown is one too.
+//! Guesses that a float is a whole number, where `%` or an index would gain by it. The interpreter's lists hold every
+//! number as a float, and a product whose bounds are unknown is one too.
 
 use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
@@ -23,24 +23,48 @@ enum Term {
 impl Emitter<'_> {
     /// The number as an int, under guards on what it was computed from; or else as it is.
     pub fn guess_whole(&mut self, number: Number) -> Flow<Number> {
+        self.guess_whole_from(number, |op| {
+            matches!(op, Op::Load(..) | Op::Unary(Unary::Floor | Unary::Ceil | Unary::Trunc, _))
+        })
+    }
+
+    /// Likewise for an index, which has to be whole, so its operands very likely are. Their guards can often leave the loop.
+    pub(super) fn guess_index(&mut self, index: Number) -> Flow<Number> {
+        let term = index.int.is_none().then(|| self.term(index.float, MOST_DEPTH, |_| true)).flatten();
+        self.wholes.are_wanted |= term.as_ref().is_some_and(|term| self.is_read(term));
+        if matches!(term, Some(Term::Ring(..))) { self.guess_whole_from(index, |_| true) } else { Ok(index) }
+    }
+
+    /// Whether a float in it may come from a list.
+    fn is_read(&self, term: &Term) -> bool {
+        match term {
+            Term::Guessed(float) => matches!(self.draft.definition(*float), Some(Op::Load(..) | Op::Get(_))),
+            Term::Ring(_, operands) => operands.iter().any(|operand| self.is_read(operand)),
+            Term::Constant(_) | Term::Int(_) => false,
+        }
+    }
+
+    fn guess_whole_from(&mut self, number: Number, is_likely: fn(Op) -> bool) -> Flow<Number> {
         let outgrown = &self.inputs.profile().outgrown;
         let trusted = outgrown.len() < MOST_MISTAKES && !outgrown.contains(&self.place());
-        let term = (trusted && number.int.is_none()).then(|| self.term(number.float, MOST_DEPTH)).flatten();
+        let term = (trusted && number.int.is_none())
+            .then(|| self.term(number.float, MOST_DEPTH, is_likely))
+            .flatten();
         let fitting = term.and_then(|term| {
             BOUNDS.into_iter().find(|bound| self.range_of(&term, *bound).is_some()).map(|bound| (term, bound))
         });
         fitting.map_or(Ok(number), |(term, bound)| self.compute(&term, bound))
     }
 
-    fn term(&self, float: Reg, depth: u32) -> Option<Term> {
+    fn term(&self, float: Reg, depth: u32, is_likely: fn(Op) -> bool) -> Option<Term> {
         Some(match self.draft.definition(float)? {
             Op::Float(value) => Range::whole(value).map(|_| Term::Constant(value))?,
             Op::Unary(Unary::ToFloat, int) => Term::Int(int),
-            Op::Load(..) | Op::Unary(Unary::Floor | Unary::Ceil | Unary::Trunc, _) => Term::Guessed(float),
-            Op::Binary(op @ (Binary::Add | Binary::Sub | Binary::Mul), a, b) if depth > 0 => {
-                Term::Ring(op, Box::new([self.term(a, depth - 1)?, self.term(b, depth - 1)?]))
-            }
-            _ => return None,
+            Op::Binary(op @ (Binary::Add | Binary::Sub | Binary::Mul), a, b) if depth > 0 => Term::Ring(
+                op,
+                Box::new([self.term(a, depth - 1, is_likely)?, self.term(b, depth - 1, is_likely)?]),
+            ),
+            op => is_likely(op).then_some(Term::Guessed(float))?,
         })
     }
 

@@ -102,7 +102,7 @@ impl Facts {
                     (Shortcut::Replace, [Item::One(_), Item::One(key), _]) => {
                         Some(self.step(script, *key).into_iter().collect())
                     }
-                    (Shortcut::Remove, _) => Some(Vec::new()),
+                    (Shortcut::Update, _) => Some(Vec::new()),
                     _ => None,
                 }
             }
