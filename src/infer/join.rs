@@ -64,7 +64,13 @@ impl Ty {
             Ty::List(list) => Some((**list).clone()),
             Ty::Array(parts) => {
                 let store = Store::Flat(Ty::join_all(parts)?.stored());
-                Some(ListTy { len: Range::only(parts.len() as i64), store, exclusive: false, sole: true })
+                Some(ListTy {
+                    len: Range::only(parts.len() as i64),
+                    store,
+                    exclusive: false,
+                    sole: true,
+                    sole_rows: true,
+                })
             }
             _ => None,
         }
@@ -87,7 +93,8 @@ fn records(keys: &Keys, fields: &[FieldTy], fewer_keys: &Keys, fewer: &[FieldTy]
 }
 
 fn lists(a: &ListTy, b: &ListTy) -> Option<Ty> {
-    let exclusive = a.exclusive || b.exclusive;
+    let (exclusive, sole, sole_rows) =
+        (a.exclusive || b.exclusive, a.sole && b.sole, a.sole_rows && b.sole_rows);
     let store = if b.len.hi == 0 {
         a.store.clone()
     } else if a.len.hi == 0 {
@@ -98,5 +105,5 @@ fn lists(a: &ListTy, b: &ListTy) -> Option<Ty> {
         Store::Flat(a.store.element().join(&b.store.element())?.stored())
     };
     let store = if exclusive { Store::Flat(store.element()) } else { store };
-    Some(Ty::List(Box::new(ListTy { len: a.len.join(b.len), store, exclusive, sole: a.sole && b.sole })))
+    Some(Ty::List(Box::new(ListTy { len: a.len.join(b.len), store, exclusive, sole, sole_rows })))
 }

@@ -61,6 +61,8 @@ pub(super) struct Slot {
 enum Mark {
     /// Something that inference doesn't follow refers to the buffer.
     Shared(u32),
+    /// The same, for one of its rows.
+    Leaked(u32),
     /// With the part and the index of the hole, if only a row was taken.
     Used(u32, Site, Option<(u32, Reg)>),
 }
@@ -99,6 +101,8 @@ pub(super) struct Row {
     pub passed: Passed,
     /// An empty block where it was read.
     pub block: BlockId,
+    /// Where it was read, if every flag of the outer list was taken to be set.
+    pub trusted: Option<Site>,
 }
 
 struct Read {
@@ -170,7 +174,11 @@ impl<'a> Owners<'a> {
     /// Which of those that `newest` stood for are shared on this path.
     pub fn shared_until(&self, newest: u32) -> Path {
         let marks = self.own.path.0.iter().copied();
-        Path(marks.filter(|mark| matches!(mark, Mark::Shared(id) if *id <= newest)).collect())
+        Path(
+            marks
+                .filter(|mark| matches!(mark, Mark::Shared(id) | Mark::Leaked(id) if *id <= newest))
+                .collect(),
+        )
     }
 
     /// For a buffer that the loop body `round` has just made.
@@ -190,6 +198,8 @@ impl<'a> Owners<'a> {
         let token = self.token(0);
         let same = |other: &&Read| other.row.word == row.word && self.is_in(&other.row, row.slot, draft);
         let name = self.own.rows.values().find(same).map_or(token.id, |read| read.name);
+        let leaks = row.trusted.filter(|site| self.is_disputed(*site)).and(row.slot);
+        leaks.into_iter().for_each(|slot| self.own.path.mark(Mark::Leaked(slot.list.id)));
         self.own.rows.insert(token.id, Read { row, name, escapes: false });
         token
     }
@@ -206,9 +216,32 @@ impl<'a> Owners<'a> {
     }
 
     /// The row that `token` is, the row that holds that, and so on outwards.
-    pub fn rows(&self, token: Option<Token>) -> impl Iterator<Item = &Row> {
+    fn rows(&self, token: Option<Token>) -> impl Iterator<Item = &Row> {
         let row = |token: Option<Token>| Some(&self.own.rows.get(&token?.id)?.row);
         std::iter::successors(row(token), move |inner| row(inner.slot.map(|slot| slot.list)))
+    }
+
+    pub fn has_leaked(&self, list: Token) -> bool {
+        self.own.path.0.contains(&Mark::Leaked(list.id))
+    }
+
+    /// The flags that must be set for the row to be written in place, and might not be.
+    pub fn doubtful_flags(&self, token: Option<Token>) -> impl Iterator<Item = (Address, Passed)> {
+        let is_sure = |row: &&Row| row.trusted.and(row.slot).is_some_and(|slot| !self.has_leaked(slot.list));
+        self.rows(token).filter(move |row| !is_sure(row)).map(|row| (row.flag, row.passed))
+    }
+
+    /// Gives a row a second holder. If the outer list has moved on with all its flags trusted, that is too late.
+    fn escape(&mut self, token: Token) -> Flow<()> {
+        let read = &mut self.own.rows[&token.id];
+        read.escapes = true;
+        let Some((site, slot)) = read.row.trusted.zip(read.row.slot) else { return Ok(()) };
+        if self.own.path.uses(slot.list.id).next().is_some() && !self.is_disputed(site) {
+            self.disputes.insert(site, None);
+            return Err(Stop::Restart);
+        }
+        self.own.path.mark(Mark::Leaked(slot.list.id));
+        Ok(())
     }
 
     /// Notes that `new` is an update of `old`, which is in the same buffer if it `stayed`.
@@ -239,10 +272,7 @@ impl<'a> Owners<'a> {
             return Err(Stop::Restart);
         }
         let has_moved = |slot: Slot| self.own.path.uses(self.name(slot.list)).next().is_some();
-        if self.rows(token).any(|row| row.slot.is_some_and(has_moved)) {
-            self.own.rows[&own.id].escapes = true;
-        }
-        Ok(())
+        if self.rows(token).any(|row| row.slot.is_some_and(has_moved)) { self.escape(own) } else { Ok(()) }
     }
 
     /// Says where the read is that caused a restart, unless an inner expression has.
@@ -256,9 +286,9 @@ impl<'a> Owners<'a> {
 
     pub fn share_token(&mut self, token: Option<Token>) -> Flow<()> {
         self.touch_token(token)?;
-        match token.map(|token| (token.id, self.own.rows.get_mut(&token.id))) {
-            Some((_, Some(read))) => read.escapes = true,
-            Some((id, None)) => self.own.path.mark(Mark::Shared(id)),
+        match token {
+            Some(row) if self.own.rows.contains_key(&row.id) => self.escape(row)?,
+            Some(token) => self.own.path.mark(Mark::Shared(token.id)),
             None => {}
         }
         Ok(())

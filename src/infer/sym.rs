@@ -83,6 +83,17 @@ pub(super) struct List {
     /// It came from an update, so it is worth keeping unshared.
     pub exclusive: bool,
     pub sole: Sole,
+    pub rows: Rows,
+}
+
+/// Whether the list is the only holder of each list that is an element of it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Rows {
+    /// Their flags say.
+    Unknown,
+    /// So they do, but the list is new, so it is worth making sure before a loop that updates it.
+    Expected,
+    Owned,
 }
 
 /// What it takes, besides a free token, for a list to be its buffer's only holder.
@@ -227,7 +238,16 @@ impl List {
     /// A list whose buffer belongs to something else.
     pub fn borrowed(draft: &mut Draft, len: Reg, columns: Vec<Reg>, store: Store) -> List {
         let header = draft.int(NO_HEADER.as_ptr() as i64);
-        List { len, header, columns, store, token: None, exclusive: false, sole: Sole::ByToken }
+        List {
+            len,
+            header,
+            columns,
+            store,
+            token: None,
+            exclusive: false,
+            sole: Sole::ByToken,
+            rows: Rows::Unknown,
+        }
     }
 }
 

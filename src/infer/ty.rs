@@ -67,9 +67,17 @@ pub(crate) struct ListTy {
     pub exclusive: bool,
     /// Nothing else refers to its buffer. An exclusive list of which that isn't known has a flag that says so.
     pub sole: bool,
+    /// The same is known of its rows, if it is exclusive and they have flags.
+    pub sole_rows: bool,
 }
 
 impl ListTy {
+    /// Whether its elements are rows whose flags are all set.
+    pub fn owns_rows(&self) -> bool {
+        let has_rows = matches!(&self.store, Store::Flat(Ty::List(row)) if row.has_flag());
+        has_rows && self.exclusive && self.sole && self.sole_rows
+    }
+
     pub fn has_flag(&self) -> bool {
         self.exclusive && !self.sole
     }
@@ -169,7 +177,7 @@ impl Ty {
     }
 
     pub fn list(len: Range, store: Store) -> Ty {
-        Ty::List(Box::new(ListTy { len, store, exclusive: false, sole: false }))
+        Ty::List(Box::new(ListTy { len, store, exclusive: false, sole: false, sole_rows: false }))
     }
 
     /// The type that a boxed value has once it is opened, if it is like `sample`. Its parts stay boxed.
@@ -292,7 +300,7 @@ impl Ty {
     pub fn stored(&self) -> Ty {
         self.map(&|ty| match ty {
             Ty::Number(Some(range)) if range.size() > CONVERTIBLE => Ty::Number(None),
-            Ty::List(list) => Ty::List(Box::new(ListTy { sole: false, ..*list })),
+            Ty::List(list) => Ty::List(Box::new(ListTy { sole: false, sole_rows: false, ..*list })),
             other => other.shared(),
         })
     }

@@ -31,7 +31,7 @@ use rill_runtime::elementary::Elementary;
 use rill_runtime::kernel::{Helper, Word};
 pub(crate) use strip::Strip;
 pub(crate) use verify::verify;
-pub(crate) use visit::{any, depth, ends, has_check, has_loop, overwrites, size, var_uses, walk};
+pub(crate) use visit::{any, changes, depth, ends, has_check, has_loop, overwrites, size, var_uses, walk};
 
 /// Whether this is a build for testing, which verifies each pass and panics where a release would interpret the loop.
 pub(crate) const IS_CHECKED: bool = cfg!(any(debug_assertions, feature = "fuzzing"));
@@ -172,6 +172,22 @@ pub(crate) struct Address {
     pub base: Reg,
     pub index: Option<Reg>,
     pub offset: i32,
+    pub zone: Zone,
+}
+
+/// A kind of memory. An `Overwrite` changes only what is loaded from its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Zone {
+    /// The interpreter's values, and their lists.
+    Values,
+    /// The columns of a list that holds lists.
+    Rows,
+    /// Those of any other.
+    Cells,
+}
+
+impl Zone {
+    pub const ALL: [Zone; 3] = [Zone::Values, Zone::Rows, Zone::Cells];
 }
 
 /// An operation without effects. Its register's type says whether it works on ints, floats or pairs.

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::{Address, Block, Claim, Op, Reg, Stmt, Var};
+use super::{Address, Block, Claim, Op, Reg, Stmt, Var, Zone};
 
 impl Address {
     fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Reg)) {
@@ -217,6 +217,16 @@ pub(crate) fn overwrites(block: &[Stmt]) -> bool {
         Stmt::Helper { helper, .. } => helper.signature().changes_memory,
         Stmt::Strip { strip, .. } => overwrites(&strip.element.body),
         other => matches!(other, Stmt::Overwrite(..)),
+    })
+}
+
+/// Likewise for a load from `zone`.
+pub(crate) fn changes(block: &[Stmt], zone: Zone) -> bool {
+    any(block, &|stmt| match stmt {
+        Stmt::Overwrite(address, _) => address.zone == zone,
+        // A strip's addresses don't keep their zones.
+        Stmt::Strip { strip, .. } => zone != Zone::Values && overwrites(&strip.element.body),
+        other => matches!(other, Stmt::Helper { helper, .. } if helper.signature().changes_memory),
     })
 }
 

@@ -360,6 +360,12 @@ impl<'a> Exporter<'a> {
         let list = unsafe {
             match store {
                 Store::Values(_) => List::from_values(items::<Value>(columns[0], len).to_vec()),
+                Store::Flat(Ty::Bool) => {
+                    budget::check_items::<Value>(len)?;
+                    List::from_values(
+                        items::<u64>(columns[0], len).iter().map(|cell| Value::Bool(*cell != 0)).collect(),
+                    )
+                }
                 Store::Flat(Ty::Number(range)) => {
                     match self.sole_list.then(|| self.arena.take_numbers(columns[0] as usize, len)).flatten()
                     {

@@ -96,7 +96,7 @@ impl Builder<'_> {
             let ty = self.out.data_type(value)?;
             // A list that the kernel was given is copied once, before its outermost loop.
             Ok(match self.out.at.round {
-                0 => ty.map_lists(|list| list.sole = true),
+                0 => ty.map_lists(|list| (list.sole, list.sole_rows) = (true, true)),
                 _ => self.out.along(route.then(("start", slot)), |out| out.as_moved(&ty)),
             })
         };

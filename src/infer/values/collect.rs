@@ -3,7 +3,7 @@
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::Flow;
 use crate::infer::merge::Paths;
-use crate::infer::sym::{List, Sole, Sym};
+use crate::infer::sym::{List, Rows, Sole, Sym};
 use crate::infer::ty::{Store, Ty};
 use crate::mir::{Binary, BlockId, MAX_LEN, Range, Reg, Var};
 
@@ -90,6 +90,7 @@ impl Emitter<'_> {
             len,
             token: self.token(),
             sole: Sole::ByToken,
+            rows: Rows::Expected,
             ..collector.buffer.unwrap_or_else(|| (*list).clone())
         }
     }

@@ -6,7 +6,7 @@ use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::Paths;
-use crate::infer::sym::{List, Sole, Sym};
+use crate::infer::sym::{List, Rows, Sole, Sym};
 use crate::infer::ty::{Store, Ty};
 use crate::mir::{
     Address, Binary, Claim, Cond, EXACT, MAX_LEN, Node, Passed, Range, Reg, Scalar, Stmt, Unary, Var,
@@ -33,7 +33,11 @@ impl Emitter<'_> {
             if self.draft.range(len).hi == 0 || count == 0 { self.draft.int(0) } else { self.bump(words)? };
         let columns = (0..count).map(|column| self.draft.advanced(start, len, 8 * column)).collect();
         self.allocations.filled = Some(start);
-        Ok(List { token: self.token(), ..self.borrowed(len, columns, Store::Flat(element.clone())) })
+        Ok(List {
+            token: self.token(),
+            rows: Rows::Expected,
+            ..self.borrowed(len, columns, Store::Flat(element.clone()))
+        })
     }
 
     /// An exclusive list may have had another element there.
@@ -41,8 +45,8 @@ impl Emitter<'_> {
         let store = if list.exclusive { Stmt::Overwrite } else { Stmt::Store };
         let cells = self.cells(value, &list.store.element())?;
         self.draft.claim(Claim::Within(index, Range::LENGTH));
-        for (column, cell) in list.columns.iter().zip(cells) {
-            self.draft.push(store(Address::cell(*column, index), cell));
+        for (word, cell) in cells.into_iter().enumerate() {
+            self.draft.push(store(self.cell(list, word, index), cell));
         }
         Ok(())
     }
@@ -223,7 +227,11 @@ impl Emitter<'_> {
         if owned.is_none() {
             self.owners.share(list)?;
         }
-        let longer = self.extend(&List { token: None, ..list.clone() }, more, owned.unwrap_or(no))?;
+        let longer = self.extend(
+            &List { token: None, rows: Rows::Unknown, ..list.clone() },
+            more,
+            owned.unwrap_or(no),
+        )?;
         if list.exclusive {
             return Ok(List { token: self.token(), ..longer });
         }

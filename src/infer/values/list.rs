@@ -21,6 +21,13 @@ pub(in crate::infer) struct Position {
     pub(super) passed: Passed,
 }
 
+impl Position {
+    /// One that is within the list by what holds here.
+    pub(super) fn known(index: Reg) -> Position {
+        Position { index, passed: Passed::NOTHING }
+    }
+}
+
 /// What happens where an index is out of range.
 pub(in crate::infer) enum Miss {
     Exit(Reason),
@@ -87,7 +94,7 @@ impl Emitter<'_> {
 
     /// Element `index`, which is known to exist by what holds here.
     pub fn element(&mut self, list: &List, index: Reg) -> Flow<Sym> {
-        self.element_at(list, Position { index, passed: Passed::NOTHING })
+        self.element_at(list, Position::known(index))
     }
 
     pub fn element_at(&mut self, list: &List, position: Position) -> Flow<Sym> {
@@ -97,12 +104,8 @@ impl Emitter<'_> {
         self.draft.claim(Claim::Ordered(index, list.len, 1));
         match &list.store {
             Store::Flat(Ty::Never) => self.exit(Reason::Halt),
-            Store::Flat(element) => {
-                let load = |(word, column): (Word, &Reg)| {
-                    self.draft.load(word.in_column(), Address::cell(*column, index), passed)
-                };
-                let cells = element.words().into_iter().zip(&list.columns).map(load).collect();
-                let element = self.assemble_cells(element, cells);
+            Store::Flat(_) => {
+                let element = self.stored_at(list, position);
                 Ok(self.as_rows(element, list, position))
             }
             Store::Bytes => Ok(Sym::Bool(self.flag(list.columns[0], index, passed))),
@@ -118,6 +121,16 @@ impl Emitter<'_> {
                 Ok(self.row(keys, layout, samples, &list.columns, position))
             }
         }
+    }
+
+    /// The element of a flat list, as its words stand.
+    pub(super) fn stored_at(&mut self, list: &List, Position { index, passed }: Position) -> Sym {
+        let element = list.store.element();
+        let load = |(word, kind): (usize, Word)| {
+            self.draft.load(kind.in_column(), self.cell(list, word, index), passed)
+        };
+        let cells = element.words().into_iter().enumerate().map(load).collect();
+        self.assemble_cells(&element, cells)
     }
 
     fn value_address(&mut self, values: Reg, position: Position) -> Reg {

@@ -17,6 +17,7 @@ mod math;
 mod node;
 mod plain;
 mod record;
+mod rows;
 mod substring;
 mod text;
 mod time;

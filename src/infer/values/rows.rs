@@ -73,7 +73,8 @@ impl Emitter<'_> {
                 let copy = this.copy(&row, &ty.store.element())?;
                 this.store_element(&matrix, index, &copy.into()).map(|()| Sym::unit())
             };
-            this.along(this.at.route.then("own"), |this| this.branch(owned, |_| Ok(Sym::unit()), copy)).map(drop)
+            this.along(this.at.route.then("own"), |this| this.branch(owned, |_| Ok(Sym::unit()), copy))
+                .map(drop)
         })
     }
 }

@@ -1,7 +1,5 @@
 //! Updates lists: in place where nothing else holds the buffer, and on a copy otherwise.
 
-use std::rc::Rc;
-
 use rill_runtime::kernel::Helper;
 
 use super::list::{Miss, Position};
@@ -9,44 +7,12 @@ use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::Paths;
-use crate::infer::ownership::{Row, Slot};
-use crate::infer::sym::{Field, List, Record, Sole, Sym};
-use crate::infer::ty::{Store, Ty, Word};
-use crate::mir::{Address, Binary, Cond, Reg, Scalar, Stmt};
-
-/// Rebuilds a value, passing each list through `change` in the order of their words.
-fn map_lists(value: &Sym, change: &mut dyn FnMut(&List) -> List) -> Sym {
-    match value {
-        Sym::List(list) => change(list).into(),
-        Sym::Record(record) => {
-            let field = |field: &Field| Field { value: map_lists(&field.value, change), ..*field };
-            let fields = record.fields.iter().map(field).collect();
-            Sym::Record(Rc::new(Record { keys: record.keys.clone(), fields, origin: record.origin.clone() }))
-        }
-        Sym::Tuple(parts) => Sym::Tuple(parts.iter().map(|part| map_lists(part, change)).collect()),
-        Sym::Array(parts) => Sym::Array(parts.iter().map(|part| map_lists(part, change)).collect()),
-        other => other.clone(),
-    }
-}
+use crate::infer::ownership::Slot;
+use crate::infer::sym::{List, Rows, Sole, Sym};
+use crate::infer::ty::{Store, Ty};
+use crate::mir::{Binary, Cond, Reg, Scalar, Stmt};
 
 impl Emitter<'_> {
-    /// Ties the rows in `element`, which was just read at `position`, to the list that holds them.
-    pub(super) fn as_rows(&mut self, element: Sym, list: &List, position: Position) -> Sym {
-        let words = list.store.element().words();
-        let mut flags = (0..words.len()).filter(|at| words[*at] == Word::Flag).peekable();
-        if flags.peek().is_none() {
-            return element;
-        }
-        let Position { index, passed } = position;
-        let slot = list.token.filter(|_| list.sole != Sole::Expected).map(|list| Slot { list, index });
-        map_lists(&element, &mut |own| {
-            let Some(word) = flags.next_if(|_| own.exclusive) else { return own.clone() };
-            let (flag, block) = (Address::cell(list.columns[word], index), self.draft.reserve());
-            let token = self.owners.row(Row { slot, word, flag, passed, block }, &self.draft);
-            List { token: Some(token), sole: list.sole, ..own.clone() }
-        })
-    }
-
     /// Takes the list from its holder if that may be its last use, and gives whether nothing else holds its buffer.
     pub(super) fn take(&mut self, list: &List, replaced: Option<Reg>) -> Flow<Option<Reg>> {
         let at = (self.site(), self.at.round);
@@ -55,7 +21,7 @@ impl Emitter<'_> {
         }
         let mut owned = if let Sole::If(flag) = list.sole { flag } else { self.draft.bool(true) };
         // These are read only now, since a later read of the same row may have cleared one.
-        let flags: Vec<_> = self.owners.rows(list.token).map(|row| (row.flag, row.passed)).collect();
+        let flags: Vec<_> = self.owners.doubtful_flags(list.token).collect();
         for (address, passed) in flags {
             let flag = self.draft.load(Scalar::Int, address, passed);
             let flag = self.draft.compare_with(Cond::NotEqual, flag, 0);
@@ -66,20 +32,34 @@ impl Emitter<'_> {
 
     /// The list as `element`s in a buffer that nothing else holds. It may have a hole at the index that is `replaced`.
     pub(super) fn writable(&mut self, list: &List, element: &Ty, replaced: Option<Reg>) -> Flow<List> {
-        let owned = self.take(list, replaced)?;
+        let (rows, owned) = (self.rows_of(list), self.take(list, replaced)?);
         self.note_copy(list, owned.is_none());
-        let old = List { token: None, ..list.clone() };
+        // A list that stays with its holder has to learn that the copy shares its rows.
+        let old = List { token: list.token.filter(|_| owned.is_none()), ..list.clone() };
         let stays = owned.filter(|_| list.store.has_columns_of(element));
         let own = match stays {
             Some(owned) if self.draft.known_bool(owned) == Some(true) => old,
             Some(owned) => self.copy_unless(owned, &old)?,
             None => self.copy(&old, element)?,
         };
+        let is_same = stays.is_some_and(|owned| self.draft.known_bool(owned) == Some(true));
+        let rows = match rows {
+            _ if is_same => rows,
+            Rows::Expected | Rows::Owned if list.sole == Sole::Expected || owned.is_some() => Rows::Expected,
+            _ => Rows::Unknown,
+        };
         let token = self.token();
         if let (Some(old), Some(new), Some(stayed)) = (list.token, token, stays) {
             self.owners.note_update(old, new, stayed);
         }
-        Ok(List { store: Store::Flat(element.clone()), token, exclusive: true, sole: Sole::ByToken, ..own })
+        Ok(List {
+            store: Store::Flat(element.clone()),
+            token,
+            exclusive: true,
+            sole: Sole::ByToken,
+            rows,
+            ..own
+        })
     }
 
     fn copy_unless(&mut self, owned: Reg, list: &List) -> Flow<List> {
@@ -126,11 +106,16 @@ impl Emitter<'_> {
             }
             _ => None,
         };
-        let target = self.writable(list, &element, Some(index))?;
+        let mut target = self.writable(list, &element, Some(index))?;
+        if target.rows == Rows::Owned
+            && cells.last().is_none_or(|flag| self.draft.known_int(*flag) != Some(1))
+        {
+            target.rows = Rows::Unknown;
+        }
         let store = |this: &mut Self| {
             at_home.into_iter().for_each(|_| this.draft.push(Stmt::Rare));
-            for (column, cell) in target.columns.iter().zip(cells) {
-                this.draft.push(Stmt::Overwrite(Address::cell(*column, index), cell));
+            for (word, cell) in cells.into_iter().enumerate() {
+                this.draft.push(Stmt::Overwrite(this.cell(&target, word, index), cell));
             }
             Ok(Sym::unit())
         };
@@ -184,12 +169,13 @@ impl Emitter<'_> {
         let positions = [position(indices[0])?, position(indices[1])?];
         let element = list.store.element();
         let list = self.writable(&list, &element, None)?;
-        for (word, column) in element.words().into_iter().zip(&list.columns) {
-            let [a, b] = positions
-                .map(|at| self.draft.load(word.in_column(), Address::cell(*column, at.index), at.passed));
-            for (at, cell) in positions.into_iter().zip([b, a]) {
-                self.draft.push(Stmt::Overwrite(Address::cell(*column, at.index), cell));
-            }
+        for (word, kind) in element.words().into_iter().enumerate() {
+            let places = positions.map(|at| (self.cell(&list, word, at.index), at.passed));
+            let [a, b] = places.map(|(address, passed)| self.draft.load(kind.in_column(), address, passed));
+            places
+                .into_iter()
+                .zip([b, a])
+                .for_each(|((address, _), cell)| self.draft.push(Stmt::Overwrite(address, cell)));
         }
         Ok(list.into())
     }

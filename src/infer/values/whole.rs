@@ -30,9 +30,15 @@ impl Emitter<'_> {
 
     /// Likewise for an index, which has to be whole, so its operands very likely are. Their guards can often leave the loop.
     pub(super) fn guess_index(&mut self, index: Number) -> Flow<Number> {
+        self.note_index(index);
+        let is_computed = matches!(self.term(index.float, MOST_DEPTH, |_| true), Some(Term::Ring(..)));
+        if is_computed { self.guess_whole_from(index, |_| true) } else { Ok(index) }
+    }
+
+    /// Notes that a number has to be whole, so that the lists that it comes from are worth importing.
+    pub(super) fn note_index(&mut self, index: Number) {
         let term = index.int.is_none().then(|| self.term(index.float, MOST_DEPTH, |_| true)).flatten();
-        self.wholes.are_wanted |= term.as_ref().is_some_and(|term| self.is_read(term));
-        if matches!(term, Some(Term::Ring(..))) { self.guess_whole_from(index, |_| true) } else { Ok(index) }
+        self.wholes.are_wanted |= term.is_some_and(|term| self.is_read(&term));
     }
 
     /// Whether a float in it may come from a list.

@@ -8,7 +8,7 @@ use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::Paths;
-use crate::infer::sym::{Field, Held, Home, List, Record, Sole, Sym, Text};
+use crate::infer::sym::{Field, Held, Home, List, Record, Rows, Sole, Sym, Text};
 use crate::infer::ty::{FieldTy, Keys, ListTy, Store, Ty, Word};
 use crate::mir::{Binary, Cond, Draft, Number, Range, Reg, Unary, Var};
 
@@ -56,7 +56,16 @@ impl Emitter<'_> {
             Sym::List(list) => {
                 let len = self.draft.range(list.len).meet(Range::LENGTH);
                 let sole = len.hi == 0 || self.seems_sole(list);
-                Ty::List(Box::new(ListTy { len, store: list.store.clone(), exclusive: list.exclusive, sole }))
+                let sole_rows = !list.store.element().holds_lists()
+                    && !matches!(list.store, Store::Values(_))
+                    || sole && self.rows_of(list) != Rows::Unknown;
+                Ty::List(Box::new(ListTy {
+                    len,
+                    store: list.store.clone(),
+                    exclusive: list.exclusive,
+                    sole,
+                    sole_rows,
+                }))
             }
             Sym::Closure(closure) => match closure.home {
                 Home::Input(input) if closure.this.is_none() => Ty::Closure(input),
@@ -287,6 +296,11 @@ impl Emitter<'_> {
                     true => Sole::If(next()),
                     false => Sole::Expected,
                 };
+                let rows = match list.sole && list.sole_rows {
+                    _ if list.owns_rows() => Rows::Owned,
+                    true => Rows::Expected,
+                    false => Rows::Unknown,
+                };
                 let token = if list.exclusive || list.sole { self.token() } else { None };
                 List {
                     len,
@@ -296,6 +310,7 @@ impl Emitter<'_> {
                     token,
                     exclusive: list.exclusive,
                     sole,
+                    rows,
                 }
                 .into()
             }
@@ -340,11 +355,12 @@ impl Emitter<'_> {
         };
         self.note_copy(&list, false);
         self.note_conversion(&list, &element);
-        if !fits {
-            return Ok((self.copy(&list, &element)?, yes));
-        }
-        if ty.exclusive && ty.sole {
-            return Ok((self.writable(&list, &element, None)?, yes));
+        if !fits || (ty.exclusive && ty.sole) {
+            let own = if fits { self.writable(&list, &element, None) } else { self.copy(&list, &element) }?;
+            if ty.owns_rows() && own.rows != Rows::Owned {
+                self.own_rows(&List { exclusive: true, ..own.clone() })?;
+            }
+            return Ok((own, yes));
         }
         let owned = if ty.exclusive { self.take(&list, None)? } else { None };
         if owned.is_none() && !(lent && list.exclusive && ty.exclusive) {

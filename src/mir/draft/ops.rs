@@ -1,15 +1,15 @@
 //! Operations on registers, variables and memory. What is constant is worked out at once.
 
 use super::{Draft, Passed};
-use crate::mir::{Address, Binary, Cond, Op, Reg, Scalar, Stmt, Unary, Var};
+use crate::mir::{Address, Binary, Cond, Op, Reg, Scalar, Stmt, Unary, Var, Zone};
 
 impl Address {
     pub fn field(base: Reg, offset: usize) -> Address {
-        Address { base, index: None, offset: offset as i32 }
+        Address { base, index: None, offset: offset as i32, zone: Zone::Values }
     }
 
     pub fn cell(base: Reg, index: Reg) -> Address {
-        Address { base, index: Some(index), offset: 0 }
+        Address { base, index: Some(index), offset: 0, zone: Zone::Cells }
     }
 }
 

@@ -5,7 +5,7 @@
 use foldhash::HashSet;
 
 use crate::mir::{
-    Block, Cond, Function, Op, Reg, Scalar, Stmt, Var, any, has_check, has_loop, overwrites, walk,
+    Block, Cond, Function, Op, Reg, Scalar, Stmt, Var, Zone, any, changes, has_check, has_loop, walk,
 };
 
 pub(super) fn run(function: &mut Function) {
@@ -62,7 +62,12 @@ fn invariants(function: &Function, body: &mut Block, index: Option<Reg>) -> Bloc
             assigned.insert(*var);
         }
     });
-    let mut hoister = Hoister { varying, assigned, memory_changes: overwrites(body), hoisted: Vec::new() };
+    let mut hoister = Hoister {
+        varying,
+        assigned,
+        changed: Zone::ALL.map(|zone| changes(body, zone)),
+        hoisted: Vec::new(),
+    };
     hoister.block(body, Place::Start);
     let mut hoisted = hoister.hoisted;
     if !hoisted.iter().any(|stmt| needs_a_round(function, stmt)) {
@@ -97,7 +102,8 @@ struct Hoister {
     /// The registers that are still defined inside the loop.
     varying: HashSet<Reg>,
     assigned: HashSet<Var>,
-    memory_changes: bool,
+    /// By zone.
+    changed: [bool; 3],
     hoisted: Block,
 }
 
@@ -106,7 +112,7 @@ impl Hoister {
         for mut stmt in std::mem::take(block) {
             let mut invariant = match &stmt {
                 Stmt::Let(_, Op::Get(var)) => !self.assigned.contains(var),
-                Stmt::Let(_, Op::Load(..) | Op::LoadByte(..)) => !self.memory_changes,
+                Stmt::Let(_, Op::Load(at, _) | Op::LoadByte(at, _)) => !self.changed[at.zone as usize],
                 Stmt::Let(_, Op::Reached) => place == Place::Start,
                 Stmt::Let(_, op) => !matches!(op, Op::Peek(_) | Op::Scratch(_)),
                 other => matches!(other, Stmt::Guard { .. }) && place < Place::Conditional,

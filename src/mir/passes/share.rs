@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use crate::mir::{
-    Address, Binary, Block, Cond, Function, Op, Reg, Scalar, Stmt, Unary, Var, overwrites, walk,
+    Address, Binary, Block, Cond, Function, Op, Reg, Scalar, Stmt, Unary, Var, Zone, changes, walk,
 };
 
 pub(super) fn run(function: &mut Function) {
@@ -23,7 +23,7 @@ pub(super) fn within(function: &Function, block: &mut Block) {
         trail: Vec::new(),
         held: vec![None; function.vars.len()],
         replaced: Vec::new(),
-        epoch: 0,
+        epochs: [0; 3],
     };
     sharer.block(block);
 }
@@ -58,8 +58,8 @@ struct Sharer<'a> {
     held: Vec<Option<Reg>>,
     /// The earlier entries of `held`, to put back at a block's end.
     replaced: Vec<(Var, Option<Reg>)>,
-    /// Counts the points where memory may have changed.
-    epoch: u32,
+    /// Counts the points where each zone may have changed.
+    epochs: [u32; 3],
 }
 
 impl Sharer<'_> {
@@ -80,8 +80,10 @@ impl Sharer<'_> {
             Op::Math1(function, a) => Key::Math(function as usize, a, a),
             Op::Elementary(function, a) => Key::Math(function.of_one() as usize, a, a),
             Op::Math2(function, a, b) => Key::Math(function as usize, a, b),
-            Op::Load(address, _) => Key::Load(place(address), self.types[reg.0 as usize], self.epoch),
-            Op::LoadByte(address, _) => Key::LoadByte(place(address), self.epoch),
+            Op::Load(address, _) => {
+                Key::Load(place(address), self.types[reg.0 as usize], self.epochs[address.zone as usize])
+            }
+            Op::LoadByte(address, _) => Key::LoadByte(place(address), self.epochs[address.zone as usize]),
             Op::Both(a, b) => Key::Both(a, b),
             Op::Checked(a, proof) => Key::Checked(a, proof),
             _ => return None,
@@ -153,13 +155,15 @@ impl Sharer<'_> {
                 assigned.insert(*var);
             }
         });
-        let changes_memory = u32::from(overwrites(std::slice::from_ref(stmt)));
+        let changed = Zone::ALL.map(|zone| u32::from(changes(std::slice::from_ref(stmt), zone)));
+        let advance =
+            |epochs: &mut [u32; 3]| epochs.iter_mut().zip(changed).for_each(|(epoch, step)| *epoch += step);
         if matches!(stmt, Stmt::For(_) | Stmt::Loop(_)) {
             assigned.iter().for_each(|var| self.hold(*var, None));
-            self.epoch += changes_memory;
+            advance(&mut self.epochs);
         }
         stmt.blocks_mut().for_each(|inner| self.block(inner));
         assigned.iter().for_each(|var| self.hold(*var, None));
-        self.epoch += changes_memory;
+        advance(&mut self.epochs);
     }
 }

@@ -45,7 +45,7 @@ impl Accesses {
             self.addresses.push((place, base));
             (base, 0)
         });
-        Some(Address { base, index: Some(values.position()), offset })
+        Some(Address { offset, ..Address::cell(base, values.position()) })
     }
 
     /// `op` is a load whose proof holds before the strip.
