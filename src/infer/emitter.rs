@@ -41,6 +41,8 @@ pub(super) struct Emitter<'a> {
     pub allocations: Allocations,
     /// The kernel will run on other threads than the one that its inputs belong to.
     pub for_workers: bool,
+    /// Some recursive function takes a list that its caller may go on to update.
+    pub lends: bool,
     pub tables: Tables,
     /// Text whose address is compiled in.
     pub texts: Vec<Str>,
@@ -87,6 +89,7 @@ impl<'a> Emitter<'a> {
             wholes: Wholes::default(),
             allocations: Allocations::default(),
             for_workers: false,
+            lends: false,
             tables: Tables::default(),
             texts: Vec::new(),
             moduli: Vec::new(),

@@ -137,7 +137,7 @@ fn record<'a>(function: &str, value: &'a mut Value) -> Result<&'a mut Dict> {
 }
 
 /// A key that isn't a string stands for its text, as in `tbl::index_by`.
-fn key_text(function: &str, key: &Value) -> Result<Str> {
+pub(super) fn key_text(function: &str, key: &Value) -> Result<Str> {
     match key {
         Value::Str(_) | Value::Num(_) | Value::Bool(_) | Value::Tuple(_) | Value::DateTime(_) => {
             key.to_text()

@@ -1,6 +1,7 @@
 //! `vec::fill`, and the functions besides `vec::set` that change a list in place: `vec::swap`, `vec::set_in` and `heap::`.
 
 use super::args::wrong_kind;
+use super::namespaces::key_text;
 use super::sequence::count;
 use super::{Args, Context, Entry, Param, Shortcut, expect_number};
 use crate::budget::{self, Ticker};
@@ -71,7 +72,9 @@ fn can_update(name: &str, args: &[Value]) -> bool {
             }
             ("heap::push", [Value::List(heap), value]) => place_of(heap, value).is_ok() && fits(value, 1),
             ("heap::pop", [Value::List(heap)]) => gap_in(heap).is_ok(),
-            ("rec::set", [Value::Dict(_), Value::Str(_) | Value::Num(_), value]) => fits(value, 1),
+            ("rec::set", [Value::Dict(_) | Value::Ordered(_), key, value]) => {
+                key_text(name, key).is_ok() && fits(value, 1)
+            }
             _ => false,
         }
 }

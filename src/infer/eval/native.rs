@@ -243,6 +243,7 @@ impl Builder<'_> {
     ) -> Flow<Verdict> {
         let (params, result) =
             (self.calls.natives[index].params.clone(), self.calls.natives[index].result.clone());
+        self.out.lends |= params.has_flags();
         self.out.draft.function.results = result.words().into_iter().map(Word::in_register).collect();
         let regs: Vec<_> =
             params.words().into_iter().map(|word| self.out.draft.param(word.in_register())).collect();

@@ -156,7 +156,9 @@ impl Emitter<'_> {
             return self.refuse_nodes();
         }
         // A list that is being updated in place stays so. Any other mustn't change while its value is remembered.
-        let lasting = matches!(&own, Ty::List(list) if !list.exclusive);
+        // A function can't see to that for a list that it was lent.
+        let may_be_lent = self.lends && !self.draft.function.params.is_empty();
+        let lasting = matches!(&own, Ty::List(list) if !list.exclusive) && !may_be_lent;
         let ty = own.map(&Ty::exported).floating();
         let words = match (value, &ty) {
             (Sym::List(list), Ty::List(wanted)) if !lasting && list.store == wanted.store => {

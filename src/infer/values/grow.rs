@@ -146,7 +146,13 @@ impl Emitter<'_> {
             self.draft.compare(Cond::Equal, used, end),
             self.draft.compare(Cond::LessOrEqual, new_end, limit),
         );
-        let unseen = self.draft.binary(Binary::Or, owned, at_tip);
+        // An empty list with no buffer has room for nothing, but no header to write to.
+        let has_header = match self.draft.range(len).lo {
+            1.. => self.draft.bool(true),
+            _ => self.draft.compare_with(Cond::NotEqual, limit, 0),
+        };
+        let is_own = self.draft.binary(Binary::And, owned, has_header);
+        let unseen = self.draft.binary(Binary::Or, is_own, at_tip);
         let fits = self.draft.binary(Binary::And, unseen, room);
         let vars: Vec<_> =
             [list.header].iter().chain(&list.columns).map(|word| self.draft.var(*word)).collect();

@@ -56,6 +56,7 @@ impl Emitter<'_> {
             heap.len =
                 self.draft.int_op(Binary::Sub, old_len, one, Range::new((range.lo - 1).max(0), range.hi - 1));
         }
-        Ok(Some(heap.into()))
+        // Its words have changed, so a row must be stored again.
+        Ok(Some(List { token: self.token(), ..heap }.into()))
     }
 }

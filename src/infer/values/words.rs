@@ -8,6 +8,7 @@ use crate::infer::cause::Reason;
 use crate::infer::emitter::Emitter;
 use crate::infer::exits::{Flow, NO_ADVICE};
 use crate::infer::merge::Paths;
+use crate::infer::ownership::Token;
 use crate::infer::sym::{Field, Held, Home, List, Record, Rows, Sole, Sym, Text};
 use crate::infer::ty::{FieldTy, Keys, ListTy, Store, Ty, Word};
 use crate::mir::{Binary, Cond, Draft, Number, Range, Reg, Unary, Var};
@@ -20,6 +21,8 @@ struct Words {
     lists: usize,
     /// Whoever gets them won't keep them.
     lent: bool,
+    /// The lists that stay with their holders meanwhile.
+    loans: Vec<Option<Token>>,
 }
 
 impl Words {
@@ -121,7 +124,9 @@ impl Emitter<'_> {
     /// Likewise for a call that gives no list. One that the caller still needs is its own again afterwards.
     pub fn lent_words(&mut self, value: &Sym, ty: &Ty) -> Flow<Vec<Reg>> {
         let mut words = Words { lent: true, ..Words::default() };
-        self.add_words(value, ty, &mut words).map(|()| words.regs)
+        self.add_words(value, ty, &mut words)?;
+        // The call reads them, so no later argument may have taken one.
+        words.loans.iter().try_for_each(|token| self.owners.touch_token(*token)).map(|()| words.regs)
     }
 
     fn add_words(&mut self, value: &Sym, ty: &Ty, words: &mut Words) -> Flow<()> {
@@ -165,7 +170,7 @@ impl Emitter<'_> {
             }
             (Sym::Array(_) | Sym::List(_), Ty::List(ty)) => {
                 let route = self.at.route.then(words.lists);
-                let (list, owned) = self.along(route, |this| this.list_as(value, ty, words.lent))?;
+                let (list, owned) = self.along(route, |this| this.list_as(value, ty, words))?;
                 words.lists += 1;
                 words.extend([list.len, list.header].into_iter().chain(list.columns));
                 words.extend(ty.has_flag().then_some(owned));
@@ -339,7 +344,7 @@ impl Emitter<'_> {
     }
 
     /// The list in the form of `ty`, and whether it is then its buffer's only holder.
-    fn list_as(&mut self, value: &Sym, ty: &ListTy, lent: bool) -> Flow<(List, Reg)> {
+    fn list_as(&mut self, value: &Sym, ty: &ListTy, words: &mut Words) -> Flow<(List, Reg)> {
         let (element, [no, yes]) = (ty.store.element(), [false, true].map(|truth| self.draft.bool(truth)));
         let list = match value {
             Sym::Array(parts) => self.materialise(parts, &element)?,
@@ -363,8 +368,10 @@ impl Emitter<'_> {
             return Ok((own, yes));
         }
         let owned = if ty.exclusive { self.take(&list, None)? } else { None };
-        if owned.is_none() && !(lent && list.exclusive && ty.exclusive) {
-            self.owners.share(&list)?;
+        match owned {
+            Some(_) => {}
+            None if words.lent && list.exclusive && ty.has_flag() => words.loans.push(list.token),
+            None => self.owners.share(&list)?,
         }
         Ok((list, owned.unwrap_or(no)))
     }

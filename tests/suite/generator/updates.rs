@@ -24,6 +24,7 @@ const FORMS: &[(char, &[&str])] = &[
             "(§L -> stat::sum)",
             "(§L -> slice<1:3> -> stat::sum)",
             "$total(§L, 2)",
+            "$pair(§L, §L, 2)",
             "¤.k.tail",
             "(¤.h[0] -> :>list -> .tail)",
             "(¤.b[$j] * 100003)",
@@ -72,6 +73,7 @@ const FORMS: &[(char, &[&str])] = &[
             "list[...(§M -> slice<:-1>), §L]",
             "list[...(§M -> slice<1:>), §L]",
             "$mark(§M, 2)",
+            "vec::set(¤.m, $i, heap::pop(heap::push(¤.m[$i], §N)))",
             "(vec::set_in(list[§M, §M], list[$i % 2, §I, §I], §N) -> .at($j % 2))",
         ],
     ),
@@ -121,6 +123,7 @@ const FORMS: &[(char, &[&str])] = &[
 const FUNCTIONS: &str = "\
 |l, d| ($d < 1 ? $l[0] ! ($l[$d] + $total($l, $d - 1))) => $total
 |l, d| ($d < 1 ? $l ! $change($l[$d] > 3 ? $l ! vec::set($l, $d, $l[0] + 1), $d - 1)) => $change
+|a, b, d| ($d < 1 ? ($a[0] + $b[1]) ! ($pair($b, vec::set($a, 0, $d), $d - 1) + $b[0])) => $pair
 |m, d| ($d < 1 ? $m ! vec::set_in($mark($m, $d - 1), list[$d, 0], $d)) => $mark
 range(0, $n) -> seq({ $ * 7 % $n }) => $order
 range(0, $n) -> seq({ list[$, ($ + 2) % $n] }) => $links
