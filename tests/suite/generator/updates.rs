@@ -46,7 +46,7 @@ const FORMS: &[(char, &[&str])] = &[
             "$change(§L, 2)",
             "(range(0, $j) -> fold(§L, |x| (vec::set($@, $x, §N))))",
             "(range(0, $n) -> fold(§L, |x| (§C ? vec::set($@, $x, $@[$j] + 1) ! $@)))",
-            "(dict[l: §L, x: 0] -> while ($.x < 3) do { ($.l[$.x] > 9) ? break\ndict[l: vec::set($.l, $.x, $i), x: $.x + 1] } -> .l)",
+            "$stamp(§L, $i)",
             "list[...(§L -> slice<:-1>), §N]",
             "list[...(§L -> slice<1:>), §N]",
             "(§L -> seq({ $ + 1 }))",
@@ -124,6 +124,8 @@ const FUNCTIONS: &str = "\
 |l, d| ($d < 1 ? $l[0] ! ($l[$d] + $total($l, $d - 1))) => $total
 |l, d| ($d < 1 ? $l ! $change($l[$d] > 3 ? $l ! vec::set($l, $d, $l[0] + 1), $d - 1)) => $change
 |a, b, d| ($d < 1 ? ($a[0] + $b[1]) ! ($pair($b, vec::set($a, 0, $d), $d - 1) + $b[0])) => $pair
+|l, v| (dict[l: $l, x: 0] -> while ($.x < 3) do { ($.l[$.x] > 9) ? break
+dict[l: vec::set($.l, $.x, $v), x: $.x + 1] } -> .l) => $stamp
 |m, d| ($d < 1 ? $m ! vec::set_in($mark($m, $d - 1), list[$d, 0], $d)) => $mark
 range(0, $n) -> seq({ $ * 7 % $n }) => $order
 range(0, $n) -> seq({ list[$, ($ + 2) % $n] }) => $links
