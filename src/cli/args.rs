@@ -120,7 +120,7 @@ pub struct Setting {
     #[arg(long = "var", value_name = "NAME=JSON", value_parser = variable, help_heading = "Input")]
     pub variables: Vec<(String, String)>,
 
-    /// Bind a data file to $NAME, or to $rows. `-` is stdin
+    /// Bind a data file to $NAME, or to $rows. `-` is stdin, and 'parts/*.csv' several files
     #[arg(long = "in", value_name = "[NAME=]FILE", value_parser = input, help_heading = "Input")]
     #[arg(value_hint = ValueHint::FilePath)]
     pub inputs: Vec<(String, PathBuf)>,
@@ -139,9 +139,17 @@ pub struct Reading {
     #[arg(long, value_name = "FORMAT", value_parser = one_of::<Format>(Format::NAMES))]
     pub from: Option<Format>,
 
-    /// Column types and defaults, as a rill type: 'dict(id: string, qty: number = 0)'
-    #[arg(long, value_name = "TYPE")]
-    pub schema: Option<String>,
+    /// Column types and defaults, as a rill type: 'dict(id: string, qty: number = 0)'. With NAME=, for one input
+    #[arg(long, value_name = "[NAME=]TYPE")]
+    pub schema: Vec<String>,
+
+    /// How dates are written, in strftime's terms: %d/%m/%Y
+    #[arg(long, value_name = "FORMAT", value_parser = data::parse_date_format)]
+    pub date_format: Option<String>,
+
+    /// The sheet of a workbook. With NAME=, for one input [default: the first]
+    #[arg(long, value_name = "[NAME=]SHEET")]
+    pub sheet: Vec<String>,
 
     /// The character between cells, or `tab`
     #[arg(long, value_name = "CHAR", value_parser = data::parse_separator)]
@@ -170,6 +178,10 @@ pub struct Reading {
     /// Treat `"` as an ordinary character
     #[arg(long)]
     pub no_quotes: bool,
+
+    /// Read `\"` in a quoted cell as a quote
+    #[arg(long)]
+    pub backslash_quotes: bool,
 
     /// What to do with a last row that is labelled as a total
     #[arg(long, value_name = "CHOICE", value_parser = one_of::<Totals>(Totals::NAMES))]

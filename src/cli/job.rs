@@ -6,17 +6,19 @@ use std::rc::Rc;
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use rill_runtime::budget;
+use rill_runtime::table::verbs::hear_clashes;
 
 use super::args::{EngineName, JobArgs, Running, Setting, is_name};
 use super::culprit::{self, Suspect};
 use super::failure::{Failure, first_words};
+use super::inputs::{Verdict, once_each};
 use super::progress::Progress;
 use super::review::Review;
 use super::source::{Source, is_stdin};
 use super::spelling::{self, Pruned};
 use super::watch::Watch;
 use super::{machine, terminal};
-use crate::data::{self, Input, ReadOptions, Schema};
+use crate::data::{self, Input, Inspector, ReadOptions};
 use crate::jit::{self, Jit};
 use crate::{Instance, Program, Value, plan};
 
@@ -27,6 +29,9 @@ pub struct Job<'a> {
     pub review: Rc<Review>,
     arguments: Vec<String>,
     pruned: RefCell<Vec<Pruned>>,
+    inspector: Rc<Inspector>,
+    /// Set once the data files are connected.
+    verdict: RefCell<Option<Verdict>>,
 }
 
 impl<'a> Job<'a> {
@@ -34,6 +39,7 @@ impl<'a> Job<'a> {
         let mut arguments = args.arguments.clone();
         let (text, file) = (args.source.as_deref(), args.file.as_deref());
         args.setting.validate(text.is_none() && file.is_some_and(is_stdin))?;
+        args.setting.warn_of_expanded_pattern(file.into_iter().chain(arguments.iter().map(Path::new)));
         let source = match (text, file) {
             (Some(text), first) => {
                 arguments.splice(..0, first.map(|word| word.to_string_lossy().into_owned()));
@@ -56,7 +62,9 @@ impl<'a> Job<'a> {
         let program = Program::compile_with(&source.name, &source.text, &options)?;
         let review =
             Review::new(&source, options.files.iter().chain(args.setting.variables.iter().map(|it| &it.0)));
-        Ok(Self { args, source, program, review, arguments, pruned: RefCell::default() })
+        let (inspector, pruned, verdict) =
+            (Inspector::new(program.0.uses()), RefCell::default(), RefCell::default());
+        Ok(Self { args, source, program, review, arguments, pruned, inspector, verdict })
     }
 
     /// An instance with everything but the data files.
@@ -77,9 +85,13 @@ impl<'a> Job<'a> {
         watch: &Watch,
         progress: &Progress,
     ) -> Result<(), Failure> {
-        for (name, path) in &self.args.setting.inputs {
-            let (selection, names) = self.selection(name, path);
-            match self.args.setting.open(path, selection, watch, progress)? {
+        let inputs = &self.args.setting.inputs;
+        let (selections, headers): (Vec<_>, Vec<_>) =
+            inputs.iter().map(|(name, path)| self.selection(name, path)).unzip();
+        let opened = self.args.setting.open_all(selections, watch, progress)?;
+        self.verdict.replace(Some(Verdict { inspector: self.inspector.clone(), progress: progress.clone() }));
+        for (((name, path), (input, schema)), names) in inputs.iter().zip(opened).zip(headers) {
+            match self.inspector.watch(name, input, schema.as_ref()) {
                 Input::Value(value) => instance.set(name, Value::from_raw(value)),
                 Input::Rows(chunks) => {
                     let header = move || names.get().cloned();
@@ -91,7 +103,10 @@ impl<'a> Job<'a> {
     }
 
     pub fn run(&self, instance: &mut Instance, watch: &Watch) -> Result<Value, Failure> {
-        let mut result = watch.run(instance, &self.program).map_err(|failure| self.explained(failure, watch));
+        hear_clashes(self.verdict.borrow().is_some().then(|| self.inspector.clone() as _));
+        let result = watch.run(instance, &self.program);
+        hear_clashes(None);
+        let mut result = result.map_err(|failure| self.explained(failure, watch));
         self.review.end(result.as_mut().err());
         result
     }
@@ -140,6 +155,7 @@ impl<'a> Job<'a> {
         let own = names.clone();
         let mut options = ReadOptions {
             header: Some(Arc::new(move |header| _ = own.set(header.to_vec()))),
+            keys: self.inspector.keys(input),
             ..ReadOptions::default()
         };
         if let Some(columns) = self.program.0.columns_of(input) {
@@ -284,16 +300,18 @@ impl Setting {
         watch: &Watch,
     ) -> Result<Vec<(String, Value)>, Failure> {
         let progress = Progress::start();
-        let read = |(name, path): &(String, std::path::PathBuf)| {
-            let value = self.open(path, selection(name, path), watch, &progress)?.into_value();
-            Ok((name.clone(), Value::from_raw(value.map_err(|halt| watch.with_reason(halt.into()))?)))
+        let read = |((name, _), (input, _)): (&(String, _), (Input, _))| {
+            let value = input.into_value().map_err(|halt| watch.with_reason(halt.into()))?;
+            Ok((name.clone(), Value::from_raw(value)))
         };
-        let inputs = self.inputs.iter().map(read).collect();
+        let selections = self.inputs.iter().map(|(name, path)| selection(name, path)).collect();
+        let opened = self.open_all(selections, watch, &progress);
+        let inputs = opened.and_then(|opened| self.inputs.iter().zip(opened).map(read).collect());
         progress.end();
         inputs
     }
 
-    pub(super) fn open(
+    pub(super) fn open_as(
         &self,
         path: &Path,
         selection: ReadOptions,
@@ -301,6 +319,7 @@ impl Setting {
         progress: &Progress,
     ) -> Result<Input, Failure> {
         let reading = &self.reading;
+        let warning = Some(once_each(path, progress.clone()));
         let (name, progress, own) = (path.display().to_string(), progress.clone(), watch.clone());
         let options = ReadOptions {
             format: reading.from,
@@ -312,7 +331,9 @@ impl Setting {
             no_quotes: reading.no_quotes,
             totals: reading.totals,
             ragged: reading.ragged,
-            schema: reading.schema.as_deref().map(schema).transpose()?,
+            backslash_quotes: reading.backslash_quotes,
+            date_format: reading.date_format.clone(),
+            warning,
             threads: self.threads(),
             progress: Some(Arc::new(move |read, total| progress.update(&name, read, total))),
             interrupted: Some(Arc::new(move || own.is_stopped())),
@@ -335,10 +356,4 @@ fn variable(name: &str, text: &str) -> Result<Value, Failure> {
         Failure::usage(format!("--var {name}={}: {}", first_words(text, 40), error.message))
             .help("to pass it as a string, put it in double quotes")
     })
-}
-
-fn schema(text: &str) -> Result<Schema, Failure> {
-    let value = Program::compile_named("--schema", text).and_then(|program| Instance::new().run(&program));
-    let value = value.map_err(|error| Failure::from(error).exit(super::exit::USAGE))?;
-    Schema::from_type(value.raw()).map_err(|reason| Failure::usage(format!("--schema: {reason}")))
 }

@@ -9,6 +9,7 @@ mod doc;
 mod explain;
 mod failure;
 mod fmt;
+mod inputs;
 mod job;
 mod lsp;
 mod machine;

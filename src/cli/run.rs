@@ -131,7 +131,7 @@ struct Output {
 impl Output {
     fn create(args: &RunArgs, progress: &Progress) -> Result<Self, Failure> {
         let is_on_screen = file(args).is_none() && io::stdout().is_terminal();
-        if is_on_screen && matches!(args.out, Some(OutFormat::Parquet | OutFormat::Arrow)) {
+        if is_on_screen && matches!(args.out, Some(OutFormat::Parquet | OutFormat::Arrow | OutFormat::Xlsx)) {
             return Err(
                 Failure::usage("this format is binary, and stdout is a terminal").help("name a file with -o")
             );

@@ -1,8 +1,10 @@
 //! Cuts a text file into blocks of whole records, which are decoded and parsed on all cores.
 
-use super::encoding::{self, Charset, Evidence};
-use super::fault::{Fault, count_lines};
-use super::options::ReadOptions;
+use std::sync::{Arc, OnceLock};
+
+use super::encoding::{self, Charset, Evidence, GUESSED_FROM};
+use super::fault::{Fault, Warner, count_lines};
+use super::options::{Encoding, ReadOptions};
 use super::parallel::Parallel;
 use super::source::Source;
 
@@ -29,6 +31,7 @@ pub(super) struct TextFile {
     pub sizes: Sizes,
     /// The lines that have been consumed.
     pub lines: u64,
+    pub warner: Warner,
 }
 
 impl TextFile {
@@ -37,7 +40,14 @@ impl TextFile {
         let above = self.lines;
         let bytes = self.source.consume(count);
         self.lines += count_lines(&bytes);
-        let (text, evidence) = encoding::decode(bytes).map_err(|fault| fault.below(above))?;
+        let decoded = encoding::as_utf8(bytes).or_else(|bytes| {
+            // A header alone is too little to guess from.
+            let (guess, doubt) = self.charset.guess(&[&bytes, self.source.peek(GUESSED_FROM)].concat())?;
+            let decoded = encoding::as_guessed(&bytes, guess)?;
+            doubt.into_iter().for_each(|doubt| self.warner.guessed(guess, doubt.below(above)));
+            Ok(decoded)
+        });
+        let (text, evidence) = decoded.map_err(|fault: Fault| fault.below(above))?;
         self.charset.learn(evidence).map_err(|fault| fault.below(above))?;
         Ok(text)
     }
@@ -127,9 +137,16 @@ struct Parsed<T> {
     evidence: Evidence,
 }
 
+/// A block that isn't UTF-8 comes back as it is, until the script's thread has guessed the encoding in file order.
+type Attempt<T> = Result<Parsed<T>, RawBlock>;
+type Work<T> = Arc<dyn Fn(RawBlock) -> Result<Attempt<T>, Fault> + Send + Sync>;
+
 /// The parsed blocks of a file, in order.
 pub(super) struct Blocks<T> {
-    parsed: Parallel<RawBlock, Parsed<T>>,
+    parsed: Parallel<RawBlock, Attempt<T>>,
+    work: Work<T>,
+    guess: Arc<OnceLock<Encoding>>,
+    pub warner: Warner,
     charset: Charset,
     lines: u64,
     /// The bytes of the blocks given so far, and of the file.
@@ -144,21 +161,43 @@ impl<T: Send + 'static> Blocks<T> {
         parse: impl Fn(Block) -> Result<T, Fault> + Send + Sync + 'static,
         options: &ReadOptions,
     ) -> Blocks<T> {
-        let TextFile { source, charset, sizes, lines } = file;
+        let TextFile { source, charset, sizes, lines, warner } = file;
         let (live, size) = (source.is_live(), source.size());
         let cutter = Cutter { source, cut, block: sizes.block, rest: Vec::new(), first: true, ended: false };
-        let work = move |RawBlock { bytes, first, last }| {
+        let guess =
+            Arc::new(if let Charset::Guessed(known) = charset { known.into() } else { OnceLock::new() });
+        let shared = guess.clone();
+        let work: Work<T> = Arc::new(move |RawBlock { bytes, first, last }| {
             let (lines, length) = (count_lines(&bytes), bytes.len());
-            let (text, evidence) = encoding::decode(bytes)?;
+            let (text, evidence) = match (encoding::as_utf8(bytes), shared.get()) {
+                (Ok(decoded), _) => decoded,
+                (Err(bytes), Some(&guess)) => encoding::as_guessed(&bytes, guess)?,
+                (Err(bytes), None) => return Ok(Err(RawBlock { bytes, first, last })),
+            };
             let unended = usize::from(!text.is_empty() && !text.ends_with(['\n', '\r']));
-            Ok(Parsed {
-                result: parse(Block { text, first, last, lines: lines as usize + unended }),
-                lines,
-                bytes: length,
-                evidence,
-            })
+            let result = parse(Block { text, first, last, lines: lines as usize + unended });
+            Ok(Ok(Parsed { result, lines, bytes: length, evidence }))
+        });
+        let own = work.clone();
+        let parsed = Parallel::new(cutter, live, move |block| own(block), options);
+        Blocks { parsed, work, guess, warner, charset, lines, bytes: 0, size }
+    }
+
+    /// Starts on the first block, before it is asked for.
+    pub fn start(&mut self) {
+        self.parsed.start();
+    }
+
+    fn next_parsed(&mut self) -> Result<Option<Parsed<T>>, Fault> {
+        let block = match self.parsed.next()? {
+            Some(Err(block)) => block,
+            other => return Ok(other.and_then(Result::ok)),
         };
-        Blocks { parsed: Parallel::new(cutter, live, work, options), charset, lines, bytes: 0, size }
+        let (guess, doubt) = self.charset.guess(&block.bytes)?;
+        self.guess.get_or_init(|| guess);
+        let parsed = (self.work)(block)?.ok();
+        doubt.into_iter().for_each(|doubt| self.warner.guessed(guess, doubt.below(self.lines)));
+        Ok(parsed)
     }
 
     /// A little more than the rows of the whole file, if the blocks given so far had `rows`. 0 is unknown.
@@ -174,7 +213,7 @@ impl<T: Send + 'static> Blocks<T> {
     /// The next block's result, and the number of lines above that block.
     pub fn next(&mut self) -> Result<Option<(T, u64)>, Fault> {
         let above = self.lines;
-        let Some(parsed) = self.parsed.next().map_err(|fault| fault.below(above))? else {
+        let Some(parsed) = self.next_parsed().map_err(|fault| fault.below(above))? else {
             return Ok(None);
         };
         self.lines += parsed.lines;

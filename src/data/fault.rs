@@ -6,6 +6,8 @@ use std::io;
 
 use rill_runtime::Halt;
 
+use super::options::{Detected, Encoding, ReadOptions, Warning};
+
 #[derive(Clone, Debug)]
 pub(super) struct Fault(Box<Details>);
 
@@ -89,6 +91,15 @@ impl Fault {
         self.with(|fault| fault.column = Some(column.to_string()))
     }
 
+    pub fn in_column(self, name: &str) -> Fault {
+        self.column(format!("`{name}`"))
+    }
+
+    /// Advises to give a column the type `ty`.
+    pub fn settled_by(self, column: &str, ty: &str) -> Fault {
+        self.help(format!("to read the column as {ty}s, pass `{}`", schema_flag(column, ty)))
+    }
+
     /// Accounts for the lines above the block.
     pub fn below(self, lines: u64) -> Fault {
         self.with(|fault| fault.line = fault.line.map(|line| line + lines))
@@ -113,6 +124,37 @@ impl Fault {
             Some(help) => halt.with_help(help),
             None => halt,
         }
+    }
+}
+
+pub(super) fn schema_flag(column: &str, ty: &str) -> String {
+    format!("--schema 'dict({column}: {ty})'")
+}
+
+/// Tells the user what was read, but maybe not as it was meant.
+#[derive(Clone, Default)]
+pub(super) struct Warner {
+    file: String,
+    hearer: Option<Warning>,
+    detected: Option<Detected>,
+}
+
+impl Warner {
+    pub fn new(file: &str, options: &ReadOptions) -> Warner {
+        Warner { file: file.into(), hearer: options.warning.clone(), detected: options.detected.clone() }
+    }
+
+    /// Of the warnings that have one `topic`, the user hears the first.
+    pub fn warn(&self, topic: &str, doubt: Fault) {
+        let Some(hearer) = &self.hearer else { return };
+        let halt = doubt.into_halt(&self.file);
+        let help = halt.help.as_ref().map(|help| format!("; {help}")).unwrap_or_default();
+        hearer(topic, &format!("{}{help}", halt.message));
+    }
+
+    pub fn guessed(&self, encoding: Encoding, doubt: Fault) {
+        self.detected.iter().for_each(|detected| detected("encoding", encoding.0.name().into()));
+        self.warn(encoding.0.name(), doubt);
     }
 }
 

@@ -9,17 +9,23 @@ mod blocks;
 mod collect;
 #[cfg(feature = "parquet")]
 mod columnar;
+mod convert;
 mod csv;
 mod dates;
+mod decoding;
 mod encoding;
 mod fault;
 #[cfg(feature = "fuzzing")]
 pub mod fuzz;
+mod gzip;
+mod inspect;
 mod json;
 mod keys;
 mod lines;
+mod merges;
 mod options;
 mod parallel;
+mod parts;
 mod row_lines;
 mod rows;
 mod schema;
@@ -28,6 +34,8 @@ mod source;
 mod tests;
 mod word;
 mod write;
+#[cfg(feature = "xlsx")]
+mod xlsx;
 
 use std::fs::File;
 use std::io;
@@ -36,26 +44,16 @@ use std::path::Path;
 use rill_runtime::{Chunks, Halt, List, Value, budget};
 
 use self::blocks::{Sizes, TextFile};
-use self::fault::Fault;
-pub use self::options::{Decimal, Encoding, Format, OutFormat, ReadOptions, Totals, parse_separator};
+use self::convert::Converter;
+pub use self::decoding::hide_decoder_panics;
+use self::fault::{Fault, Warner};
+pub use self::inspect::Inspector;
+pub use self::options::{
+    Decimal, Encoding, Format, OutFormat, ReadOptions, Totals, Warning, parse_date_format, parse_separator,
+};
 pub use self::schema::Schema;
 use self::source::Source;
 pub use self::write::Writer;
-
-thread_local! {
-    /// Set while a library decodes a file.
-    static DECODING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
-}
-
-/// Keeps the panic hook from reporting a decoder's panics, which become errors.
-pub fn hide_decoder_panics() {
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if !DECODING.get() {
-            report(panic);
-        }
-    }));
-}
 
 /// An opened data file.
 pub enum Input {
@@ -79,6 +77,9 @@ impl Input {
 trait Reader {
     fn read(&mut self) -> Result<Option<List>, Fault>;
 
+    /// Starts on the first piece, on the pool.
+    fn start(&mut self) {}
+
     /// Whether all pieces have the same columns.
     fn has_fixed_columns(&self) -> bool {
         true
@@ -95,12 +96,15 @@ trait Reader {
     }
 }
 
-/// Opens `path`, or stdin for `-`.
+/// Opens `path`, which may be a pattern, or stdin for `-`.
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Input, Halt> {
     if path == Path::new("-") {
         let source = Source::pipe(Box::new(io::stdin()), options).map_err(Fault::from);
         let input = source.and_then(|source| read(source, None, "stdin", None, Sizes::default(), options));
         return input.map_err(|fault| fault.into_halt("stdin"));
+    }
+    if let Some(paths) = parts::matching(path)? {
+        return parts::open(path, paths, options);
     }
     let name = path.display().to_string();
     open_file(path, &name, options).map_err(|fault| fault.into_halt(&name))
@@ -127,22 +131,41 @@ fn read(
     options: &ReadOptions,
 ) -> Result<Input, Fault> {
     let seekable = seekable.filter(|_| binary_format(&mut source).is_some());
+    match source.peek(4) {
+        [0x1F, 0x8B, ..] => options.tell("compression", "gzip"),
+        [0x28, 0xB5, 0x2F, 0xFD, ..] => options.tell("compression", "zstd"),
+        _ => {}
+    }
     let mut source = source.unpacked()?;
-    let format = options.format.or(binary_format(&mut source)).or(named);
+    // Many a download named `.xlsx` is text.
+    let named = named.filter(|&named| named != Format::Xlsx);
+    let binary = binary_format(&mut source);
+    let format = options.format.or(binary).or(named);
+    if format == Some(Format::Xlsx) || binary == Some(Format::Xlsx) {
+        options.tell("format", Format::Xlsx.title());
+        return Ok(rows(Some(open_workbook(source, seekable, name, options)?), name, options));
+    }
     if let Some(format @ (Format::Parquet | Format::Arrow)) = format {
+        options.tell("format", format.title());
         return Ok(rows(Some(open_binary(source, seekable, name, format, options)?), name, options));
     }
 
-    let (source, charset) = encoding::prepare(source, options.encoding)?;
-    let mut file = TextFile { source, charset, sizes, lines: 0 };
+    let (source, charset) = encoding::prepare(source, options)?;
+    let mut file = TextFile { source, charset, sizes, lines: 0, warner: Warner::new(name, options) };
     let format = format.or_else(|| json::starts_like_json(&mut file).then_some(Format::Json));
+    options.tell("format", format.unwrap_or(Format::Csv).title());
+    if matches!(format, Some(Format::Lines | Format::Json | Format::Jsonl)) {
+        options.schema.iter().for_each(Schema::allow_any);
+    }
     let reader = match format {
         Some(Format::Lines) => Some(lines::open(file, options)),
         Some(format @ (Format::Json | Format::Jsonl)) => match json::open(file, name, format, options)? {
             json::Opened::Rows(reader) => Some(reader),
+            json::Opened::Value(value) if options.schema.is_none() => return Ok(Input::Value(value)),
             json::Opened::Value(value) => {
-                let Some(schema) = &options.schema else { return Ok(Input::Value(value)) };
-                return schema.apply_to_document(value, options).map(Input::Value);
+                return Converter { options, orders: &mut Default::default() }
+                    .document(value)
+                    .map(Input::Value);
             }
         },
         _ => csv::open(file, name, format, options)?,
@@ -153,6 +176,7 @@ fn read(
 fn binary_format(source: &mut Source) -> Option<Format> {
     match source.peek(4) {
         [0xFF, 0xFF, 0xFF, 0xFF, ..] => Some(Format::Arrow),
+        [b'P', b'K', 3, 4, ..] => Some(Format::Xlsx),
         [b'A', b'R', b'R', b'O', ..] => source.peek(8).starts_with(b"ARROW1\0\0").then_some(Format::Arrow),
         // What follows the mark is a page header or the footer, where a CSV header would have text.
         [b'P', b'A', b'R', b'1', ..] => (source.peek(5).get(4) == Some(&0x15)).then_some(Format::Parquet),
@@ -174,8 +198,31 @@ fn open_binary(
     Err(Fault::new("this build doesn't read Parquet or Arrow").help("build with the feature `parquet`"))
 }
 
-fn rows(reader: Option<Box<dyn Reader>>, name: &str, options: &ReadOptions) -> Input {
-    Input::Rows(Box::new(Rows { reader, name: name.into(), options: options.clone(), count: 0 }))
+#[cfg(feature = "xlsx")]
+fn open_workbook(
+    source: Source,
+    seekable: Option<&Path>,
+    name: &str,
+    options: &ReadOptions,
+) -> Result<Box<dyn Reader>, Fault> {
+    xlsx::open(source.into_file(seekable)?, name, options)
+}
+
+#[cfg(not(feature = "xlsx"))]
+fn open_workbook(_: Source, _: Option<&Path>, _: &str, _: &ReadOptions) -> Result<Box<dyn Reader>, Fault> {
+    Err(Fault::new("this is a zip archive or a workbook, which this build doesn't read")
+        .help("build with the feature `xlsx`"))
+}
+
+fn rows(mut reader: Option<Box<dyn Reader>>, name: &str, options: &ReadOptions) -> Input {
+    reader.iter_mut().filter(|_| options.is_part).for_each(|reader| reader.start());
+    Input::Rows(Box::new(Rows {
+        reader,
+        name: name.into(),
+        options: options.clone(),
+        count: 0,
+        orders: Default::default(),
+    }))
 }
 
 struct Rows {
@@ -185,14 +232,16 @@ struct Rows {
     options: ReadOptions,
     /// The rows given so far.
     count: usize,
+    orders: foldhash::HashMap<String, dates::Order>,
 }
 
 impl Rows {
     fn next(&mut self) -> Result<Option<List>, Fault> {
         let Some(reader) = &mut self.reader else { return Ok(None) };
         let Some(mut chunk) = reader.read()? else { return Ok(None) };
-        if let Some(schema) = &self.options.schema {
-            chunk = schema.apply(chunk, &self.options).map_err(|(row, fault)| match reader.line_of(row) {
+        if self.options.schema.is_some() {
+            let mut converter = Converter { options: &self.options, orders: &mut self.orders };
+            chunk = converter.rows(chunk).map_err(|(row, fault)| match reader.line_of(row) {
                 Some(line) => fault.on_line(line),
                 None => fault.in_row(self.count + row + 1),
             })?;

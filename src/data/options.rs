@@ -35,7 +35,7 @@ choice! {
     /// The format of an input.
     Format {
         Csv = "csv", Tsv = "tsv", Json = "json", Jsonl = "jsonl", Lines = "lines",
-        Parquet = "parquet", Arrow = "arrow"
+        Parquet = "parquet", Arrow = "arrow", Xlsx = "xlsx"
     }
 }
 
@@ -43,7 +43,7 @@ choice! {
     /// The format of the result.
     OutFormat {
         Text = "text", Json = "json", Jsonl = "jsonl", Csv = "csv", Tsv = "tsv", Table = "table",
-        Parquet = "parquet", Arrow = "arrow"
+        Markdown = "markdown", Parquet = "parquet", Arrow = "arrow", Xlsx = "xlsx"
     }
 }
 
@@ -63,6 +63,19 @@ pub(super) fn extension(path: &Path) -> Option<String> {
 }
 
 impl Format {
+    pub(super) fn title(self) -> &'static str {
+        match self {
+            Format::Csv => "CSV",
+            Format::Tsv => "TSV",
+            Format::Json => "JSON",
+            Format::Jsonl => "JSON Lines",
+            Format::Lines => "lines",
+            Format::Parquet => "Parquet",
+            Format::Arrow => "Arrow",
+            Format::Xlsx => "Excel workbook",
+        }
+    }
+
     /// The format that a file's name tells, looking through `.gz` and `.zst`.
     pub(super) fn of_name(path: &Path) -> Option<Format> {
         match extension(path)?.as_str() {
@@ -70,6 +83,7 @@ impl Format {
             "tab" => Some(Format::Tsv),
             "ndjson" => Some(Format::Jsonl),
             "log" => Some(Format::Lines),
+            "xlsm" => Some(Format::Xlsx),
             "pq" => Some(Format::Parquet),
             "feather" | "ipc" | "arrows" => Some(Format::Arrow),
             other => other.parse().ok(),
@@ -86,7 +100,8 @@ impl OutFormat {
             Some(Format::Jsonl) => OutFormat::Jsonl,
             Some(Format::Parquet) => OutFormat::Parquet,
             Some(Format::Arrow) => OutFormat::Arrow,
-            Some(Format::Lines) | None => OutFormat::Text,
+            Some(Format::Xlsx) if extension(path).as_deref() != Some("xlsm") => OutFormat::Xlsx,
+            Some(Format::Lines | Format::Xlsx) | None => OutFormat::Text,
         }
     }
 }
@@ -117,6 +132,23 @@ pub fn parse_separator(text: &str) -> Result<u8, String> {
     }
 }
 
+/// Checks the argument of `--date-format`.
+pub fn parse_date_format(text: &str) -> Result<String, String> {
+    let example = jiff::civil::date(2024, 12, 31).at(0, 0, 0, 0);
+    let example = jiff::fmt::strtime::BrokenDownTime::from(example);
+    let has_part = |letters: &str| {
+        text.split('%')
+            .skip(1)
+            .any(|rest| rest.trim_start_matches(['-', '0', '_']).starts_with(|c| letters.contains(c)))
+    };
+    let is_known =
+        ["%z", "%:z", "%s", "%Z"].iter().any(|zoned| text.contains(zoned)) || example.to_string(text).is_ok();
+    match is_known && has_part("YyFDsG") {
+        true => Ok(text.into()),
+        false => Err("expected a format of strftime that has a year, such as %d/%m/%Y".into()),
+    }
+}
+
 /// Is told the bytes read so far, and the file's size where that is known.
 pub type Progress = Arc<dyn Fn(u64, Option<u64>) + Send + Sync>;
 
@@ -125,6 +157,12 @@ pub type Interrupted = Arc<dyn Fn() -> bool + Send + Sync>;
 
 /// Is told the names of a file's columns, whether they are read or not.
 pub type Header = Arc<dyn Fn(&[String]) + Send + Sync>;
+
+/// Is told a warning's topic and its text. A topic may come again, from another block or file.
+pub type Warning = Arc<dyn Fn(&str, &str) + Send + Sync>;
+
+/// Is told what was detected about a file, as "separator" and ";".
+pub type Detected = Arc<dyn Fn(&'static str, String) + Send + Sync>;
 
 #[derive(Clone, Default)]
 pub struct ReadOptions {
@@ -142,6 +180,12 @@ pub struct ReadOptions {
     pub no_header: bool,
     /// `--no-quotes`: `"` is an ordinary character.
     pub no_quotes: bool,
+    /// `--backslash-quotes`: `\"` is a quote inside a quoted cell.
+    pub backslash_quotes: bool,
+    /// `--date-format`
+    pub date_format: Option<String>,
+    /// `--sheet`
+    pub sheet: Option<String>,
     /// `--ragged`: a short row lacks its last keys.
     pub ragged: bool,
     /// `--totals`
@@ -152,9 +196,15 @@ pub struct ReadOptions {
     pub columns: Option<Vec<String>>,
     /// What the script sees of a row, for the formats that can leave out parts of a cell.
     pub row: Option<Demand>,
+    /// The columns that the script groups or joins by.
+    pub keys: Vec<String>,
+    /// The file is one of several, so its reader starts before its turn.
+    pub is_part: bool,
     /// 0 means all cores.
     pub threads: usize,
     pub header: Option<Header>,
+    pub warning: Option<Warning>,
+    pub detected: Option<Detected>,
     pub progress: Option<Progress>,
     pub interrupted: Option<Interrupted>,
 }
@@ -170,6 +220,12 @@ impl ReadOptions {
         let row = self.row.as_ref().unwrap_or(&Demand::Whole);
         let fields = columns.iter().map(|name| (name.as_str().into(), row.field(name))).collect();
         Demand::Parts { fields, elements: None }
+    }
+
+    pub(super) fn tell(&self, what: &'static str, found: impl Into<String>) {
+        if let Some(detected) = &self.detected {
+            detected(what, found.into());
+        }
     }
 
     pub(super) fn announce(&self, names: &[String]) {

@@ -107,12 +107,21 @@ impl<J: Send + 'static, T: Send + 'static> Parallel<J, T> {
 
     /// Starts on the next jobs. A reader calls this once they can be done, so that they overlap its first result's use.
     pub fn look_ahead(&mut self) {
+        self.ask(MOST_AHEAD);
+    }
+
+    /// Starts on the first job, for a reader whose turn hasn't come yet.
+    pub fn start(&mut self) {
+        self.ask(1);
+    }
+
+    fn ask(&mut self, most: usize) {
         let mut queue = lock(&self.queue);
         if queue.ended || queue.jobs.as_ref().is_some_and(|jobs| jobs.size_hint().1 == Some(0)) {
             return;
         }
         self.threads = pool::threads(self.threads);
-        let ahead = (self.threads + 5).min(MOST_AHEAD).min((MOST_BYTES / self.largest).max(2));
+        let ahead = (self.threads + 5).min(most).min((MOST_BYTES / self.largest).max(2));
         let ahead = ahead.min(budget::left() / ROOM_PER_JOB.max(self.largest.saturating_mul(3)));
         if self.threads == 1 || self.tickets.len() >= ahead {
             return;

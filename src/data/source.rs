@@ -93,6 +93,18 @@ impl Source {
         self.failure.take().map_or(Ok(()), |error| Err(error.into()))
     }
 
+    /// A file of all the bytes, for a format that keeps its index at the end. A pipe or a packed file is copied to disk.
+    #[cfg(any(feature = "parquet", feature = "xlsx"))]
+    pub fn into_file(mut self, seekable: Option<&std::path::Path>) -> io::Result<File> {
+        if let Some(path) = seekable {
+            return File::open(path);
+        }
+        let mut file = tempfile::tempfile()?;
+        io::copy(&mut self, &mut file)?;
+        io::Seek::rewind(&mut file)?;
+        Ok(file)
+    }
+
     /// Removes bytes that `peek` has shown.
     pub fn consume(&mut self, count: usize) -> Vec<u8> {
         self.head.drain(..count).collect()
@@ -130,13 +142,14 @@ impl Source {
         let refuse = |what: &str, help: &str| Err(Fault::new(format!("this is {what}")).help(help));
         let unpack = "unpack it first, or pipe it in with `--in -`; only gzip and zstd are unpacked";
         match self.peek(4) {
-            [0x1F, 0x8B, ..] => Ok(self.through(|r| Ok(Box::new(flate2::read::MultiGzDecoder::new(r))))?),
+            [0x1F, 0x8B, ..] => Ok(self.through(|r| Ok(Box::new(super::gzip::Members::new(r))))?),
             [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
                 Ok(self.through(|r| Ok(Box::new(zstd::Decoder::new(r)?)))?)
             }
-            [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
-                refuse("a zip archive or a spreadsheet's workbook", "unpack it, or save the sheet as CSV")
-            }
+            [0xD0, 0xCF, 0x11, 0xE0, ..] => refuse(
+                "an .xls workbook, or one with a password",
+                "save it as .xlsx or CSV, without a password",
+            ),
             [0xFD, b'7', b'z', b'X', ..] => refuse("an xz archive", unpack),
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => refuse("a bzip2 archive", unpack),
             _ => Ok(self),

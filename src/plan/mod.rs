@@ -6,11 +6,13 @@ mod readers;
 mod streams;
 #[cfg(test)]
 mod tests;
+mod uses;
 
 use std::sync::Arc;
 
 pub(crate) use self::chains::has_fixed_keys;
 pub(crate) use self::columns::Demand;
+pub(crate) use self::uses::{Cells, Step, Uses};
 use crate::resolve::hir::{Expr, Kind, Script, Span, Text, VarId};
 use crate::resolve::{self, Hidden};
 use crate::syntax::ast::Tree;
@@ -97,6 +99,11 @@ impl Plan {
     /// What the script can see of a data file's rows, down to the parts of their cells.
     pub fn row_of(&self, name: &str) -> Option<&Demand> {
         self.rows.iter().find(|(var, _)| *self.script[*var].name == *name).map(|(_, row)| row)
+    }
+
+    /// What the script does with the cells of its data files.
+    pub fn uses(&self) -> Uses {
+        Uses::find(&self.script, &self.options.files)
     }
 
     /// The columns of a data file that the script can see, or `None` if it may see them all.

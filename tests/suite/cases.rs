@@ -5,17 +5,28 @@ use serde_json::Value;
 use crate::support::{ENGINES, rill, root};
 
 pub fn mismatch(case: &Value, report: &Value) -> Option<String> {
+    let all = said(report) + &report["stderr"].as_str().unwrap_or_default().to_lowercase();
+    if case["or_mentions"].is_array()
+        && strings(&case["or_mentions"]).all(|word| all.contains(&word.to_lowercase()))
+    {
+        return None;
+    }
     let any_error = case["error"] == "*" && report["error"].is_string();
     let key =
         ["type", "text", "invalid", "error"].into_iter().find(|key| !any_error && case[key] != report[key]);
     if let Some(key) = key {
         return Some(format!("expected {key} {}", case[key]));
     }
-    let message = report["message"].as_str().unwrap_or_default().to_lowercase();
+    let message = said(report);
     if let Some(word) = strings(&case["mentions"]).find(|word| !message.contains(&word.to_lowercase())) {
         return Some(format!("expected a mention of {word:?}"));
     }
     (!strings(&case["log"]).eq(strings(&report["log"]))).then(|| format!("expected log {}", case["log"]))
+}
+
+/// An error's message and help.
+fn said(report: &Value) -> String {
+    ["message", "help"].map(|key| report[key].as_str().unwrap_or_default()).join(" ").to_lowercase()
 }
 
 fn strings(list: &Value) -> impl Iterator<Item = &str> {
@@ -37,19 +48,25 @@ pub fn report(case: &Value, engine: &[&str]) -> Value {
     arguments.extend(
         engine.iter().copied().chain(strings(&case["args"])).chain(inputs.iter().map(String::as_str)),
     );
-    // Only the command itself keeps a time limit, since that may end its process.
-    if arguments.contains(&"--timeout") {
+    // Only the command itself keeps a time limit, since that may end its process, and has a stderr of its own.
+    if arguments.contains(&"--timeout") || case["id"].as_str().unwrap().starts_with("saved/") {
         let outcome = rill(&[&["run", "--report"], &arguments[..]].concat());
-        return serde_json::from_str(&outcome.stdout)
-            .unwrap_or_else(|_| panic!("{}: {outcome:?}", case["id"]));
+        let mut report: Value =
+            serde_json::from_str(&outcome.stdout).unwrap_or_else(|_| panic!("{}: {outcome:?}", case["id"]));
+        report["stderr"] = outcome.stderr.into();
+        return report;
     }
     rill_jit::cli::report(&arguments).unwrap_or_else(|message| panic!("{}: {message}", case["id"]))
+}
+
+fn is_built(case: &Value) -> bool {
+    cfg!(feature = "xlsx") || !case["inputs"].to_string().contains(".xlsx")
 }
 
 /// Beyond what a case expects, the engines must word and place an error alike.
 fn run(file: &str) {
     let mut problems = Vec::new();
-    for case in read(file) {
+    for case in read(file).into_iter().filter(is_built) {
         let reports = ENGINES.map(|engine| report(&case, engine));
         for (engine, report) in ENGINES.iter().zip(&reports) {
             let differs =
@@ -72,7 +89,7 @@ macro_rules! files {
     )*};
 }
 
-files!(algorithms collections core engines files jobs numeric regressions repetitions stdlib tables traps types updates);
+files!(algorithms collections core engines files jobs numeric regressions repetitions saved stdlib tables traps types updates);
 
 #[test]
 fn numeric_loops_run_compiled() {

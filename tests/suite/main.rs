@@ -17,6 +17,7 @@ mod fmt;
 mod generated;
 mod generator;
 mod host;
+mod inputs;
 mod keyed;
 mod large_loops;
 mod layers;

@@ -1,13 +1,23 @@
 //! Integers that a double would change, which are read as text.
 
-/// Whether a JSON number is an integer that the nearest double doesn't print as.
+/// Whether a JSON number is an integer that the nearest double isn't, or doesn't print as.
 #[inline]
 pub fn is_long_integer(number: &str) -> bool {
     let digits = number.strip_prefix('-').unwrap_or(number);
-    digits.len() >= 16 && digits.bytes().all(|byte| byte.is_ascii_digit()) && !prints_alike(digits)
+    digits.len() >= 16
+        && digits.bytes().all(|byte| byte.is_ascii_digit())
+        && !(prints_alike(digits) && is_exact(digits))
 }
 
-fn prints_alike(digits: &str) -> bool {
+/// 1234567890123456800 prints alike, but its double is 1234567890123456768.
+fn is_exact(digits: &str) -> bool {
+    let nearest: f64 = digits.parse().unwrap_or(f64::NAN);
+    nearest < 9e15 || format!("{nearest:.0}") == digits
+}
+
+/// Whether a JSON integer is what its nearest double prints as, so that a program may have written it for that double.
+pub fn prints_alike(number: &str) -> bool {
+    let digits = number.strip_prefix('-').unwrap_or(number);
     let mut buffer = ryu_js::Buffer::new();
     let printed = buffer.format(digits.parse().unwrap_or(f64::NAN));
     match printed.split_once("e+") {

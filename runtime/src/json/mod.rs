@@ -2,9 +2,10 @@
 
 mod integers;
 mod parse;
+mod repair;
 mod write;
 
-pub use self::integers::is_long_integer;
+pub use self::integers::{is_long_integer, prints_alike};
 pub use self::parse::{ParseError, Parser, parse};
 pub use self::write::{Target, write, write_batch, write_elements, write_to};
 use crate::{Atom, Invalid, Value};

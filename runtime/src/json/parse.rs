@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::integers::{is_long_integer, quote_long_integers};
 use super::null_element;
+use super::repair::{INFINITY, MINUS_INFINITY, repair};
 use crate::budget::{self, Ticker};
 use crate::{Dict, Halt, ListBuilder, Result, Shape, Value, recurse};
 
@@ -58,6 +59,8 @@ pub struct Parser {
     depth: u32,
     /// A number was so large that it may have been an integer of more than 64 bits.
     saw_huge: bool,
+    /// The text has been through [`repair`].
+    is_repaired: bool,
     ticker: Ticker,
     halt: Option<Halt>,
 }
@@ -66,12 +69,28 @@ const NO_NULL: &str = "rill has no null; only an object's field may be null, and
 
 impl Parser {
     /// A parser for data files: a `null` in a list is [`null_element`], and one by itself is [`Value::Unset`].
+    /// So is `NaN`. `Infinity` is a number, and half of a surrogate pair is U+FFFD.
     pub fn keeping_nulls() -> Parser {
         Parser { keeps_nulls: true, ..Parser::default() }
     }
 
     /// The one value that `text` holds.
     pub fn parse(&mut self, text: &str) -> Result<Value, ParseError> {
+        self.is_repaired = false;
+        self.parse_strictly(text).or_else(|error| {
+            let Some(repaired) = (self.keeps_nulls && error.halt.is_none()).then(|| repair(text)).flatten()
+            else {
+                return Err(error);
+            };
+            self.is_repaired = true;
+            let place = |offset| text.floor_char_boundary(repaired.original(offset));
+            self.parse_strictly(&repaired.text)
+                .map_err(|error| ParseError { offset: place(error.offset), ..error })
+        })
+    }
+
+    #[inline]
+    fn parse_strictly(&mut self, text: &str) -> Result<Value, ParseError> {
         let value = self.parse_once(text)?;
         // serde gives such a number without its digits.
         let Some(quoted) = self.saw_huge.then(|| quote_long_integers(text)).flatten() else {
@@ -168,7 +187,11 @@ impl<'de> Visitor<'de> for &mut Parser {
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Value, E> {
-        self.checked(budget::check_string(text.len())).map(|()| text.into())
+        match text {
+            INFINITY if self.is_repaired => Ok(Value::Num(f64::INFINITY)),
+            MINUS_INFINITY if self.is_repaired => Ok(Value::Num(f64::NEG_INFINITY)),
+            _ => self.checked(budget::check_string(text.len())).map(|()| text.into()),
+        }
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {

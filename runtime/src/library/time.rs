@@ -86,7 +86,8 @@ fn bad_part(name: &str, value: Option<Plain<'_>>) -> Halt {
     })
 }
 
-/// Reads `YYYY-MM-DD[THH:MM[:SS[.fff]][Z|±HH:MM]]` as milliseconds since the Unix epoch.
+/// Reads `YYYY-MM-DD[THH:MM[:SS[.fff]][Z|±HH[:MM]]]` as milliseconds since the Unix epoch. A space may stand for the `T`
+/// and a comma for the point, the offset needs no colon, and digits past the milliseconds are dropped.
 pub fn parse_datetime(text: &str) -> Option<f64> {
     /// `separator`, then `count` digits.
     #[inline(always)]
@@ -103,18 +104,21 @@ pub fn parse_datetime(text: &str) -> Option<f64> {
     if rest.is_empty() {
         return civil.to_ms();
     }
-    (civil.hour, civil.minute) = (field(rest, "T", 2)?, field(rest, ":", 2)?);
+    (civil.hour, civil.minute) = (field(rest, "T", 2).or_else(|| field(rest, " ", 2))?, field(rest, ":", 2)?);
     if let Some(second) = field(rest, ":", 2) {
         civil.second = second;
-        let fraction = [(3, 1), (2, 10), (1, 100)]
-            .into_iter()
-            .find_map(|(count, unit)| Some(field(rest, ".", count)? * unit));
-        civil.ms = fraction.unwrap_or(0);
+        if let Some(fraction) = rest.strip_prefix(['.', ',']) {
+            let (digits, after) = fraction.split_at(fraction.bytes().take_while(u8::is_ascii_digit).count());
+            civil.ms =
+                digits.bytes().zip([100, 10, 1]).map(|(digit, unit)| i64::from(digit - b'0') * unit).sum();
+            *rest = (!digits.is_empty()).then_some(after)?;
+        }
     }
     let mut minutes_ahead = 0;
     if !matches!(*rest, "" | "Z") {
         let (sign, separator) = if rest.starts_with('-') { (-1, "-") } else { (1, "+") };
-        let (hours, minutes) = (field(rest, separator, 2)?, field(rest, ":", 2)?);
+        let (hours, minutes) =
+            (field(rest, separator, 2)?, field(rest, ":", 2).or_else(|| field(rest, "", 2)).unwrap_or(0));
         minutes_ahead =
             (hours < 24 && minutes < 60 && rest.is_empty()).then_some(sign * (hours * 60 + minutes))?;
     }

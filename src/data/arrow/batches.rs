@@ -1,18 +1,21 @@
 //! Record batches as tables, in three steps: one in file order, one on any thread, and one on the script's.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch};
-use arrow_schema::{Field, Fields};
+use arrow_schema::{DataType, Field, Fields};
 use rill_runtime::budget::{self, SharedCharge};
 use rill_runtime::column::{Origin, Source, SourceType};
 use rill_runtime::{Column, List, Shape, TableColumn};
 
-use super::import::{Owner, first_long, flat, import};
+use super::hints::{Hints, Reading, first_long};
+use super::import::{Owner, flat, import};
+use super::keys::KeyWatch;
 use super::types::source_type;
 use crate::data::csv::distinct;
-use crate::data::fault::Fault;
+use crate::data::fault::{Fault, Warner};
 use crate::data::options::ReadOptions;
 use crate::data::schema::{Declared, Schema};
 
@@ -20,8 +23,11 @@ use crate::data::schema::{Declared, Schema};
 pub(in crate::data) struct Importer {
     owner: Owner,
     declared: Vec<(String, Declared)>,
-    /// The columns of integers that are text, because a double would change some of them.
-    long: HashSet<String>,
+    /// By column. Integers are text where a double would change some of them.
+    pub hints: HashMap<String, Hints>,
+    /// The columns that the script groups or joins by, until two of their cells merge.
+    keys: Vec<(String, KeyWatch)>,
+    warner: Warner,
     rows: usize,
     rules: Option<(Fields, Arc<[Rule]>)>,
 }
@@ -30,7 +36,7 @@ pub(in crate::data) struct Importer {
 struct Rule {
     key: String,
     source: Arc<Source>,
-    as_text: bool,
+    hints: Hints,
     /// Whether a long integer is an error.
     is_checked: bool,
 }
@@ -61,34 +67,70 @@ enum Part {
 }
 
 impl Importer {
-    pub fn new(owner: Owner, options: &ReadOptions) -> Importer {
-        let declared = options.schema.iter().flat_map(Schema::declarations).collect();
-        Importer { owner, declared, long: HashSet::new(), rows: 0, rules: None }
+    pub fn new(owner: Owner, file: &str, options: &ReadOptions) -> Importer {
+        let declared: Vec<_> = options.schema.iter().flat_map(Schema::declarations).collect();
+        let is_open = |key: &&String| !declared.contains(&((*key).clone(), Declared::Text));
+        let keys =
+            options.keys.iter().filter(is_open).map(|key| (key.clone(), KeyWatch::default())).collect();
+        let warner = Warner::new(file, options);
+        Importer { owner, declared, hints: HashMap::new(), keys, warner, rows: 0, rules: None }
     }
 
     /// Notes the columns of `batch` that have long integers.
     pub fn survey(&mut self, batch: &RecordBatch) {
-        let columns = batch.schema_ref().fields().iter().zip(batch.columns());
-        self.long
-            .extend(columns.filter(|(_, array)| first_long(array).is_some()).map(|(f, _)| f.name().clone()));
+        for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
+            self.hints.entry(field.name().clone()).or_default().note_longs(array);
+        }
         self.rules = None;
+    }
+
+    /// `--schema` can't reach inside a cell, so a long integer that comes late there is no error.
+    fn survey_nested(&mut self, batch: &RecordBatch) {
+        for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
+            let is_nested = field.data_type().is_nested()
+                || array.as_any_dictionary_opt().is_some_and(|it| it.values().data_type().is_numeric());
+            if is_nested && self.hints.entry(field.name().clone()).or_default().note_longs(array) {
+                let message = "from here on some integers are text, since a double would change them; above, they are numbers";
+                let doubt = Fault::new(message).in_row(self.rows + 1).in_column(field.name());
+                self.warner.warn(&format!("long {}", field.name()), doubt);
+                self.rules = None;
+            }
+        }
     }
 
     fn rule(&self, key: String, field: &Field) -> Rule {
         let name = field.name();
         let declared = self.declared.iter().find(|(column, _)| column == name).map(|(_, declared)| *declared);
-        let as_text = declared.map_or(self.long.contains(name), |declared| declared == Declared::Text);
-        // What `--schema` converts is no longer of the file's type.
-        let is_converted = declared == Some(Declared::Text) && field.data_type().is_numeric();
-        let ty = if is_converted { SourceType::Text } else { source_type(field.data_type()) };
-        Rule { key, source: Source::new(name, ty), as_text, is_checked: !as_text && declared.is_none() }
+        let mut hints = self.hints.get(name).cloned().unwrap_or_default();
+        hints.note_field(field);
+        if let (Some(declared), Reading::Plain | Reading::Text) = (declared, hints.reading) {
+            hints.reading = if declared == Declared::Text { Reading::Text } else { Reading::Plain };
+        }
+        // What is converted is no longer of the file's type.
+        let is_converted = declared == Some(Declared::Text)
+            && (field.data_type().is_numeric() || matches!(field.data_type(), DataType::Timestamp(..)));
+        let ty = match hints.reading {
+            Reading::Bool => SourceType::Bool,
+            reading if is_converted || reading == Reading::Uuid => SourceType::Text,
+            _ => source_type(field.data_type()),
+        };
+        let is_checked = hints.reading == Reading::Plain && declared.is_none();
+        Rule { key, source: Source::new(name, ty), hints, is_checked }
     }
 
     /// Takes the file's next batch.
     pub fn plan(&mut self, batch: RecordBatch) -> Planned {
         if self.rows == 0 {
             self.survey(&batch);
+        } else {
+            self.survey_nested(&batch);
         }
+        self.keys.retain_mut(|(name, watch)| {
+            let is_text = self.hints.get(name).is_some_and(|hints| hints.reading == Reading::Text);
+            let array = batch.column_by_name(name).filter(|_| !is_text);
+            let doubt = array.and_then(|array| watch.check(name, array, self.rows));
+            doubt.map(|doubt| self.warner.warn(&format!("merged {name}"), doubt)).is_none()
+        });
         let fields = batch.schema_ref().fields();
         let rules = self.rules.take().filter(|(known, _)| known == fields).map(|(_, rules)| rules);
         let rules = rules.unwrap_or_else(|| {
@@ -109,7 +151,7 @@ impl Planned {
             if let Some(row) = rule.is_checked.then(|| first_long(array)).flatten() {
                 return Err(late_id(&rule.source.name, above + row));
             }
-            Ok(flat(array, rule.as_text, owner)?.map_or_else(
+            Ok(flat(array, rule.hints.reading, owner)?.map_or_else(
                 || Part::Nested { array: array.clone(), _charge: owner.charge(unpacked_size(array)) },
                 Part::Flat,
             ))
@@ -155,7 +197,7 @@ pub(in crate::data) fn table(parts: Vec<Converted>, file: &Origin) -> Result<Lis
         for (part, rule) in cells.into_iter().zip(rules.iter()) {
             let column = part.and_then(|part| match part {
                 Part::Flat(column) => Ok(TableColumn::from(column)),
-                Part::Nested { array, .. } => import(&array, rule.as_text),
+                Part::Nested { array, .. } => import(&array, &rule.hints),
             });
             let column = column.map_err(|fault| fault.column(format!("`{}`", rule.source.name)))?;
             columns.push(column.with_source(Some(rule.source.clone())));

@@ -17,7 +17,8 @@ use rill_runtime::json::null_element;
 use rill_runtime::time::{Civil, MAX_MS};
 use rill_runtime::{Cells, Column, ColumnData, Dict, List, Shape, TableColumn, Value, budget};
 
-use crate::data::csv::{distinct, holds_integer};
+use super::hints::{Hints, Reading};
+use crate::data::csv::distinct;
 use crate::data::fault::Fault;
 
 /// Whose an array's buffers are.
@@ -51,29 +52,17 @@ fn shape_of(fields: &Fields) -> Rc<Shape> {
     Shape::intern(distinct(fields.iter().map(|field| field.name().clone()).collect()))
 }
 
-/// The first integer that a double would change.
-pub(super) fn first_long(array: &dyn Array) -> Option<usize> {
-    fn find<T: ArrowPrimitiveType<Native: Into<i128>>>(array: &dyn Array) -> Option<usize> {
-        let changes = |n: u128| n > 1 << 53 && !holds_integer(n.to_string().as_bytes(), n as f64);
-        let mut cells = array.as_primitive::<T>().values().iter().enumerate();
-        cells.position(|(row, &n)| changes(n.into().unsigned_abs()) && array.is_valid(row))
-    }
-    match array.data_type() {
-        DataType::Int64 => {
-            // Hardly any column has one, which a loop without branches finds sooner.
-            let cells = array.as_primitive::<Int64Type>().values().iter();
-            let bits = cells.fold(0, |bits, n| bits | n.wrapping_add(1 << 53).cast_unsigned());
-            if bits < 1 << 54 { None } else { find::<Int64Type>(array) }
-        }
-        DataType::UInt64 => find::<UInt64Type>(array),
-        DataType::Decimal64(_, 0) => find::<Decimal64Type>(array),
-        DataType::Decimal128(_, 0) => find::<Decimal128Type>(array),
-        _ => None,
-    }
-}
-
 fn each<T: ArrowPrimitiveType, U>(array: &dyn Array, convert: impl Fn(T::Native) -> U) -> Vec<U> {
     array.as_primitive::<T>().values().iter().map(|&cell| convert(cell)).collect()
+}
+
+/// The cells of an array of times.
+pub(super) fn ticks(array: &dyn Array) -> Vec<i64> {
+    let data = array.to_data();
+    match array.data_type().primitive_width() {
+        Some(4) => data.buffer::<i32>(0)[..array.len()].iter().map(|&ticks| ticks.into()).collect(),
+        _ => data.buffer::<i64>(0)[..array.len()].to_vec(),
+    }
 }
 
 /// Milliseconds, rounded down.
@@ -165,27 +154,61 @@ fn bytes<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> ColumnData {
     text_column(cells.map(|cell| text(cell.unwrap_or_default())))
 }
 
-fn clock(ms: f64) -> String {
-    let (time, mut text) = (Civil::at(ms), String::new());
+/// Whole seconds, and the nanoseconds after them.
+fn split(ticks: i64, unit: TimeUnit) -> (Civil, i64) {
+    let per_second = match unit {
+        TimeUnit::Second => 1,
+        TimeUnit::Millisecond => 1000,
+        TimeUnit::Microsecond => 1_000_000,
+        TimeUnit::Nanosecond => 1_000_000_000,
+    };
+    let ms = (ticks.div_euclid(per_second) as f64 * 1000.0).clamp(-MAX_MS, MAX_MS);
+    (Civil::at(ms), ticks.rem_euclid(per_second) * (1_000_000_000 / per_second))
+}
+
+/// With as many threes of digits after the point as it takes.
+fn clock(ticks: i64, unit: TimeUnit) -> String {
+    let ((time, nanos), mut text) = (split(ticks, unit), String::new());
     let _ = time.write_time(&mut text);
-    if time.ms > 0 {
-        let _ = write!(text, ".{:03}", time.ms);
+    if nanos > 0 {
+        let _ = write!(text, ".{}", format!("{nanos:09}").trim_end_matches("000"));
     }
     text
 }
 
-/// `as_text` applies to integers and decimals.
-pub(super) fn import(array: &dyn Array, as_text: bool) -> Result<TableColumn, Fault> {
-    match flat(array, as_text, Owner::Host)? {
+/// A timestamp with all its digits, and at least the milliseconds.
+pub(super) fn exact_instant(ticks: i64, unit: TimeUnit) -> String {
+    let ((day, nanos), mut text) = (split(ticks, unit), String::new());
+    let _ = day.write_date(&mut text);
+    format!("{text}T{}{}Z", clock(ticks, unit), if nanos == 0 { ".000" } else { "" })
+}
+
+fn uuid(cell: &[u8]) -> String {
+    let hex = format!("{:032x}", cell.iter().fold(0u128, |all, &byte| all << 8 | u128::from(byte)));
+    [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+}
+
+pub(super) fn import(array: &dyn Array, hints: &Hints) -> Result<TableColumn, Fault> {
+    match flat(array, hints.reading, Owner::Host)? {
         Some(column) => Ok(column.into()),
-        None if array.as_any_dictionary_opt().is_some() => dictionary(array),
-        None => nested(array).map(TableColumn::from),
+        None if array.as_any_dictionary_opt().is_some() => dictionary(array, hints),
+        None => nested(array, hints).map(TableColumn::from),
     }
 }
 
 /// The column, unless its cells must be values. This makes none, so any thread may call it.
-pub(super) fn flat(array: &dyn Array, as_text: bool, owner: Owner) -> Result<Option<Column>, Fault> {
+pub(super) fn flat(array: &dyn Array, reading: Reading, owner: Owner) -> Result<Option<Column>, Fault> {
+    let as_text = reading == Reading::Text;
     let data = match array.data_type() {
+        DataType::Int8 if reading == Reading::Bool => {
+            ColumnData::Bools(each::<Int8Type, _>(array, |n| u8::from(n != 0)))
+        }
+        DataType::FixedSizeBinary(16) if reading == Reading::Uuid => {
+            text_column(array.as_fixed_size_binary().iter().map(|cell| cell.map(uuid).unwrap_or_default()))
+        }
+        DataType::Timestamp(unit, _) if as_text => {
+            text_column(ticks(array).into_iter().map(|ticks| exact_instant(ticks, *unit)))
+        }
         DataType::Float64 => {
             let cells = array.as_primitive::<Float64Type>().values().clone();
             ColumnData::Foreign(Arc::new(Doubles { _charge: owner.charge(cells.inner().len()), cells }))
@@ -221,7 +244,7 @@ pub(super) fn flat(array: &dyn Array, as_text: bool, owner: Owner) -> Result<Opt
             datetimes(array, each::<Date32Type, _>(array, |days| f64::from(days) * 86_400_000.0))?
         }
         DataType::Time32(unit) | DataType::Time64(unit) => {
-            text_column(millis(array, *unit).into_iter().map(clock))
+            text_column(ticks(array).into_iter().map(|ticks| clock(ticks, *unit)))
         }
         DataType::Dictionary(_, values) if values.is_string() => return words(array),
         _ => return Ok(None),
@@ -236,7 +259,7 @@ fn words(array: &dyn Array) -> Result<Option<Column>, Fault> {
     if dictionary.values().is_empty() {
         return Ok(None);
     }
-    let Some(entries) = flat(dictionary.values(), false, Owner::Host)? else { return Ok(None) };
+    let Some(entries) = flat(dictionary.values(), Reading::Plain, Owner::Host)? else { return Ok(None) };
     let (entries, keys) = (entries.view(), dictionary.normalized_keys());
     let Cells::Text { text, offsets } = entries.cells else { return Ok(None) };
     let cells = keys.iter().map(|&key| offsets[key] as usize..offsets[key + 1] as usize);
@@ -252,27 +275,18 @@ fn unsupported(array: &dyn Array) -> Fault {
         .help("a script that doesn't use this column can still read the others")
 }
 
-/// Each cell as a value, with `Unset` for null. Long integers are text one by one, as in JSON.
-fn values(array: &dyn Array) -> Result<Vec<Value>, Fault> {
+/// Each cell as a value, with `Unset` for null.
+fn values(array: &dyn Array, hints: &Hints) -> Result<Vec<Value>, Fault> {
     budget::check_items::<Value>(array.len())?;
-    let has_long = first_long(array).is_some();
-    let mut cells = stacker::maybe_grow(64 << 10, 2 << 20, || import(array, has_long))?.into_values();
-    for cell in cells.iter_mut().filter(|_| has_long) {
-        let is_short = |text: &str, n: f64| holds_integer(text.trim_start_matches('-').as_bytes(), n.abs());
-        if let Some(number) = cell.as_str().and_then(|text| text.parse().ok().filter(|&n| is_short(text, n)))
-        {
-            *cell = Value::Num(number);
-        }
-    }
-    Ok(cells)
+    Ok(stacker::maybe_grow(64 << 10, 2 << 20, || import(array, hints))?.into_values())
 }
 
-fn dictionary(array: &dyn Array) -> Result<TableColumn, Fault> {
+fn dictionary(array: &dyn Array, hints: &Hints) -> Result<TableColumn, Fault> {
     let dictionary = array.as_any_dictionary();
     if dictionary.values().is_empty() {
         return Ok(TableColumn::pack(vec![Value::Unset; array.len()]));
     }
-    let entries = values(dictionary.values())?;
+    let entries = values(dictionary.values(), hints)?;
     let cell =
         |(row, key): (usize, usize)| if array.is_valid(row) { entries[key].clone() } else { Value::Unset };
     Ok(TableColumn::pack(dictionary.normalized_keys().into_iter().enumerate().map(cell).collect()))
@@ -282,20 +296,20 @@ fn element(value: Value) -> Value {
     if value.is_unset() { null_element() } else { value }
 }
 
-fn list(array: &dyn Array) -> Result<Value, Fault> {
-    Ok(Value::List(values(array)?.into_iter().map(element).collect()))
+fn list(array: &dyn Array, hints: &Hints) -> Result<Value, Fault> {
+    Ok(Value::List(values(array, hints)?.into_iter().map(element).collect()))
 }
 
 /// Converts the items of all lists at once, unless a null covers some, which may then be anything.
-fn lists<O: OffsetSizeTrait>(array: &GenericListArray<O>) -> Result<Vec<Value>, Fault> {
+fn lists<O: OffsetSizeTrait>(array: &GenericListArray<O>, hints: &Hints) -> Result<Vec<Value>, Fault> {
     let (rows, length) = (0..array.len(), |row| array.value_length(row).as_usize());
     let (start, end) = (array.value_offsets()[0].as_usize(), array.value_offsets()[array.len()].as_usize());
     if rows.clone().any(|row| array.is_null(row) && length(row) > 0) || start == end {
         return rows
-            .map(|row| if array.is_valid(row) { list(&array.value(row)) } else { Ok(Value::Unset) })
+            .map(|row| if array.is_valid(row) { list(&array.value(row), hints) } else { Ok(Value::Unset) })
             .collect();
     }
-    let mut items = values(&array.values().slice(start, end - start))?.into_iter().map(element);
+    let mut items = values(&array.values().slice(start, end - start), hints)?.into_iter().map(element);
     let cell = |row| {
         if array.is_valid(row) {
             Value::List(items.by_ref().take(length(row)).collect())
@@ -306,32 +320,42 @@ fn lists<O: OffsetSizeTrait>(array: &GenericListArray<O>) -> Result<Vec<Value>, 
     Ok(rows.map(cell).collect())
 }
 
-fn nested(array: &dyn Array) -> Result<Vec<Value>, Fault> {
+fn nested(array: &dyn Array, hints: &Hints) -> Result<Vec<Value>, Fault> {
     budget::check_items::<Value>(array.len())?;
     let rows = |cell: &dyn Fn(usize) -> Result<Value, Fault>| {
         (0..array.len()).map(|row| if array.is_valid(row) { cell(row) } else { Ok(Value::Unset) }).collect()
     };
     match array.data_type() {
         DataType::Null => rows(&|_| Ok(Value::Unset)),
-        DataType::List(_) => lists(array.as_list::<i32>()),
-        DataType::LargeList(_) => lists(array.as_list::<i64>()),
-        DataType::ListView(_) => rows(&|row| list(&array.as_list_view::<i32>().value(row))),
-        DataType::LargeListView(_) => rows(&|row| list(&array.as_list_view::<i64>().value(row))),
-        DataType::FixedSizeList(..) => rows(&|row| list(&array.as_fixed_size_list().value(row))),
+        DataType::List(_) => lists(array.as_list::<i32>(), hints.child(0)),
+        DataType::LargeList(_) => lists(array.as_list::<i64>(), hints.child(0)),
+        DataType::ListView(_) => rows(&|row| list(&array.as_list_view::<i32>().value(row), hints.child(0))),
+        DataType::LargeListView(_) => {
+            rows(&|row| list(&array.as_list_view::<i64>().value(row), hints.child(0)))
+        }
+        DataType::FixedSizeList(..) => {
+            rows(&|row| list(&array.as_fixed_size_list().value(row), hints.child(0)))
+        }
         DataType::Duration(unit) => {
             let ms = millis(array, *unit);
             let negative = || Fault::new("a duration is negative, which rill's can't be");
             rows(&|row| if ms[row] < 0.0 { Err(negative()) } else { Ok(Value::duration(0.0, ms[row])) })
         }
         DataType::Struct(fields) => {
-            let columns = array.as_struct().columns().iter().map(|column| values(column));
+            let columns = array
+                .as_struct()
+                .columns()
+                .iter()
+                .enumerate()
+                .map(|(at, column)| values(column, hints.child(at)));
             let table =
                 List::from_table(shape_of(fields), columns.collect::<Result<Vec<_>, _>>()?, array.len());
             rows(&|row| Ok(table.get(row).unwrap_or_default()))
         }
         DataType::Map(..) => rows(&|row| {
             let entries = array.as_map().value(row);
-            let entries = values(entries.column(0))?.into_iter().zip(values(entries.column(1))?);
+            let column = |at| values(entries.column(at), hints.child(0).child(at));
+            let entries = column(0)?.into_iter().zip(column(1)?);
             let entries = entries.filter(|(_, value)| !value.is_unset());
             Ok(entries.map(|(key, value)| (key.to_string(), value)).collect::<Dict>().into())
         }),

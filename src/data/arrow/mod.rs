@@ -2,7 +2,9 @@
 
 mod batches;
 mod export;
+mod hints;
 mod import;
+mod keys;
 mod types;
 
 use arrow_array::RecordBatch;
@@ -14,6 +16,8 @@ pub(super) use self::batches::{Converted, Planned};
 pub(super) use self::batches::{Importer, table};
 #[cfg(feature = "parquet")]
 pub(super) use self::export::{export, merge_fields, widen};
+#[cfg(feature = "parquet")]
+pub(super) use self::hints::{Hints, Reading, children, is_long};
 pub(super) use self::import::Owner;
 use super::{ReadOptions, Schema};
 
@@ -44,13 +48,13 @@ impl<I: Iterator<Item = Result<RecordBatch, Halt>>> Chunks for Imported<I> {
 pub fn chunks_from_batches(
     batches: impl Iterator<Item = Result<RecordBatch, Halt>> + 'static,
 ) -> Box<dyn Chunks> {
-    Box::new(Imported::new(batches, Importer::new(Owner::Host, &ReadOptions::default())))
+    Box::new(Imported::new(batches, Importer::new(Owner::Host, NAME, &ReadOptions::default())))
 }
 
 /// The rows of `batches`, which have one schema, as one list. The doubles of a single batch aren't copied.
 pub fn table_from_batches(batches: impl IntoIterator<Item = RecordBatch>) -> Result<List, Halt> {
     let batches: Vec<_> = batches.into_iter().collect();
-    let mut importer = Importer::new(Owner::Host, &ReadOptions::default());
+    let mut importer = Importer::new(Owner::Host, NAME, &ReadOptions::default());
     batches.iter().for_each(|batch| importer.survey(batch));
     let rows = batches.iter().map(RecordBatch::num_rows).fold(0, usize::saturating_add);
     super::collect::collect(&mut Imported::new(batches.into_iter().map(Ok), importer), |_| rows)
@@ -59,7 +63,9 @@ pub fn table_from_batches(batches: impl IntoIterator<Item = RecordBatch>) -> Res
 impl Schema {
     /// Converts the cells of a host's table, which come after `above` rows.
     pub fn apply_to_rows(&self, rows: List, above: usize, options: &ReadOptions) -> Result<List, Halt> {
-        self.apply(rows, options).map_err(|(row, fault)| fault.in_row(above + row + 1).into_halt("the table"))
+        let options = &ReadOptions { schema: Some(self.clone()), ..options.clone() };
+        let mut converter = super::convert::Converter { options, orders: &mut Default::default() };
+        converter.rows(rows).map_err(|(row, fault)| fault.in_row(above + row + 1).into_halt("the table"))
     }
 }
 

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use arrow_buffer::{Buffer, MutableBuffer};
 use arrow_ipc::Block;
 use arrow_ipc::reader::{FileDecoder, StreamReader, read_footer_length};
-use arrow_schema::ArrowError;
+use arrow_schema::{ArrowError, DataType, Field, Schema};
 
-use super::{Decoder, damaged, progress, projection};
+use super::{Decoder, damaged, guarded, progress, projection};
 use crate::data::fault::Fault;
 use crate::data::options::ReadOptions;
 use crate::data::source::Source;
@@ -55,7 +55,12 @@ pub(super) fn stream(mut source: Source, options: &ReadOptions) -> Result<Decode
         // A packed stream's checksum comes last.
         reader.get_mut().check().map(|()| None)
     };
-    Ok(Decoder { schema, rows: 0, batches: Box::new(std::iter::from_fn(move || next().transpose())) })
+    Ok(Decoder {
+        schema,
+        rows: 0,
+        hints: Default::default(),
+        batches: Box::new(std::iter::from_fn(move || next().transpose())),
+    })
 }
 
 struct Parts {
@@ -87,6 +92,27 @@ impl Parts {
     }
 }
 
+/// The fields of `schema`, with `None` for each whose type the decoder doesn't know.
+pub(super) fn known_fields(schema: arrow_ipc::Schema) -> Option<Vec<Option<Field>>> {
+    Some(schema.fields()?.iter().map(|field| guarded(|| Ok(Field::from(field))).ok()).collect())
+}
+
+/// Polars has integers of 128 bits, which lie in a file as decimals do.
+fn with_wide_integers(schema: arrow_ipc::Schema) -> Option<Schema> {
+    let field = |(known, stored): (Option<Field>, arrow_ipc::Field)| {
+        let is_wide = stored.type_as_int().is_some_and(|int| int.bitWidth() == 128 && int.is_signed());
+        known.or_else(|| {
+            Some(Field::new(stored.name().filter(|_| is_wide)?, DataType::Decimal128(38, 0), true))
+        })
+    };
+    known_fields(schema)?
+        .into_iter()
+        .zip(schema.fields()?)
+        .map(field)
+        .collect::<Option<Vec<_>>>()
+        .map(Schema::new)
+}
+
 pub(super) fn file(file: File, options: &ReadOptions) -> Result<Decoder, Fault> {
     let mut parts = Parts { size: file.metadata()?.len(), file };
     let footer = parts.footer()?;
@@ -97,7 +123,10 @@ pub(super) fn file(file: File, options: &ReadOptions) -> Result<Decoder, Fault> 
     if !schema.endianness().equals_to_target_endianness() {
         return Err(Fault::new("this file was written with the other byte order"));
     }
-    let all = Arc::new(arrow_ipc::convert::try_fb_to_schema(schema).map_err(fault)?);
+    let all = Arc::new(
+        arrow_ipc::convert::try_fb_to_schema(schema)
+            .or_else(|error| with_wide_integers(schema).ok_or_else(|| fault(error)))?,
+    );
     let columns = projection(&all, options)?;
     let schema = Arc::new(all.project(&columns).map_err(fault)?);
     let mut decoder = FileDecoder::new(all, footer.version()).with_projection(columns);
@@ -111,5 +140,5 @@ pub(super) fn file(file: File, options: &ReadOptions) -> Result<Decoder, Fault> 
         report((at + 1) as f64 / count);
         batch.ok_or_else(|| damaged("a batch that its index lists is missing"))
     });
-    Ok(Decoder { schema, rows: 0, batches: Box::new(batches) })
+    Ok(Decoder { schema, rows: 0, hints: Default::default(), batches: Box::new(batches) })
 }

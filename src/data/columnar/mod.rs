@@ -6,9 +6,7 @@
 mod ipc;
 mod parquet;
 
-use std::fs::File;
-use std::io::{self, Seek};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::collections::HashMap;
 use std::path::Path;
 
 use arrow_array::RecordBatch;
@@ -17,20 +15,20 @@ use rill_runtime::List;
 use rill_runtime::column::{Origin, RowUnit};
 
 use super::Reader;
-use super::arrow::{Converted, Importer, Owner, Planned, table};
+use super::arrow::{Converted, Hints, Importer, Owner, Planned, table};
+use super::decoding::guarded;
 use super::fault::Fault;
 use super::options::{Format, ReadOptions};
 use super::parallel::Parallel;
 use super::source::Source;
-
-/// The decoders recurse over a schema, whose depth is limited. Unoptimised, they take half of this at the limit.
-const STACK: usize = 4 << 20;
 
 /// A file's batches, with some of the columns that the script uses. All decoders of a file cut it at the same rows.
 struct Decoder {
     schema: SchemaRef,
     /// How many rows the index counts, or 0.
     rows: usize,
+    /// What the index tells of the columns, by name.
+    hints: HashMap<String, Hints>,
     batches: Box<dyn Iterator<Item = Result<RecordBatch, Fault>> + Send>,
 }
 
@@ -46,14 +44,6 @@ fn damaged(error: impl std::fmt::Display) -> Fault {
         .help("the file may be cut short or damaged, or `--from` may be wrong")
 }
 
-/// The decoders panic on some damaged files.
-fn guarded<T>(decode: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
-    let outer = super::DECODING.replace(true);
-    let outcome = catch_unwind(AssertUnwindSafe(|| stacker::maybe_grow(STACK, 2 * STACK, decode)));
-    super::DECODING.set(outer);
-    outcome.unwrap_or_else(|_| Err(damaged("its contents contradict each other")))
-}
-
 pub(super) fn open(
     mut source: Source,
     seekable: Option<&Path>,
@@ -63,23 +53,25 @@ pub(super) fn open(
 ) -> Result<Box<dyn Reader>, Fault> {
     let live = source.is_live() && format != Format::Parquet;
     let decoders = guarded(|| match format {
-        Format::Parquet => parquet::open(random_access(source, seekable)?, options),
+        Format::Parquet => parquet::open(source.into_file(seekable)?, options),
         _ if source.peek(6).starts_with(b"ARROW1") => {
-            Ok(vec![ipc::file(random_access(source, seekable)?, options)?])
+            Ok(vec![ipc::file(source.into_file(seekable)?, options)?])
         }
         _ => Ok(vec![ipc::stream(source, options)?]),
     })?;
     let rows = decoders.first().map_or(0, |decoder| decoder.rows);
-    let lanes = decoders.into_iter().map(|decoder| lane(decoder, live, options)).collect();
+    let lanes = decoders.into_iter().map(|decoder| lane(decoder, live, name, options)).collect();
     Ok(Box::new(Table { lanes, rows, origin: Origin::file(name, RowUnit::Row) }))
 }
 
 fn lane(
-    Decoder { schema, mut batches, .. }: Decoder,
+    Decoder { schema, mut batches, hints, .. }: Decoder,
     live: bool,
+    name: &str,
     options: &ReadOptions,
 ) -> Parallel<Planned, Converted> {
-    let mut importer = Importer::new(Owner::Run, options);
+    let mut importer = Importer::new(Owner::Run, name, options);
+    importer.hints = hints;
     // A file without rows still gives one batch, which names its columns.
     let (mut unnamed, mut rows) = (Some(schema), 0usize);
     let batches = std::iter::from_fn(move || {
@@ -93,17 +85,6 @@ fn lane(
     Parallel::new(batches, live, |batch: Planned| guarded(|| Ok(batch.convert())), options)
 }
 
-/// Both formats keep their index at the end, so a pipe or a packed file is first copied to disk.
-fn random_access(mut source: Source, seekable: Option<&Path>) -> io::Result<File> {
-    if let Some(path) = seekable {
-        return File::open(path);
-    }
-    let mut file = tempfile::tempfile()?;
-    io::copy(&mut source, &mut file)?;
-    file.rewind()?;
-    Ok(file)
-}
-
 /// The positions of the columns that the script uses.
 fn projection(schema: &Schema, options: &ReadOptions) -> Result<Vec<usize>, Fault> {
     let names: Vec<_> = schema.fields().iter().map(|field| field.name().clone()).collect();
@@ -113,6 +94,12 @@ fn projection(schema: &Schema, options: &ReadOptions) -> Result<Vec<usize>, Faul
     options.announce(&names);
     let renamed = is_renamed(schema);
     Ok((0..names.len()).filter(|&at| renamed || options.wants(&names[at])).collect())
+}
+
+/// The fault of a column that the script uses, and whose type the decoder doesn't know.
+fn unknown_type(column: &str) -> Fault {
+    let fault = Fault::new("rill has no value for this column's type").in_column(column);
+    fault.help("a script that doesn't use this column can still read the others")
 }
 
 /// A column that has to be renamed gets its name from the others, so all are read together.
@@ -134,6 +121,10 @@ fn progress(size: u64, options: &ReadOptions) -> impl Fn(f64) + Send + use<> {
 impl Reader for Table {
     fn expected_rows(&self, _: usize) -> usize {
         self.rows
+    }
+
+    fn start(&mut self) {
+        self.lanes.iter_mut().for_each(Parallel::start);
     }
 
     fn read(&mut self) -> Result<Option<List>, Fault> {

@@ -2,11 +2,12 @@
 
 use rill_runtime::{Column, ColumnData};
 
+use super::amount::{is_null, read_yes_or_no};
 use super::grid::Grid;
 use super::infer::{Kind, read_bool};
 use super::number::{self, Style};
-use crate::data::dates::{quick_datetime, read_datetime};
-use crate::data::fault::{Fault, quoted};
+use crate::data::dates::{Dates, quick_datetime};
+use crate::data::fault::{Fault, quoted, schema_flag};
 use crate::data::word::with_bit_instructions;
 
 /// A column that the script uses.
@@ -15,6 +16,10 @@ pub(super) struct Wanted {
     pub name: String,
     /// Whether its type comes from the schema.
     pub declared: bool,
+    pub is_date: bool,
+    /// Whether the script groups or joins by it.
+    pub is_key: bool,
+    pub date_format: Option<String>,
 }
 
 /// Which rows have a value. Nothing is allocated until one hasn't.
@@ -39,12 +44,15 @@ pub(super) fn parse(grid: &Grid, column: &Wanted, kind: Kind) -> Result<Column, 
         )
         .map(ColumnData::Nums),
         Kind::Bool => {
-            let bit = |cell: &str| ["0", "1"].iter().position(|bit| column.declared && *bit == cell);
-            let read = |cell: &str| read_bool(cell).map(u8::from).or_else(|| bit(cell).map(|bit| bit as u8));
+            let read = |cell: &str| {
+                if column.declared { read_yes_or_no(cell) } else { read_bool(cell) }.map(u8::from)
+            };
             each(grid, column, &mut presence, |_| None, read).map(ColumnData::Bools)
         }
-        Kind::DateTime => {
-            each(grid, column, &mut presence, quick_datetime, read_datetime).map(ColumnData::DateTimes)
+        Kind::DateTime(order) => {
+            let dates = Dates { order, format: column.date_format.as_deref() };
+            let quick = |cell: &[u8]| if dates.format.is_none() { quick_datetime(cell) } else { None };
+            each(grid, column, &mut presence, quick, |cell| dates.read(cell)).map(ColumnData::DateTimes)
         }
     };
     let data = data.map_err(|cell| misfit(grid, cell, column, kind))?;
@@ -60,7 +68,7 @@ fn each<T: Default>(
     read: impl Fn(&str) -> Option<T>,
 ) -> Result<Vec<T>, usize> {
     let mut parse = |row, cell| match grid.cell(cell).trim() {
-        text if text.is_empty() || column.declared && number::is_missing(text) => {
+        text if text.is_empty() || column.declared && is_null(text) => {
             presence.absent(row);
             Ok(T::default())
         }
@@ -101,8 +109,15 @@ fn unusual_number(grid: &Grid, cell: usize, style: Style, declared: bool) -> Res
     if text.is_empty() || number::is_missing(text) {
         return Ok(None);
     }
+    if declared {
+        return if is_null(text) {
+            Ok(None)
+        } else {
+            style.read_amount(text).map(|number| Some(number.value)).ok_or(cell)
+        };
+    }
     let is_sure = |number: &number::Number| !number.is_id && (!number.is_doubtful || style.has_known_mark());
-    style.read(text).filter(|number| declared || is_sure(number)).map(|number| Some(number.value)).ok_or(cell)
+    style.read(text).filter(is_sure).map(|number| Some(number.value)).ok_or(cell)
 }
 
 #[inline(never)]
@@ -150,10 +165,11 @@ fn misfit(grid: &Grid, cell: usize, column: &Wanted, kind: Kind) -> Fault {
     let text = grid.cell(cell);
     let (shown, text) = (quoted(&text), text.trim());
     let as_text = format!(
-        "correct the cell, or read the column as text with `--schema 'dict({}: string)'`",
-        column.name
+        "correct the cell, or read the column as text with `{}`",
+        schema_flag(&column.name, "string")
     );
-    let reads = |style: Style| style.read(text).is_some_and(|number| !number.is_id && !number.is_doubtful);
+    let read = |style: Style| if column.declared { style.read_amount(text) } else { style.read(text) };
+    let reads = |style| read(style).is_some_and(|number| !number.is_id && !number.is_doubtful);
     let decimal = "say which is the decimal mark, with `--decimal point` or `--decimal comma`";
     let (message, help) = match kind {
         Kind::Number(_) if reads(Style::Point) && reads(Style::Comma) => {
@@ -167,10 +183,17 @@ fn misfit(grid: &Grid, cell: usize, column: &Wanted, kind: Kind) -> Fault {
             format!("{shown} looks like an id, which a number would change, but the cells above are numbers"),
             as_text,
         ),
+        Kind::DateTime(order) => {
+            Dates { order, format: column.date_format.as_deref() }.explain(text).unwrap_or_else(|| {
+                (
+                    format!("{shown} isn't a date or time"),
+                    format!("give its form with `--date-format`; or {as_text}"),
+                )
+            })
+        }
         _ => {
             let what = match kind {
                 Kind::Bool => "true or false",
-                Kind::DateTime => "an ISO 8601 date or time",
                 _ => "a number",
             };
             let why = if column.declared { "as the schema asks" } else { "as the cells above are" };

@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use super::grid::{Layout, content};
+use super::amount::is_null;
+use super::grid::{HeaderLine, Layout, content};
 use super::number::{Style, is_missing};
 use super::scan::{self, Syntax};
 use crate::data::blocks::{TextFile, line_ranges};
@@ -12,7 +13,7 @@ use crate::data::fault::Fault;
 use crate::data::options::{Format, ReadOptions};
 
 /// How many records are looked at, and how many of them a title may take up.
-const RECORDS: usize = 120;
+pub(in crate::data) const RECORDS: usize = 120;
 const TITLE_RECORDS: usize = 40;
 
 /// A record that isn't blank.
@@ -20,6 +21,8 @@ struct Record {
     bytes: Range<usize>,
     cells: Vec<String>,
     follows_blank: bool,
+    /// Which of its cells are in quotes.
+    quoted: Vec<bool>,
 }
 
 impl Record {
@@ -37,7 +40,7 @@ impl Record {
 }
 
 /// A number or a date: something that a column holds, rather than is called.
-fn is_datum(cell: &str) -> bool {
+pub(super) fn is_datum(cell: &str) -> bool {
     cell.bytes().any(|byte| byte.is_ascii_digit())
         && (cell.bytes().all(|byte| b"0123456789-+/:.,TZ ".contains(&byte))
             || Style::Point.read(cell).is_some())
@@ -70,7 +73,8 @@ impl Reading {
                 content(&String::from_utf8_lossy(&head[marks.span(cell)]), syntax.quotes).trim().into()
             };
             let bytes = bytes.start..bytes.end.min(head.len());
-            let record = Record { bytes, cells: record.map(text).collect(), follows_blank };
+            let quoted = record.clone().map(|cell| head[marks.span(cell)].starts_with(b"\"")).collect();
+            let record = Record { bytes, cells: record.map(text).collect(), follows_blank, quoted };
             follows_blank = record.filled() == 0;
             if !follows_blank {
                 records.push(record);
@@ -78,6 +82,10 @@ impl Reading {
         }
         let end = records.last().map_or(0, |record| record.bytes.end);
         let broken_quotes = marks.early_closes.iter().filter(|&&close| close < end).count();
+        Reading::of(syntax, records, broken_quotes)
+    }
+
+    fn of(syntax: Syntax, records: Vec<Record>, broken_quotes: usize) -> Reading {
         let mut reading = Reading { syntax, records, width: 1, broken_quotes };
         let widths = reading.records.iter().map(|record| record.cells.len()).filter(|&width| width > 1);
         reading.width = widths.max_by_key(|&width| (reading.count(0, width), width)).unwrap_or(1);
@@ -92,10 +100,56 @@ impl Reading {
     /// The columns in which most cells below record `above` are numbers or dates.
     fn data_columns(&self, above: usize) -> Vec<usize> {
         let holds_data = |&column: &usize| {
-            let cells = self.records[above + 1..].iter().map(|record| record.get(column));
+            let rows = self.records[above + 1..].iter().filter(|row| row.cells != self.records[above].cells);
+            let cells = rows.map(|record| record.get(column));
             cells.clone().filter(|cell| is_datum(cell)).count() > cells.filter(|cell| is_name(cell)).count()
         };
         (0..self.width).filter(holds_data).collect()
+    }
+
+    /// R's `write.table` starts each row with its name in quotes, for which the header has no cell. It quotes no number
+    /// but these, and no two are the same.
+    fn has_row_names(&self) -> bool {
+        let [header, rows @ ..] = &self.records[..] else { return false };
+        let mut names = HashSet::new();
+        let is_named = |row: &Record| {
+            let mut others = row.cells.iter().zip(&row.quoted).skip(1);
+            row.cells.len() == header.cells.len() + 1
+                && row.quoted[0]
+                && (others.clone().any(|(_, quoted)| !quoted) || !others.any(|(cell, _)| is_datum(cell)))
+                && names.insert(row.cells[0].clone())
+        };
+        header.quoted.iter().all(|&quoted| quoted)
+            && rows.iter().any(|row| !row.get(header.cells.len()).is_empty())
+            && rows.iter().all(is_named)
+            && (header.cells.len() > 1 || !rows[0].cells.iter().all(|cell| is_name(cell)))
+    }
+
+    /// The first column of numbers or dates, if the record at `index` has one, or a gap, wherever those below do.
+    fn looks_like_row(&self, index: usize) -> Option<usize> {
+        let (record, data) = (&self.records[index], self.data_columns(index));
+        // An index that pandas wrote has no name.
+        let is_gap = |column| {
+            is_null(record.get(column)) || matches!((column, record.get(column)), (1.., "") | (_, "-" | "?"))
+        };
+        let fits = data.iter().all(|&column| is_datum(record.get(column)) || is_gap(column));
+        data.into_iter()
+            .find(|&column| fits && is_datum(record.get(column)))
+            .filter(|_| !is_series(&record.cells))
+    }
+
+    /// Whether the record below the header at `index` has only words such as `kg`, and only above numbers.
+    fn has_units(&self, index: usize, data: &[usize]) -> bool {
+        let [units, rows @ ..] = &self.records[index + 1..] else { return false };
+        let is_unit = |(column, cell): (usize, &String)| {
+            let is_bracketed = cell.starts_with(['[', '(']) || cell == "-";
+            cell.is_empty() || is_name(cell) && (is_bracketed || data.contains(&column))
+        };
+        let has_numbers = |&column: &usize| !rows.iter().any(|row| is_name(row.get(column)));
+        self.width > 1
+            && !data.is_empty()
+            && units.cells.iter().enumerate().all(is_unit)
+            && data.iter().all(has_numbers)
     }
 
     /// Which record is the header. It is the first, unless those above another are plainly a title.
@@ -141,6 +195,7 @@ impl Reading {
         let Some(header) = self.records.get(self.header()) else { return false };
         let split_number = |record: &Record| Style::Comma.read(&record.cells.join(",")).is_some();
         header.cells.len() > 1
+            || self.has_row_names()
             || self.records.len() > 2
                 && self.count(1, self.width) == self.records.len() - 1
                 && self.width > 1
@@ -178,7 +233,8 @@ pub(super) fn read(
     let hint = skip_preamble(file, options)?;
     let reading = choose_reading(file, options.separator.or(hint), format, options);
     let detect = options.skip_lines.is_none() && !options.no_header;
-    let index = if detect { reading.header() } else { 0 };
+    let has_row_names = !options.no_header && reading.has_row_names();
+    let index = if detect && !has_row_names { reading.header() } else { 0 };
     let Some(header) = reading.records.get(index) else {
         return match file.source.peek(1).iter().all(|&byte| byte <= b' ' || b",;|\"".contains(&byte)) {
             true if file.source.is_exhausted() => Ok(None),
@@ -193,20 +249,17 @@ pub(super) fn read(
         let fault = Fault::new("neither the name nor the content tells the format");
         return Err(fault.help("pass `--from lines` for a list of lines, or `--from csv` for a table"));
     }
-    let like_a_row = !data.is_empty() && data.iter().all(|&column| is_datum(header.get(column)));
-    if detect && like_a_row && !is_series(&header.cells) {
-        let fault = Fault::new("the first row looks like data, not like the names of columns").on_line(line);
-        let help = format!("pass `--no-header`, or `--skip-lines {}` if this line is the header", line - 1);
-        return Err(fault.column(data[0] + 1).help(help));
+    if let Some(column) = reading.looks_like_row(index).filter(|_| detect) {
+        return Err(headless(line, column));
     }
-    if header.cells.len() == 1 && reading.width > 1 {
+    if header.cells.len() == 1 && reading.width > 1 && !has_row_names {
         let fault = Fault::new(format!("this line has 1 cell, but the lines below have {}", reading.width));
         let help =
             format!("if it is a title, pass `--skip-lines {line}`; if there is one column, `--sep tab`");
         return Err(fault.on_line(line).column(2).help(help));
     }
 
-    let mut names = vec![String::new(); header.cells.len()];
+    let (mut names, mut repeated) = (vec![String::new(); header.cells.len()], HeaderLine::new(""));
     if !options.no_header {
         let text = file.take(header.bytes.len())?;
         let marks = scan::scan(text.as_bytes(), reading.syntax);
@@ -221,9 +274,56 @@ pub(super) fn read(
         while names.len() > 1 && unused(names.len() - 1) {
             names.pop();
         }
+        // In a list of words, the header's may well be one.
+        if (names.len() > 1 || !data.is_empty()) && header.cells.iter().any(|cell| is_name(cell)) {
+            repeated = HeaderLine::new(text.trim_end_matches(['\r', '\n']));
+        }
+        options.tell("header", format!("line {line}"));
     }
-    let padded_widths = [header.cells.len(), reading.width];
-    Ok(Some(Layout { syntax: reading.syntax, names: distinct(names), padded_widths, ragged: options.ragged }))
+    if !options.no_header && reading.has_units(index, &data) {
+        let doubt =
+            Fault::new("the first row looks like units, but is read as data, so its columns are text");
+        let help = format!("delete it, or pass `--skip-lines {} --no-header`", file.lines + 1);
+        file.warner.warn("units row", doubt.on_line(file.lines + 1).help(help));
+    }
+    if has_row_names {
+        names.resize(header.cells.len(), String::new());
+        names.insert(0, String::new());
+    }
+    if names.len() > 1 {
+        options.tell("separator", char::from(reading.syntax.separator).escape_default().to_string());
+    }
+    let (syntax, padded_widths) = (reading.syntax, [header.cells.len(), reading.width]);
+    let (names, ragged) = (distinct(names), options.ragged);
+    Ok(Some(Layout {
+        syntax,
+        names,
+        padded_widths,
+        ragged,
+        totals: options.totals,
+        header: repeated,
+        data_columns: data,
+    }))
+}
+
+fn headless(line: u64, column: usize) -> Fault {
+    let fault = Fault::new("the first row looks like data, not like the names of columns").on_line(line);
+    let help = format!("pass `--no-header`, or `--skip-lines {}` if this line is the header", line - 1);
+    fault.column(column + 1).help(help)
+}
+
+/// Which of a sheet's first `rows` is its header. Each comes with its number, and none is blank.
+#[cfg(feature = "xlsx")]
+pub(in crate::data) fn find_in_sheet(rows: Vec<(u64, Vec<String>)>) -> Result<usize, Fault> {
+    let (numbers, rows): (Vec<_>, Vec<_>) = rows.into_iter().unzip();
+    let record = |(at, cells): (usize, Vec<String>)| {
+        let follows_blank = at > 0 && numbers[at - 1] + 1 < numbers[at];
+        Record { bytes: 0..0, cells, follows_blank, quoted: Vec::new() }
+    };
+    let syntax = Syntax { separator: b',', quotes: false };
+    let reading = Reading::of(syntax, rows.into_iter().enumerate().map(record).collect(), 0);
+    let index = reading.header();
+    reading.looks_like_row(index).map_or(Ok(index), |column| Err(headless(numbers[index], column)))
 }
 
 fn unfinished_header(file: &mut TextFile) -> Fault {

@@ -2,8 +2,10 @@
 
 use std::cell::OnceCell;
 
+use super::amount::{is_null, split_unit};
 use super::grid::{Grid, Layout};
 use super::number::{self, Style};
+use crate::data::dates::Order;
 use crate::data::options::Decimal;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -11,7 +13,7 @@ pub(super) enum Kind {
     Number(Style),
     Bool,
     Text,
-    DateTime,
+    DateTime(Order),
 }
 
 pub(super) fn read_bool(cell: &str) -> Option<bool> {
@@ -68,9 +70,11 @@ impl Profile {
 
     /// Leaves the profile as it was if the cell is a stray.
     fn add(&mut self, cell: &str, declared: bool) -> bool {
-        if cell.is_empty() || number::is_missing(cell) {
+        if cell.is_empty() || number::is_missing(cell) || declared && is_null(cell) {
             return true;
         }
+        let bare = declared.then(|| split_unit(cell)).flatten();
+        let cell = bare.as_ref().map_or(cell, |(bare, _)| bare);
         let read = |trial: Trial, style: Style| match trial.failed {
             true => None,
             false => style.read(cell).filter(|number| declared || !number.is_id),
@@ -116,6 +120,8 @@ impl<'a> Inference<'a> {
         let profile = Profile::of(self.grid, column, declared);
         let style = self.style(&profile);
         if declared {
+            // `1.250.300` is no address here.
+            let style = style.or((profile.point.failed && !profile.comma.failed).then_some(Style::Comma));
             return (Kind::Number(self.asked.map(Style::from).or(style).unwrap_or(Style::Either)), None);
         }
         if let Some(style) = style.filter(|_| profile.has_numbers && profile.stray.is_none()) {
@@ -136,7 +142,7 @@ impl<'a> Inference<'a> {
         let (mut filled, mut numbers, mut ids) = (0, 0, 0);
         for cell in cells.filter(|cell| !cell.is_empty() && !number::is_missing(cell)).take(256) {
             let bare = cell.trim_matches(['$', '€', '£', '¥', '%', ' ', '\u{A0}']);
-            let number = Style::Point.read(bare).or_else(|| Style::Comma.read(bare));
+            let number = Style::Point.read_amount(bare).or_else(|| Style::Comma.read_amount(bare));
             filled += 1;
             numbers += usize::from(number.is_some());
             ids += usize::from(number.is_some_and(|number| number.is_id));

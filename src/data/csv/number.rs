@@ -1,10 +1,12 @@
 //! Numbers as files spell them.
 
+use rill_runtime::json::{is_long_integer, prints_alike};
+
 use crate::data::options::Decimal;
 
 /// How a column spells its numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Style {
+pub(in crate::data) enum Style {
     /// `1,234.5`
     Point,
     /// `1234.5`: nothing has shown what a comma would mean.
@@ -52,12 +54,12 @@ impl Style {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Number {
+pub(in crate::data) struct Number {
     pub value: f64,
     /// The mark between thousands.
     pub group: Option<char>,
     pub has_fraction: bool,
-    /// Text is also written so: `555 123 456`, `(2)`, `3-`.
+    /// Text is also written so: `555 123 456`, `(2)`, `3-`, or an id that only prints as its double does.
     pub is_doubtful: bool,
     /// Reading it as a number would lose something: leading zeros, a phone number's `+`, or digits.
     pub is_id: bool,
@@ -184,18 +186,14 @@ fn read(cell: &str, mark: char) -> Option<Number> {
     let value = fast_float2::parse::<f64, _>(&plain).ok().filter(|value| value.is_finite())?;
 
     let is_integer = fraction.is_none() && exponent.is_empty();
+    let long = str::from_utf8(&plain).ok().filter(|plain| is_integer && is_long_integer(plain));
     let is_id = (digits > 1 && whole.starts_with('0'))
         || (is_integer && digits >= 8 && cell.starts_with('+'))
-        || (is_integer && !holds_integer(&plain, value))
+        || long.is_some_and(|long| !prints_alike(long))
         // A hash such as `77e001`.
         || (fraction.is_none() && exponent.len() > 2 && exponent.as_bytes()[1] == b'0');
-    let is_doubtful = owed.is_some() || group == Some(' ');
+    let is_doubtful = owed.is_some() || group == Some(' ') || long.is_some();
     Some(Number { value: sign * value, group, has_fraction: fraction.is_some(), is_doubtful, is_id })
-}
-
-/// Whether `value`, the double nearest to `digits`, prints as the same digits.
-pub(in crate::data) fn holds_integer(digits: &[u8], value: f64) -> bool {
-    digits.len() < 16 || ryu_js::Buffer::new().format(value).as_bytes() == digits
 }
 
 /// Whether `text` is a number with a decimal point and no grouping.
@@ -215,7 +213,7 @@ fn is_grouped(whole: &str, group: char) -> bool {
 }
 
 /// The ways in which programs write a missing number.
-pub(super) fn is_missing(cell: &str) -> bool {
+pub(in crate::data) fn is_missing(cell: &str) -> bool {
     ["NA", "N/A", "#N/A", "NaN", "null"].iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 

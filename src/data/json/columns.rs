@@ -58,6 +58,11 @@ impl Columns {
         Columns { parts: paths.map(|(name, path)| (name, Part::new(path, text, len))).collect(), len }
     }
 
+    /// Whether some cells, at any depth, are left as JSON text. A long integer is.
+    pub fn has_mixed_cells(&self) -> bool {
+        self.parts.iter().any(|(_, part)| part.has_mixed_cells())
+    }
+
     /// The rows, with their cells that are still in `text`. An error is for the parser of whole records to word.
     pub fn table(&self, text: &str, parser: &mut Parser, origin: Origin) -> Option<List> {
         let column = |(name, part): &(String, Part)| {
@@ -97,6 +102,15 @@ impl Part {
                 Part::Lists(cells, ends, Box::new(items))
             }
             _ => flat(&cells, text, len).map_or(Part::Json(cells), Part::Flat),
+        }
+    }
+
+    fn has_mixed_cells(&self) -> bool {
+        match self {
+            Part::Flat(_) => false,
+            Part::Objects(_, columns) | Part::Shared(_, _, columns) => columns.has_mixed_cells(),
+            Part::Lists(_, _, items) => items.has_mixed_cells(),
+            Part::Json(_) => true,
         }
     }
 

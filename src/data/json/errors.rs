@@ -19,7 +19,7 @@ pub(super) fn describe(error: ParseError, text: &str) -> (usize, Fault) {
     let (what, help) = match text.get(offset..).unwrap_or("").as_bytes() {
         [b'/', b'/' | b'*', ..] | [b'#', ..] => ("JSON has no comments", "remove them"),
         [b'`', ..] => ("a Markdown code fence isn't JSON", "remove the lines with ```"),
-        [b'N', b'a', b'N', ..] | [b'I', b'n', b'f', ..] => ("JSON has no NaN or Infinity", "write null"),
+        [b'N', b'a', b'N', ..] | [b'I', b'n', b'f', ..] => ("NaN or Infinity can't stand here", "write null"),
         [b'\'', ..] => ("JSON's strings take double quotes", "write \" in place of '"),
         _ => return (offset, Fault::new(format!("invalid JSON: {}", error.message))),
     };

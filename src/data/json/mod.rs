@@ -3,6 +3,7 @@
 mod array;
 mod columns;
 mod errors;
+mod long;
 mod outline;
 mod repeats;
 mod scan;
@@ -17,6 +18,7 @@ use serde::de::IgnoredAny;
 
 use self::columns::Columns;
 use self::errors::describe;
+use self::long::Longs;
 use super::Reader;
 use super::blocks::{Block, Blocks, Cut, TextFile, last_line_end, line_ranges};
 use super::fault::Fault;
@@ -52,7 +54,7 @@ fn has_several_lines(file: &mut TextFile) -> bool {
     }
     let head = file.source.peek_until(HEAD, |head| split(head).is_some());
     split(head)
-        .is_some_and(|first| serde_json::from_str::<IgnoredAny>(&String::from_utf8_lossy(first)).is_ok())
+        .is_some_and(|first| scan::value(first, 0).is_some_and(|end| scan::space(first, end) == first.len()))
 }
 
 /// People mix up the two formats' names, so the content decides wherever it can.
@@ -80,7 +82,8 @@ pub(super) fn open(
         let starts = records.iter().map(|record| record.end - bytes[record.clone()].trim_ascii_start().len());
         let lines =
             if is_array { RowLines::find(&text, starts) } else { RowLines::of_records(&text, lines, starts) };
-        Ok(Parsed { records: Records { text, records }, lines, columns, ending })
+        let may_have_longs = columns.as_ref().is_none_or(Columns::has_mixed_cells) && long::may_have(&text);
+        Ok(Parsed { records: Records { text, records }, lines, columns, ending, first, may_have_longs })
     };
     let (first, prompt) = (file.sizes.block, file.source.is_live());
     let blocks = match is_array {
@@ -96,6 +99,7 @@ pub(super) fn open(
         origin: Origin::default(),
         above: 0,
         indent: 0,
+        longs: Longs::default(),
         is_array,
     })))
 }
@@ -114,16 +118,21 @@ fn document(file: TextFile, options: &ReadOptions) -> Result<Value, Fault> {
     if text.trim_ascii().is_empty() {
         return Err(Fault::new("the file is empty, where JSON needs a value").on_line(1).column(1));
     }
+    let value = parse_document(&text)?;
+    Ok(if long::may_have(&text) { Longs::of(&value).apply(value) } else { value })
+}
+
+fn parse_document(text: &str) -> Result<Value, Fault> {
     let mut parser = Parser::keeping_nulls();
     let place = |(offset, fault): (usize, Fault)| fault.at_character(text.as_bytes(), offset);
-    let fault = match parser.parse(&text) {
+    let fault = match parser.parse(text) {
         Ok(Value::Unset) => {
             return Err(place((0, Fault::new("the JSON is null, for which rill has no value"))));
         }
         Ok(value) => return Ok(value),
-        Err(error) => describe(error, &text),
+        Err(error) => describe(error, text),
     };
-    let mut stream = serde_json::Deserializer::from_str(&text).into_iter::<IgnoredAny>();
+    let mut stream = serde_json::Deserializer::from_str(text).into_iter::<IgnoredAny>();
     let (mut values, mut start) = (Vec::new(), 0);
     while let Some(next) = stream.next() {
         let value = text.get(start..stream.byte_offset()).unwrap_or("");
@@ -131,7 +140,7 @@ fn document(file: TextFile, options: &ReadOptions) -> Result<Value, Fault> {
             let fault = next
                 .err()
                 .filter(|_| start > 0)
-                .map_or(fault, |error| describe(ParseError::new(&error, &text), &text));
+                .map_or(fault, |error| describe(ParseError::new(&error, text), text));
             return Err(place(fault).or_help("if the file isn't JSON, name its format with `--from`"));
         }
         let parsed = parser.parse(value).map_err(|error| describe(error, value));
@@ -152,6 +161,8 @@ struct Parsed {
     lines: RowLines,
     columns: Option<Columns>,
     ending: Option<array::BadEnding>,
+    first: bool,
+    may_have_longs: bool,
 }
 
 struct Rows {
@@ -163,6 +174,7 @@ struct Rows {
     /// The lines above the latest block, and the characters before it on its first line.
     above: u64,
     indent: usize,
+    longs: Longs,
     is_array: bool,
 }
 
@@ -183,6 +195,20 @@ impl Rows {
         parsed.map_err(|(offset, fault)| self.place(range.start + offset, fault))
     }
 
+    /// Notes the long integers of a block. Past the `first`, the numbers beside them have gone out as numbers already.
+    fn note_longs(&mut self, rows: &List, first: bool) {
+        let rows = Value::List(rows.clone());
+        let longs = Longs::of(&rows);
+        let Some(path) = (!first).then(|| longs.first_number(&self.longs.apply(rows))).flatten() else {
+            return self.longs.add(longs);
+        };
+        let message =
+            "from about here, integers that a double would change are text, but the others are numbers";
+        let doubt = Fault::new(message).on_line(self.above + 1).in_column(&path);
+        let doubt = if path.contains('.') { doubt } else { doubt.settled_by(&path, "string") };
+        self.blocks.warner.warn(&format!("long {path}"), doubt);
+    }
+
     fn values(&mut self) -> Result<List, Fault> {
         let row = |value: Value| if value.is_unset() { null_element() } else { value };
         self.latest.records.clone().into_iter().map(|record| self.parse(record).map(row)).collect()
@@ -201,8 +227,14 @@ impl Reader for Rows {
         false
     }
 
+    fn start(&mut self) {
+        self.blocks.start();
+    }
+
     fn read(&mut self) -> Result<Option<List>, Fault> {
-        let Some((Parsed { records, lines, columns, ending }, above)) = self.blocks.next()? else {
+        let Some((Parsed { records, lines, columns, ending, first, may_have_longs }, above)) =
+            self.blocks.next()?
+        else {
             return Ok(None);
         };
         self.blocks.look_ahead();
@@ -211,6 +243,10 @@ impl Reader for Rows {
         let table = columns
             .and_then(|columns| columns.table(&self.latest.text, &mut self.parser, self.origin.clone()));
         let rows = table.map_or_else(|| self.values(), Ok)?;
+        if may_have_longs {
+            self.note_longs(&rows, first);
+        }
+        let rows = self.longs.apply_to_list(rows);
         match ending {
             Some((offset, message)) => Err(self.place(offset, Fault::new(message))),
             None => Ok(Some(rows)),

@@ -92,7 +92,7 @@ impl Path {
     fn read(&mut self, text: &str, at: usize, row: u32) -> Option<usize> {
         let bytes = text.as_bytes();
         let end = match *bytes.get(at)? {
-            b'n' => return scan::value(bytes, at),
+            b'n' | b'N' => return scan::value(bytes, at),
             b'{' | b'[' => self.read_collection(text, at)?,
             _ => {
                 if !matches!(self.inner, Inner::Unsorted) {

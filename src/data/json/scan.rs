@@ -108,9 +108,13 @@ fn value_within(bytes: &[u8], at: usize, depth: u32) -> Option<usize> {
     let word = |word: &[u8]| bytes[at..].starts_with(word).then_some(at + word.len());
     match *bytes.get(at)? {
         b'"' => string(bytes, at),
-        ..=b'9' => number(bytes, at),
+        ..=b'9' => number(bytes, at).or_else(|| word(b"-Infinity")),
         b'{' | b'[' => collection(bytes, at, depth),
-        _ => word(b"true").or_else(|| word(b"false")).or_else(|| word(b"null")),
+        _ => word(b"true")
+            .or_else(|| word(b"false"))
+            .or_else(|| word(b"null"))
+            .or_else(|| word(b"NaN"))
+            .or_else(|| word(b"Infinity")),
     }
 }
 

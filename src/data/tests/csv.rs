@@ -170,7 +170,7 @@ fn the_encoding_may_show_late_but_must_not_change() {
     assert_mentions(&in_blocks(&mixed), &["line 103", "--encoding"]);
     assert_mentions(&csv(&mixed), &["line 103", "--encoding"]);
     let cyrillic = b"n,t\n1,\xCF\xF0\xE8\xE2\xE5\xF2\n";
-    assert_mentions(&csv(cyrillic), &["line 2", "--encoding"]);
+    assert_eq!(csv(cyrillic), r#"list[dict[n: 1, t: "Привет"]]"#);
     let named = ReadOptions { encoding: "windows-1251".parse().ok(), ..Default::default() };
     assert_eq!(show(cyrillic, Format::Csv, &named), r#"list[dict[n: 1, t: "Привет"]]"#);
 }

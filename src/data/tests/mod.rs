@@ -8,6 +8,7 @@ mod damage;
 mod json;
 mod properties;
 mod sources;
+mod spellings;
 mod write;
 
 use std::io::{self, Write};

@@ -7,10 +7,13 @@ mod cells;
 mod columnar;
 mod delimited;
 mod json;
+mod markdown;
 #[cfg(feature = "parquet")]
 mod row_groups;
 mod sink;
 mod text;
+#[cfg(feature = "xlsx")]
+mod xlsx;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -47,6 +50,15 @@ trait Encoder {
     }
 }
 
+/// The pieces of a result as one list. An empty table keeps its columns.
+fn joined(mut pieces: Vec<List>) -> io::Result<List> {
+    if pieces.iter().all(List::is_empty) {
+        pieces.retain(|piece| matches!(piece.view(), ListView::Table(_)));
+        return Ok(pieces.pop().unwrap_or_default());
+    }
+    List::concat(&pieces).map_err(io::Error::other)
+}
+
 /// Errors are `BrokenPipe` for a closed pipe, `InvalidData` for a value that the format can't hold, and
 /// one that wraps a `Halt` for a limit.
 pub struct Writer {
@@ -79,6 +91,13 @@ impl Writer {
             OutFormat::Csv => Box::new(delimited::Delimited::new(b',', raw)),
             OutFormat::Tsv => Box::new(delimited::Delimited::new(b'\t', raw)),
             OutFormat::Table => Box::<aligned::Aligned>::default(),
+            OutFormat::Markdown => Box::<markdown::Markdown>::default(),
+            #[cfg(feature = "xlsx")]
+            OutFormat::Xlsx => Box::<xlsx::Xlsx>::default(),
+            #[cfg(not(feature = "xlsx"))]
+            OutFormat::Xlsx => {
+                return Err(super::rows::unfit("workbooks need a build with the feature `xlsx`"));
+            }
             #[cfg(feature = "parquet")]
             OutFormat::Parquet | OutFormat::Arrow => Box::new(columnar::Columnar::new(format)),
             #[cfg(not(feature = "parquet"))]

@@ -24,6 +24,7 @@ pub use census::InputColumns;
 pub(crate) use describe::describe;
 #[cfg(test)]
 pub(crate) use join::Gathering;
+pub use join::{Clashes, hear_clashes};
 pub(crate) use join::{Keep, Pairs, join, join_by_closures, side};
 pub use names::computed_name;
 pub(super) use names::{columns, key_at, locate, plain};

@@ -29,10 +29,15 @@ pub(super) struct Headers {
 pub(super) struct Position {
     file: Arc<File>,
     at: u64,
+    /// What is here claims too much, if it is a header.
+    is_refused: bool,
 }
 
 impl Read for Position {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        if self.is_refused {
+            return Err(io::Error::other("a page can't unpack to the size that its header gives"));
+        }
         #[cfg(unix)]
         let count = std::os::unix::fs::FileExt::read_at(&*self.file, out, self.at)?;
         #[cfg(windows)]
@@ -78,13 +83,12 @@ impl Length for Headers {
 impl ChunkReader for Headers {
     type T = BufReader<Position>;
 
-    /// The page reader asks for this at each header, and for a page's contents by `get_bytes`.
+    /// The page reader asks for this at each header, and for a page's contents by `get_bytes`. After a peek at a list's
+    /// next header it also asks at the contents, and reads nothing. So a refusal waits for the first read.
     fn get_read(&self, start: u64) -> Result<Self::T> {
-        let mut reader = BufReader::new(Position { file: self.file.clone(), at: start });
+        let mut reader = BufReader::new(Position { file: self.file.clone(), at: start, is_refused: false });
         if self.claims_too_much(&mut Bytes(reader.fill_buf()?)) == Some(true) {
-            return Err(ParquetError::General(
-                "a page can't unpack to the size that its header gives".into(),
-            ));
+            return Ok(BufReader::new(Position { is_refused: true, ..reader.into_inner() }));
         }
         Ok(reader)
     }
@@ -94,7 +98,7 @@ impl ChunkReader for Headers {
             return Err(ParquetError::EOF("a page goes past the end of the file".into()));
         }
         let mut bytes = vec![0; length];
-        Position { file: self.file.clone(), at: start }.read_exact(&mut bytes)?;
+        Position { file: self.file.clone(), at: start, is_refused: false }.read_exact(&mut bytes)?;
         Ok(bytes.into())
     }
 }

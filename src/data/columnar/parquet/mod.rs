@@ -4,18 +4,20 @@ mod bytes;
 mod footer;
 mod headers;
 mod pages;
+mod stored;
 mod thrift;
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::sync::Arc;
 
 use arrow_array::RecordBatchReader;
-use arrow_schema::{DataType, FieldRef, Fields};
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader};
+use arrow_schema::{Field, Fields};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader};
 use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMetaData};
 
-use super::{Decoder, damaged, is_renamed, progress, projection};
+use super::{Decoder, damaged, is_renamed, progress, projection, unknown_type};
 use crate::data::blocks::MAX_RECORD;
 use crate::data::fault::Fault;
 use crate::data::options::ReadOptions;
@@ -30,9 +32,13 @@ const MOST_DECODERS: usize = 16;
 pub(super) fn open(mut file: File, options: &ReadOptions) -> Result<Vec<Decoder>, Fault> {
     footer::check_nesting(&mut file)?;
     let size = file.metadata()?.len();
-    let loaded = ArrowReaderMetadata::load(&file, Default::default()).map_err(damaged)?;
+    let (loaded, known) = load(&file)?;
     let (metadata, stored) = (loaded.metadata(), loaded.parquet_schema());
     let used = projection(loaded.schema(), options)?;
+    let plain = loaded.schema().fields();
+    if let Some(&at) = used.iter().find(|&&at| known[at].is_none()) {
+        return Err(unknown_type(plain[at].name()));
+    }
     let mask = |columns: &[usize]| ProjectionMask::roots(stored, columns.iter().copied());
     let (rows, batch_rows) = (count_rows(metadata)?, batch_rows(metadata, &mask(&used))?);
     let groups = pages::Groups { file: Arc::new(file), size, metadata: metadata.clone(), rows };
@@ -40,9 +46,14 @@ pub(super) fn open(mut file: File, options: &ReadOptions) -> Result<Vec<Decoder>
         true => vec![&used[..]],
         false => used.chunks(used.len().div_ceil(MOST_DECODERS)).collect(),
     };
-    let fields: Fields = loaded.schema().fields().iter().map(as_views).collect();
+    let mut leaves = stored::Leaves { metadata, next: 0 };
+    let column = |(known, plain): (Option<Field>, _)| {
+        leaves.column(&known.map_or_else(|| Arc::clone(plain), Arc::new))
+    };
+    let (fields, hints): (Vec<_>, Vec<_>) = known.into_iter().zip(plain).map(column).unzip();
+    let fields = Fields::from(fields);
     let mut report = Some(progress(size, options));
-    let decode = |columns| {
+    let decode = |columns: &[usize]| {
         let levels = parquet_to_arrow_field_levels(stored, mask(columns), Some(&fields))?;
         let reader = ParquetRecordBatchReader::try_new_with_row_groups(
             &levels,
@@ -50,18 +61,27 @@ pub(super) fn open(mut file: File, options: &ReadOptions) -> Result<Vec<Decoder>
             batch_rows.min(rows.max(1)),
             None,
         )?;
-        Ok(decoder(reader, rows, report.take()))
+        let hints = columns.iter().map(|&at| (fields[at].name().clone(), hints[at].clone())).collect();
+        Ok(Decoder { hints, ..decoder(reader, rows, report.take()) })
     };
     shares.into_iter().map(decode).collect::<parquet::errors::Result<_>>().map_err(damaged)
 }
 
-/// Text that is decoded as views stays in its page or dictionary, so it is copied only once.
-fn as_views(field: &FieldRef) -> FieldRef {
-    let is_text = match field.data_type() {
-        DataType::Dictionary(_, values) => values.is_string(),
-        other => other.is_string(),
+/// The index, and each column's field unless the Arrow schema that the file stores has an unknown type for it.
+fn load(file: &File) -> Result<(ArrowReaderMetadata, Vec<Option<Field>>), Fault> {
+    let error = match ArrowReaderMetadata::load(file, Default::default()) {
+        Ok(loaded) => {
+            let fields = loaded.schema().fields().iter().map(|field| Some(Field::clone(field))).collect();
+            return Ok((loaded, fields));
+        }
+        Err(error) => error,
     };
-    if is_text { Arc::new(field.as_ref().clone().with_data_type(DataType::Utf8View)) } else { field.clone() }
+    let bare = ArrowReaderMetadata::load(file, ArrowReaderOptions::new().with_skip_arrow_metadata(true));
+    let loaded = bare.ok().and_then(|loaded| {
+        let fields = stored::fields(loaded.metadata())?;
+        (fields.len() == loaded.schema().fields().len()).then_some((loaded, fields))
+    });
+    loaded.ok_or_else(|| damaged(error))
 }
 
 /// Sees to it that `reader` gives the `rows` that the index counts.
@@ -85,7 +105,12 @@ fn decoder(
             batch => Ok(batch),
         }
     };
-    Decoder { schema, rows, batches: Box::new(std::iter::from_fn(move || next().transpose())) }
+    Decoder {
+        schema,
+        rows,
+        hints: HashMap::new(),
+        batches: Box::new(std::iter::from_fn(move || next().transpose())),
+    }
 }
 
 /// The row groups' counts decide, since some writers leave the file's total at zero.

@@ -3,6 +3,7 @@
 //! A join halts only at its end, since a halt in computing any left key comes first. Then comes a key of the wrong
 //! kind, then a row that is no dict, and then a name that no row has.
 
+mod clash;
 mod matcher;
 mod rows;
 mod side;
@@ -12,6 +13,7 @@ mod suffix;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
+pub use self::clash::{Clashes, hear_clashes};
 use self::matcher::{MOST_PAIRS, Matcher, Probe};
 pub(super) use self::rows::{merge, tabulated};
 #[cfg(test)]

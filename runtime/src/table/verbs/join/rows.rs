@@ -1,5 +1,6 @@
 //! Merges the rows that a join has paired.
 
+use super::clash;
 use crate::budget::Ticker;
 use crate::table::keys::MISSING;
 use crate::table::verbs::names::{columns, row};
@@ -80,6 +81,7 @@ pub(in crate::table::verbs) fn merge(function: &str, sides: [(&List, &[usize]); 
         (ListView::Table(left), ListView::Table(right))
             if let Some(merged) = merge_tables(left, from_left, right, from_right)? =>
         {
+            clash::check_tables(function, [(left, from_left), (right, from_right)]);
             return Ok(merged);
         }
         _ => {}
@@ -90,8 +92,9 @@ pub(in crate::table::verbs) fn merge(function: &str, sides: [(&List, &[usize]); 
         let mut ours = row(function, &left.view().at(at_left))?.clone();
         if let Some(theirs) = right.get(at_right) {
             for (name, cell) in row(function, &theirs)?.iter() {
-                if ours.lookup(name).is_none() {
-                    ours.insert(name, cell.clone());
+                match ours.lookup(name) {
+                    Some(kept) => clash::check_cells(function, name, kept, cell),
+                    None => ours.insert(name, cell.clone()),
                 }
             }
         }
