@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use clap::{Args, ValueHint};
 use rill_runtime::{Chunks, Dict, Halt, List, ListView, Value as Raw};
@@ -34,9 +35,12 @@ pub struct DescribeArgs {
     reading: Reading,
 }
 
+/// What the readers found out, by subject.
+type Facts = Vec<(&'static str, String)>;
+
 pub fn describe(args: DescribeArgs) -> Result<u8, Failure> {
     let (DescribeArgs { file, out, reading }, window) = (args, Window::of_stdout());
-    if window.is_some() && matches!(out, Some(OutFormat::Parquet | OutFormat::Arrow)) {
+    if window.is_some() && matches!(out, Some(OutFormat::Parquet | OutFormat::Arrow | OutFormat::Xlsx)) {
         return Err(Failure::usage("this format is binary, and stdout is a terminal"));
     }
     let name = if is_stdin(&file) { "stdin".into() } else { file.display().to_string() };
@@ -44,9 +48,9 @@ pub fn describe(args: DescribeArgs) -> Result<u8, Failure> {
     let progress = Progress::start();
     let described = read(&setting, &name, &progress);
     progress.end();
-    let columns = described?;
+    let (columns, facts) = described?;
 
-    let summary = summary(&name, &columns);
+    let summary = summary(&name, &columns, &facts);
     match out {
         Some(_) => terminal::say(&summary),
         None => terminal::print(&format!("{summary}\n"))?,
@@ -63,9 +67,17 @@ pub fn describe(args: DescribeArgs) -> Result<u8, Failure> {
     Ok(exit::DONE)
 }
 
-fn read(setting: &Setting, name: &str, progress: &Progress) -> Result<Value, Failure> {
+fn read(setting: &Setting, name: &str, progress: &Progress) -> Result<(Value, Facts), Failure> {
     setting.validate(false)?;
-    let (watch, options) = (setting.supervise(), ReadOptions::default());
+    let (watch, facts) = (setting.supervise(), Arc::new(Mutex::new(Facts::new())));
+    let own = facts.clone();
+    let detected = move |subject, fact| {
+        let (mut facts, fact) = (own.lock().unwrap_or_else(PoisonError::into_inner), (subject, fact));
+        if !facts.contains(&fact) {
+            facts.push(fact);
+        }
+    };
+    let options = ReadOptions { detected: Some(Arc::new(detected)), ..ReadOptions::default() };
     let mut instance = setting.instance(EngineName::Auto)?;
     match setting.open(&setting.inputs[0].1, options, &watch, progress)? {
         Input::Rows(chunks) => instance.set_chunks("rows", Box::new(AsRows(chunks))),
@@ -83,7 +95,8 @@ fn read(setting: &Setting, name: &str, progress: &Progress) -> Result<Value, Fai
         failure.location = None;
         failure
     })?;
-    Ok(columns)
+    let facts = facts.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    Ok((columns, facts))
 }
 
 struct AsRows(Box<dyn Chunks>);
@@ -107,7 +120,7 @@ fn as_rows(list: List) -> List {
     if matches!(list.view(), ListView::Table(_)) { list } else { list.iter().map(as_row).collect() }
 }
 
-fn summary(name: &str, columns: &Value) -> String {
+fn summary(name: &str, columns: &Value, facts: &Facts) -> String {
     let Raw::List(columns) = columns.raw() else { return name.into() };
     let count = |key: &str| match columns.get(0) {
         Some(Raw::Dict(first)) if let Some(&Raw::Num(count)) = first.get(key) => count as u64,
@@ -115,5 +128,13 @@ fn summary(name: &str, columns: &Value) -> String {
     };
     let (rows, columns) =
         (plural(count("present") + count("absent"), "row"), plural(columns.len() as u64, "column"));
-    format!("{}: {rows}, {columns}", Palette::of(&io::stdout()).paint(BOLD, name))
+    let mut subjects = indexmap::IndexMap::<&str, Vec<&str>>::new();
+    facts.iter().for_each(|(subject, fact)| subjects.entry(subject).or_default().push(fact));
+    let width = subjects.keys().map(|subject| subject.len()).max().unwrap_or(0);
+    let lines = subjects.iter().map(|(subject, facts)| format!("\n  {subject:width$}  {}", facts.join("; ")));
+    format!(
+        "{}: {rows}, {columns}{}",
+        Palette::of(&io::stdout()).paint(BOLD, name),
+        lines.collect::<String>()
+    )
 }

@@ -69,9 +69,17 @@ fn doc_suggests_what_was_meant() {
 #[test]
 fn describe_shows_what_was_detected_and_each_column() {
     let file = b"Sales\n\nst\xe4dte;preis;notiz\nK\xf6ln;1,5;\nUlm;2,5;x\nUlm;;\n";
-    insta::assert_snapshot!(rill_with_stdin(&["describe", "-"], file).stdout, @r"
-    stdin: 3 rows, 3 columns
-
+    let shown = rill_with_stdin(&["describe", "-"], file).stdout;
+    let (facts, table) = shown.split_once("\n\n").unwrap();
+    let mut facts: Vec<String> =
+        facts.lines().map(|line| Vec::from_iter(line.split_whitespace()).join(" ")).collect();
+    assert_eq!(facts.remove(0), "stdin: 3 rows, 3 columns");
+    facts.sort();
+    assert_eq!(
+        facts,
+        ["decimal mark comma", "encoding windows-1252", "format CSV", "header line 3", "separator ;"]
+    );
+    insta::assert_snapshot!(table, @r"
     column  type    present  absent  distinct  min   max  mean
     ------  ------  -------  ------  --------  ----  ---  ----
     städte  string        3       0         2  Köln  Ulm
