@@ -15,6 +15,12 @@ use self::allocator::Allocator;
 static ALLOCATOR: Allocator = Allocator;
 
 fn main() {
+    // A file that passes `ulimit -f` is then an error in writing, and no longer ends the process.
+    #[cfg(unix)]
+    // SAFETY: ignoring a signal installs no handler, and no other thread is running yet.
+    unsafe {
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN)
+    };
     let code = rill_jit::cli::main();
     // A command has reported any failure to write its own output.
     std::io::stdout().flush().ok();

@@ -1,6 +1,6 @@
 //! Ctrl-C and `--timeout`. They cover a whole command: reading the data and writing the result too.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::Duration;
 use std::{process, thread};
 
@@ -105,12 +105,19 @@ impl Watch {
             state.turn
         };
         thread::sleep(GRACE);
-        let state = self.state();
+        let mut state = self.state();
         if state.turn == turn {
-            match &state.last_words {
-                Some(last_words) => last_words(Failure::from(reason.halt())),
-                None => _ = Failure::from(reason.halt()).print(),
-            }
+            // Whatever holds the command up may be the stream that these words go to.
+            let (last_words, (said, heard)) = (state.last_words.take(), mpsc::channel::<()>());
+            let say = move || {
+                let (failure, _said) = (Failure::from(reason.halt()), said);
+                match last_words {
+                    Some(last_words) => last_words(failure),
+                    None => _ = failure.print(),
+                }
+            };
+            _ = thread::Builder::new().spawn(say);
+            _ = heard.recv_timeout(GRACE / 2);
             process::exit(exit::FAILED.into());
         }
     }

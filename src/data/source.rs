@@ -19,6 +19,8 @@ pub(super) struct Source {
     failure: Option<io::Error>,
     /// More bytes may take any time to come.
     live: bool,
+    /// The file, and its size when it was opened.
+    whole: Option<(File, u64)>,
     counter: Counter,
 }
 
@@ -30,12 +32,14 @@ impl Source {
             ended: false,
             failure: None,
             live: false,
+            whole: None,
             counter: Counter::default(),
         }
     }
 
     pub fn file(file: File, size: u64, options: &ReadOptions) -> Source {
-        Source { counter: Counter::new(Some(size), options), ..Source::new(Box::new(file)) }
+        let whole = file.try_clone().ok().map(|file| (file, size));
+        Source { whole, counter: Counter::new(Some(size), options), ..Source::new(Box::new(file)) }
     }
 
     pub fn pipe(reader: Reader, options: &ReadOptions) -> io::Result<Source> {
@@ -134,7 +138,20 @@ impl Source {
             out.reserve_exact(missing);
             self.counter.add(self.reader.by_ref().take(missing as u64).read_to_end(out)?) < missing
         };
+        if self.ended {
+            self.check_size()?;
+        }
         Ok(!self.ended)
+    }
+
+    /// At the end: rows that were cut off meanwhile would go missing in silence.
+    fn check_size(&self) -> io::Result<()> {
+        match &self.whole {
+            Some((file, size)) if file.metadata()?.len() < *size => {
+                Err(io::Error::other(Fault::new("the file became shorter while it was read")))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Looks through gzip and zstd, and refuses the archives that we don't open.
@@ -166,7 +183,11 @@ impl Read for Source {
         } else if self.ended {
             self.failure.take().map_or(Ok(0), Err)
         } else {
-            self.reader.read(out).map(|count| self.counter.add(count))
+            let count = self.reader.read(out)?;
+            if count == 0 {
+                self.check_size()?;
+            }
+            Ok(self.counter.add(count))
         }
     }
 }

@@ -395,6 +395,12 @@ impl Instance {
         (self.engine != Engine::Interp).then(|| Box::new(crate::jit::Jit::new(options)) as _)
     }
 
+    /// Traces the streams of the next run, which must be profiled.
+    pub(crate) fn trace(&mut self) -> crate::interp::Trace {
+        let host = &mut self.machine.host;
+        host.trace.insert(crate::interp::Trace::new(host.disk.clone())).clone()
+    }
+
     pub(crate) fn loop_profile(&self) -> Vec<LoopProfile> {
         self.machine.meter().profile().cloned().collect()
     }

@@ -17,6 +17,8 @@ pub(crate) enum Argument {
     Closure(usize),
     /// What the stage at this position, or the `while`, has so far.
     State(usize),
+    /// There if the elements that leave the stages are to be counted.
+    Counts,
     /// An argument of the call.
     Passed(usize),
 }
@@ -33,6 +35,8 @@ pub(crate) enum Part {
     Position,
     /// The new [`Argument::State`].
     State(usize),
+    /// How many elements left the stage at this position, if that drops or flattens them.
+    Passed(usize),
     /// What the last stage, or the call, gave.
     Output,
     /// The elements of the lists that reached a last `vec::flatten`.
@@ -43,7 +47,7 @@ pub(crate) enum Part {
     KeyParts { is_tuple: bool },
     /// The elements that reached a last stage with a key. Without these or `Places`, all of the source's did.
     Items,
-    /// The positions of those elements in the source.
+    /// The positions in the source of those elements, or of those that stand in place of the `Output`.
     Places,
 }
 

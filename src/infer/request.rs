@@ -7,7 +7,7 @@ use rill_runtime::library::Shortcut;
 use super::builder::Builder;
 use super::exits::{Flow, NO_ADVICE};
 use super::expect::Origin;
-use super::loops::{Action, Callee, Feed, Paused, Resumed, Step};
+use super::loops::{Action, Callee, Feed, Paused, Ran, Resumed, Step};
 use super::protocol::{Argument, Part};
 use super::sym::{List, Sym};
 use super::ty::{FieldTy, Keys, Store, Ty};
@@ -208,11 +208,20 @@ impl Builder<'_> {
                 .is_some_and(|(names, _)| names.iter().all(|name| has_plain_column(store, name)));
             step.action = Action::Placed { key: key.clone(), checked };
         }
-        let ran = self.fused(&feed, &steps, Resumed::Yes)?;
+        // Rows that are gathered from their table keep its columns' types, and their origins.
+        let only_drops = |step: &Step| stages[step.position].form.only_drops();
+        let keeps_table = from_list && matches!(feed.store(), Some(Store::Table(..)));
+        if let Some(&Step { span, position, .. }) = steps.last()
+            && keeps_table
+            && flatten.is_none()
+            && steps.iter().all(only_drops)
+        {
+            steps.push(Step { action: Action::Place, span, position });
+        }
+        let mut parts = Vec::new();
+        let ran = self.counted(&feed, stages, &mut steps, Resumed::Yes, &mut parts)?;
         let (mut output, mut stopped) = (self.out.list(ran.output, "a loop")?, ran.stopped);
-        let mut parts =
-            vec![(Part::Elements, self.out.whole_sym(ran.pulled)), (Part::Position, ran.position)];
-        parts.extend(steps.iter().zip(ran.states).map(|(step, state)| (Part::State(step.position), state)));
+        parts.extend([(Part::Elements, self.out.whole_sym(ran.pulled)), (Part::Position, ran.position)]);
         let mut name = Part::Output;
         if let Some(at) = flatten.filter(|at| at + 1 < stages.len() || has_flat_lists(&output)) {
             // No shorter block would get past an exit from here on.
@@ -223,13 +232,11 @@ impl Builder<'_> {
                 name = Part::Flattened;
             } else {
                 steps = self.resumed_steps(stages, at + 1..stages.len(), false)?;
+                parts.push((Part::Passed(at), self.out.whole_sym(output.len)));
                 let feed = self.feed(output.into())?;
-                let ran = self.fused(&feed, &steps, Resumed::Within)?;
+                let ran = self.counted(&feed, stages, &mut steps, Resumed::Within, &mut parts)?;
                 output = self.out.list(ran.output, "a loop")?;
                 stopped = self.out.draft.binary(Binary::Or, stopped, ran.stopped);
-                parts.extend(
-                    steps.iter().zip(ran.states).map(|(step, state)| (Part::State(step.position), state)),
-                );
             }
         }
         parts.push((Part::Stopped, Sym::Bool(stopped)));
@@ -243,9 +250,44 @@ impl Builder<'_> {
                 parts.extend(keys.first().map(|keys| self.key_parts(keys)));
                 parts.push((Part::Places, places.clone().into()));
             }
+            (Some(Action::Place), _) => parts.push((Part::Places, output.into())),
             _ => parts.push((name, output.into())),
         }
         Ok(parts)
+    }
+
+    /// Runs `steps`, and adds their states to `parts`. If the entry asks, it adds what each step that drops has passed.
+    fn counted(
+        &mut self,
+        feed: &Feed,
+        stages: &[Stage],
+        steps: &mut Vec<Step>,
+        resumed: Resumed,
+        parts: &mut Parts,
+    ) -> Flow<Ran> {
+        let counts = self.out.input(Origin::Argument(Argument::Counts)).is_some();
+        let (mut names, mut last_drop, len) = (Vec::new(), None, steps.len());
+        for (at, step) in std::mem::take(steps).into_iter().enumerate() {
+            let (span, position, is_own) = (step.span, step.position, !matches!(step.action, Action::Place));
+            names.push(is_own.then_some(Part::State(position)));
+            steps.push(step);
+            match counts && is_own && stages[position].form.only_drops() {
+                true if at + 1 == len => last_drop = Some(position),
+                true => {
+                    names.push(Some(Part::Passed(position)));
+                    steps.push(Step { action: Action::Count(self.out.draft.int(0)), span, position });
+                }
+                false => {}
+            }
+        }
+        let mut ran = self.fused(feed, steps, resumed)?;
+        let states = names.into_iter().zip(std::mem::take(&mut ran.states));
+        parts.extend(states.filter_map(|(name, state)| Some((name?, state))));
+        if let Some(position) = last_drop {
+            let len = self.out.list(ran.output.clone(), "a loop")?.len;
+            parts.push((Part::Passed(position), self.out.whole_sym(len)));
+        }
+        Ok(ran)
     }
 
     /// The steps of the `stages` at `positions`. With `from_list`, the first one's elements are the interpreter's list.

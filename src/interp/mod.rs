@@ -23,5 +23,6 @@ mod tests;
 pub(crate) use events::{Chunk, Fault, Producer, host_stream};
 pub use host::Clock;
 pub(crate) use host::{Alarm, HostCall, HostFunction, Loaded, Pending, PureCall, Reply, Signal};
+pub(crate) use host::{Figures, Point, Trace};
 pub(crate) use loops::LoopProfile;
 pub(crate) use run::Machine;

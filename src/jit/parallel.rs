@@ -79,8 +79,9 @@ impl Jit {
             return None;
         }
         let threads = self.threads();
-        let size = elements.div_ceil(shares);
-        let share = |start: u64| block_arguments(progress, start as usize, size.min(elements - start));
+        let (size, counts) = (elements.div_ceil(shares), self.options.record);
+        let share =
+            |start: u64| block_arguments(progress, start as usize, size.min(elements - start), counts);
         let variant = self.prepare(site, frame, &share(0), elements, &|_| true).ok()?.variant;
         let kernel = variant.kernel.as_ref().ok().filter(|kernel| kernel.tables.is_portable())?;
         let entries = (0..elements).step_by(size as usize).map(|start| variant.enter(frame, &share(start)));

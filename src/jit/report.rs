@@ -1,6 +1,6 @@
 //! What happened to each loop, for `rill explain` and `rill bench`.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -34,6 +34,8 @@ pub(crate) struct LoopReport {
     /// The updates in it that copy what they change.
     pub copies: Vec<Copied>,
     pub elements: u64,
+    /// How many elements left each stage in the kernels of a streamed loop.
+    pub passed: BTreeMap<usize, u64>,
     pub exits: u64,
     pub compile_time: Duration,
     pub run_time: Duration,
@@ -79,6 +81,7 @@ impl Reports {
                 obstacle: None,
                 copies: Vec::new(),
                 elements: 0,
+                passed: BTreeMap::new(),
                 exits: 0,
                 compile_time: Duration::ZERO,
                 run_time: Duration::ZERO,

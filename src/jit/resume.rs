@@ -53,13 +53,19 @@ fn stage_arguments((at, stage): (usize, &StageState)) -> [(Argument, Value); 2] 
 }
 
 /// The arguments for at most `most` elements of a running loop. If that is over a list, they follow `skipped` others.
-pub(super) fn block_arguments(progress: &Progress<'_>, skipped: usize, most: u64) -> Vec<(Argument, Value)> {
+pub(super) fn block_arguments(
+    progress: &Progress<'_>,
+    skipped: usize,
+    most: u64,
+    counts: bool,
+) -> Vec<(Argument, Value)> {
     let source = match &*progress.cursor {
         Cursor::List { list, at: 0 } if skipped == 0 => list.clone().into(),
         Cursor::List { list, at } => list.slice(at + skipped, list.len()).into(),
         other => other.clone().into_value(),
     };
     let mut arguments = vec![(Argument::Source, source), (Argument::Most, Value::Num(most as f64))];
+    arguments.extend((counts && progress.is_streamed).then(|| (Argument::Counts, Value::Bool(true))));
     arguments.extend(progress.stages.iter().enumerate().flat_map(stage_arguments));
     arguments
 }
@@ -92,7 +98,40 @@ fn move_on(cursor: &mut Cursor, elements: u64, position: Value) {
     }
 }
 
+/// What left a kernel's stages, if it is `wanted`. Their places stand for some rows of the table at `cursor`.
+fn output_of(results: &mut Results, cursor: &Cursor, wanted: bool) -> rill_runtime::Result<Option<List>> {
+    match (wanted.then(|| results.take_list(Part::Places)), cursor) {
+        (None, _) => Ok(None),
+        (Some(Some(places)), Cursor::List { list, at }) if places.len() as u64 == results.elements() => {
+            Ok(Some(list.slice(*at, at + places.len())))
+        }
+        (Some(Some(places)), Cursor::List { list, at }) => {
+            let rows = places.iter().filter_map(|place| Some(at + place.as_num()? as i64 as usize));
+            list.gather(&rows.collect::<Vec<_>>()).map(Some)
+        }
+        _ => Ok(results.take_list(Part::Output)),
+    }
+}
+
 impl Jit {
+    /// Adds to the report how many elements left each stage of a block.
+    fn record_passed(
+        &mut self,
+        site: usize,
+        frame: &dyn Frame,
+        progress: &Progress<'_>,
+        results: &mut Results,
+    ) {
+        let mut passed = results.elements();
+        for (at, stage) in self.sites[site].request.stages_in(frame.script()).iter().enumerate() {
+            let counted = results.take(Part::Passed(at)).and_then(|count| count.as_num());
+            passed = counted.map_or(passed, |count| count as u64);
+            if counted.is_some() || (stage.form.passes_elements() && !stage.form.holds_rows()) {
+                self.record(site, |report| *report.passed.entry(progress.first + at).or_default() += passed);
+            }
+        }
+    }
+
     pub(super) fn resume(&mut self, frame: &dyn Frame, mut progress: Progress<'_>, skip: &mut u32) -> Next {
         let all = Stages { pipeline: progress.pipeline, first: progress.first, count: progress.stages.len() };
         let flatten = all.of(frame.script()).iter().position(is_flatten).filter(|at| at + 1 < all.count);
@@ -244,7 +283,13 @@ impl Jit {
         }
         let coming =
             if progress.is_streamed && known >= FEW_ROWS as u64 { known * LIKELY_BLOCKS } else { known };
-        let ran = self.run_block(site, frame, &block_arguments(progress, 0, most), coming, most);
+        let ran = self.run_block(
+            site,
+            frame,
+            &block_arguments(progress, 0, most, self.options.record),
+            coming,
+            most,
+        );
         ran.map_or_else(|block| block, |(results, cost)| self.accept(site, frame, progress, results, cost))
     }
 
@@ -265,6 +310,11 @@ impl Jit {
             count: 1,
         };
         let keyed = last.of(frame.script()).iter().any(|stage| stage.body().is_some());
+        let holds_rows = last.of(frame.script()).iter().any(|stage| stage.form.holds_rows());
+        let output = match output_of(&mut results, progress.cursor, !(keyed && holds_rows)) {
+            Ok(output) => output.filter(|output| !output.is_empty()),
+            Err(halt) => return Block::Halted(halt),
+        };
         let delivered = match (progress.stages.last_mut().map(|stage| &mut stage.memory), keyed) {
             (Some(memory @ (Memory::Groups { .. } | Memory::Operator(_))), true) => {
                 let source = match &*progress.cursor {
@@ -276,7 +326,7 @@ impl Jit {
             (Some(Memory::Operator(operator)), _) if let Some(flat) = results.take(Part::Flattened) => {
                 operator.push_all(&std::iter::once(flat).collect(), None).map_err(Untaken::Halted)
             }
-            (memory, _) if let Some(output) = results.take_list(Part::Output).filter(|it| !it.is_empty()) => {
+            (memory, _) if let Some(output) = output => {
                 match memory {
                     // Flattening takes all or nothing, and the elements before a wrong one must still go on.
                     Some(Memory::Operator(operator)) if last.of(frame.script()).iter().any(is_flatten) => {
@@ -294,6 +344,9 @@ impl Jit {
             Ok(()) => {}
             Err(Untaken::Declined) => return Block::Declined(elements),
             Err(Untaken::Halted(halt)) => return Block::Halted(halt),
+        }
+        if self.options.record && progress.is_streamed {
+            self.record_passed(site, frame, progress, &mut results);
         }
         for (at, stage) in progress.stages.iter_mut().enumerate() {
             store_state(stage, results.take(Part::State(at)).unwrap_or_default());

@@ -135,3 +135,34 @@ fn an_instance_spills_only_where_its_host_says() {
     let groups: Vec<_> = (0..100).map(|k| format!("dict[k: {k}, m: 750]")).collect();
     assert_eq!(run(Some(folder.path())).unwrap().to_string(), format!("list[{}]", groups.join(", ")));
 }
+
+#[test]
+fn explain_counts_each_stages_rows_in_every_engine() {
+    let folder = inputs(3000);
+    let file = folder.path().join("rows.csv");
+    let script = "$rows -> filter({ $.id < 2000 }) -> filter({ $.id % 2 == 0 })\n\
+                  -> tbl::fold_by({ $.id % 100 }, 0, { $@ + $.v })\n\
+                  -> filter({ $.key < 20 }) => $few\n\
+                  $few -> take(3)";
+    let plan = |flags: &[&str]| {
+        let outcome = rill(&[&["explain", "-e", script, "--in", file.to_str().unwrap()], flags].concat());
+        outcome.stdout[outcome.stdout.find("plan: ").expect(&outcome.stderr)..].to_owned()
+    };
+    for engine in &ENGINES[1..] {
+        for (flags, last) in [(&[][..], "is in memory"), (&["--force-spill", "4"], "streams")] {
+            let plan = plan(&[*engine, flags].concat());
+            let count = |line: &str| {
+                line.split("  ").filter(|cell| !cell.is_empty()).nth(1).map(str::trim).map(str::to_owned)
+            };
+            let stages = plan.lines().filter(|line| line.contains(", line ") || line.contains("rows.csv"));
+            let counts: Vec<_> = stages.filter_map(count).collect();
+            assert_eq!(counts, ["3,000", "2,000", "1,000", "50", "10", "3"], "{plan}");
+            for part in
+                ["plan: $rows streams", "columns id, v", "holds its groups", &format!("from line 3 {last}")]
+            {
+                assert!(plan.contains(part), "{part}: {plan}");
+            }
+            assert_eq!(plan.contains("spilled"), !flags.is_empty(), "{plan}");
+        }
+    }
+}

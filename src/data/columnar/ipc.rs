@@ -9,7 +9,7 @@ use arrow_ipc::Block;
 use arrow_ipc::reader::{FileDecoder, StreamReader, read_footer_length};
 use arrow_schema::{ArrowError, DataType, Field, Schema};
 
-use super::{Decoder, damaged, guarded, progress, projection};
+use super::{Decoder, damaged, guarded, progress, projection, unpacked};
 use crate::data::fault::Fault;
 use crate::data::options::ReadOptions;
 use crate::data::source::Source;
@@ -45,6 +45,8 @@ pub(super) fn stream(mut source: Source, options: &ReadOptions) -> Result<Decode
             reader.get_mut().check()?;
             return Err(cut_short());
         }
+        let all = columns.len() == reader.schema().fields().len();
+        unpacked::check_next(reader.get_mut(), all)?;
         if let Some(batch) = reader.next() {
             return batch.and_then(|batch| batch.project(&columns)).map(Some).map_err(fault);
         }
@@ -80,8 +82,12 @@ impl Parts {
         Ok(bytes.into())
     }
 
-    fn block(&mut self, block: &Block) -> Result<Buffer, Fault> {
-        self.read(block.offset().into(), i128::from(block.metaDataLength()) + i128::from(block.bodyLength()))
+    fn block(&mut self, block: &Block, reads_all: bool) -> Result<Buffer, Fault> {
+        let bytes = self.read(
+            block.offset().into(),
+            i128::from(block.metaDataLength()) + i128::from(block.bodyLength()),
+        )?;
+        unpacked::check(&bytes, reads_all).map(|()| bytes)
     }
 
     fn footer(&mut self) -> Result<Buffer, Fault> {
@@ -129,14 +135,15 @@ pub(super) fn file(file: File, options: &ReadOptions) -> Result<Decoder, Fault> 
     );
     let columns = projection(&all, options)?;
     let schema = Arc::new(all.project(&columns).map_err(fault)?);
+    let reads_all = columns.len() == all.fields().len();
     let mut decoder = FileDecoder::new(all, footer.version()).with_projection(columns);
     for block in footer.dictionaries().into_iter().flatten() {
-        decoder.read_dictionary(block, &parts.block(block)?).map_err(fault)?;
+        decoder.read_dictionary(block, &parts.block(block, reads_all)?).map_err(fault)?;
     }
     let blocks: Vec<Block> = blocks.iter().copied().collect();
     let (report, count) = (progress(parts.size, options), blocks.len() as f64);
     let batches = blocks.into_iter().enumerate().map(move |(at, block)| {
-        let batch = decoder.read_record_batch(&block, &parts.block(&block)?).map_err(fault)?;
+        let batch = decoder.read_record_batch(&block, &parts.block(&block, reads_all)?).map_err(fault)?;
         report((at + 1) as f64 / count);
         batch.ok_or_else(|| damaged("a batch that its index lists is missing"))
     });

@@ -5,6 +5,7 @@
 
 mod ipc;
 mod parquet;
+mod unpacked;
 
 use std::collections::HashMap;
 use std::path::Path;

@@ -9,7 +9,7 @@ mod stage;
 mod state;
 mod whiles;
 
-pub(super) use fused::Resumed;
+pub(super) use fused::{Ran, Resumed};
 pub(super) use source::Feed;
 pub(super) use stage::{Action, Callee, Step};
 pub(super) use state::Loops;

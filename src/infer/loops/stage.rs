@@ -65,6 +65,8 @@ pub(in crate::infer) enum Action {
         key: Callee,
         checked: bool,
     },
+    /// Gives that position alone.
+    Place,
     Pluck(Rc<str>),
 }
 
@@ -329,6 +331,7 @@ impl Builder<'_> {
                 let position = self.out.whole_sym(round.index);
                 return Ok(Sym::Tuple((!checked).then_some(key).into_iter().chain([position]).collect()));
             }
+            (Action::Place, _) => return Ok(self.out.whole_sym(round.index)),
             (Action::Pluck(key), _) => return self.out.key(&element, key, None),
             (_, None) => unreachable!("a stage that keeps a count has a variable"),
         }

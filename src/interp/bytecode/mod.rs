@@ -197,6 +197,10 @@ pub(crate) enum Instr {
     Start { stage: u32 },
     /// Jumps if this chained stage takes no more elements.
     JumpClosed { stage: u32, to: Pc },
+    /// In a profiled run: this stage of a streamed loop passes an element on.
+    Passed { stage: u32 },
+    /// In a profiled run: a stream's pipeline runs over a list, and `items` is what so many of its stages have given.
+    Reached { site: ExprId, stages: u16, items: Reg },
     /// Jumps if this `start_when` stage has matched.
     JumpStarted { stage: u32, to: Pc },
     /// Moves the accumulator of the group `key` to this `fold_by` stage's register.

@@ -3,8 +3,8 @@
 use rill_runtime::table::spill::{Spool, Spooled};
 use rill_runtime::{Chunks, Halt, List, ListView, budget};
 
-use super::Host;
-use crate::resolve::hir::{Feed, Script};
+use super::{Host, Point};
+use crate::resolve::hir::{Feed, Script, VarId};
 
 /// How many rows of a list in memory stream at a time.
 const SLICE: usize = 1 << 16;
@@ -27,24 +27,31 @@ impl Chunks for Slices {
 }
 
 impl Host {
-    /// Reads all of a file that doesn't just stream. The result is as for [`Host::share`].
+    /// Reads all of the file `var`, which doesn't just stream. The result is as for [`Host::share`].
     pub fn read_file(
         &mut self,
         mut file: Box<dyn Chunks>,
         script: &Script,
-        feed: Feed,
+        var: VarId,
     ) -> Result<List, Halt> {
-        let Some(disk) = self.disk.as_ref().filter(|_| script.streams_of(feed).next().is_some()) else {
-            let rows = file.read_all()?;
-            self.input_columns.note(&rows);
-            return Ok(self.share(Spooled::InMemory(rows), script, feed));
+        let (feed, point) = (Feed::SharedFile(var), Point::File(var));
+        self.trace.iter().for_each(|trace| trace.switch(Some(point)));
+        let note = |rows: &List| {
+            self.input_columns.note(rows);
+            self.trace.iter().for_each(|trace| trace.count(point, rows.len()));
         };
-        let mut spool = Spool::new(Some(disk));
-        while let Some(chunk) = file.next_chunk()? {
-            self.input_columns.note(&chunk);
-            spool.push_rows(&chunk).and_then(|()| budget::poll())?;
-        }
-        Ok(self.share(spool.finish()?, script, feed))
+        let rows = match self.disk.as_ref().filter(|_| script.streams_of(feed).next().is_some()) {
+            None => Spooled::InMemory(file.read_all().inspect(note)?),
+            Some(disk) => {
+                let mut spool = Spool::new(Some(disk));
+                while let Some(chunk) = file.next_chunk()?.inspect(note) {
+                    spool.push_rows(&chunk).and_then(|()| budget::poll())?;
+                }
+                spool.finish()?
+            }
+        };
+        self.trace.iter().for_each(|trace| trace.switch(None));
+        Ok(self.share(rows, script, feed))
     }
 
     /// The value that stands for `rows`, which only the streams of `feed` read, if it has any. Rows on disk go to those

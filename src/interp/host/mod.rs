@@ -7,6 +7,7 @@ mod function;
 mod library;
 mod modules;
 mod signal;
+mod trace;
 
 use std::io::Write;
 use std::rc::Rc;
@@ -25,6 +26,7 @@ pub(crate) use function::{HostCall, HostFunction, Pending, PureCall, Reply, shie
 pub(super) use library::{Library, Native};
 pub(crate) use modules::{Loaded, Module, Modules};
 pub(crate) use signal::{Signal, Ticket};
+pub(crate) use trace::{Figures, Point, Trace};
 
 type Sink<T> = Option<Box<dyn FnMut(&T) -> Result<(), Halt>>>;
 
@@ -42,6 +44,7 @@ pub(crate) struct Host {
     pub input_columns: InputColumns,
     /// Where rows go that outgrow the memory.
     pub disk: Option<Rc<Disk>>,
+    pub trace: Option<Trace>,
     pub signal: Arc<Signal>,
     pub(super) clock: Rc<dyn Clock>,
     pub utc_offset: f64,
@@ -67,6 +70,7 @@ impl Default for Host {
             files: HashMap::default(),
             input_columns: InputColumns::default(),
             disk: None,
+            trace: None,
             signal: Arc::default(),
             clock: Rc::new(SystemClock(Instant::now())),
             utc_offset: 0.0,

@@ -7,7 +7,7 @@ use rill_runtime::{Chunks, Cursor, Halt, List, ListView, budget};
 use super::{Loop, Supply, no_elements};
 use crate::handover::wanted_rows;
 use crate::interp::bytecode::LoopSite;
-use crate::interp::host::Host;
+use crate::interp::host::{Host, Point, Trace};
 use crate::plan::has_fixed_keys;
 use crate::resolve::hir::Feed;
 
@@ -16,6 +16,7 @@ pub(super) struct File {
     /// The output before the loop's own, in pieces that may be tables.
     pub slices: Vec<List>,
     delivery: Delivery,
+    trace: Option<Trace>,
     /// Takes the output in the host's place, where that may go to disk for the pipelines that read it.
     spool: Option<Spool>,
     /// What the reader gave last, if that came while chunks were being joined and is no chunk.
@@ -53,7 +54,7 @@ impl File {
             None if chunks.has_fixed_columns() => Delivery::AsTables,
             _ => Delivery::AtEnd,
         };
-        File { chunks, slices: Vec::new(), delivery, spool, ending: None }
+        File { chunks, slices: Vec::new(), delivery, trace: host.trace.clone(), spool, ending: None }
     }
 
     pub fn delivers(&self) -> bool {
@@ -118,6 +119,23 @@ impl File {
 }
 
 impl Loop {
+    pub(super) fn trace(&self) -> Option<&Trace> {
+        if let Supply::File(file) = &self.supply { file.trace.as_ref() } else { None }
+    }
+
+    /// Tells the trace that `rows` more have left stage `at`.
+    pub fn count_passed(&self, at: usize, rows: usize) {
+        self.trace().inspect(|trace| trace.count(Point::Stage(self.site.pipeline, at), rows));
+    }
+
+    /// Tells it that the segment which begins at `first` runs now.
+    pub(super) fn time_segment(&self, first: usize) {
+        if let Some(trace) = self.trace().filter(|_| first < self.site.stages.len()) {
+            let last = self.segment(first).last().unwrap_or(first);
+            trace.switch(Some(Point::Stage(self.site.pipeline, last)));
+        }
+    }
+
     /// Adds `rows` to the loop's output. A table stays one.
     pub(super) fn put_out(&mut self, rows: List, host: &mut Host) -> Result<(), Halt> {
         match &mut self.supply {
@@ -146,9 +164,14 @@ impl Loop {
     pub(super) fn read_chunk(&mut self, host: &mut Host) -> Result<(), Halt> {
         self.cursor = no_elements();
         self.deliver(host)?;
+        let source = Point::Source(self.site.pipeline);
+        self.trace().inspect(|trace| trace.switch(Some(source)));
         let wanted = wanted_rows(&self.stages[self.segment(0)]);
         let Supply::File(file) = &mut self.supply else { return Ok(()) };
-        match file.read(wanted)?.inspect(|chunk| host.input_columns.note(chunk)) {
+        let chunk = file.read(wanted)?.inspect(|chunk| host.input_columns.note(chunk));
+        self.trace().inspect(|trace| trace.count(source, chunk.as_ref().map_or(0, List::len)));
+        self.time_segment(0);
+        match chunk {
             None => self.ended = true,
             // A table stays a table, and no row is made.
             Some(chunk) if matches!(self.site.stages[0].form, StageForm::Cut { .. }) => {

@@ -67,8 +67,13 @@ impl Loop {
             || matches!(&self.supply, Supply::File(file) if file.delivers())
     }
 
-    /// Puts `items` in front of stage `stage`, or of the output.
+    /// Puts `items`, which have left the stage before, in front of stage `stage` or of the output.
     pub(super) fn enqueue(&mut self, stage: usize, items: List) {
+        self.count_passed(stage - 1, items.len());
+        self.queue(stage, items);
+    }
+
+    fn queue(&mut self, stage: usize, items: List) {
         self.end_burst();
         let is_output = stage == self.site.stages.len();
         let (by_block, step) =
@@ -109,6 +114,7 @@ impl Loop {
     pub(super) fn dequeue(&mut self, regs: &mut [Value], host: &mut Host) -> Result<Option<Turn>, Halt> {
         while let Some(top) = self.queued.last() {
             let stage = top.stage;
+            self.time_segment(stage);
             if self.is_closed(stage) {
                 self.queued.pop();
             } else if stage == self.site.stages.len() {
@@ -175,11 +181,12 @@ impl Loop {
     /// Queues the next block of what the first unfinished stage still has to pass on, once its input has ended.
     pub(super) fn flush(&mut self) -> Result<(), Halt> {
         let at = self.flushed;
+        self.time_segment(at);
         if at < self.failed
             && let Memory::Groups { groups, .. } = &mut self.stages[at].memory
             && let Some(rows) = groups.replay()?
         {
-            self.enqueue(at, rows);
+            self.queue(at, rows);
             return Ok(());
         }
         if at >= self.failed || !self.site.stages[at].form.holds_rows() || !self.passes(at) {

@@ -211,10 +211,16 @@ impl Loop {
             };
             self.output = output;
         }
+        let last = self.site.stages.len() - 1;
+        self.time_segment(last);
         let mut result = self.finish(regs)?;
+        if let (Value::List(rows), false) = (&result, self.passes(last)) {
+            self.count_passed(last, rows.len());
+        }
         if let (Supply::File(file), Value::List(rows)) = (&mut self.supply, &mut result) {
             *rows = file.end(host, &self.site, std::mem::take(rows))?;
         }
+        self.trace().inspect(|trace| trace.switch(None));
         Ok(Some(result))
     }
 }

@@ -141,7 +141,7 @@ impl Machine {
             }
             let streamed = script.streams_of(Feed::File(*var)).next().is_some();
             if let Some(file) = (!streamed).then(|| self.host.files.remove(name)).flatten() {
-                let rows = self.host.read_file(file, script, Feed::SharedFile(*var))?;
+                let rows = self.host.read_file(file, script, *var)?;
                 set_place(&mut task, place, rows.into());
             } else if let Some(cell) = self.variables.get(name) {
                 if let Value::List(rows) = cell.get() {

@@ -166,6 +166,18 @@ impl Machine {
                     task.jump(to);
                 }
             }
+            Instr::Passed { stage } => task.current_loop().0.count_passed(stage as usize, 1),
+            Instr::Reached { site, stages, items } => match (&self.host.trace, stages.checked_sub(1)) {
+                (None, _) => {}
+                (Some(trace), None) => trace.switch(None),
+                (Some(trace), Some(stage)) => {
+                    let point = crate::interp::Point::Stage(site, stage.into());
+                    trace.end(point);
+                    if let Value::List(list) = task.reg(items) {
+                        trace.count(point, list.len());
+                    }
+                }
+            },
             Instr::JumpStarted { stage, to } => {
                 if task.current_loop().0.has_started(stage as usize) {
                     task.jump(to);

@@ -45,12 +45,21 @@ impl Compiler<'_> {
         self.profiled(id, |this| {
             let table = Rc::new(OnceCell::new());
             let mut ends = Vec::new();
+            let reached = |this: &mut Self, stages: usize| {
+                if let (true, Ok(stages)) =
+                    (stream.is_some() && this.unit.settings.profile, stages.try_into())
+                {
+                    this.emit(Instr::Reached { site: id, stages, items });
+                }
+            };
+            reached(this, 0);
             for (first, stage) in stages.iter().enumerate() {
                 let fusion = Fusion { pipeline: id, first, ends: table.clone(), skip: Cell::new(0) };
                 let fusion = push(&mut this.proto.fusions, fusion);
                 this.emit(Instr::Fuse { fusion, reg: items });
                 this.stages(id, std::slice::from_ref(stage), first, None, items);
                 ends.push(this.here());
+                reached(this, first + 1);
             }
             table.get_or_init(|| ends.into());
         });
@@ -94,6 +103,9 @@ impl Compiler<'_> {
                 dropped.push(self.emit(Instr::JumpClosed { stage: at as u32, to: 0 }));
             }
             dropped.extend(self.stage(stage, at as u32, plan, at + 1 == stages.len()));
+            if stream.is_some() && self.unit.settings.profile && stage.form.passes_elements() {
+                self.emit(Instr::Passed { stage: at as u32 });
+            }
             plan.end = self.here();
         }
         self.blocks -= 1;

@@ -1,5 +1,7 @@
 //! `rill explain`.
 
+mod plan;
+
 use std::collections::HashSet;
 use std::io;
 
@@ -25,9 +27,12 @@ pub fn explain(args: &ExplainArgs) -> Result<u8, Failure> {
     setting.install_jit(&mut instance, engine, true);
     instance.profile_loops(true).on_log(|_| {}).on_emit(|_| Ok(())).on_rows(|_| Ok(()));
 
+    let trace = instance.trace();
+
     let progress = Progress::start();
     let connected = job.connect(&mut instance, &watch, &progress);
     let result = connected.map(|()| job.run(&mut instance, &watch));
+    trace.switch(None);
     progress.end();
     watch.reset();
     let result = result?;
@@ -44,6 +49,9 @@ pub fn explain(args: &ExplainArgs) -> Result<u8, Failure> {
             for copy in copies.filter(|copy| shown.insert((it.location.name(), copy.span))) {
                 terminal::print(&(palette.render(&[describe_copy(it, copy)]) + "\n"))?;
             }
+        }
+        for table in plan::tables(&job.program, setting, &trace, &loops) {
+            terminal::print(&table)?;
         }
         terminal::print(&summary(&loops, instance.stats()))?;
     } else {
