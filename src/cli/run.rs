@@ -6,7 +6,8 @@ use std::mem::ManuallyDrop;
 use std::path::Path;
 use std::rc::Rc;
 
-use rill_runtime::{List, Value as Raw};
+use rill_runtime::budget::{self, Charge};
+use rill_runtime::{Halt, List, Value as Raw};
 
 use super::args::{EngineName, RunArgs};
 use super::failure::{Failure, exit};
@@ -28,7 +29,8 @@ pub fn run(args: &RunArgs) -> Result<u8, Failure> {
     if args.report {
         watch.before_ending(|failure| _ = terminal::print_json(&Report::failed(&failure)));
         let (report, code) = reported(args, &watch)?;
-        watch.reset();
+        // A report that is cut short can't be followed by another.
+        watch.before_ending(|failure| _ = failure.print());
         terminal::print_json(&report)?;
         return Ok(code);
     }
@@ -44,6 +46,7 @@ fn printed(args: &RunArgs, watch: &Watch, progress: &Progress) -> Result<(), Fai
     let mut instance = ManuallyDrop::new(job.instance(engine(args))?);
     let output = Output::create(args, progress)?;
 
+    instance.follow_layout(output.layout.clone());
     let bar = progress.clone();
     instance.on_log(move |line| bar.above(|| terminal::say(line)));
     let bar = progress.clone();
@@ -54,7 +57,7 @@ fn printed(args: &RunArgs, watch: &Watch, progress: &Progress) -> Result<(), Fai
     instance.on_rows(move |rows| {
         let written =
             own.write(|writer| if writer.emitted() || own.shows(rows)? { Ok(()) } else { writer.rows(rows) });
-        written.map_err(|message| rill_runtime::Halt::fatal(super::failure::INTERRUPTED, message))
+        written.map_err(|message| Halt::fatal(super::failure::INTERRUPTED, message))
     });
 
     if !args.quiet {
@@ -67,19 +70,20 @@ fn printed(args: &RunArgs, watch: &Watch, progress: &Progress) -> Result<(), Fai
 
 /// The report and the exit code. Only a fault in the command line is a failure.
 pub fn reported(args: &RunArgs, watch: &Watch) -> Result<(Report, u8), Failure> {
-    let (log, emitted) = (Rc::<RefCell<Vec<String>>>::default(), Rc::<RefCell<Vec<String>>>::default());
-    let mut stats = None;
+    let (log, emitted) = (Lines::default(), Lines::default());
+    let (mut stats, lines) = (None, [log.clone(), emitted.clone()]);
     let mut attempt = || {
         let job = Job::load(&args.job)?;
         let mut instance = job.instance(engine(args))?;
         let progress = Progress::default();
         let output = file(args).map(|_| Output::create(args, &progress)).transpose()?;
+        output.iter().for_each(|output| instance.follow_layout(output.layout.clone()));
         let (log, emitted, own) = (log.clone(), emitted.clone(), output.clone());
-        instance.on_log(move |line| log.borrow_mut().push(line.into()));
+        instance.on_log(move |line| log.push(line));
         instance.on_emit(move |row| match &own {
             Some(output) => output.write(|writer| writer.row(row.raw())).map_err(HostError::new),
             None => {
-                emitted.borrow_mut().push(row.to_string());
+                emitted.push(&row.to_string());
                 Ok(())
             }
         });
@@ -89,6 +93,7 @@ pub fn reported(args: &RunArgs, watch: &Watch) -> Result<(Report, u8), Failure> 
         let result =
             job.connect(&mut instance, watch, &progress).and_then(|()| job.run(&mut instance, watch));
         stats = Some(instance.stats());
+        let result = result.and_then(|value| Ok(lines.iter().try_for_each(Lines::check).map(|()| value)?));
         match output {
             Some(output) => output.finish(result, false),
             None => result,
@@ -105,6 +110,28 @@ pub fn reported(args: &RunArgs, watch: &Watch) -> Result<(Report, u8), Failure> 
     Ok((report, code))
 }
 
+/// Lines that wait for the report, and count against the memory limit meanwhile.
+#[derive(Clone, Default)]
+struct Lines(Rc<RefCell<(Vec<String>, Charge, Option<Halt>)>>);
+
+impl Lines {
+    /// A line that doesn't fit is lost but still counted, so the run halts when it next looks at the limit.
+    fn push(&self, line: &str) {
+        let (lines, charge, halt) = &mut *self.0.borrow_mut();
+        charge.set(charge.bytes() + size_of::<String>() + line.len());
+        *halt = halt.take().or_else(|| budget::check(0).err());
+        lines.extend(halt.is_none().then(|| line.into()));
+    }
+
+    fn check(&self) -> Result<(), Halt> {
+        self.0.borrow().2.clone().map_or(Ok(()), Err)
+    }
+
+    fn take(&self) -> Vec<String> {
+        self.0.take().0
+    }
+}
+
 fn engine(args: &RunArgs) -> EngineName {
     args.job.setting.running.engine.unwrap_or(EngineName::Auto)
 }
@@ -119,6 +146,7 @@ fn file(args: &RunArgs) -> Option<&Path> {
 struct Output {
     /// The first error takes the writer's place.
     writer: Rc<RefCell<Option<io::Result<Writer>>>>,
+    layout: Rc<RefCell<Option<crate::plan::Layout>>>,
     name: String,
     /// The bar, where it would share a screen with the rows.
     in_the_way: Option<Progress>,
@@ -136,8 +164,9 @@ impl Output {
                 Failure::usage("this format is binary, and stdout is a terminal").help("name a file with -o")
             );
         }
-        let output = Self {
+        let mut output = Self {
             writer: Rc::default(),
+            layout: Rc::default(),
             name: file(args).map_or("the output".into(), |path| path.display().to_string()),
             in_the_way: is_on_screen.then(|| progress.clone()),
             screen: Rc::default(),
@@ -147,6 +176,7 @@ impl Output {
             output.screen.replace(Window::of_stdout().map(Screen::new));
         }
         let writer = Writer::create(args.out, file(args), args.raw).map_err(|error| output.failure(error))?;
+        output.layout = writer.layout();
         output.writer.replace(Some(Ok(writer.with_threads(args.job.setting.threads()))));
         Ok(output)
     }

@@ -48,24 +48,35 @@ impl Slots {
 }
 
 /// The rows as a list whose view is a table.
+#[cfg(feature = "arrow")]
 pub(super) fn as_table(rows: &List) -> io::Result<List> {
-    if let ListView::Table(_) = rows.view() {
-        return Ok(rows.clone());
+    all_as_table(std::slice::from_ref(rows))
+}
+
+/// The same for the rows of all `parts`. A table's columns count even if it has no row.
+pub(super) fn all_as_table(parts: &[List]) -> io::Result<List> {
+    if let [only] = parts
+        && let ListView::Table(_) = only.view()
+    {
+        return Ok(only.clone());
     }
-    let mut slots = Slots::default();
-    slots.learn(rows);
-    budget::check_items::<Value>(slots.keys.len().saturating_mul(rows.len())).map_err(io::Error::other)?;
-    let mut columns = vec![vec![Value::Unset; rows.len()]; slots.keys.len()];
-    for (at, row) in rows.iter().map(as_row).enumerate() {
+    let (mut slots, len, mut text) = (Slots::default(), parts.iter().map(List::len).sum::<usize>(), 0usize);
+    parts.iter().for_each(|rows| slots.learn(rows));
+    budget::check_items::<Value>(slots.keys.len().saturating_mul(len)).map_err(io::Error::other)?;
+    let mut columns = vec![vec![Value::Unset; len]; slots.keys.len()];
+    for (at, row) in parts.iter().flatten().map(as_row).enumerate() {
         for (&slot, cell) in
             slots.of(row.shape()).iter().zip(row.values()).filter(|(_, v)| !is_null_element(v))
         {
+            text += cell.as_str().map_or(0, str::len);
             columns[slot][at] = cell.clone();
         }
+        // Rows may share one text, of which a column has a copy for each.
+        budget::check(text).map_err(io::Error::other)?;
     }
     let columns =
         slots.keys.order().iter().map(|&slot| TableColumn::pack(std::mem::take(&mut columns[slot])));
-    Ok(List::from_table(Shape::intern(slots.keys.names()), columns.collect::<Vec<_>>(), rows.len()))
+    Ok(List::from_table(Shape::intern(slots.keys.names()), columns.collect::<Vec<_>>(), len))
 }
 
 /// The error for a value that an output format can't hold.

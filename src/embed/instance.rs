@@ -395,6 +395,11 @@ impl Instance {
         (self.engine != Engine::Interp).then(|| Box::new(crate::jit::Jit::new(options)) as _)
     }
 
+    /// Has the next run keep `layout` up to date with the columns of its result.
+    pub(crate) fn follow_layout(&mut self, layout: Rc<std::cell::RefCell<Option<crate::plan::Layout>>>) {
+        (self.machine.host.layout, self.machine.host.headers) = (Some(layout), Default::default());
+    }
+
     /// Traces the streams of the next run, which must be profiled.
     pub(crate) fn trace(&mut self) -> crate::interp::Trace {
         let host = &mut self.machine.host;

@@ -219,7 +219,7 @@ impl Builder<'_> {
             steps.push(Step { action: Action::Place, span, position });
         }
         let mut parts = Vec::new();
-        let ran = self.counted(&feed, stages, &mut steps, Resumed::Yes, &mut parts)?;
+        let ran = self.run_steps(&feed, stages, &mut steps, Resumed::Yes, &mut parts)?;
         let (mut output, mut stopped) = (self.out.list(ran.output, "a loop")?, ran.stopped);
         parts.extend([(Part::Elements, self.out.whole_sym(ran.pulled)), (Part::Position, ran.position)]);
         let mut name = Part::Output;
@@ -234,7 +234,7 @@ impl Builder<'_> {
                 steps = self.resumed_steps(stages, at + 1..stages.len(), false)?;
                 parts.push((Part::Passed(at), self.out.whole_sym(output.len)));
                 let feed = self.feed(output.into())?;
-                let ran = self.counted(&feed, stages, &mut steps, Resumed::Within, &mut parts)?;
+                let ran = self.run_steps(&feed, stages, &mut steps, Resumed::Within, &mut parts)?;
                 output = self.out.list(ran.output, "a loop")?;
                 stopped = self.out.draft.binary(Binary::Or, stopped, ran.stopped);
             }
@@ -257,7 +257,7 @@ impl Builder<'_> {
     }
 
     /// Runs `steps`, and adds their states to `parts`. If the entry asks, it adds what each step that drops has passed.
-    fn counted(
+    fn run_steps(
         &mut self,
         feed: &Feed,
         stages: &[Stage],

@@ -2,6 +2,7 @@
 
 mod chains;
 mod columns;
+mod layout;
 mod readers;
 mod streams;
 #[cfg(test)]
@@ -13,6 +14,7 @@ use std::sync::Arc;
 pub(crate) use self::chains::has_fixed_keys;
 pub(crate) use self::columns::Demand;
 pub(crate) use self::uses::{Cells, Step, Uses};
+pub(crate) use self::layout::{Headers, Layout};
 use crate::resolve::hir::{Expr, Kind, Script, Span, Text, VarId};
 use crate::resolve::{self, Hidden};
 use crate::syntax::ast::Tree;

@@ -26,7 +26,9 @@ fn run(script: &str, [left, right]: [&str; 2], flags: &[&str]) -> Outcome {
         format!("--in={name}={}", path.display())
     };
     let [left, right] = [("l", left), ("r", right)].map(input);
-    rill(&[&["run", "-e", script, &left, &right, "--out", "csv"], flags].concat())
+    let outcome = rill(&[&["run", "-e", script, &left, &right, "--out", "csv"], flags].concat());
+    // A halt names its row's file, which is in another folder each time.
+    Outcome { stderr: outcome.stderr.replace(folder.path().to_str().unwrap(), ""), ..outcome }
 }
 
 #[test]

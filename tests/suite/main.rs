@@ -29,6 +29,7 @@ mod manual;
 mod maps;
 mod memory;
 mod numeric;
+mod output;
 mod packed;
 mod reference_commands;
 mod repetitions;

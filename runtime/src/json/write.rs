@@ -11,6 +11,9 @@ use crate::{
 /// Where JSON text goes, and what becomes of the values that JSON has no form for.
 pub trait Target {
     type Error;
+
+    /// Whether the text cells of a file's column of integers are written as those.
+    const RESTORES_INTEGERS: bool = false;
     /// Whether a list's closures are left out too.
     const SKIPS_CLOSURES: bool = false;
 
@@ -84,7 +87,7 @@ pub fn write_to<T: Target>(out: &mut T, value: &Value) -> Result<(), T::Error> {
         Value::DateTime(ms) => push_datetime(out.text(), *ms),
         Value::List(list) => {
             out.text().push('[');
-            recurse(|| write_elements(out, list, ','))?;
+            recurse(|| write_list(out, list, ',', false))?;
             out.text().push(']');
         }
         Value::Dict(dict) if !dict.is_iterator() => {
@@ -99,8 +102,17 @@ pub fn write_to<T: Target>(out: &mut T, value: &Value) -> Result<(), T::Error> {
 
 /// Writes the elements of `list`, without brackets.
 pub fn write_elements<T: Target>(out: &mut T, list: &List, between: char) -> Result<(), T::Error> {
+    write_list(out, list, between, true)
+}
+
+fn write_list<T: Target>(
+    out: &mut T,
+    list: &List,
+    between: char,
+    is_outermost: bool,
+) -> Result<(), T::Error> {
     if let ListView::Table(table) = list.view() {
-        return write_rows(out, table, between);
+        return write_rows(out, table, between, is_outermost);
     }
     for (at, element) in list.iter().filter(|element| !(T::SKIPS_CLOSURES && is_closure(element))).enumerate()
     {
@@ -127,7 +139,12 @@ fn write_entries<T: Target>(out: &mut T, dict: &Dict) -> Result<(), T::Error> {
 }
 
 /// Writes what the rows' dicts would give, and makes a dict only for a row that holds a closure.
-fn write_rows<T: Target>(out: &mut T, table: TableView, between: char) -> Result<(), T::Error> {
+fn write_rows<T: Target>(
+    out: &mut T,
+    table: TableView,
+    between: char,
+    is_outermost: bool,
+) -> Result<(), T::Error> {
     let columns: Vec<_> = table.shape().keys().iter().map(|key| label(key)).zip(table.columns()).collect();
     let values = |cells| if let Cells::Values(values) = cells { Some(values) } else { None };
     let mixed: Vec<_> = table.columns().filter_map(|column| values(column.cells)).collect();
@@ -142,7 +159,11 @@ fn write_rows<T: Target>(out: &mut T, table: TableView, between: char) -> Result
                 match column.cells {
                     Cells::Nums(cells) => push_finite(out.text(), cells[row]),
                     Cells::Text { text, offsets } => {
-                        write_string(out, &text[offsets[row] as usize..offsets[row + 1] as usize])?;
+                        let cell = &text[offsets[row] as usize..offsets[row + 1] as usize];
+                        match is_outermost && T::RESTORES_INTEGERS && is_integer(column, cell) {
+                            true => out.text().push_str(cell),
+                            false => write_string(out, cell)?,
+                        }
                     }
                     _ => write_to(out, &column.get(row).unwrap_or_default())?,
                 }
@@ -152,6 +173,13 @@ fn write_rows<T: Target>(out: &mut T, table: TableView, between: char) -> Result
         out.pause()?;
     }
     Ok(())
+}
+
+/// Whether `cell` is text only because its column has integers that a double would change.
+#[inline]
+fn is_integer(column: &ColumnView, cell: &str) -> bool {
+    column.source.is_some_and(|source| matches!(source.ty, crate::column::SourceType::Integer { .. }))
+        && matches!(cell.strip_prefix('-').unwrap_or(cell).as_bytes(), digits @ ([b'0'] | [b'1'..=b'9', ..]) if digits.iter().all(u8::is_ascii_digit))
 }
 
 /// What goes before a value in an object, if another comes before it.
@@ -186,7 +214,9 @@ pub fn write_batch(out: &mut String, rows: &Batch, between: char) {
                 Cells::DateTimes(cells) => push_datetime(out, cells[row]),
                 Cells::Text { text, offsets } => {
                     let cell = &text[offsets[row] as usize..offsets[row + 1] as usize];
-                    if *is_clean {
+                    if is_integer(column, cell) {
+                        out.push_str(cell);
+                    } else if *is_clean {
                         out.push('"');
                         out.push_str(cell);
                         out.push('"');

@@ -5,8 +5,8 @@ use rill_runtime::pool;
 
 use crate::Program;
 use crate::cli::args::Setting;
-use crate::embed::loops::Loop;
 use crate::cli::units;
+use crate::embed::loops::Loop;
 use crate::interp::{Figures, Point, Trace};
 use crate::resolve::hir::{Feed, Kind, Script, Span, Stage, Stream, VarId};
 

@@ -40,7 +40,7 @@ pub(super) fn check_next(source: &mut Source, all: bool) -> Result<(), Fault> {
     let mut start = 0;
     while let Some(len) = source.peek(start + PREFIX).get(start..).and_then(header_len) {
         budget::check(len)?;
-        let Some((message, body)) = source.peek(start + PREFIX + len).get(start..).and_then(message) else {
+        let Some((message, body)) = peek(source, start + PREFIX + len).get(start..).and_then(message) else {
             break;
         };
         let is_packed = batch_in(&message).is_some_and(|batch| batch.compression().is_some());
@@ -48,7 +48,7 @@ pub(super) fn check_next(source: &mut Source, all: bool) -> Result<(), Fault> {
         let Ok(len) = usize::try_from(message.bodyLength()) else { break };
         if is_packed || !is_last {
             budget::check(len)?;
-            check(source.peek(start + body + len).get(start..).unwrap_or_default(), all)?;
+            check(peek(source, start + body + len).get(start..).unwrap_or_default(), all)?;
         }
         if is_last {
             break;
@@ -56,4 +56,13 @@ pub(super) fn check_next(source: &mut Source, all: bool) -> Result<(), Fault> {
         start += body + len;
     }
     Ok(())
+}
+
+/// A damaged length may be far more than there is, so room is made only as the bytes come.
+fn peek(source: &mut Source, len: usize) -> &[u8] {
+    let mut wanted = len.min(1 << 16);
+    while wanted < len && source.peek(wanted).len() >= wanted {
+        wanted = len.min(wanted.saturating_mul(4));
+    }
+    source.peek(wanted)
 }

@@ -8,7 +8,7 @@ use unicode_width::UnicodeWidthStr;
 use super::Encoder;
 use super::json::cell_text;
 use super::sink::Out;
-use crate::data::rows::as_table;
+use crate::data::rows::all_as_table;
 
 /// One long cell shouldn't push the rest of every row off the screen. It overflows its column instead.
 const MAX_WIDTH: usize = 120;
@@ -16,7 +16,7 @@ const MAX_WIDTH: usize = 120;
 /// The widths depend on every row, so all are kept until the end.
 #[derive(Default)]
 pub(super) struct Aligned {
-    rows: List,
+    parts: Vec<List>,
 }
 
 /// Control characters would break the layout, or command the terminal.
@@ -32,11 +32,17 @@ fn shown(cell: Option<Value>) -> io::Result<String> {
 
 impl Encoder for Aligned {
     fn rows(&mut self, rows: &List, _: &mut Out) -> io::Result<()> {
-        self.rows.extend(rows).map_err(io::Error::other)
+        match self.parts.last_mut() {
+            Some(last) if !matches!(last.view(), ListView::Table(_)) => {
+                last.extend(rows).map_err(io::Error::other)?
+            }
+            _ => self.parts.push(rows.clone()),
+        }
+        Ok(())
     }
 
     fn finish(&mut self, out: &mut Out) -> io::Result<()> {
-        let rows = as_table(&self.rows)?;
+        let rows = all_as_table(&self.parts)?;
         let ListView::Table(table) = rows.view() else { return Ok(()) };
         let names: Vec<_> = table.shape().keys().iter().map(|key| printable(key)).collect();
         let mut layout = Vec::new();

@@ -124,7 +124,7 @@ impl CellWriter {
         }
         let is_formula = match text.trim_start_matches(' ').as_bytes() {
             [b'=' | b'@' | b'\t' | b'\r', ..] => true,
-            [b'+' | b'-', _, ..] => !is_plain_number(text),
+            [b'+' | b'-', _, ..] => !is_plain_number(text) && !is_amount(&text.trim_start_matches(' ')[1..]),
             _ => false,
         };
         let is_quoted = has_special || text.trim_ascii().len() < text.len();
@@ -136,6 +136,18 @@ impl CellWriter {
         }
         out.extend(is_quoted.then_some('"'));
     }
+}
+
+/// Whether `text` is only digits and their marks, with a currency's sign before or after them or a percent sign after.
+/// After a sign, a spreadsheet takes that for a number.
+fn is_amount(text: &str) -> bool {
+    const CURRENCIES: [char; 4] = ['$', '€', '£', '¥'];
+    let before_unit =
+        text.strip_suffix('%').or(text.strip_suffix(CURRENCIES)).map(|rest| rest.trim_end_matches(' '));
+    text.strip_prefix(CURRENCIES).or(before_unit).is_some_and(|digits| {
+        digits.ends_with(|last: char| last.is_ascii_digit())
+            && digits.bytes().all(|byte| byte.is_ascii_digit() || matches!(byte, b'.' | b','))
+    })
 }
 
 /// Whether a cell neither starts like a formula nor has padding.

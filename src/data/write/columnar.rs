@@ -10,22 +10,26 @@ use std::sync::Arc;
 use arrow_array::{RecordBatch, RecordBatchOptions};
 use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::{FileWriter, StreamWriter};
-use arrow_schema::{ArrowError, Fields, Schema};
+use arrow_schema::{ArrowError, Field, Fields, Schema};
 use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
-use rill_runtime::{List, ListView};
+use rill_runtime::{List, ListView, Value};
 
 use super::Encoder;
+use super::restore::{blank_type, restored};
 use super::row_groups::{RowGroups, from_parquet};
 use super::sink::Out;
 use crate::data::arrow::{export, merge_fields, widen};
 use crate::data::options::OutFormat;
 use crate::data::rows::unfit;
+use crate::plan::Layout;
 
 const BATCH_ROWS: usize = 1 << 16;
+const BATCH_TEXT: usize = 2 << 20;
 
 pub(super) struct Columnar {
     format: OutFormat,
     fields: Fields,
+    layout: Layout,
     /// Rows that don't fill a batch yet.
     loose: List,
     /// The latest batch, so that a small result needs no spool.
@@ -57,6 +61,7 @@ impl Columnar {
         Columnar {
             format,
             fields: Fields::empty(),
+            layout: Layout::new(),
             loose: List::new(),
             latest: None,
             draft: None,
@@ -65,10 +70,33 @@ impl Columnar {
         }
     }
 
+    /// Dicts may share one long text, so they go a few at a time.
     fn add(&mut self, rows: &List, out: &Out) -> io::Result<()> {
+        let (mut start, mut bytes) = (0, 0);
+        if let ListView::Values(all) = rows.view() {
+            for (at, row) in all.iter().enumerate().take(all.len().saturating_sub(1)) {
+                let cells = if let Value::Dict(row) = row { row.values() } else { std::slice::from_ref(row) };
+                bytes += cells.iter().filter_map(Value::as_str).map(str::len).sum::<usize>();
+                if bytes >= BATCH_TEXT {
+                    self.add_batch(&rows.slice(start, at + 1), out)?;
+                    (start, bytes) = (at + 1, 0);
+                }
+            }
+        }
+        self.add_batch(&rows.slice(start, usize::MAX), out)
+    }
+
+    fn add_batch(&mut self, rows: &List, out: &Out) -> io::Result<()> {
         let batch = export(rows)?;
+        let type_of = |name: &str| self.layout.get(name)?.ty.as_ref();
+        let (fields, columns) = restored(batch.schema_ref().fields(), batch.columns(), type_of);
+        let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+        let batch = RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), columns, &options);
+        let batch = batch.map_err(from_arrow)?;
         self.fields = merge_fields(&self.fields, batch.schema_ref().fields())?;
-        let Some(earlier) = self.latest.replace(batch) else { return Ok(()) };
+        let Some(earlier) = self.latest.replace(batch).filter(|earlier| earlier.num_rows() > 0) else {
+            return Ok(());
+        };
         if self.format == OutFormat::Parquet && self.spool.is_none() && !self.fields.is_empty() {
             if self.draft.is_none() {
                 let start = |file| {
@@ -114,6 +142,10 @@ impl Columnar {
 }
 
 impl Encoder for Columnar {
+    fn expect(&mut self, layout: &Layout) {
+        self.layout = layout.clone();
+    }
+
     fn rows(&mut self, rows: &List, out: &mut Out) -> io::Result<()> {
         // A first table, however short, has the columns' order and types.
         if rows.len() < 256 && !(self.latest.is_none() && matches!(rows.view(), ListView::Table(_))) {
@@ -131,7 +163,12 @@ impl Encoder for Columnar {
 
     fn finish(&mut self, out: &mut Out) -> io::Result<()> {
         self.add_loose(out)?;
-        let schema = Arc::new(Schema::new(self.fields.clone()));
+        let typed = |field: &Arc<Field>| {
+            let ty = self.layout.get(field.name()).and_then(|heading| heading.ty.as_ref());
+            let ty = ty.filter(|_| field.data_type().is_null()).and_then(blank_type);
+            ty.map_or_else(|| field.clone(), |ty| Arc::new(Field::new(field.name(), ty, true)))
+        };
+        let schema = Arc::new(Schema::new(self.fields.iter().map(typed).collect::<Fields>()));
         if self.format == OutFormat::Arrow {
             let mut writer = FileWriter::try_new(&mut out.sink, &schema).map_err(from_arrow)?;
             self.replay(&schema, |batch| writer.write(&batch).map_err(from_arrow))?;
@@ -145,8 +182,7 @@ impl Encoder for Columnar {
             self.draft.take().map(|draft| draft.finish().and_then(|()| out.sink.restart())).transpose()?;
         let mut groups = RowGroups::new(&mut out.sink, schema.clone(), out.ahead.threads)?;
         if let Some(file) = outgrown {
-            let mut batches =
-                ParquetRecordBatchReader::try_new(file.into_file(), 4096).map_err(from_parquet)?;
+            let mut batches = ParquetRecordBatchReader::try_new(file, 4096).map_err(from_parquet)?;
             batches.try_for_each(|batch| groups.write(widened(batch.map_err(from_arrow)?, &schema)?))?;
         }
         self.replay(&schema, |batch| groups.write(batch))?;

@@ -14,7 +14,7 @@ use super::cells::CellWriter;
 use super::sink::{Out, shareable};
 use crate::data::rows::{Slots, as_row, unfit};
 
-const HELD_ROWS: usize = 10_000;
+pub(super) const HELD_ROWS: usize = 10_000;
 
 /// Someone may be waiting for an emitted row.
 const HELD_TIME: Duration = Duration::from_secs(1);

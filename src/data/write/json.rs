@@ -13,6 +13,8 @@ use crate::data::rows::{not_data, unfit};
 impl Target for Out {
     type Error = io::Error;
 
+    const RESTORES_INTEGERS: bool = true;
+
     fn text(&mut self) -> &mut String {
         &mut self.text
     }

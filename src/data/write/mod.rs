@@ -6,8 +6,12 @@ mod cells;
 #[cfg(feature = "parquet")]
 mod columnar;
 mod delimited;
+mod draft;
 mod json;
 mod markdown;
+mod keep;
+#[cfg(feature = "parquet")]
+mod restore;
 #[cfg(feature = "parquet")]
 mod row_groups;
 mod sink;
@@ -15,14 +19,18 @@ mod text;
 #[cfg(feature = "xlsx")]
 mod xlsx;
 
+use std::cell::RefCell;
 use std::io::{self, Write};
 use std::path::Path;
+use std::rc::Rc;
 
 use rill_runtime::progress::{self, Phase};
 use rill_runtime::{List, ListView, Value};
 
+use self::keep::Keeper;
 use self::sink::{Out, Sink};
 use super::options::OutFormat;
+use crate::plan::Layout;
 
 /// How many rows of a whole result are written between two reports of progress.
 const PIECE_ROWS: usize = 1 << 16;
@@ -31,6 +39,9 @@ const PIECE_ROWS: usize = 1 << 16;
 trait Encoder {
     /// Writes more elements of a list.
     fn rows(&mut self, rows: &List, out: &mut Out) -> io::Result<()>;
+
+    /// Says what is known of the columns, before the first rows.
+    fn expect(&mut self, _layout: &Layout) {}
 
     /// Writes a row that the script emitted.
     fn row(&mut self, row: &Value, out: &mut Out) -> io::Result<()> {
@@ -64,6 +75,10 @@ fn joined(mut pieces: Vec<List>) -> io::Result<List> {
 pub struct Writer {
     encoder: Box<dyn Encoder>,
     out: Out,
+    format: OutFormat,
+    layout: Rc<RefCell<Option<Layout>>>,
+    /// How many elements of the result have come, once the encoder knows its columns.
+    written: Option<usize>,
     emitted: bool,
     finished: bool,
 }
@@ -105,7 +120,15 @@ impl Writer {
                 return Err(super::rows::unfit("Parquet and Arrow need a build with the feature `parquet`"));
             }
         };
-        Ok(Writer { encoder, out: Out::new(sink), emitted: false, finished: false })
+        Ok(Writer {
+            encoder,
+            out: Out::new(sink),
+            format,
+            layout: Rc::default(),
+            written: None,
+            emitted: false,
+            finished: false,
+        })
     }
 
     /// Encodes tables on `threads` threads, where 0 means all cores. The output is the same for any number.
@@ -113,6 +136,29 @@ impl Writer {
     pub fn with_threads(mut self, threads: usize) -> Writer {
         self.out.ahead.threads = threads;
         self
+    }
+
+    /// Where to put what is known of the result's columns.
+    pub(crate) fn layout(&self) -> Rc<RefCell<Option<Layout>>> {
+        self.layout.clone()
+    }
+
+    /// Writes elements of the result.
+    fn elements(&mut self, rows: &List) -> io::Result<()> {
+        let (layout, Writer { encoder, out, format, written, .. }) = (self.layout.clone(), self);
+        let layout = layout.borrow();
+        if let (Some(layout), None) = (&*layout, *written) {
+            encoder.expect(layout);
+            encoder.rows(&keep::headings(layout), out)?;
+        }
+        let written = *written.insert(written.unwrap_or(0) + rows.len());
+        let is_delimited = matches!(format, OutFormat::Csv | OutFormat::Tsv);
+        let keeps_blanks = is_delimited && !out.sink.can_restart() && written >= delimited::HELD_ROWS;
+        if layout.is_some() && rows.is_empty() {
+            return Ok(());
+        }
+        Keeper { layout: layout.as_ref(), format: *format, keeps_blanks }
+            .each(rows, |rows| encoder.rows(rows, out))
     }
 
     /// Writes a row for `io::emit`.
@@ -129,31 +175,37 @@ impl Writer {
 
     /// Writes the next piece of a list.
     pub fn rows(&mut self, rows: &List) -> io::Result<()> {
-        self.encoder.rows(rows, &mut self.out)?;
+        self.elements(rows)?;
         self.out.deliver()
     }
 
     /// Writes a whole result.
     pub fn value(&mut self, value: &Value) -> io::Result<()> {
         match value {
-            Value::List(rows) if rows.len() <= PIECE_ROWS => self.encoder.rows(rows, &mut self.out),
+            Value::List(rows) if rows.len() <= PIECE_ROWS => self.elements(rows),
             Value::List(rows) if matches!(rows.view(), ListView::Table(_)) => {
                 (0..rows.len()).step_by(PIECE_ROWS).try_for_each(|start| {
                     progress::report(Phase::Writing, start, Some(rows.len()));
-                    self.encoder.rows(&rows.slice(start, start + PIECE_ROWS), &mut self.out)
+                    self.elements(&rows.slice(start, start + PIECE_ROWS))
                 })
             }
             // A header needs the keys of all these rows, so they go at once.
             Value::List(rows) => {
                 progress::report(Phase::Writing, 0, None);
-                self.encoder.rows(rows, &mut self.out)
+                self.elements(rows)
             }
-            _ => self.encoder.single(value, &mut self.out),
+            _ => {
+                self.written = Some(1);
+                self.encoder.single(value, &mut self.out)
+            }
         }
     }
 
     /// Completes the output. Without this, an old file stays as it was.
     pub fn finish(mut self) -> io::Result<()> {
+        if self.written.is_none() && !self.emitted && self.layout.borrow().is_some() {
+            self.elements(&List::new())?;
+        }
         self.finished = true;
         self.encoder.finish(&mut self.out)?;
         self.out.drain()?;

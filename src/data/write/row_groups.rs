@@ -13,6 +13,8 @@ use parquet::errors::{ParquetError, Result};
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 
+use rill_runtime::budget;
+
 use super::ahead::Ahead;
 use crate::data::rows::unfit;
 
@@ -47,6 +49,7 @@ impl<W: Write + Send> RowGroups<W> {
     pub fn new(out: W, schema: SchemaRef, threads: usize) -> io::Result<Self> {
         let properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
+            .set_dictionary_enabled(schema.fields().len().saturating_mul(DICTIONARY_BYTES) < budget::limit())
             .set_dictionary_page_size_limit(DICTIONARY_BYTES);
         let writer = ArrowWriter::try_new(out, schema.clone(), Some(properties.build()));
         let (file, factory) = writer.and_then(ArrowWriter::into_serialized_writer).map_err(from_parquet)?;
@@ -63,7 +66,7 @@ impl<W: Write + Send> RowGroups<W> {
         self.size.0 += batch.num_rows();
         self.size.1 += unpacked_size(&batch);
         self.batches.push(batch);
-        if self.size.0 >= GROUP_ROWS || self.size.1 >= GROUP_BYTES {
+        if self.size.0 >= GROUP_ROWS || self.size.1 >= GROUP_BYTES.min(budget::limit() / 4) {
             self.start_group(false)?;
         }
         while let Some(group) = self.ahead.pop_due()? {

@@ -7,9 +7,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use rill_runtime::{Batch, Cells, TableView, budget};
-use tempfile::NamedTempFile;
 
 use super::ahead::Ahead;
+use super::draft::{Draft, target_of};
 use crate::data::options::extension;
 
 const BUFFER: usize = 1 << 16;
@@ -24,13 +24,12 @@ type Shared = Mutex<BufWriter<Box<dyn Write + Send>>>;
 
 pub(super) enum Sink {
     /// Stdout, a device or a named pipe.
-    Stream {
-        out: Arc<Shared>,
-        flushes: usize,
-    },
+    Stream { out: Arc<Shared>, flushes: usize },
     File {
-        draft: BufWriter<NamedTempFile>,
+        draft: BufWriter<Draft>,
         target: PathBuf,
+        /// Of the name that was given, which may be a link's.
+        extension: Option<String>,
     },
 }
 
@@ -38,16 +37,8 @@ fn lock(out: &Shared) -> MutexGuard<'_, BufWriter<Box<dyn Write + Send>>> {
     out.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn draft_for(target: &Path) -> io::Result<BufWriter<NamedTempFile>> {
-    let folder = target.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-    // Created as any new file is, not with a temporary file's private permissions.
-    let draft = tempfile::Builder::new()
-        .prefix(".rill-")
-        .make_in(folder, |path| File::options().read(true).write(true).create_new(true).open(path))?;
-    if let Ok(old) = fs::metadata(target) {
-        draft.as_file().set_permissions(old.permissions())?;
-    }
-    Ok(BufWriter::with_capacity(BUFFER, draft))
+fn draft_for(target: &Path) -> io::Result<BufWriter<Draft>> {
+    Draft::new(target).map(|draft| BufWriter::with_capacity(BUFFER, draft))
 }
 
 impl Sink {
@@ -64,9 +55,8 @@ impl Sink {
         if is_descriptor || fs::metadata(path).is_ok_and(|old| !old.is_file()) {
             return Ok(Sink::stream(File::options().append(true).open(path)?));
         }
-        // Through a link, it is the linked file that is replaced.
-        let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-        Ok(Sink::File { draft: draft_for(&target)?, target })
+        let target = target_of(path)?;
+        Ok(Sink::File { draft: draft_for(&target)?, target, extension: extension(path) })
     }
 
     pub fn can_restart(&self) -> bool {
@@ -77,13 +67,13 @@ impl Sink {
     #[cfg(feature = "parquet")]
     pub fn draft(&self) -> io::Result<Option<File>> {
         let Sink::File { draft, .. } = self else { return Ok(None) };
-        draft.get_ref().as_file().try_clone().map(Some)
+        draft.get_ref().file.try_clone().map(Some)
     }
 
     /// Starts a file anew, and returns what had been written.
-    pub fn restart(&mut self) -> io::Result<NamedTempFile> {
-        let Sink::File { draft, target } = self else { return Err(io::ErrorKind::Unsupported.into()) };
-        let mut old = std::mem::replace(draft, draft_for(target)?).into_inner()?;
+    pub fn restart(&mut self) -> io::Result<File> {
+        let Sink::File { draft, target, .. } = self else { return Err(io::ErrorKind::Unsupported.into()) };
+        let mut old = std::mem::replace(draft, draft_for(target)?).into_inner()?.file;
         old.rewind()?;
         Ok(old)
     }
@@ -106,8 +96,8 @@ impl Sink {
 
     /// Compresses a file whose name asks for it, and puts it in its place.
     pub fn commit(&mut self) -> io::Result<()> {
-        let Sink::File { target, .. } = self else { return self.flush() };
-        match extension(target).as_deref() {
+        let Sink::File { extension, .. } = self else { return self.flush() };
+        match extension.clone().as_deref() {
             Some("gz") => {
                 let mut plain = self.restart()?;
                 let mut encoder = flate2::write::GzEncoder::new(&mut *self, flate2::Compression::default());
@@ -117,13 +107,8 @@ impl Sink {
             Some("zst") => zstd::stream::copy_encode(self.restart()?, &mut *self, 0)?,
             _ => {}
         }
-        if let Sink::File { draft, target } = std::mem::replace(self, Sink::stream(io::sink())) {
-            let draft = draft.into_inner()?;
-            // The rename may reach the disk before the contents do, and then a power cut would lose the old file too.
-            if target.exists() {
-                draft.as_file().sync_data()?;
-            }
-            draft.persist(target)?;
+        if let Sink::File { draft, target, .. } = std::mem::replace(self, Sink::stream(io::sink())) {
+            draft.into_inner()?.replace(&target)?;
         }
         Ok(())
     }

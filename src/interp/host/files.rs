@@ -27,6 +27,14 @@ impl Chunks for Slices {
 }
 
 impl Host {
+    /// Notes a piece of the input `name`, whose columns may be `fixed`.
+    pub fn note_input(&mut self, script: &Script, name: &str, rows: &List, fixed: bool) {
+        self.input_columns.note(rows);
+        if let Some(layout) = self.layout.as_ref().filter(|_| self.headers.note(name, rows, fixed)) {
+            layout.replace(self.headers.layout(script));
+        }
+    }
+
     /// Reads all of the file `var`, which doesn't just stream. The result is as for [`Host::share`].
     pub fn read_file(
         &mut self,
@@ -36,15 +44,16 @@ impl Host {
     ) -> Result<List, Halt> {
         let (feed, point) = (Feed::SharedFile(var), Point::File(var));
         self.trace.iter().for_each(|trace| trace.switch(Some(point)));
-        let note = |rows: &List| {
-            self.input_columns.note(rows);
+        let (disk, fixed) = (self.disk.clone(), file.has_fixed_columns());
+        let mut note = |rows: &List| {
+            self.note_input(script, &script[var].name, rows, fixed);
             self.trace.iter().for_each(|trace| trace.count(point, rows.len()));
         };
-        let rows = match self.disk.as_ref().filter(|_| script.streams_of(feed).next().is_some()) {
+        let rows = match disk.filter(|_| script.streams_of(feed).next().is_some()) {
             None => Spooled::InMemory(file.read_all().inspect(note)?),
             Some(disk) => {
-                let mut spool = Spool::new(Some(disk));
-                while let Some(chunk) = file.next_chunk()?.inspect(note) {
+                let mut spool = Spool::new(Some(&disk));
+                while let Some(chunk) = file.next_chunk()?.inspect(&mut note) {
                     spool.push_rows(&chunk).and_then(|()| budget::poll())?;
                 }
                 spool.finish()?

@@ -9,6 +9,7 @@ mod modules;
 mod signal;
 mod trace;
 
+use std::cell::RefCell;
 use std::io::Write;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -28,6 +29,8 @@ pub(crate) use modules::{Loaded, Module, Modules};
 pub(crate) use signal::{Signal, Ticket};
 pub(crate) use trace::{Figures, Point, Trace};
 
+use crate::plan::{Headers, Layout};
+
 type Sink<T> = Option<Box<dyn FnMut(&T) -> Result<(), Halt>>>;
 
 /// A run's link to its host. It is also what builtins see of the instance.
@@ -45,6 +48,9 @@ pub(crate) struct Host {
     /// Where rows go that outgrow the memory.
     pub disk: Option<Rc<Disk>>,
     pub trace: Option<Trace>,
+    /// Kept up to date with the columns of the result, for whoever writes that.
+    pub layout: Option<Rc<RefCell<Option<Layout>>>>,
+    pub headers: Headers,
     pub signal: Arc<Signal>,
     pub(super) clock: Rc<dyn Clock>,
     pub utc_offset: f64,
@@ -71,6 +77,8 @@ impl Default for Host {
             input_columns: InputColumns::default(),
             disk: None,
             trace: None,
+            layout: None,
+            headers: Headers::default(),
             signal: Arc::default(),
             clock: Rc::new(SystemClock(Instant::now())),
             utc_offset: 0.0,

@@ -15,6 +15,7 @@ pub(super) struct File {
     chunks: Box<dyn Chunks>,
     /// The output before the loop's own, in pieces that may be tables.
     pub slices: Vec<List>,
+    is_fixed: bool,
     delivery: Delivery,
     trace: Option<Trace>,
     /// Takes the output in the host's place, where that may go to disk for the pipelines that read it.
@@ -54,7 +55,15 @@ impl File {
             None if chunks.has_fixed_columns() => Delivery::AsTables,
             _ => Delivery::AtEnd,
         };
-        File { chunks, slices: Vec::new(), delivery, trace: host.trace.clone(), spool, ending: None }
+        File {
+            is_fixed: chunks.has_fixed_columns(),
+            chunks,
+            slices: Vec::new(),
+            delivery,
+            trace: host.trace.clone(),
+            spool,
+            ending: None,
+        }
     }
 
     pub fn delivers(&self) -> bool {
@@ -168,7 +177,9 @@ impl Loop {
         self.trace().inspect(|trace| trace.switch(Some(source)));
         let wanted = wanted_rows(&self.stages[self.segment(0)]);
         let Supply::File(file) = &mut self.supply else { return Ok(()) };
-        let chunk = file.read(wanted)?.inspect(|chunk| host.input_columns.note(chunk));
+        let (name, fixed) = (self.site.streamed.as_deref().unwrap_or_default(), file.is_fixed);
+        let chunk =
+            file.read(wanted)?.inspect(|chunk| host.note_input(&self.site.script, name, chunk, fixed));
         self.trace().inspect(|trace| trace.count(source, chunk.as_ref().map_or(0, List::len)));
         self.time_segment(0);
         match chunk {
