@@ -112,23 +112,30 @@ pub fn reported(args: &RunArgs, watch: &Watch) -> Result<(Report, u8), Failure> 
 
 /// Lines that wait for the report, and count against the memory limit meanwhile.
 #[derive(Clone, Default)]
-struct Lines(Rc<RefCell<(Vec<String>, Charge, Option<Halt>)>>);
+struct Lines(Rc<RefCell<Waiting>>);
+
+#[derive(Default)]
+struct Waiting {
+    lines: Vec<String>,
+    charge: Charge,
+    halt: Option<Halt>,
+}
 
 impl Lines {
     /// A line that doesn't fit is lost but still counted, so the run halts when it next looks at the limit.
     fn push(&self, line: &str) {
-        let (lines, charge, halt) = &mut *self.0.borrow_mut();
+        let Waiting { lines, charge, halt } = &mut *self.0.borrow_mut();
         charge.set(charge.bytes() + size_of::<String>() + line.len());
         *halt = halt.take().or_else(|| budget::check(0).err());
         lines.extend(halt.is_none().then(|| line.into()));
     }
 
     fn check(&self) -> Result<(), Halt> {
-        self.0.borrow().2.clone().map_or(Ok(()), Err)
+        self.0.borrow().halt.clone().map_or(Ok(()), Err)
     }
 
     fn take(&self) -> Vec<String> {
-        self.0.take().0
+        self.0.take().lines
     }
 }
 

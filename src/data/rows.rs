@@ -48,7 +48,6 @@ impl Slots {
 }
 
 /// The rows as a list whose view is a table.
-#[cfg(feature = "arrow")]
 pub(super) fn as_table(rows: &List) -> io::Result<List> {
     all_as_table(std::slice::from_ref(rows))
 }

@@ -29,18 +29,23 @@ pub(crate) type Layout = IndexMap<String, Heading>;
 
 /// What is known so far of the columns of each data file.
 #[derive(Default)]
-pub(crate) struct Headers(HashMap<String, Layout>);
+pub(crate) struct Headers {
+    files: HashMap<String, Layout>,
+    /// Whether the rows of some input may differ in their keys.
+    pub is_uneven: bool,
+}
 
 const COMPUTED: Heading = Heading { ty: None, is_listed: true };
 
 impl Headers {
     /// Notes a piece of the file `name`, whose columns may be `fixed`. Tells whether anything was new.
     pub fn note(&mut self, name: &str, rows: &List, fixed: bool) -> bool {
+        self.is_uneven |= !fixed;
         let ListView::Table(table) = rows.view() else { return false };
-        if fixed && self.0.contains_key(name) {
+        if fixed && self.files.contains_key(name) {
             return false;
         }
-        let (header, mut is_new) = (self.0.entry(name.into()).or_default(), false);
+        let (header, mut is_new) = (self.files.entry(name.into()).or_default(), false);
         for (name, column) in table.shape().keys().iter().zip(table.columns()) {
             let ty = column.source.map(|source| &source.ty).filter(|ty| **ty != SourceType::Undeclared);
             if header.get(name.as_str()).is_none_or(|known| known.ty.is_none() && ty.is_some()) {
@@ -96,7 +101,7 @@ impl Tracer<'_> {
             Kind::Capture { value, target } if target.var == var => Some(*value),
             _ => None,
         });
-        let header = self.headers.0.get(&*self.script[var].name);
+        let header = self.headers.files.get(&*self.script[var].name);
         match (values.next(), values.next(), header) {
             (None, _, header) => header.cloned(),
             (Some(value), None, None) if self.script[var].name.is_empty() => self.rows(value),
@@ -170,7 +175,7 @@ impl Tracer<'_> {
             return rows;
         }
         let Kind::Dict { entries, .. } = plain(id)? else { return None };
-        let (rows, mut record) = (rows.unwrap_or_default(), Layout::new());
+        let mut record = Layout::new();
         let is_method =
             |name| methods::lookup(name).is_some_and(|method| method.applies(&Value::Dict(Dict::new())));
         for entry in entries {
@@ -178,7 +183,7 @@ impl Tracer<'_> {
                 Entry::Named(name, value) => {
                     let from = match plain(*value) {
                         Some(Kind::Field { target, name, .. }) if is_row(*target) && !is_method(name) => {
-                            rows.get(&**name)
+                            rows.as_ref().and_then(|rows| rows.get(&**name))
                         }
                         _ => None,
                     };
@@ -187,17 +192,16 @@ impl Tracer<'_> {
                         Heading { ty: from.and_then(|from| from.ty.clone()), ..COMPUTED },
                     );
                 }
-                Entry::Spread(value) if is_row(*value) && record.is_empty() => record = rows.clone(),
+                Entry::Spread(value) if is_row(*value) && record.is_empty() => record = rows.clone()?,
                 Entry::Spread(value) if is_row(*value) => {
-                    for (name, heading) in &rows {
+                    for (name, heading) in rows.as_ref()? {
                         record
                             .entry(name.clone())
                             .and_modify(|own| own.ty = None)
                             .or_insert_with(|| heading.clone());
                     }
                 }
-                // It may replace any cell so far.
-                _ => record.values_mut().for_each(|heading| heading.ty = None),
+                _ => return None,
             }
         }
         Some(record)

@@ -13,8 +13,8 @@ use std::sync::Arc;
 
 pub(crate) use self::chains::has_fixed_keys;
 pub(crate) use self::columns::Demand;
-pub(crate) use self::uses::{Cells, Step, Uses};
 pub(crate) use self::layout::{Headers, Layout};
+pub(crate) use self::uses::{Cells, Step, Uses};
 use crate::resolve::hir::{Expr, Kind, Script, Span, Text, VarId};
 use crate::resolve::{self, Hidden};
 use crate::syntax::ast::Tree;

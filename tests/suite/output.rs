@@ -86,3 +86,28 @@ fn a_read_only_file_stays_as_it_is() {
     assert!(outcome.code == 2 && outcome.stderr.contains("read-only"), "{outcome:?}");
     assert_eq!(std::fs::read_to_string(&file).unwrap(), "old");
 }
+
+#[cfg(feature = "parquet")]
+#[test]
+fn a_column_that_outgrows_its_type_is_doubles() {
+    use arrow_array::cast::AsArray;
+    use arrow_array::{ArrayRef, Int32Array, RecordBatch};
+
+    let cells: ArrayRef =
+        std::sync::Arc::new((0..70_000).map(|n| (n < 69_999).then_some(n)).collect::<Int32Array>());
+    let (batch, folder) = (RecordBatch::try_from_iter([("n", cells)]).unwrap(), tempfile::tempdir().unwrap());
+    let [input, output] = ["in.arrow", "out.arrow"].map(|name| folder.path().join(name));
+    let file = std::fs::File::create(&input).unwrap();
+    let mut writer = arrow_ipc::writer::FileWriter::try_new(file, batch.schema_ref()).unwrap();
+    writer.write(&batch).and_then(|()| writer.finish()).unwrap();
+
+    let [from, to] = [&input, &output].map(|path| path.to_str().unwrap());
+    let outcome = rill(&["run", "-e", "$rows", "--in", from, "--schema", "dict(n: number = 0.5)", "-o", to]);
+    assert_eq!(outcome.stderr, "");
+    let batches =
+        arrow_ipc::reader::FileReader::try_new(std::fs::File::open(&output).unwrap(), None).unwrap();
+    let numbers = |batch: RecordBatch| {
+        batch.column(0).as_primitive::<arrow_array::types::Float64Type>().values().to_vec()
+    };
+    assert!(batches.map(Result::unwrap).flat_map(numbers).eq((0..69_999).map(f64::from).chain([0.5])));
+}

@@ -175,6 +175,27 @@ fn elements(cell: Option<&Value>) -> List {
     }
 }
 
+/// What `export` makes of the cells of a column that was given back the type `ty`. A column falls back to that where
+/// some batch doesn't fit `ty`.
+#[cfg(feature = "parquet")]
+fn usual_type(ty: &DataType) -> DataType {
+    match ty {
+        DataType::Date32 | DataType::Timestamp(..) => {
+            DataType::Timestamp(arrow_schema::TimeUnit::Millisecond, Some("UTC".into()))
+        }
+        _ if ty.is_numeric() => DataType::Float64,
+        _ => ty.clone(),
+    }
+}
+
+/// The cells of `restored` in their [`usual_type`].
+#[cfg(feature = "parquet")]
+fn as_usual(restored: &ArrayRef) -> io::Result<ArrayRef> {
+    let column = super::import::import(restored.as_ref(), &Default::default());
+    let column = column.map_err(|fault| io::Error::other(fault.into_halt("the output")))?;
+    array("", column.view(), restored.len())
+}
+
 /// Fields that can hold the rows of both.
 #[cfg(feature = "parquet")]
 pub(in crate::data) fn merge_fields(a: &Fields, b: &Fields) -> io::Result<Fields> {
@@ -186,6 +207,7 @@ pub(in crate::data) fn merge_fields(a: &Fields, b: &Fields) -> io::Result<Fields
                 DataType::new_list(merge(name, a.data_type(), b.data_type())?, true)
             }
             _ if a == b => a.clone(),
+            _ if usual_type(a) == usual_type(b) => usual_type(a),
             _ => return Err(mixed(name, a, b)),
         })
     }
@@ -224,6 +246,7 @@ pub(in crate::data) fn widen(rows: &StructArray, fields: &Fields) -> io::Result<
                     ListArray::try_new(item.clone(), list.offsets().clone(), items, nulls).map_err(failed)?,
                 )
             }
+            (own, _) if own != wanted => as_usual(array)?,
             _ => array.clone(),
         })
     }

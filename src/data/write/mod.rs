@@ -8,8 +8,8 @@ mod columnar;
 mod delimited;
 mod draft;
 mod json;
-mod markdown;
 mod keep;
+mod markdown;
 #[cfg(feature = "parquet")]
 mod restore;
 #[cfg(feature = "parquet")]

@@ -62,18 +62,9 @@ fn whole<T: ArrowPrimitiveType<Native: TryFrom<i128>>>(
     let power = 10f64.powi(scale.into());
     convert::<Float64Type, T>(array, |number| {
         let scaled = (number * power).round();
-        if scaled.abs() < 1e15 || scale == 0 {
-            return (scaled / power == number).then(|| (scaled as i128).try_into().ok())?;
-        }
-        // The product is no longer exact, but the number's shortest digits are the ones that were read.
-        let text = number.to_string();
-        let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
-        let fraction = &fraction[..fraction.len().min(scale.into())];
-        format!("{whole}{fraction:0<width$}", width = usize::from(scale))
-            .parse::<i128>()
-            .ok()?
-            .try_into()
-            .ok()
+        // Past this, the double may not have had all the digits, and a decimal would look as if it did.
+        let most = if scale == 0 { 9_007_199_254_740_992.0 } else { 1e15 };
+        (scaled.abs() <= most && scaled / power == number).then(|| (scaled as i128).try_into().ok())?
     })
 }
 
@@ -98,7 +89,9 @@ fn cast(array: &ArrayRef, ty: &SourceType) -> Option<ArrayRef> {
         SourceType::Integer { bits: 32, .. } => Arc::new(whole::<UInt32Type>(array, 0)?),
         SourceType::Integer { .. } => Arc::new(whole::<UInt64Type>(array, 0)?),
         SourceType::Float { bits: 64 } => blank(DataType::Float64)?,
-        SourceType::Float { .. } => Arc::new(convert::<Float64Type, Float32Type>(array, |x| Some(x as f32))?),
+        SourceType::Float { .. } => Arc::new(convert::<Float64Type, Float32Type>(array, |x| {
+            Some(x as f32).filter(|&single| f64::from(single) == x || x.is_nan())
+        })?),
         SourceType::Decimal { precision, scale, .. } => {
             let cells = whole::<Decimal128Type>(array, scale.try_into().ok()?)?;
             Arc::new(cells.with_precision_and_scale(precision, scale).ok()?)

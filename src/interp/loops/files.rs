@@ -1,6 +1,6 @@
 //! A loop over a data file, which it reads a chunk at a time, and the output that it gives the host.
 
-use rill_runtime::library::StageForm;
+use rill_runtime::library::{Reads, StageForm};
 use rill_runtime::table::spill::{Spool, Spooled};
 use rill_runtime::{Chunks, Cursor, Halt, List, ListView, budget};
 
@@ -19,7 +19,7 @@ pub(super) struct File {
     delivery: Delivery,
     trace: Option<Trace>,
     /// Takes the output in the host's place, where that may go to disk for the pipelines that read it.
-    spool: Option<Spool>,
+    spool: Option<Box<Spool>>,
     /// What the reader gave last, if that came while chunks were being joined and is no chunk.
     ending: Option<Result<(), Halt>>,
 }
@@ -45,14 +45,17 @@ fn shape_of(rows: &List) -> Option<u64> {
 impl File {
     pub fn new(chunks: Box<dyn Chunks>, site: &LoopSite, delivers: bool, host: &Host) -> File {
         let has_readers = site.script.streams_of(Feed::Result(site.pipeline)).next().is_some();
-        let spool = host.disk.as_ref().filter(|_| has_readers).map(|disk| Spool::new(Some(disk)));
+        let spool = host.disk.as_ref().filter(|_| has_readers).map(|disk| Box::new(Spool::new(Some(disk))));
         let stages = || (0..site.stages.len()).map(|at| site.stage(at));
+        // A join's right side may bring keys at any row.
+        let is_uneven = host.headers.is_uneven || host.files.values().any(|file| !file.has_fixed_columns());
+        let may_gain_columns = is_uneven && stages().any(|stage| stage.entry.reads(1) == Reads::Merges);
         let delivery = match stages().rfind(|stage| stage.form.maps()) {
             _ if spool.is_some() => Delivery::AsMade,
             _ if !delivers => Delivery::Never,
             _ if stages().all(|stage| stage.entry.trickles || !stage.entry.lists()) => Delivery::AsMade,
             Some(map) if has_fixed_keys(&site.script, map) => Delivery::AsTables,
-            None if chunks.has_fixed_columns() => Delivery::AsTables,
+            None if chunks.has_fixed_columns() && !may_gain_columns => Delivery::AsTables,
             _ => Delivery::AtEnd,
         };
         File {
@@ -108,7 +111,7 @@ impl File {
     /// The loop's result, given the rows that it has collected since it last delivered any.
     pub fn end(&mut self, host: &mut Host, site: &LoopSite, rows: List) -> Result<List, Halt> {
         let held = self.rest(host, rows)?;
-        let all = self.spool.take().map_or(Ok(Spooled::InMemory(held)), Spool::finish)?;
+        let all = self.spool.take().map_or(Ok(Spooled::InMemory(held)), |spool| spool.finish())?;
         Ok(host.share(all, &site.script, Feed::Result(site.pipeline)))
     }
 
