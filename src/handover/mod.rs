@@ -163,5 +163,5 @@ pub(crate) enum Memory {
         body: Value,
         groups: Box<Groups>,
     },
-    Operator(Running),
+    Operator(Box<Running>),
 }

@@ -37,7 +37,7 @@ pub(crate) const LONG_LOOP: u64 = 4096;
 enum Supply {
     None,
     Stream(Reading),
-    File(File),
+    File(Box<File>),
     /// The loop stands for one element of a `fan` or `filter` in another task, and ends with it.
     Forked,
 }

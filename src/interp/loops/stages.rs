@@ -103,7 +103,7 @@ impl Loop {
                 // It has what it needs of them, and a join's keys are large.
                 let values = entry.later_params().iter().zip(args).filter(|(param, _)| !param.is_closure());
                 values.for_each(|(_, arg)| arg.set(Value::Unset));
-                Memory::Operator(operator)
+                Memory::Operator(Box::new(operator))
             }
         };
         // Names take the row itself as its key.

@@ -55,7 +55,7 @@ impl Loop {
             regs[src as usize].set(Value::Unset);
             let delivers = site.is_result && host.rows.is_some();
             host.result_was_streamed |= delivers;
-            let supply = Supply::File(File::new(chunks, site, delivers, host));
+            let supply = Supply::File(Box::new(File::new(chunks, site, delivers, host)));
             return Ok(Opened::Loop(Loop::new(site.clone(), no_elements(), supply)));
         }
         let input = regs[src as usize].take();
