@@ -8,7 +8,7 @@ use rill_runtime::{Chunks, Halt, List};
 pub use crate::data::arrow::{batch_from_table, chunks_from_batches, table_from_batches};
 use crate::data::{self, ReadOptions};
 use crate::interp::Alarm;
-use crate::plan::Options;
+use crate::plan::{Headers, Options};
 use crate::resolve::hir::{Kind, VarId};
 use crate::{Error, Instance, Program};
 
@@ -20,6 +20,22 @@ pub fn compile_for_tables(name: &str, source: &str, tables: &[String]) -> Result
 /// The columns of `table` that the program can see, or `None` if it may use whole rows.
 pub fn columns_read(program: &Program, table: &str) -> Option<Vec<String>> {
     program.0.columns_of(table).map(|columns| columns.iter().map(ToString::to_string).collect())
+}
+
+/// The names of the columns of a run's tables.
+#[derive(Default)]
+pub struct Columns(Headers);
+
+impl Columns {
+    /// Notes the columns of the variable `name`.
+    pub fn note(&mut self, name: &str, table: &List) {
+        self.0.note(name, table, true);
+    }
+
+    /// A table without rows that has the result's columns, if the script shows what they are.
+    pub fn of_result(&self, program: &Program) -> Option<List> {
+        self.0.layout(program.hir()).as_ref().map(data::headings)
+    }
 }
 
 /// Gives the next run a table, which is read whole unless the script streams it.

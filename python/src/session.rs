@@ -24,6 +24,7 @@ use crate::without_gil;
 struct Effects {
     warnings: Vec<String>,
     emitted: Option<ListBuilder>,
+    columns: bridge::Columns,
 }
 
 pub struct Session {
@@ -87,11 +88,20 @@ impl Session {
         output: Output,
     ) -> PyResult<(Bound<'py, PyAny>, Vec<String>)> {
         let py = variables.py();
-        let ran = self.with_variables(variables, |instance, program| instance.run(program));
-        let Effects { warnings, emitted } = self.effects.take();
-        let value = ran?.into_raw();
+        let ran =
+            self.with_variables(variables, |instance, program| Ok((instance.run(program)?, program.clone())));
+        let Effects { warnings, emitted, columns } = self.effects.take();
+        let (value, program) = ran?;
+        let value = value.into_raw();
         value.check_valid().map_err(|halt| self.failures.explain(py, from_halt(py, &halt)))?;
-        let value = emitted.map_or(value, |emitted| Value::List(emitted.finish()));
+        let is_table = matches!(output, Output::Arrow | Output::Frame);
+        let value = match emitted {
+            Some(emitted) => Value::List(emitted.finish()),
+            None if is_table && matches!(&value, Value::List(rows) if rows.is_empty()) => {
+                columns.of_result(&program).map_or(value, Value::List)
+            }
+            None => value,
+        };
         Ok((results::convert(py, value, output)?, warnings))
     }
 
@@ -151,7 +161,10 @@ impl Session {
             let rows = table.read(&mut reader, bridge::columns_read(&program, &name), self.schema.as_ref());
             match rows.inspect_err(|error| _ = error.add_note(py, format!("in the variable ${name}")))? {
                 Rows::Stream(chunks) => bridge::set_chunks(&mut self.instance, &name, chunks),
-                Rows::List(rows) => _ = self.instance.set(&name, rill_jit::Value::from_raw(rows.into())),
+                Rows::List(rows) => {
+                    self.effects.borrow_mut().columns.note(&name, &rows);
+                    self.instance.set(&name, rill_jit::Value::from_raw(rows.into()));
+                }
             }
         }
         Ok(program)

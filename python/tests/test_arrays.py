@@ -242,3 +242,10 @@ def test_batches_that_need_the_gil_are_drained() -> None:
     )
     batches = frame.collect_batches(chunk_size=1000)
     assert rill_jit.run("$rows -> fold(0, { $@ + $.n })", rows=batches) == 100_000 * 100_001 / 2
+
+
+@pytest.mark.parametrize("engine", ["interp", "jit"])
+def test_an_empty_result_keeps_its_columns(engine: Any) -> None:
+    program = rill_jit.compile("$rows -> filter({ $.n > 9 })", engine=engine)
+    assert list(program(pd.DataFrame(COLUMNS)).columns) == list(COLUMNS)
+    assert program.run_arrow(rows=pa.table(COLUMNS)).schema.names == list(COLUMNS)

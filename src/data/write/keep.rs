@@ -15,7 +15,7 @@ use crate::plan::Layout;
 const DAY_MS: f64 = 86_400_000.0;
 
 /// A table without rows that has the listed columns.
-pub(super) fn headings(layout: &Layout) -> List {
+pub(crate) fn headings(layout: &Layout) -> List {
     let names: Vec<_> =
         layout.iter().filter(|(_, heading)| heading.is_listed).map(|(name, _)| name.as_str()).collect();
     List::from_table(Shape::intern(names.iter().copied()), names.iter().map(|_| Vec::<Value>::new()), 0)

@@ -28,6 +28,7 @@ use rill_runtime::progress::{self, Phase};
 use rill_runtime::{List, ListView, Value};
 
 use self::keep::Keeper;
+pub(crate) use self::keep::headings;
 use self::sink::{Out, Sink};
 use super::options::OutFormat;
 use crate::plan::Layout;
@@ -149,7 +150,7 @@ impl Writer {
         let layout = layout.borrow();
         if let (Some(layout), None) = (&*layout, *written) {
             encoder.expect(layout);
-            encoder.rows(&keep::headings(layout), out)?;
+            encoder.rows(&headings(layout), out)?;
         }
         let written = *written.insert(written.unwrap_or(0) + rows.len());
         let is_delimited = matches!(format, OutFormat::Csv | OutFormat::Tsv);
