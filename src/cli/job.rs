@@ -156,6 +156,7 @@ impl<'a> Job<'a> {
         let mut options = ReadOptions {
             header: Some(Arc::new(move |header| _ = own.set(header.to_vec()))),
             keys: self.inspector.keys(input),
+            copies_rows: self.inspector.copies_rows(input),
             ..ReadOptions::default()
         };
         if let Some(columns) = self.program.0.columns_of(input) {

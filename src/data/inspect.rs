@@ -4,6 +4,7 @@
 //! the run's end.
 
 use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use rill_runtime::table::verbs::Clashes;
@@ -37,7 +38,7 @@ pub struct Inspector {
     uses: Uses,
     samples: RefCell<Vec<Sample>>,
     /// The columns of which a join has dropped a cell, each with its warning.
-    clashes: RefCell<Vec<(String, String)>>,
+    clashes: RefCell<BTreeMap<String, String>>,
 }
 
 impl Sample {
@@ -186,10 +187,17 @@ impl Inspector {
         Rc::new(Inspector { uses, samples: samples.into(), clashes: RefCell::default() })
     }
 
-    /// The columns of an input that the script groups or joins by.
+    /// The columns of an input that the script groups or joins by, or copies to its result.
     pub fn keys(&self, input: &str) -> Vec<String> {
-        let keyed = self.uses.keyed.iter().filter(|cells| *cells.input == *input);
-        keyed.filter_map(|cells| Some(cells.column()?.to_string())).collect()
+        let keyed = self.uses.keyed.iter().chain(&self.uses.given).filter(|cells| *cells.input == *input);
+        let names: BTreeSet<_> = keyed.filter_map(|cells| Some(cells.column()?.to_string())).collect();
+        names.into_iter().collect()
+    }
+
+    /// Whether the result has whole rows of an input.
+    pub fn copies_rows(&self, input: &str) -> bool {
+        let is_whole = |cells: &Cells| matches!(cells.path[..], [] | [Step::Element]);
+        self.uses.given.iter().any(|cells| *cells.input == *input && is_whole(cells))
     }
 
     /// Samples the input `name` as it is read.
@@ -227,7 +235,7 @@ impl Inspector {
                 sides.each_ref().map(|side| side.iter().filter_map(sample).collect::<Vec<_>>());
             mismatch(&left, &right)
         });
-        let clashes = self.clashes.take().into_iter().map(|(_, warning)| warning);
+        let clashes = self.clashes.take().into_values();
         ranked
             .chain(compared)
             .chain(matched)
@@ -240,7 +248,7 @@ impl Inspector {
 
 impl Clashes for Inspector {
     fn matter(&self, column: &str) -> bool {
-        self.uses.misses(column) && self.clashes.borrow().iter().all(|(known, _)| known != column)
+        self.uses.misses(column) && !self.clashes.borrow().contains_key(column)
     }
 
     fn found(&self, function: &str, column: &str, kept: &Value, dropped: &Value) {
@@ -253,7 +261,7 @@ impl Clashes for Inspector {
             "both sides of `{function}` have a column `{column}`, so it keeps the left's {kept} and drops the right's \
              {dropped}; to keep both, {remedy}"
         );
-        self.clashes.borrow_mut().push((column.into(), warning));
+        self.clashes.borrow_mut().insert(column.into(), warning);
     }
 }
 

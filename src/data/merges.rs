@@ -32,6 +32,6 @@ impl<T: PartialEq, P: Copy> Merges<T, P> {
 
 /// The warning for two cells of `column`.
 pub(super) fn fault(column: &str, one: &str, other: &str) -> Fault {
-    let message = format!("{} and {} become one value, so they are one key", quoted(one), quoted(other));
+    let message = format!("{} and {} become one value", quoted(one), quoted(other));
     Fault::new(message).in_column(column).settled_by(column, "string")
 }

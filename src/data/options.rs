@@ -196,8 +196,10 @@ pub struct ReadOptions {
     pub columns: Option<Vec<String>>,
     /// What the script sees of a row, for the formats that can leave out parts of a cell.
     pub row: Option<Demand>,
-    /// The columns that the script groups or joins by.
+    /// The columns that the script groups or joins by, or copies to its result.
     pub keys: Vec<String>,
+    /// The script's result has whole rows of the file.
+    pub copies_rows: bool,
     /// The file is one of several, so its reader starts before its turn.
     pub is_part: bool,
     /// 0 means all cores.

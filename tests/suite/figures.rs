@@ -20,7 +20,8 @@ fn report(script: &str, engine: &str) -> Value {
 /// Each loop's verdict with its reason, and then the summary.
 fn explained(script: &str, engine: &str) -> Vec<String> {
     let printed = over_rows("explain", script, &["--engine", engine]).stdout;
-    printed.split("\n\n").filter_map(|part| part.lines().next()).map(String::from).collect()
+    let firsts = printed.split("\n\n").filter_map(|part| part.lines().next());
+    firsts.filter(|line| !line.starts_with("plan:")).map(String::from).collect()
 }
 
 #[test]

@@ -48,6 +48,15 @@ const SCRIPTS: [&str; 17] = [
     "guard { $rows -> tbl::fold_by(\"id\", 0, { 1 / ($.id - 399) }) } -> .!code -> string",
 ];
 
+/// Stderr, without the example of a cell that a join drops: a spilled join meets its pairs in another order.
+fn messages(outcome: &Outcome) -> Vec<&str> {
+    outcome
+        .stderr
+        .lines()
+        .map(|line| line.split_once(", so it keeps").map_or(line, |(start, _)| start))
+        .collect()
+}
+
 #[test]
 fn spilling_changes_no_result() {
     let folder = inputs(400);
@@ -61,7 +70,7 @@ fn spilling_changes_no_result() {
                     [ENGINES[(at + turn + 2 * step) % ENGINES.len()], &["--force-spill", rows]].concat();
                 let spilled = run(script, file, &flags);
                 assert!(
-                    (&spilled.stdout, &spilled.stderr) == (&expected.stdout, &expected.stderr),
+                    (&spilled.stdout, messages(&spilled)) == (&expected.stdout, messages(&expected)),
                     "{script} {flags:?} on {file:?}: {}",
                     spilled.stderr
                 );

@@ -25,8 +25,9 @@ pub(in crate::data) struct Importer {
     declared: Vec<(String, Declared)>,
     /// By column. Integers are text where a double would change some of them.
     pub hints: HashMap<String, Hints>,
-    /// The columns that the script groups or joins by, until two of their cells merge.
+    /// The columns that the script groups or joins by, or copies, until two of their cells merge.
     keys: Vec<(String, KeyWatch)>,
+    copies_rows: bool,
     warner: Warner,
     rows: usize,
     rules: Option<(Fields, Arc<[Rule]>)>,
@@ -73,7 +74,8 @@ impl Importer {
         let keys =
             options.keys.iter().filter(is_open).map(|key| (key.clone(), KeyWatch::default())).collect();
         let warner = Warner::new(file, options);
-        Importer { owner, declared, hints: HashMap::new(), keys, warner, rows: 0, rules: None }
+        let copies_rows = options.copies_rows;
+        Importer { owner, declared, hints: HashMap::new(), keys, copies_rows, warner, rows: 0, rules: None }
     }
 
     /// Notes the columns of `batch` that have long integers.
@@ -124,6 +126,11 @@ impl Importer {
             self.survey(&batch);
         } else {
             self.survey_nested(&batch);
+        }
+        if std::mem::take(&mut self.copies_rows) {
+            let names = batch.schema_ref().fields().iter().map(|field| field.name().clone());
+            let open = names.filter(|name| !self.declared.contains(&(name.clone(), Declared::Text)));
+            self.keys = open.map(|name| (name, KeyWatch::default())).collect();
         }
         self.keys.retain_mut(|(name, watch)| {
             let is_text = self.hints.get(name).is_some_and(|hints| hints.reading == Reading::Text);

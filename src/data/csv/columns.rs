@@ -17,8 +17,8 @@ pub(super) struct Wanted {
     /// Whether its type comes from the schema.
     pub declared: bool,
     pub is_date: bool,
-    /// Whether the script groups or joins by it.
-    pub is_key: bool,
+    /// How many rows are searched for cells that become one value.
+    pub searched: usize,
     pub date_format: Option<String>,
 }
 

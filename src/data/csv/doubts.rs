@@ -9,6 +9,7 @@ use crate::data::blocks::line_ranges;
 use crate::data::dates::Dates;
 use crate::data::fault::{Fault, quoted};
 use crate::data::merges::{self, Merges};
+use crate::data::options::ReadOptions;
 
 /// How many rows of a block are searched.
 const ROWS: usize = 1 << 12;
@@ -71,10 +72,19 @@ pub(super) fn mixed_units(grid: &Grid, column: &Wanted) -> Option<Fault> {
     None
 }
 
-/// Cells of a key that differ in their digits, but are one number or instant: `1.1` and `1.10`, or `007` and `7`.
+/// How many rows of a column `merged_keys` searches. Whole rows have many columns, so fewer of those.
+pub(super) fn searched(column: &str, options: &ReadOptions) -> usize {
+    match options.keys.iter().any(|key| key == column) {
+        true => 4 * ROWS,
+        false if options.copies_rows => ROWS / 4,
+        false => 0,
+    }
+}
+
+/// Cells that differ in their digits, but are one number or instant: `1.1` and `1.10`, or `007` and `7`.
 pub(super) fn merged_keys(grid: &Grid, column: &Wanted, kind: Kind) -> Option<Fault> {
     let mut seen = Merges::default();
-    grid.column(column.index).take(4 * ROWS).find_map(|cell| {
+    grid.column(column.index).take(column.searched).find_map(|cell| {
         let text = grid.cell(cell);
         let (value, digits) = match kind {
             Kind::Number(style) if style.has_known_mark() || column.declared => {

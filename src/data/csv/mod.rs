@@ -88,7 +88,7 @@ impl Plan {
             let units =
                 (column.declared && !column.is_date).then(|| doubts::mixed_units(grid, column)).flatten();
             found.extend(units.map(|doubt| (format!("units {}", column.name), doubt)));
-            let keys = column.is_key.then(|| doubts::merged_keys(grid, column, kind)).flatten();
+            let keys = doubts::merged_keys(grid, column, kind);
             found.extend(keys.map(|doubt| (format!("merged {}", column.name), doubt)));
             let stray = stray.map(|cell| Stray {
                 file: self.file.clone(),
@@ -164,7 +164,7 @@ pub(super) fn open(
             name: name.clone(),
             declared: declared.is_some(),
             is_date: declared == Some(Declared::DateTime),
-            is_key: options.keys.contains(name),
+            searched: doubts::searched(name, options),
             date_format: options.date_format.clone(),
         });
         let known = |kind| OnceLock::from((kind, Source::new(name, SourceType::Undeclared)));

@@ -198,6 +198,9 @@ fn doubtful_rows_get_a_warning_and_ordinary_ones_none() {
     let keyed = |text: &str| warning(text, ReadOptions { keys: vec!["v".into()], ..Default::default() });
     assert_mentions(&keyed("k,v\na,1.1\nb,1.10\n"), &["line 3", "\"1.1\" and \"1.10\"", "dict(v: string)"]);
     assert_eq!(keyed("k,v\na,2\nb,2.0\nc,2.5\nd,2.5\n"), "");
+    let copied = |text: &str| warning(text, ReadOptions { copies_rows: true, ..Default::default() });
+    assert_mentions(&copied("k,v\na,1.1\nb,1.10\n"), &["line 3", "dict(v: string)"]);
+    assert_eq!(copied("k,v\na,1.10\nb,2.50\nc,1.10\n"), "");
 }
 
 #[test]

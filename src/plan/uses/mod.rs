@@ -25,6 +25,8 @@ pub(crate) struct Uses {
     pub matched: Vec<[Vec<Cells>; 2]>,
     /// What is compared with a literal of this type, or is a condition.
     pub compared: Vec<(Cells, Type)>,
+    /// What the result has unchanged.
+    pub given: Vec<Cells>,
     /// The columns that are read from merged rows.
     merged: BTreeSet<Text>,
     /// The result has whole merged rows.
@@ -51,7 +53,8 @@ impl Uses {
         let (captures, fuel) = (script.only_captures(), 16 * script.exprs.len());
         let mut tracer = Tracer { script, vars, captures, calling: Vec::new(), fuel, uses: Uses::default() };
         let result = tracer.eval(script[script.main].body);
-        Uses { gives_merged: result.0.iter().any(|strand| strand.is_merged), ..tracer.uses }
+        let given = result.0.iter().map(|strand| strand.from.clone()).collect();
+        Uses { given, gives_merged: result.0.iter().any(|strand| strand.is_merged), ..tracer.uses }
     }
 
     /// Whether the script would see it if a join dropped a right row's cell of this name.

@@ -131,7 +131,6 @@ fn a_script_that_runs_to_a_wrong_answer_gets_a_warning() {
             ("$rows -> seq({ $.qyt ?? 0 })", "did you mean `qty`?"),
             ("$rows -> seq({ $.qty ?? 0 * $.price })", "`($a ?? 0) * $b`"),
             ("$rows -> seq({ $.len })", "`[\"len\"]`"),
-            (r#"$rows -> filter({ $.id == "1" })"#, "a number never equals a string"),
             (r#""1.5".replace(".", ",")"#, r#"write `"\\."`"#),
             (r#""aa".is_match("a{2}")"#, "`{{2}}`"),
             ("5 => $n\n\"$n rows\"", "`{$n}`"),
@@ -252,4 +251,12 @@ fn a_script_can_be_given_without_the_word_run() {
     for args in [&["-e", "1 + 1"][..], &["--var", "n=1", "-e", "$n + 1"], &["--eval=2"]] {
         assert_eq!(crate::support::rill(args).stdout, "2\n");
     }
+}
+
+#[test]
+fn a_column_compared_with_another_type_gets_the_place_and_the_flag() {
+    let Outcome { code, stderr, .. } = run_in(folder().path(), r#"$rows -> filter({ $.id == "1" })"#, &[]);
+    assert_eq!(code, 0);
+    assert!(stderr.contains("<script>:1:19: a number never equals a string"), "{stderr}");
+    assert!(stderr.contains("--schema 'dict(id: string)'"), "{stderr}");
 }
