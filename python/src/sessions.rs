@@ -16,6 +16,7 @@ const MOST: usize = 256;
 
 thread_local! {
     /// The idle ones, the latest last. Python frees them, since the runtime's own thread-locals may go first.
+    #[allow(clippy::vec_box, reason = "each call takes a session out and puts it back, and a session is large")]
     static SESSIONS: ManuallyDrop<RefCell<Vec<Box<Session>>>> = const { ManuallyDrop::new(RefCell::new(Vec::new())) };
     /// Once the thread has a [`Keeper`]: whether it is the one that handles signals.
     static IS_MAIN: Cell<Option<bool>> = const { Cell::new(None) };

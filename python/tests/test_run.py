@@ -235,8 +235,8 @@ def test_a_limit_passed_to_run_is_a_warning_unless_the_script_reads_it() -> None
 
 def test_check_finds_mistakes_without_a_run() -> None:
     (finding,) = rill_jit.check("$price * $qyt", ["price", "qty"])
-    assert (finding.id, finding.is_error, finding.position.column) == ("RILL-R005", True, 10)
-    assert rill_jit.check("1 +* 2")[0].id == "RILL-P001"
+    assert (finding.id, finding.is_error, finding.position.column) == ("RILL-R005", False, 10)
+    assert [(found.id, found.is_error) for found in rill_jit.check("1 +* 2")] == [("RILL-P001", True)]
     assert rill_jit.compile("app::rate($of) * 2", functions={"app::rate": len}).check() == []
     assert [finding.id for finding in rill_jit.compile("$of").check([])] == ["RILL-R005"]
 
