@@ -218,18 +218,30 @@ impl Accelerator for Jit {
         if self.forced(1).is_some() {
             return None;
         }
-        match self.run(site, frame, &arguments, 0) {
+        let result = match self.run(site, frame, &arguments, 0) {
             Outcome::Done { mut results, element_cost } => {
                 let (result, words) = (results.take(Part::Output)?, results.words(|_| true));
                 // Its time includes any copy that it made of a large argument, which is no gain on the interpreter.
                 let useful = element_cost.saturating_sub(words as u64 * COPIED_WORD);
                 self.ran(site, 1, useful.max(100), words);
                 *skip = self.sites[site].ledger.rest().map_or(0, as_skip);
-                return Some(result);
+                Some(result)
             }
-            Outcome::Exited { .. } => *skip = self.sites[site].ledger.rest().map_or(0, as_skip),
-            Outcome::Refused(refusal) => *skip = self.skip_after(site, refusal, 2),
-        }
-        None
+            Outcome::Exited { .. } => {
+                *skip = self.sites[site].ledger.rest().map_or(0, as_skip);
+                None
+            }
+            // The policy counts a site's heat only while it may yet compile it.
+            Outcome::Refused(refusal @ (Refusal::NotYet | Refusal::Never)) => {
+                *skip = self.skip_after(site, refusal, 2);
+                return None;
+            }
+            Outcome::Refused(refusal) => {
+                *skip = self.skip_after(site, refusal, 2);
+                None
+            }
+        };
+        self.account.passed_over(*skip);
+        result
     }
 }

@@ -24,6 +24,7 @@ const HOT_WORK: u64 = 100_000;
 const INTERPRETED_EXPRESSION: u64 = 5;
 /// What the interpreter takes for an element at the least.
 const INTERPRETED_ELEMENT: u64 = 15;
+const INTERPRETED_CALL: u64 = 100;
 /// What it takes for each cycle of compiled code.
 const INTERPRETED_CYCLE: u64 = 3;
 const ENTRY: u64 = 300;
@@ -71,6 +72,11 @@ impl Account {
 
     pub fn ran(&mut self, elements: u64, element_cost: u64) {
         self.credit = self.credit.saturating_add(saving(elements, element_cost));
+    }
+
+    /// Credits calls that are left to the interpreter, so that a loop around them earns its kernel.
+    pub fn passed_over(&mut self, calls: u32) {
+        self.credit = self.credit.saturating_add(u64::from(calls) * INTERPRETED_CALL);
     }
 }
 

@@ -162,6 +162,17 @@ fn auto_compiles_a_short_loop_around_long_ones_first() {
 }
 
 #[test]
+fn auto_compiles_a_short_loop_around_recursive_calls() {
+    let source = "|n| ($n == 0 ? dict[] ! dict[rest: $chain($n - 1), twin: $chain($n - 1)]) => $chain
+        |link| ($link.?rest ? ($size($link.rest) + $size($link.twin)) ! 1) => $size
+        range(0, 100) -> fold(0, { $@ + $size($chain(5 + $ % 8)) })";
+    let mut instance = Instance::new();
+    let result = instance.set_threads(1).run(&Program::compile(source).unwrap()).unwrap();
+    assert_eq!(result.as_f64(), Some((0..100).map(|at| f64::from(32 << (at % 8))).sum()));
+    assert!(instance.stats().interpreted < 100, "{:?}", instance.stats());
+}
+
+#[test]
 fn a_pipeline_may_stand_in_a_branch_of_a_stage_s_argument() {
     agree(&["list[true, false] -> .head => $all
         range(0, 9) -> seq({ $ * 2 }) -> fold($all ? (range(0, 9) -> skip(2) -> batch(2) -> filter({ $all }) -> .len) ! 0, { $@ + $ })"]);
