@@ -51,7 +51,7 @@ impl Jit {
         let own = &mut self.sites[site];
         own.profile.thrifty = !self.options.eager;
         own.profile.restless |= own.compilations >= PATIENT_COMPILATIONS;
-        let inference = infer::infer(frame, &own.request, arguments, &mut own.profile);
+        let inference = infer::infer(frame, &own.request, arguments, &mut own.profile, self.options.packs);
         // Inference gives up at an interrupt, and that says nothing about the loop.
         if frame.needs_attention() {
             return Err(Refusal::NotYet);

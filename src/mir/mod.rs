@@ -97,7 +97,7 @@ pub(crate) type Block = Vec<Stmt>;
 pub(crate) enum Stmt {
     Let(Reg, Op),
     Set(Var, Reg),
-    /// Writes a word that no `Load` has read.
+    /// Writes a word that no `Load` has read, or a bool as one byte.
     Store(Address, Reg),
     /// Replaces an element of a list.
     Overwrite(Address, Reg),
@@ -304,6 +304,13 @@ impl From<Word> for Scalar {
             Word::Int => Scalar::Int,
             Word::Float => Scalar::Float,
         }
+    }
+}
+
+impl Scalar {
+    /// The bytes that an index counts when a value of this type is stored.
+    pub fn stride(self) -> i64 {
+        if self == Scalar::Bool { 1 } else { 8 }
     }
 }
 

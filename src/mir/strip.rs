@@ -67,9 +67,9 @@ impl Strip {
     /// The parameters that are addresses.
     pub fn addresses(&self) -> Vec<Reg> {
         let bases = self.element.body.iter().filter_map(|stmt| match stmt {
-            Stmt::Let(_, Op::Load(address, _)) | Stmt::Store(address, _) | Stmt::Overwrite(address, _) => {
-                Some(address.base)
-            }
+            Stmt::Let(_, Op::Load(address, _) | Op::LoadByte(address, _))
+            | Stmt::Store(address, _)
+            | Stmt::Overwrite(address, _) => Some(address.base),
             _ => None,
         });
         let mut bases: Vec<_> = bases.collect();
@@ -81,7 +81,9 @@ impl Strip {
     pub(super) fn is_well_formed(&self) -> bool {
         let Function { params, results, body, .. } = &self.element;
         let fits = |stmt: &Stmt| match *stmt {
-            Stmt::Let(_, Op::Load(address, _)) | Stmt::Store(address, _) | Stmt::Overwrite(address, _) => {
+            Stmt::Let(_, Op::Load(address, _) | Op::LoadByte(address, _))
+            | Stmt::Store(address, _)
+            | Stmt::Overwrite(address, _) => {
                 address.index == params.first().copied() && params[1..].contains(&address.base)
             }
             Stmt::Let(reg, op) => {

@@ -110,9 +110,8 @@ impl Verifier<'_> {
         match stmt {
             Stmt::Let(reg, op) => self.gives(op, ty(reg)),
             Stmt::Set(var, reg) => self.function.vars[var.0 as usize] == ty(reg),
-            Stmt::Store(address, value) | Stmt::Overwrite(address, value) => {
-                ty(&address.base) == Scalar::Int && ty(value) != Scalar::Bool
-            }
+            Stmt::Store(address, _) => ty(&address.base) == Scalar::Int,
+            Stmt::Overwrite(address, value) => ty(&address.base) == Scalar::Int && ty(value) != Scalar::Bool,
             Stmt::Guard { condition, proof, .. } => {
                 (ty(condition), ty(proof)) == (Scalar::Bool, Scalar::Proof)
             }

@@ -37,7 +37,8 @@ impl Lowering<'_> {
                 self.b.def_var(self.vars[var.0 as usize], value);
             }
             Stmt::Store(address, reg) | Stmt::Overwrite(address, reg) => {
-                let (value, base) = (self.value(*reg), self.address(*address, 3));
+                let shift = self.function.type_of(*reg).stride().ilog2();
+                let (value, base) = (self.value(*reg), self.address(*address, shift.into()));
                 self.b.ins().store(MemFlagsData::new().with_notrap(), value, base, address.offset);
             }
             Stmt::Guard { condition, exit, .. } => {

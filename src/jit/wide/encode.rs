@@ -12,6 +12,8 @@ pub(super) enum Memory {
     Field(Register, i32),
     /// Likewise, plus the group's position in words.
     Element(Register, i32),
+    /// Likewise in bytes.
+    Byte(Register, i32),
     Constant(Bits),
 }
 
@@ -56,9 +58,12 @@ pub(super) const LOAD: Opcode = Opcode::new(1, 0x10);
 pub(super) const STORE: Opcode = Opcode::new(1, 0x11);
 pub(super) const LOAD_LOW: Opcode = Opcode::new(1, 0x10).narrow(3);
 pub(super) const STORE_LOW: Opcode = Opcode::new(1, 0x11).narrow(3);
+pub(super) const LOAD_BYTES: Opcode = Opcode::new(2, 0x32);
+pub(super) const STORE_BYTES: Opcode = Opcode::new(1, 0x7E).narrow(1);
 pub(super) const FROM_GENERAL: Opcode = Opcode::new(1, 0x6E).narrow(1).with_w();
 pub(super) const BROADCAST: Opcode = Opcode::new(2, 0x19);
 pub(super) const PERMPD: Opcode = Opcode::new(3, 0x01).with_w();
+pub(super) const PERMD: Opcode = Opcode::new(2, 0x36);
 pub(super) const PERMILPD: Opcode = Opcode::new(3, 0x05);
 pub(super) const ADDSD: Opcode = Opcode::new(1, 0x58).narrow(3);
 pub(super) const ADDPD: Opcode = Opcode::new(1, 0x58);
@@ -107,7 +112,8 @@ impl Operand {
     /// The register whose fourth bit goes into the prefix.
     fn register(self) -> Register {
         match self {
-            Operand::Register(reg) | Operand::Memory(Memory::Field(reg, _) | Memory::Element(reg, _)) => reg,
+            Operand::Register(reg)
+            | Operand::Memory(Memory::Field(reg, _) | Memory::Element(reg, _) | Memory::Byte(reg, _)) => reg,
             Operand::Memory(Memory::Constant(_)) => 0,
         }
     }
@@ -137,11 +143,13 @@ impl Assembler {
         let (reg, low) = ((reg & 7) << 3, last.register() & 7);
         match last {
             Operand::Register(_) => self.code.push(0xC0 | reg | low),
-            Operand::Memory(memory @ (Memory::Field(_, offset) | Memory::Element(_, offset))) => {
-                let index = if matches!(memory, Memory::Element(..)) {
-                    3 << 6 | super::POSITION << 3
-                } else {
-                    4 << 3
+            Operand::Memory(
+                memory @ (Memory::Field(_, offset) | Memory::Element(_, offset) | Memory::Byte(_, offset)),
+            ) => {
+                let index = match memory {
+                    Memory::Element(..) => 3 << 6 | super::POSITION << 3,
+                    Memory::Byte(..) => super::POSITION << 3,
+                    _ => 4 << 3,
                 };
                 let (mode, bytes) = if i8::try_from(offset).is_ok() { (0x44, 1) } else { (0x84, 4) };
                 self.code.extend([mode | reg, index | low]);

@@ -62,10 +62,11 @@ struct Selector {
 impl Selected {
     pub fn of(strip: &Strip) -> Selected {
         let (element, addresses, mut this) = (&strip.element, strip.addresses(), Selector::default());
-        let place = |address: Address| {
-            let at = addresses.iter().position(|base| *base == address.base).expect("verified MIR");
-            Memory::Element(ADDRESSES[at], address.offset)
+        let base = |address: Address| {
+            ADDRESSES[addresses.iter().position(|base| *base == address.base).expect("verified MIR")]
         };
+        let place = |address: Address| Memory::Element(base(address), address.offset);
+        let byte = |address: Address| Memory::Byte(base(address), address.offset);
         for (at, param) in
             element.params.iter().enumerate().skip(1).filter(|(_, param)| !addresses.contains(param))
         {
@@ -75,7 +76,7 @@ impl Selected {
         let mut uses = HashMap::<Reg, u32>::default();
         for stmt in &element.body {
             match stmt {
-                Stmt::Let(_, Op::Load(..)) => {}
+                Stmt::Let(_, Op::Load(..) | Op::LoadByte(..)) => {}
                 Stmt::Store(_, reg) | Stmt::Overwrite(_, reg) => *uses.entry(*reg).or_default() += 1,
                 other => other.operands(&mut |reg| *uses.entry(reg).or_default() += 1),
             }
@@ -100,6 +101,16 @@ impl Selected {
                     let memory = this.value(Source::Memory(place(address)));
                     let value = if waits { memory } else { this.one(LOAD, memory, None) };
                     this.values.insert(reg, value);
+                }
+                Stmt::Let(reg, Op::LoadByte(address, _)) => {
+                    let memory = this.value(Source::Memory(byte(address)));
+                    let value = this.one(LOAD_BYTES, memory, None);
+                    this.small.push(value);
+                    this.values.insert(reg, value);
+                }
+                Stmt::Store(address, reg) if element.type_of(reg) == Scalar::Bool => {
+                    let bytes = this.bytes_of(this.values[&reg]);
+                    this.code.push(Instruction::Store(STORE_BYTES, byte(address), bytes));
                 }
                 Stmt::Let(reg, op) => {
                     let value = this.op(op, element.type_of(reg), &|reg| element.type_of(reg));
@@ -189,6 +200,14 @@ impl Selector {
         let position = self.two(PADDQ, first, lanes);
         self.small.push(position);
         position
+    }
+
+    /// A vector that starts with a byte for each of the bools.
+    fn bytes_of(&mut self, bools: Value) -> Value {
+        let [halves, firsts] = [[2 << 32, 6 << 32 | 4, 0, 0], [0x0C08_0400; 4]].map(|bits| self.vector(bits));
+        let narrow = self.two(PERMD, halves, bools);
+        let bytes = self.two(PSHUFB, narrow, firsts);
+        self.with(PAND, bytes, 0x0101_0101)
     }
 
     fn take_in(&mut self, total: Value, op: Binary, ty: Scalar, terms: Value) {

@@ -98,7 +98,10 @@ impl<'a> Frame<'a> {
     }
 
     fn bytes(&self, reg: Reg) -> usize {
-        if matches!(self.function.type_of(reg), Scalar::Floats | Scalar::Ints) { 16 } else { 8 }
+        match self.function.type_of(reg) {
+            Scalar::Floats | Scalar::Ints => 16,
+            other => other.stride() as usize,
+        }
     }
 
     fn test(&self, claim: Claim) -> Result<(), String> {
@@ -131,7 +134,10 @@ impl Machine<'_, '_> {
             Stmt::Let(reg, op) => frame.regs[reg.0 as usize] = self.op(frame, *reg, *op).map_err(fault)?,
             Stmt::Set(var, reg) => frame.vars[var.0 as usize] = frame.regs[reg.0 as usize],
             Stmt::Store(address, reg) | Stmt::Overwrite(address, reg) => {
-                let (place, value) = (frame.locate(*address, 8), frame.regs[reg.0 as usize]);
+                let (place, value) = (
+                    frame.locate(*address, frame.function.type_of(*reg).stride() as u64),
+                    frame.regs[reg.0 as usize],
+                );
                 self.memory.write(place, frame.bytes(*reg), value).map_err(fault)?;
             }
             Stmt::Guard { condition, exit, .. } if frame.word(*condition) == 0 => {

@@ -2,15 +2,20 @@
 
 use foldhash::HashMap;
 
-use crate::mir::{Address, Binary, Block, Function, Op, Reg, Stmt, Unary};
+use crate::mir::{Address, Binary, Block, Function, Op, Reg, Scalar, Stmt, Unary};
 
 pub(super) fn run(function: &mut Function) {
     let mut definitions = vec![None; function.regs.len()];
-    fold(&mut function.body, &mut definitions, &mut HashMap::default());
+    fold(&mut function.body, &function.regs, &mut definitions, &mut HashMap::default());
 }
 
 /// `low_bits` holds the ints that are known modulo a power of two, each with that power and a value that it equals.
-fn fold(block: &mut Block, definitions: &mut [Option<Op>], low_bits: &mut HashMap<Reg, (i64, i64)>) {
+fn fold(
+    block: &mut Block,
+    types: &[Scalar],
+    definitions: &mut [Option<Op>],
+    low_bits: &mut HashMap<Reg, (i64, i64)>,
+) {
     for mut stmt in std::mem::take(block) {
         let of = |reg: Reg| definitions[reg.0 as usize];
         if let Stmt::For(each) = &stmt
@@ -21,7 +26,7 @@ fn fold(block: &mut Block, definitions: &mut [Option<Op>], low_bits: &mut HashMa
         match &mut stmt {
             Stmt::Let(reg, op) => {
                 match op {
-                    Op::Load(address, _) => fold_address(address, &of),
+                    Op::Load(address, _) => fold_address(address, 8, &of),
                     Op::Binary(own, a, b) => {
                         match (own, low_bits.get(a).zip(of(*b)).or(low_bits.get(b).zip(of(*a)))) {
                             (Binary::Add, Some((&(power, value), Op::Int(step)))) => {
@@ -40,17 +45,19 @@ fn fold(block: &mut Block, definitions: &mut [Option<Op>], low_bits: &mut HashMa
                 *op = folded(*op, &of).unwrap_or(*op);
                 definitions[reg.0 as usize] = Some(*op);
             }
-            Stmt::Store(address, _) | Stmt::Overwrite(address, _) => fold_address(address, &of),
+            Stmt::Store(address, value) | Stmt::Overwrite(address, value) => {
+                fold_address(address, types[value.0 as usize].stride(), &of)
+            }
             Stmt::Guard { condition, proof, .. } if matches!(of(*condition), Some(Op::Bool(true))) => {
                 stmt = Stmt::Let(*proof, Op::Proven);
             }
             Stmt::If(condition, then, otherwise) if let Some(Op::Bool(holds)) = of(*condition) => {
                 let taken = if holds { then } else { otherwise };
-                fold(taken, definitions, low_bits);
+                fold(taken, types, definitions, low_bits);
                 block.append(taken);
                 continue;
             }
-            other => other.blocks_mut().for_each(|inner| fold(inner, definitions, low_bits)),
+            other => other.blocks_mut().for_each(|inner| fold(inner, types, definitions, low_bits)),
         }
         block.push(stmt);
     }
@@ -83,7 +90,7 @@ pub(super) fn folded(op: Op, of: &impl Fn(Reg) -> Option<Op>) -> Option<Op> {
     })
 }
 
-fn fold_address(address: &mut Address, of: &impl Fn(Reg) -> Option<Op>) {
+fn fold_address(address: &mut Address, stride: i64, of: &impl Fn(Reg) -> Option<Op>) {
     let constant = |reg| if let Some(Op::Int(value)) = of(reg) { Some(value) } else { None };
     let (index, words) = match address.index.and_then(of) {
         Some(Op::Int(words)) => (None, Some(words)),
@@ -94,7 +101,7 @@ fn fold_address(address: &mut Address, of: &impl Fn(Reg) -> Option<Op>) {
         _ => return,
     };
     let offset =
-        words.and_then(|words| i32::try_from(words).ok()?.checked_mul(8)?.checked_add(address.offset));
+        words.and_then(|words| i32::try_from(words.checked_mul(stride)?).ok()?.checked_add(address.offset));
     if let Some(offset) = offset {
         *address = Address { index, offset, ..*address };
     }

@@ -221,7 +221,8 @@ impl<'a> Lanes<'a> {
         let (Some(first), Form::Pairs(pairs)) = (self.contiguous(*address), self.form(*value)) else {
             return false;
         };
-        if !address.index.is_some_and(known) || defined.contains(&address.base) {
+        let is_byte = self.function.type_of(*value) == Scalar::Bool;
+        if is_byte || !address.index.is_some_and(known) || defined.contains(&address.base) {
             return false;
         }
         out.extend(

@@ -200,7 +200,7 @@ impl<'a> Writer<'a> {
             Stmt::Store(address, reg) | Stmt::Overwrite(address, reg) if self.mask.is_none() => {
                 let (overwrites, parts) = (matches!(stmt, Stmt::Overwrite(..)), self.parts(address));
                 let value = self.values.each(self.form(reg))?;
-                let address = self.accesses.target(&mut self.values, address, parts, overwrites)?;
+                let address = self.accesses.target(&mut self.values, address, parts, value, overwrites)?;
                 let write = if overwrites { Stmt::Overwrite } else { Stmt::Store };
                 self.values.element.body.push(write(address, value));
             }

@@ -8,7 +8,7 @@ use crate::mir::{Address, Binary, Cond, Op, Reg, Scalar, Strip};
 const MOST_CHECKS: usize = 48;
 const GROUP_BYTES: i64 = 8 * Strip::LANES as i64;
 
-/// Where an element reads or writes, in bytes. The stride is a word, or zero.
+/// Where an element reads or writes, in bytes. The stride is a word, a byte, or zero.
 type Place = Linear;
 
 #[derive(Default)]
@@ -32,12 +32,12 @@ impl Accesses {
         Some(segment.sum(base, bytes).plus(address.offset.into()))
     }
 
-    /// The strip's address for a place that moves on by a word. Neighbours share a parameter.
-    fn in_strip(&mut self, values: &mut Values<'_>, place: Place) -> Option<Address> {
-        (place.stride == 8).then_some(())?;
+    /// The strip's address for a place that moves on by one cell of `size` bytes. Neighbours share a parameter.
+    fn in_strip(&mut self, values: &mut Values<'_>, place: Place, size: i64) -> Option<Address> {
+        (place.stride == size).then_some(())?;
         let near = |(known, base): &(Place, Reg)| {
             let offset = i32::try_from(place.offset.wrapping_sub(known.offset)).ok();
-            offset.filter(|_| known.base == place.base).map(|offset| (*base, offset))
+            offset.filter(|_| (known.base, known.stride) == (place.base, size)).map(|offset| (*base, offset))
         };
         let (base, offset) = self.addresses.iter().find_map(near).unwrap_or_else(|| {
             let first = values.segment.first(place);
@@ -52,7 +52,9 @@ impl Accesses {
     pub fn load(&mut self, values: &mut Values<'_>, ty: Scalar, op: Op, forms: [Form; 2]) -> Option<Form> {
         let (Op::Load(address, _) | Op::LoadByte(address, _)) = op else { return None };
         let is_byte = matches!(op, Op::LoadByte(..));
-        let place = Accesses::place(&mut values.segment, address, forms, if is_byte { 1 } else { 8 })?;
+        let (size, load): (_, fn(Address, Reg) -> Op) =
+            if is_byte { (1, Op::LoadByte) } else { (8, Op::Load) };
+        let place = Accesses::place(&mut values.segment, address, forms, size)?;
         // No list that is changed in place is read by the byte, and an element uses only its own word of a scratch buffer.
         if !is_byte && !values.segment.is_scratch(address.base) && !self.read.contains(&place) {
             self.read.push(place);
@@ -61,26 +63,27 @@ impl Accesses {
             let (base, index) = (values.first(forms[0])?, values.first(forms[1])?);
             let address = Address { base, index: address.index.map(|_| index), ..address };
             let proof = values.segment.emit(Scalar::Proof, Op::Reached);
-            let load = if is_byte { Op::LoadByte(address, proof) } else { Op::Load(address, proof) };
-            let loaded = values.segment.emit(ty, load);
+            let loaded = values.segment.emit(ty, load(address, proof));
             return Some(values.outer(loaded));
         }
-        let address = self.in_strip(values, place).filter(|_| !is_byte)?;
+        let address = self.in_strip(values, place, size)?;
         let proof = values.emit(Scalar::Proof, Op::Reached);
-        Some(Form::Each(values.emit(ty, Op::Load(address, proof))))
+        Some(Form::Each(values.emit(ty, load(address, proof))))
     }
 
-    /// The strip's address for a write.
+    /// The strip's address for a write of `value`.
     pub fn target(
         &mut self,
         values: &mut Values<'_>,
         address: Address,
         forms: [Form; 2],
+        value: Reg,
         overwrites: bool,
     ) -> Option<Address> {
-        let place = Accesses::place(&mut values.segment, address, forms, 8)?;
+        let size = values.element.type_of(value).stride();
+        let place = Accesses::place(&mut values.segment, address, forms, size)?;
         self.overwritten.extend((overwrites && !values.segment.is_scratch(address.base)).then_some(place));
-        self.in_strip(values, place)
+        self.in_strip(values, place, size)
     }
 
     /// Gives up where a word that one of `count` elements overwrites is used by another in its group, or by all of
