@@ -1,15 +1,19 @@
 //! What the Python package needs beyond the public API. None of it is stable.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::task::Waker;
 use std::time::Duration;
 
+use arrow_array::RecordBatch;
 use rill_runtime::{Chunks, Halt, List};
 
-pub use crate::data::arrow::{batch_from_table, chunks_from_batches, table_from_batches};
+use crate::data::arrow::{batch_from_result, batch_from_table};
+pub use crate::data::arrow::{chunks_from_batches, table_from_batches};
 use crate::data::{self, ReadOptions};
 use crate::interp::Alarm;
-use crate::plan::{Headers, Options};
-use crate::resolve::hir::{Kind, VarId};
+use crate::plan::{Layout, Options};
+use crate::resolve::hir::{Expr, ExprId, Kind, VarId};
 use crate::{Error, Instance, Program};
 
 /// Compiles a script for runs in which the variables `tables` are tables, which may stream.
@@ -22,19 +26,24 @@ pub fn columns_read(program: &Program, table: &str) -> Option<Vec<String>> {
     program.0.columns_of(table).map(|columns| columns.iter().map(ToString::to_string).collect())
 }
 
-/// The names of the columns of a run's tables.
+/// What a run's tables and its script tell of the result's columns.
 #[derive(Default)]
-pub struct Columns(Headers);
+pub struct Columns(Rc<RefCell<Option<Layout>>>);
 
 impl Columns {
-    /// Notes the columns of the variable `name`.
-    pub fn note(&mut self, name: &str, table: &List) {
-        self.0.note(name, table, true);
+    /// Those of the instance's next run.
+    pub fn follow(instance: &mut Instance) -> Columns {
+        let columns = Columns::default();
+        instance.follow_layout(columns.0.clone());
+        columns
     }
 
-    /// A table without rows that has the result's columns, if the script shows what they are.
-    pub fn of_result(&self, program: &Program) -> Option<List> {
-        self.0.layout(program.hir()).as_ref().map(data::headings)
+    /// The result's `rows`. With `keeps_types`, a column that the script only passed on has the type that it came with.
+    pub fn batch(&self, rows: &List, keeps_types: bool) -> Result<RecordBatch, Halt> {
+        match &*self.0.borrow() {
+            Some(layout) => batch_from_result(rows, layout, keeps_types),
+            None => batch_from_table(rows),
+        }
     }
 }
 
@@ -58,6 +67,25 @@ pub fn inputs(program: &Program) -> Vec<String> {
     }
     let inputs = script.globals.iter().filter(|var| read.contains(*var) && !closures.contains(*var));
     inputs.map(|var| script[*var].name.to_string()).filter(|name| !name.is_empty()).collect()
+}
+
+/// Those of the [`inputs`] that are only ever the source of a loop.
+pub fn only_looped_over(program: &Program) -> Vec<String> {
+    let script = program.hir();
+    let source = |expr: &Expr| match &expr.kind {
+        Kind::Pipeline(pipeline) if pipeline.stages.iter().any(|stage| stage.body().is_some()) => {
+            Some(pipeline.source)
+        }
+        _ => None,
+    };
+    let sources: foldhash::HashSet<ExprId> = script.exprs.iter().filter_map(source).collect();
+    let mut names = inputs(program);
+    for (id, expr) in (0..).map(ExprId).zip(&script.exprs) {
+        if let (Kind::Read(read), false) = (&expr.kind, sources.contains(&id)) {
+            names.retain(|name| **name != *read.text);
+        }
+    }
+    names
 }
 
 /// Has kernels give long lists of bools, datetimes and short rows as arrays.
@@ -117,6 +145,10 @@ pub fn with_schema(
             let above = self.3;
             self.3 += rows.len();
             self.1.apply_to_rows(rows, above, &self.2).map(Some)
+        }
+
+        fn has_fixed_columns(&self) -> bool {
+            self.0.has_fixed_columns()
         }
     }
     match schema {

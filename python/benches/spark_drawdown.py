@@ -4,14 +4,13 @@ The time inside the function is measured with `applyInArrow` for both, so both g
 The whole job is timed for those two, and for `by_key`.
 """
 
-import os
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
 
+import local_spark
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
 
 import rill_jit
 from rill_jit.spark import by_key
@@ -56,15 +55,7 @@ def measure(name: str, job: DataFrame) -> list[Any]:
 
 
 def main() -> None:
-    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
-    settings: dict[str, Any] = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.memory": "3g",
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-        "spark.sql.shuffle.partitions": "4",
-    }
-    spark = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+    spark = local_spark.start()
     price = "100 + 20 * sin(id / 1e5) + hash(id) / 1e9 price"
     df = spark.range(ROWS).selectExpr(f"id % {SYMBOLS} symbol", "id t", price)
     program = rill_jit.compile(DRAWDOWN, threads=1)

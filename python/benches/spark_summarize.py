@@ -1,14 +1,12 @@
 """Times a grouped aggregate on a local Spark, as whole jobs: in rill, in a Python loop, and in Spark SQL."""
 
 import math
-import os
-import sys
 import time
 from collections.abc import Callable
-from typing import Any
 
+import local_spark
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession, functions
+from pyspark.sql import DataFrame, functions
 
 from rill_jit.spark import summarize
 
@@ -46,15 +44,7 @@ def in_sql(df: DataFrame) -> DataFrame:
 
 
 def main() -> None:
-    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
-    settings: dict[str, Any] = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.memory": "3g",
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-        "spark.sql.shuffle.partitions": "4",
-    }
-    spark = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+    spark = local_spark.start()
     # Prices are in quarters, so that sums are exact in any order.
     columns = (f"id % {SHOPS} shop", "pmod(hash(id), 4000) / 4 price", "id % 7 + 1 qty")
     jobs: dict[str, Callable[[DataFrame], DataFrame]] = {

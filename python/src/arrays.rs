@@ -1,4 +1,4 @@
-//! NumPy's arrays as columns and lists. Contiguous doubles are read where they lie.
+//! NumPy's arrays as columns and lists. Contiguous doubles are read where they lie, as are the words of a loop's source.
 
 use std::sync::Arc;
 
@@ -7,10 +7,12 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use rill_runtime::column::{SourceType, TimeUnit};
 use rill_runtime::time::MAX_MS;
-use rill_runtime::{Cells, Column, ColumnData};
+use rill_runtime::{Cells, Column, ColumnData, HostCell, HostCells, List};
 
 /// NumPy's "not a time".
 const NAT: i64 = i64::MIN;
+/// A shorter array is converted at once, within the processor's cache.
+const LEAST_UNCONVERTED: usize = 1 << 12;
 
 /// What `_adapt.py` makes of an array: the name of its type, and its cells as a buffer of one or two dimensions.
 #[derive(FromPyObject)]
@@ -107,7 +109,56 @@ fn datetimes(object: &Bound<'_, PyAny>, unit: TimeUnit) -> PyResult<Column> {
     Ok(Column::new(ColumnData::DateTimes(ms), present))
 }
 
+/// Whether each of the ints is within ±2^`bits`.
+fn are_within(buffer: &PyBuffer<i64>, bits: u32) -> bool {
+    let (start, len, step) = (buffer.buf_ptr().cast::<i64>(), buffer.item_count(), buffer.strides()[0]);
+    let note = |seen: u64, int: i64| seen | int.wrapping_add(1 << bits).cast_unsigned();
+    // SAFETY: the buffer has one dimension, whose stride leads to aligned cells.
+    let seen = unsafe {
+        if step == 8 {
+            std::slice::from_raw_parts(start, len).iter().copied().fold(0, note)
+        } else {
+            (0..len).map(|at| start.byte_offset(at.cast_signed() * step).read()).fold(0, note)
+        }
+    };
+    seen >> (bits + 1) == 0
+}
+
+/// The list of a buffer that has one dimension.
+///
+/// # Safety
+/// Its cells are aligned, and are what `cell` says.
+unsafe fn host_list<T: Element + 'static>(buffer: PyBuffer<T>, cell: HostCell) -> List {
+    let (address, step, len) =
+        (buffer.buf_ptr().expose_provenance(), buffer.strides()[0], buffer.item_count());
+    // SAFETY: the export keeps the cells alive and in place. The manual forbids writing to them during a run.
+    unsafe { List::of_host(HostCells { cell, address, step, len }, Box::new(buffer)) }
+}
+
 impl Described<'_> {
+    /// The cells where they lie, if they are many, take eight bytes each, and would all convert as they are.
+    pub fn unconverted(&self) -> PyResult<Option<List>> {
+        let Described(name, object) = self;
+        if !matches!(object.getattr("shape")?.extract::<Vec<usize>>()?[..], [len] if len >= LEAST_UNCONVERTED) {
+            return Ok(None);
+        }
+        let (cell, bits) = match name.as_str() {
+            "float64" => {
+                let spaced = in_place(PyBuffer::<f64>::get(object)?).err();
+                // SAFETY: `_adapt.py` gives only aligned arrays.
+                return Ok(spaced.map(|buffer| unsafe { host_list(buffer, HostCell::Float) }));
+            }
+            "int64" => (HostCell::Int, 53),
+            "datetime64[ms]" => (HostCell::Ticks { per_ms: 1 }, 52),
+            "datetime64[us]" => (HostCell::Ticks { per_ms: 1000 }, 62),
+            "datetime64[ns]" => (HostCell::Ticks { per_ms: 1_000_000 }, 62),
+            _ => return Ok(None),
+        };
+        let buffer = PyBuffer::get(object)?;
+        // SAFETY: likewise, and within those bits an int is exact, and a time is in range and no "not a time".
+        Ok(are_within(&buffer, bits).then(|| unsafe { host_list(buffer, cell) }))
+    }
+
     /// `None` if it has an integer that a double would change.
     pub fn read(&self) -> PyResult<Option<Array>> {
         let Described(name, object) = self;

@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 
 use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
-use arrow_array::{RecordBatch, RecordBatchIterator};
+use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
@@ -29,7 +29,7 @@ impl Stream {
         batches.map(Stream).map_err(|error| PyTypeError::new_err(format!("not an Arrow table: {error}")))
     }
 
-    /// The batches, with only `columns` if that is given.
+    /// The batches, with only `columns` if that is given. There is at least one, to show the columns.
     fn batches(self, columns: Option<Vec<String>>) -> impl Iterator<Item = Result<RecordBatch, Halt>> {
         let select = move |batch: RecordBatch| {
             let Some(columns) = &columns else { return Ok(batch) };
@@ -38,7 +38,10 @@ impl Stream {
             batch.project(&wanted.collect::<Vec<_>>())
         };
         let unreadable = |error| Halt::fatal("RILL-X005", format!("cannot read the Arrow table: {error}"));
-        self.0.map(move |batch| batch.and_then(&select).map_err(unreadable))
+        let mut first = Some(Ok(RecordBatch::new_empty(self.0.schema())));
+        let mut rest = self.0.fuse();
+        let batches = std::iter::from_fn(move || rest.next().or(first.take()));
+        batches.map(move |batch| batch.and_then(&select).map_err(unreadable))
     }
 
     /// Lets go of the GIL, which the threads that make the batches may need.

@@ -26,8 +26,12 @@ fn list_of(column: TableColumn) -> PyResult<List> {
     List::of_column(column).ok_or_else(no_null)
 }
 
-fn array(object: &Bound<'_, PyAny>) -> PyResult<List> {
-    let Array { cells, width, .. } = object.extract::<Described<'_>>()?.read()?.ok_or_else(too_long)?;
+fn array(object: &Bound<'_, PyAny>, is_looped_over: bool) -> PyResult<List> {
+    let described = object.extract::<Described<'_>>()?;
+    if is_looped_over && let Some(list) = described.unconverted()? {
+        return Ok(list);
+    }
+    let Array { cells, width, .. } = described.read()?.ok_or_else(too_long)?;
     Ok(match width {
         Some(width) => List::of_rows(cells, width),
         None => list_of(cells.into())?,
@@ -65,12 +69,18 @@ impl<'a> Reader<'a> {
         Reader { failures, breather: Breather::default(), keys: HashMap::new(), depth: 0 }
     }
 
-    pub fn variable<'py>(&mut self, name: &str, object: &Bound<'py, PyAny>) -> PyResult<Input<'py>> {
-        self.input(object)
+    /// An array that `is_looped_over`, and nothing else, is converted by the loop.
+    pub fn variable<'py>(
+        &mut self,
+        name: &str,
+        object: &Bound<'py, PyAny>,
+        is_looped_over: bool,
+    ) -> PyResult<Input<'py>> {
+        self.input(object, is_looped_over)
             .inspect_err(|error| _ = error.add_note(object.py(), format!("in the variable ${name}")))
     }
 
-    fn input<'py>(&mut self, object: &Bound<'py, PyAny>) -> PyResult<Input<'py>> {
+    fn input<'py>(&mut self, object: &Bound<'py, PyAny>, is_looped_over: bool) -> PyResult<Input<'py>> {
         self.breather.step(object.py())?;
         Ok(Input::Value(if let Ok(number) = object.cast::<PyFloat>() {
             Value::Num(number.value())
@@ -90,13 +100,13 @@ impl<'a> Reader<'a> {
                 return Err(from_halt(object.py(), &halt));
             }
             self.depth += 1;
-            let input = deeper(|| self.compound(object));
+            let input = deeper(|| self.compound(object, is_looped_over));
             self.depth -= 1;
             return input;
         }))
     }
 
-    fn compound<'py>(&mut self, object: &Bound<'py, PyAny>) -> PyResult<Input<'py>> {
+    fn compound<'py>(&mut self, object: &Bound<'py, PyAny>, is_looped_over: bool) -> PyResult<Input<'py>> {
         Ok(Input::Value(if let Ok(dict) = object.cast::<PyDict>() {
             self.dict(dict)?.into()
         } else if let Ok(list) = object.cast::<PyList>() {
@@ -108,7 +118,7 @@ impl<'a> Reader<'a> {
             let adapted = py.import("rill_jit._adapt")?.call_method1("adapt", (object,))?;
             let (form, object): (String, Bound<'py, PyAny>) = adapted.extract()?;
             match form.as_str() {
-                "array" => array(&object)?.into(),
+                "array" => array(&object, is_looped_over)?.into(),
                 "column" => column(&object)?.into(),
                 "frame" => return Ok(Input::Table(Table::Frame(object))),
                 "table" | "stream" => {
@@ -122,14 +132,14 @@ impl<'a> Reader<'a> {
                 }
                 "datetime" => Value::DateTime(object.extract()?),
                 "duration" => Value::duration(0.0, object.extract()?),
-                _ => return self.input(&object),
+                _ => return self.input(&object, is_looped_over),
             }
         }))
     }
 
     /// `None` for `None`.
     pub fn value(&mut self, object: &Bound<'_, PyAny>) -> PyResult<Option<Value>> {
-        Ok(match self.input(object)? {
+        Ok(match self.input(object, false)? {
             Input::Absent => None,
             Input::Value(value) => Some(value),
             Input::Table(table) => Some(table.into_list(self, None)?.into()),

@@ -4,7 +4,7 @@ use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
-use rill_jit::bridge;
+use rill_jit::bridge::Columns;
 use rill_runtime::{Dense, Dict, List, TableColumn, Value};
 
 use crate::arrow::Rows;
@@ -20,7 +20,7 @@ pub enum Output {
     Arrays,
     /// A row for each element of a list, or one for any other value.
     Arrow,
-    /// Likewise, but a dict of lists of one length has the columns.
+    /// Likewise, but a dict of lists of one length has the columns, and those that are passed on keep their types.
     Frame,
 }
 
@@ -39,7 +39,12 @@ impl FromPyObject<'_, '_> for Output {
     }
 }
 
-pub fn convert(py: Python<'_>, value: Value, output: Output) -> PyResult<Bound<'_, PyAny>> {
+pub fn convert(
+    py: Python<'_>,
+    value: Value,
+    output: Output,
+    columns: Option<Columns>,
+) -> PyResult<Bound<'_, PyAny>> {
     let rows = match (output, value) {
         (Output::Numpy | Output::Arrays, Value::List(list)) => {
             return array(py, list, output == Output::Arrays);
@@ -53,7 +58,7 @@ pub fn convert(py: Python<'_>, value: Value, output: Output) -> PyResult<Bound<'
             let arrays = PyDict::new(py);
             for (key, value) in entries {
                 let output = if matches!(value, Value::List(_)) { Output::Arrays } else { Output::Python };
-                arrays.set_item(key.as_str(), convert(py, value, output)?)?;
+                arrays.set_item(key.as_str(), convert(py, value, output, None)?)?;
             }
             return Ok(arrays.into_any());
         }
@@ -64,7 +69,8 @@ pub fn convert(py: Python<'_>, value: Value, output: Output) -> PyResult<Bound<'
         }
         (_, value) => List::from_values(vec![value]),
     };
-    Rows(bridge::batch_from_table(&rows).map_err(|halt| from_halt(py, &halt))?).into_bound_py_any(py)
+    let batch = columns.unwrap_or_default().batch(&rows, output == Output::Frame);
+    Rows(batch.map_err(|halt| from_halt(py, &halt))?).into_bound_py_any(py)
 }
 
 fn as_columns(dict: &Dict) -> Option<List> {

@@ -35,6 +35,8 @@ pub struct Script {
     pub source: String,
     pub program: Program,
     pub options: Options,
+    /// The variables that it only loops over.
+    pub looped_over: Vec<String>,
     engine: Engine,
     timeout: Option<Duration>,
     /// Its program is gone, so each thread may free its instance.
@@ -65,7 +67,16 @@ impl Script {
         }
         let program = py.detach(|| Program::compile_named(&options.name, &source));
         let program = program.map_err(|error| from_error(py, &error))?;
-        Ok(Script { source, program, options, engine, timeout, is_dropped: AtomicBool::new(false) })
+        let looped_over = rill_jit::bridge::only_looped_over(&program);
+        Ok(Script {
+            source,
+            program,
+            options,
+            looped_over,
+            engine,
+            timeout,
+            is_dropped: AtomicBool::new(false),
+        })
     }
 
     /// An instance with the script's engine and limits.

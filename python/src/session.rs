@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
+use rill_jit::bridge::Columns;
 use rill_jit::{HostError, Instance, LoopSummary, Program, Stats, bridge};
 use rill_runtime::{ListBuilder, Value};
 
@@ -24,7 +25,6 @@ use crate::without_gil;
 struct Effects {
     warnings: Vec<String>,
     emitted: Option<ListBuilder>,
-    columns: bridge::Columns,
 }
 
 pub struct Session {
@@ -88,21 +88,16 @@ impl Session {
         output: Output,
     ) -> PyResult<(Bound<'py, PyAny>, Vec<String>)> {
         let py = variables.py();
-        let ran =
-            self.with_variables(variables, |instance, program| Ok((instance.run(program)?, program.clone())));
-        let Effects { warnings, emitted, columns } = self.effects.take();
-        let (value, program) = ran?;
+        let ran = self.with_variables(variables, |instance, program| {
+            let columns = matches!(output, Output::Arrow | Output::Frame).then(|| Columns::follow(instance));
+            Ok((instance.run(program)?, columns))
+        });
+        let Effects { warnings, emitted } = self.effects.take();
+        let (value, columns) = ran?;
         let value = value.into_raw();
         value.check_valid().map_err(|halt| self.failures.explain(py, from_halt(py, &halt)))?;
-        let is_table = matches!(output, Output::Arrow | Output::Frame);
-        let value = match emitted {
-            Some(emitted) => Value::List(emitted.finish()),
-            None if is_table && matches!(&value, Value::List(rows) if rows.is_empty()) => {
-                columns.of_result(&program).map_or(value, Value::List)
-            }
-            None => value,
-        };
-        Ok((results::convert(py, value, output)?, warnings))
+        let (value, columns) = emitted.map_or((value, columns), |rows| (Value::List(rows.finish()), None));
+        Ok((results::convert(py, value, output, columns)?, warnings))
     }
 
     pub fn explain(&mut self, variables: &Bound<'_, PyDict>) -> PyResult<Vec<LoopSummary>> {
@@ -138,7 +133,8 @@ impl Session {
         for (name, object) in variables {
             let name = name.cast_into::<PyString>()?;
             let name = name.to_str()?;
-            match reader.variable(name, &object)? {
+            let is_looped_over = self.script.looped_over.iter().any(|own| own == name);
+            match reader.variable(name, &object, is_looped_over)? {
                 Input::Absent => {}
                 Input::Value(value) => _ = self.instance.set(name, rill_jit::Value::from_raw(value)),
                 Input::Table(table) => tables.push((name.to_owned(), table)),
@@ -161,10 +157,7 @@ impl Session {
             let rows = table.read(&mut reader, bridge::columns_read(&program, &name), self.schema.as_ref());
             match rows.inspect_err(|error| _ = error.add_note(py, format!("in the variable ${name}")))? {
                 Rows::Stream(chunks) => bridge::set_chunks(&mut self.instance, &name, chunks),
-                Rows::List(rows) => {
-                    self.effects.borrow_mut().columns.note(&name, &rows);
-                    self.instance.set(&name, rill_jit::Value::from_raw(rows.into()));
-                }
+                Rows::List(rows) => _ = self.instance.set(&name, rill_jit::Value::from_raw(rows.into())),
             }
         }
         Ok(program)

@@ -248,4 +248,41 @@ def test_batches_that_need_the_gil_are_drained() -> None:
 def test_an_empty_result_keeps_its_columns(engine: Any) -> None:
     program = rill_jit.compile("$rows -> filter({ $.n > 9 })", engine=engine)
     assert list(program(pd.DataFrame(COLUMNS)).columns) == list(COLUMNS)
-    assert program.run_arrow(rows=pa.table(COLUMNS)).schema.names == list(COLUMNS)
+    table = pa.table(COLUMNS)
+    full = rill_jit.compile("$rows").run_arrow(rows=table).schema
+    without_batches = pa.Table.from_batches([], table.schema)
+    for rows in [table, table.to_reader(), without_batches, without_batches.to_reader()]:
+        assert program.run_arrow(rows=rows).schema == full
+    twice = rill_jit.compile("$rows -> filter({ $.n > $rows.len })", engine=engine)
+    assert twice.run_arrow(rows=table.to_reader()).schema == full
+
+
+TYPED = pd.DataFrame(
+    {
+        "n": np.arange(40, dtype="i2"),
+        "id": np.arange(40) + 2**60,
+        "single": np.arange(40, dtype="f4") / 3,
+        "at": pd.date_range("2024-01-01", periods=40, freq="h", unit="us"),
+        "zoned": pd.date_range("2024-01-01", periods=40, freq="h", unit="ns", tz="Europe/Oslo"),
+        "rare": ["first", *[None] * 39],
+        "flag": np.arange(40) % 3 == 0,
+    }
+)
+
+
+@pytest.mark.parametrize("engine", ["interp", "jit"])
+@pytest.mark.parametrize("least", [0, 1, 38, 40])
+def test_columns_that_are_passed_on_keep_their_types(engine: Any, least: int) -> None:
+    program = rill_jit.compile("$rows -> filter({ $.n >= $least })", engine=engine)
+    expected = TYPED[least <= TYPED.n].reset_index(drop=True)
+    pd.testing.assert_frame_equal(TYPED.pipe(program, least=least), expected)
+    frame = pl.from_pandas(TYPED)
+    result = frame.pipe(program, least=least)
+    assert (result.schema, result.rows()) == (frame.schema, frame[least:].rows())
+
+
+def test_a_column_that_is_computed_or_emitted_has_doubles() -> None:
+    halved = TYPED.pipe(rill_jit.compile("$rows -> seq({ dict[n: $.n * 2, copy: $.n] })"))
+    assert halved.dtypes.tolist() == ["float64", "int16"]
+    emitted = TYPED.pipe(rill_jit.compile("$rows -> filter({ io::emit(dict[n: 1])\ntrue })"))
+    assert dict(emitted.dtypes) == {"n": "float64"}

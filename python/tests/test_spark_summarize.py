@@ -1,5 +1,6 @@
 """`rill_jit.spark.summarize` gives what `tbl::summarize` gives on one machine."""
 
+from pathlib import Path
 from typing import Any
 
 import pytest
@@ -181,3 +182,54 @@ def test_a_mistake_fails_at_once(
 def test_a_halt_shows_its_aggregate(df: DataFrame) -> None:
     with pytest.raises(PythonException, match=r"(?s)RILL-R002.*agg::sum\(\{ 1 / \$.t \}\)"):
         summarize(df, "shop", {"x": "agg::sum({ 1 / $.t })"}).collect()
+
+
+def is_encoded(result: DataFrame) -> bool:
+    """Whether whole batches go to Python as cells."""
+    return "ExternalRDD" in result._jdf.queryExecution().analyzed().toString()
+
+
+TOTALS = 'dict[n: agg::count(), sum: agg::sum({ $.price * 2 }), at: agg::last("at"), cost: agg::max("cost")]'
+SALES = (
+    "if(id % 4 = 3, null, concat('shop ', id % 4)) shop",
+    "cast(id as float) price",
+    "timestamp_micros(id * 1000003) at",
+    "cast(id / 8 as decimal(30, 20)) cost",
+)
+
+
+@pytest.mark.parametrize("large", ["false", "true"])
+def test_rows_give_the_same_however_they_reach_python(
+    spark: SparkSession, tmp_path: Path, large: str
+) -> None:
+    sales = spark.range(200, numPartitions=1).selectExpr(*SALES)
+    sales.write.parquet(str(tmp_path / "sales"))
+    spark.conf.set("spark.sql.execution.arrow.useLargeVarTypes", large)
+    try:
+        plain = summarize(sales.limit(1000).repartition(1), "shop", TOTALS)
+        assert not is_encoded(plain)
+        for rows in [sales, spark.read.parquet(str(tmp_path / "sales")).filter("price >= 0")]:
+            result = summarize(rows, "shop", TOTALS)
+            assert is_encoded(result)
+            assert answers(result) == answers(plain)
+    finally:
+        spark.conf.unset("spark.sql.execution.arrow.useLargeVarTypes")
+
+
+def test_nothing_runs_before_an_action(spark: SparkSession) -> None:
+    failing = spark.range(9).selectExpr("id", "cast(raise_error('too soon') as long) n")
+    for rows in [failing, failing.repartition(2), failing.filter("id > 0").cache()]:
+        result = summarize(rows, "id", {"sum": 'agg::sum("n")'})
+        with pytest.raises(Exception, match="too soon"):
+            result.collect()
+
+
+def test_a_table_is_read_as_it_is_at_the_action(spark: SparkSession, tmp_path: Path) -> None:
+    spark.sql(f"create table growing (n long) using parquet location '{tmp_path}'")
+    try:
+        spark.sql("insert into growing values (1)")
+        result = summarize(spark.table("growing"), [], {"sum": 'agg::sum("n")'})
+        spark.sql("insert into growing values (2)")
+        assert result.collect()[0].sum == 3
+    finally:
+        spark.sql("drop table growing")

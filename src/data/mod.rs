@@ -54,7 +54,6 @@ pub use self::options::{
 pub use self::schema::Schema;
 use self::source::Source;
 pub use self::write::Writer;
-pub(crate) use self::write::headings;
 
 /// An opened data file.
 pub enum Input {

@@ -2,10 +2,12 @@
 
 use std::io;
 
+use rill_runtime::column::SourceType;
 use rill_runtime::json::is_null_element;
-use rill_runtime::{Dict, List, ListView, Shape, TableColumn, Value, budget};
+use rill_runtime::{ColumnData, Dict, List, ListView, Shape, TableColumn, Value, budget};
 
 use super::keys::Keys;
+use crate::plan::Layout;
 
 /// A list or tuple has the columns `c1`, `c2` and so on, and any other value the column `value`.
 pub(super) fn as_row(value: Value) -> Dict {
@@ -76,6 +78,21 @@ pub(super) fn all_as_table(parts: &[List]) -> io::Result<List> {
     let columns =
         slots.keys.order().iter().map(|&slot| TableColumn::pack(std::mem::take(&mut columns[slot])));
     Ok(List::from_table(Shape::intern(slots.keys.names()), columns.collect::<Vec<_>>(), len))
+}
+
+/// A table without rows that has the listed columns, each of the kind that a script would see in it.
+pub(super) fn headings(layout: &Layout) -> List {
+    use SourceType::{Bool, Date, Decimal, Float, Integer, Text, Timestamp};
+    let column = |ty: &Option<SourceType>| match ty {
+        Some(Integer { .. } | Float { .. } | Decimal { .. }) => ColumnData::Nums(Vec::new()).into(),
+        Some(Date { .. } | Timestamp { .. }) => ColumnData::DateTimes(Vec::new()).into(),
+        Some(Bool) => ColumnData::Bools(Vec::new()).into(),
+        Some(Text) => ColumnData::text([""; 0], 0).into(),
+        _ => TableColumn::from(Vec::<Value>::new()),
+    };
+    let listed = layout.iter().filter(|(_, heading)| heading.is_listed);
+    let shape = Shape::intern(listed.clone().map(|(name, _)| name.as_str()));
+    List::from_table(shape, listed.map(|(_, heading)| column(&heading.ty)), 0)
 }
 
 /// The error for a value that an output format can't hold.

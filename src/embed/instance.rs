@@ -321,6 +321,7 @@ impl Instance {
     pub(crate) fn unset_all(&mut self) {
         self.machine.variables.clear();
         self.machine.host.files.clear();
+        self.machine.host.layout = None;
     }
 
     pub(crate) fn attention(&self) -> Waker {

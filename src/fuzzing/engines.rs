@@ -120,7 +120,9 @@ fn compare_within(source: &str, force_exits: bool, memory: usize) -> Result<Tall
             None => Ok(runs),
         }
     };
-    let options = jit::Options { eager: true, threads: 2, audit: true, ..jit::Options::default() };
+    // Half of the scripts get a host that takes arrays.
+    let packs = source.len().is_multiple_of(2);
+    let options = jit::Options { eager: true, threads: 2, audit: true, packs, ..jit::Options::default() };
     let got = compiled("compiled", options)?;
     if force_exits {
         compiled(

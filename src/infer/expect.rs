@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rill_runtime::kernel::TableLayout;
 use rill_runtime::library::Entry;
-use rill_runtime::{Cells, Cursor, Kind, ListView, Packing, Value};
+use rill_runtime::{Cells, Cursor, HostCell, Kind, ListView, Packing, Value};
 
 use super::protocol::{Argument, Arguments};
 use super::ty::{FEW_ELEMENTS, Keys};
@@ -77,6 +77,10 @@ pub(crate) enum Expect {
 pub(crate) enum Stored {
     Numbers,
     Packed(Packing),
+    Host {
+        cell: HostCell,
+        is_contiguous: bool,
+    },
     Texts,
     /// With the kind of the first.
     Values(Kind),
@@ -155,7 +159,7 @@ impl Expect {
             | Expect::Dict(_)
             | Expect::Entry(_)
             | Expect::Boxed(_) => 1,
-            Expect::Text | Expect::List(_, Stored::Texts) => 3,
+            Expect::Text | Expect::List(_, Stored::Texts | Stored::Host { .. }) => 3,
             Expect::List(_, Stored::Numbers | Stored::Values(_) | Stored::Packed(_)) => 2,
             Expect::List(_, Stored::Imported { columns, .. }) => 1 + columns,
             Expect::List(_, Stored::Table(layout)) => 1 + layout.words(),
@@ -185,6 +189,17 @@ impl Expect {
             }
             (Expect::Tuple(len), Value::Tuple(parts)) | (Expect::Array(len), Value::List(parts))
                 if parts.len() == *len => {}
+            (Expect::List(len, Stored::Host { cell, is_contiguous }), Value::List(list)) => {
+                match list.host_cells() {
+                    Some(own)
+                        if (own.cell, own.step == 8) == (*cell, *is_contiguous)
+                            && len.contains(own.len as i64) =>
+                    {
+                        words.extend([own.len as u64, own.address as u64, own.step as u64])
+                    }
+                    _ => return false,
+                }
+            }
             (Expect::List(len, stored), Value::List(list)) if len.contains(list.len() as i64) => {
                 words.push(list.len() as u64);
                 match (stored, list.packed()) {

@@ -123,8 +123,9 @@ impl<'a> Inputs<'a> {
             root => hasher.hash_one(root),
         };
         let is_source = matches!(origin, Origin::Argument(Argument::Source | Argument::Groups));
-        let short = if is_source { None } else { self.short_list(&value, id) };
-        let expect = short
+        let special =
+            if is_source { self.host_array(&value, id, varies) } else { self.short_list(&value, id) };
+        let expect = special
             .or_else(|| self.expectation(&value, id, varies))
             .unwrap_or_else(|| Expect::Boxed(value.kind()));
         let mut input = Input { origin, expect, word: self.input_words, id, varies };
@@ -138,6 +139,14 @@ impl<'a> Inputs<'a> {
         self.inputs.push(input);
         self.values.push(value);
         self.inputs.len() - 1
+    }
+
+    /// A host's array is read where it lies only by a loop that passes over it. Reading it again and again would cost more.
+    fn host_array(&mut self, value: &Value, id: u64, varies: bool) -> Option<Expect> {
+        let Value::List(list) = value else { return None };
+        let stored =
+            list.host_cells().map(|own| Stored::Host { cell: own.cell, is_contiguous: own.step == 8 })?;
+        Some(Expect::List(self.profile.length(id, list.len(), varies), stored))
     }
 
     /// A short vector or matrix of numbers is expected to keep its size, even in a loop's state, until it doesn't.
@@ -268,6 +277,7 @@ impl<'a> Inputs<'a> {
                     (Stored::Packed(Packing::Bools), _) => Store::Bytes,
                     (Stored::Packed(Packing::DateTimes), _) => Store::Flat(Ty::DateTime),
                     (Stored::Packed(Packing::Rows(width)), _) => Store::Rows(width),
+                    (Stored::Host { cell, is_contiguous }, _) => Store::Host { cell, is_contiguous },
                     _ => Store::of(list),
                 };
                 let len = word(draft, Scalar::Int, 0);

@@ -90,13 +90,15 @@ pub(crate) struct Obstacle {
     pub stage: usize,
 }
 
+/// With `packs`, the host takes arrays.
 pub(crate) fn infer(
     frame: &dyn Frame,
     request: &Request,
     arguments: &Arguments,
     profile: &mut Profile,
+    packs: bool,
 ) -> Inference {
-    let mut search = Search { frame, request, arguments, profile, disputes: Disputes::default() };
+    let mut search = Search { frame, request, arguments, profile, packs, disputes: Disputes::default() };
     let (mut best, mut wholes) = search.attempt(Columns::Ints);
     if !wholes.conversions.is_empty() {
         (best, wholes) = search.attempt(Columns::Floats);
@@ -133,6 +135,7 @@ struct Search<'a> {
     request: &'a Request,
     arguments: &'a Arguments,
     profile: &'a mut Profile,
+    packs: bool,
     disputes: Disputes,
 }
 
@@ -143,6 +146,7 @@ impl Search<'_> {
         loop {
             let mut builder = Builder::new(Emitter::new(frame, span, self.profile, &mut self.disputes));
             builder.out.for_workers = matches!(request, Request::Part(_));
+            builder.loops.packs = self.packs && matches!(request, Request::Whole(_) | Request::Part(_));
             builder.out.wholes.are_floats = columns == Columns::Floats;
             builder.out.inputs.imports = columns == Columns::Imported;
             builder.out.inputs.declare_arguments(arguments, |at| request.varies(at));
@@ -168,7 +172,12 @@ impl Emitter<'_> {
     fn give(&mut self, parts: Vec<(Part, Sym)>) -> Flow<Vec<(Part, Ty)>> {
         let (mut words, mut types) = (Vec::new(), Vec::new());
         for (part, value) in parts {
-            let ty = self.data_type(&value)?.map(&Ty::exported);
+            let ty = match self.data_type(&value)? {
+                Ty::List(list) if part == Part::Output && list.store.is_packed() => {
+                    Ty::list(list.len, list.store)
+                }
+                ty => ty.map(&Ty::exported),
+            };
             words.extend(self.words(&value, &ty)?);
             let with_record =
                 |ty| if let Ty::Node(_) = ty { Ty::Node(Some(self.nodes().record().into())) } else { ty };

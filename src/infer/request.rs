@@ -184,7 +184,7 @@ impl Builder<'_> {
             };
             steps.push(Step { action, span: stage.span, position });
         }
-        let ran = self.fused(&feed, &steps, Resumed::Yes)?;
+        let ran = self.fused_ending(&feed, &steps, Resumed::Yes, !flattens)?;
         let mut output = ran.output;
         if flattens {
             output = self.out.list(output, "flattening").and_then(|lists| self.out.flatten(&lists))?.into();

@@ -4,7 +4,7 @@ use std::fmt;
 use std::rc::Rc;
 
 use rill_runtime::kernel::{CellKind, Form, Layout, TableLayout};
-use rill_runtime::{List, ListView, Shape, TableView, Value};
+use rill_runtime::{HostCell, List, ListView, Shape, TableView, Value};
 
 use crate::mir::{CONVERTIBLE, Range, Scalar};
 
@@ -91,10 +91,12 @@ pub(crate) enum Store {
     Values(Sample),
     /// The words that the layout describes, with a sample for each column.
     Table(Keys, TableLayout, Vec<Sample>),
-    /// A host's bools, a byte each.
+    /// Bools from or for a host, a byte each.
     Bytes,
-    /// A host's rows of this many numbers, end to end.
+    /// Likewise rows of this many numbers, end to end.
     Rows(usize),
+    /// A host's array of other cells than doubles end to end.
+    Host { cell: HostCell, is_contiguous: bool },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -148,7 +150,7 @@ impl Ty {
     /// Likewise in the form that becomes a value, where the rows of a table are plain columns.
     pub fn exported(self) -> Ty {
         match self {
-            Ty::List(list) if matches!(list.store, Store::Table(..) | Store::Bytes | Store::Rows(_)) => {
+            Ty::List(list) if !matches!(list.store, Store::Flat(_) | Store::Values(_)) => {
                 Ty::list(list.len, Store::Flat(list.store.element()))
             }
             other => other.shared(),
@@ -313,7 +315,7 @@ impl Ty {
             Ty::List(mut list) => {
                 match &mut list.store {
                     Store::Values(sample) => *sample = Sample::default(),
-                    Store::Bytes | Store::Rows(_) => {}
+                    Store::Bytes | Store::Rows(_) | Store::Host { .. } => {}
                     Store::Table(_, _, samples) => samples.fill(Sample::default()),
                     Store::Flat(_) => {}
                 }
@@ -359,6 +361,21 @@ impl Store {
         Store::Table(keys, layout, samples.map(|sample| Sample(sample.unwrap_or(Value::Num(0.0)))).collect())
     }
 
+    /// How a host's array holds such elements, unless that is as a kernel's list does.
+    pub fn packed(element: &Ty) -> Option<Store> {
+        match element {
+            Ty::Bool => Some(Store::Bytes),
+            Ty::Array(parts) if !parts.is_empty() && parts.iter().all(|part| *part == Ty::Number(None)) => {
+                Some(Store::Rows(parts.len()))
+            }
+            _ => None,
+        }
+    }
+
+    pub fn is_packed(&self) -> bool {
+        matches!(self, Store::Bytes | Store::Rows(_))
+    }
+
     /// Whether its columns can be read as those of `element`, which is at least as wide.
     pub fn has_columns_of(&self, element: &Ty) -> bool {
         matches!(self, Store::Flat(own) if own.same_columns(element))
@@ -368,6 +385,7 @@ impl Store {
         match self {
             Store::Flat(element) => element.words().len(),
             Store::Values(_) | Store::Bytes | Store::Rows(_) => 1,
+            Store::Host { .. } => 2,
             Store::Table(_, layout, _) => layout.words(),
         }
     }
@@ -377,6 +395,8 @@ impl Store {
             Store::Flat(element) => element.clone(),
             Store::Values(sample) => Ty::Boxed(sample.clone()),
             Store::Bytes => Ty::Bool,
+            Store::Host { cell: HostCell::Ticks { .. }, .. } => Ty::DateTime,
+            Store::Host { .. } => Ty::Number(None),
             Store::Rows(width) => Ty::list(Range::only(*width as i64), Store::Flat(Ty::Number(None))),
             Store::Table(keys, layout, samples) => {
                 let field = |((kind, optional), sample): (&(CellKind, bool), &Sample)| FieldTy {

@@ -41,7 +41,7 @@ impl Headers {
     /// Notes a piece of the file `name`, whose columns may be `fixed`. Tells whether anything was new.
     pub fn note(&mut self, name: &str, rows: &List, fixed: bool) -> bool {
         self.is_uneven |= !fixed;
-        let ListView::Table(table) = rows.view() else { return false };
+        let Some(table) = rows.as_table() else { return false };
         if fixed && self.files.contains_key(name) {
             return false;
         }

@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame, functions
 from pyspark.sql.types import ArrayType, DataType, DoubleType, LongType, StringType, StructField, StructType
 
 from .. import _conform
-from . import _batches, _frames, _merge
+from . import _batches, _frames, _merge, _transfer
 from ._aggregates import Aggregate, Name
 from ._batches import Numbers
 from ._tally import PICKING, Step, Tally
@@ -145,7 +145,8 @@ def _in_partitions(
         return answers
 
     names = partial.columns()
-    return _frames.only(df, None if names is None else names.union(keys)).mapInArrow(run, part_struct), merge
+    used = _frames.only(df, None if names is None else names.union(keys))
+    return _transfer.map_batches(used, keys, run, part_struct), merge
 
 
 def _rows(

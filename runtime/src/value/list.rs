@@ -7,6 +7,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::counted::Counted;
+use super::host_array::HostArray;
 use super::layout;
 use super::notes::Notes;
 use super::packed::Packed;
@@ -45,6 +46,8 @@ pub(super) enum Store {
     Column(Rc<TableColumn>),
     Table(Rc<Table>),
     Packed(Rc<Packed>),
+    /// The list is all of it.
+    Host(Rc<HostArray>),
     Texts(Rc<Texts>),
     /// The `Nums` or `Values` of another list.
     Shared(List),
@@ -101,6 +104,7 @@ impl ListBlock {
             Store::Values(values) => ListView::Values(&values[start..start + len]),
             Store::Table(table) => ListView::Table(TableView { table, start, len }),
             Store::Packed(packed) => ListView::Values(&packed.values()[start..start + len]),
+            Store::Host(array) => array.converted().view(),
             Store::Texts(texts) => ListView::Texts(texts.view(start..start + len)),
             Store::Column(column) => match column.view_of(start..start + len).cells {
                 Cells::Nums(numbers) => ListView::Nums(numbers),
@@ -113,7 +117,7 @@ impl ListBlock {
     /// Brings the header up to date. The block must be at its final address.
     #[inline]
     pub(super) fn sync(&mut self) {
-        if let Store::Packed(_) = self.store {
+        if let Store::Packed(_) | Store::Host(_) = self.store {
             (self.kind, self.ptr) = (layout::LIST_TABLE, std::ptr::null());
             return;
         }
@@ -247,6 +251,7 @@ impl List {
     pub fn as_nums(&self) -> Option<&[f64]> {
         match &self.0.store {
             Store::Packed(_) => None,
+            Store::Host(array) => array.converted().as_nums(),
             _ if let ListView::Nums(numbers) = self.view() => Some(numbers),
             _ => None,
         }
@@ -316,6 +321,7 @@ impl List {
     fn get_elsewhere(&self, at: usize) -> Value {
         match &self.0.store {
             Store::Packed(packed) => packed.get(self.0.start + at),
+            Store::Host(array) => array.converted().get_elsewhere(at),
             _ => self.view().at(at),
         }
     }
@@ -332,6 +338,7 @@ impl List {
         let start = start.min(end);
         let block = &*self.0;
         let store = match &block.store {
+            Store::Host(array) => return array.converted().slice(start, end),
             _ if end - start == block.len => return self.clone(),
             _ if start == end => return List::new(),
             _ if end - start <= 4

@@ -105,8 +105,13 @@ impl List {
     /// The cells of all elements, if the list is packed.
     #[inline]
     pub fn packed(&self) -> Option<(Packing, Cells<'_>)> {
-        let Store::Packed(packed) = &self.0.store else { return None };
-        Some((packed.packing, packed.cells(self.0.start..self.0.start + self.len())))
+        match &self.0.store {
+            Store::Packed(packed) => {
+                Some((packed.packing, packed.cells(self.0.start..self.0.start + self.len())))
+            }
+            Store::Host(array) => array.converted().packed(),
+            _ => None,
+        }
     }
 
     /// `parts` end to end, if they are all packed alike.

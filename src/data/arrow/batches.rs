@@ -67,12 +67,19 @@ enum Part {
     },
 }
 
+/// A watch for each of the columns that isn't `declared` as text, in which no cells merge.
+fn watches<'a>(
+    names: impl Iterator<Item = &'a String>,
+    declared: &[(String, Declared)],
+) -> Vec<(String, KeyWatch)> {
+    let open = names.cloned().filter(|name| !declared.contains(&(name.clone(), Declared::Text)));
+    open.map(|name| (name, KeyWatch::default())).collect()
+}
+
 impl Importer {
     pub fn new(owner: Owner, file: &str, options: &ReadOptions) -> Importer {
         let declared: Vec<_> = options.schema.iter().flat_map(Schema::declarations).collect();
-        let is_open = |key: &&String| !declared.contains(&((*key).clone(), Declared::Text));
-        let keys =
-            options.keys.iter().filter(is_open).map(|key| (key.clone(), KeyWatch::default())).collect();
+        let keys = watches(options.keys.iter(), &declared);
         let warner = Warner::new(file, options);
         let copies_rows = options.copies_rows;
         Importer { owner, declared, hints: HashMap::new(), keys, copies_rows, warner, rows: 0, rules: None }
@@ -128,9 +135,7 @@ impl Importer {
             self.survey_nested(&batch);
         }
         if std::mem::take(&mut self.copies_rows) {
-            let names = batch.schema_ref().fields().iter().map(|field| field.name().clone());
-            let open = names.filter(|name| !self.declared.contains(&(name.clone(), Declared::Text)));
-            self.keys = open.map(|name| (name, KeyWatch::default())).collect();
+            self.keys = watches(batch.schema_ref().fields().iter().map(|field| field.name()), &self.declared);
         }
         self.keys.retain_mut(|(name, watch)| {
             let is_text = self.hints.get(name).is_some_and(|hints| hints.reading == Reading::Text);

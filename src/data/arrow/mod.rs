@@ -5,6 +5,7 @@ mod export;
 mod hints;
 mod import;
 mod keys;
+mod restore;
 mod types;
 
 use arrow_array::RecordBatch;
@@ -19,7 +20,11 @@ pub(super) use self::export::{export, merge_fields, widen};
 #[cfg(feature = "parquet")]
 pub(super) use self::hints::{Hints, Reading, children, is_long};
 pub(super) use self::import::Owner;
+#[cfg(feature = "parquet")]
+pub(super) use self::restore::{blank_type, restore};
+use super::rows::headings;
 use super::{ReadOptions, Schema};
+use crate::plan::Layout;
 
 /// What messages call a table that the host gave.
 const NAME: &str = "Arrow table";
@@ -41,6 +46,10 @@ impl<I: Iterator<Item = Result<RecordBatch, Halt>>> Chunks for Imported<I> {
         let Some(batch) = self.batches.next().transpose()? else { return Ok(None) };
         let rows = table(vec![self.importer.plan(batch).convert()], &self.origin);
         rows.map(Some).map_err(|fault| fault.into_halt(NAME))
+    }
+
+    fn has_fixed_columns(&self) -> bool {
+        true
     }
 }
 
@@ -73,4 +82,15 @@ impl Schema {
 pub fn batch_from_table(rows: &List) -> Result<RecordBatch, Halt> {
     export::export(rows)
         .map_err(|error| error.downcast().unwrap_or_else(|error| Halt::invalid_input(error.to_string())))
+}
+
+/// Likewise for a result that has this layout, and so has columns even without rows. With `keeps_types`, those that
+/// the script only passed on have the types that they came with.
+pub(crate) fn batch_from_result(
+    rows: &List,
+    layout: &Layout,
+    keeps_types: bool,
+) -> Result<RecordBatch, Halt> {
+    let batch = batch_from_table(&if rows.is_empty() { headings(layout) } else { rows.clone() })?;
+    Ok(if keeps_types { restore::restore_whole(&batch, layout) } else { batch })
 }

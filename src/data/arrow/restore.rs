@@ -1,19 +1,53 @@
-//! Gives the arrays of Parquet and Arrow output the types that their columns had in a file.
+//! Gives a result's arrays the types that their columns had in a file, or in a host's table.
 
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
 use arrow_array::{
-    Array, ArrayRef, ArrowPrimitiveType, ListArray, PrimitiveArray, StructArray, new_null_array,
+    Array, ArrayRef, ArrowPrimitiveType, ListArray, PrimitiveArray, RecordBatch, RecordBatchOptions,
+    StructArray, new_null_array,
 };
-use arrow_schema::{DataType, Field, Fields};
+use arrow_schema::{DataType, Field, Fields, Schema};
 use rill_runtime::column::{SourceType, TimeUnit};
+
+use crate::plan::Layout;
 
 const DAY_MS: i64 = 86_400_000;
 
+/// `batch` with the types of the layout.
+pub(in crate::data) fn restore(batch: &RecordBatch, layout: &Layout) -> RecordBatch {
+    let type_of = |name: &str| layout.get(name)?.ty.as_ref();
+    let (fields, columns) = restored(batch.schema_ref().fields(), batch.columns(), type_of);
+    assembled(fields, columns, batch.num_rows())
+}
+
+/// Likewise for a whole result, which starts with the listed columns even if no row has a cell in one.
+pub(super) fn restore_whole(batch: &RecordBatch, layout: &Layout) -> RecordBatch {
+    let (batch, rows) = (restore(batch, layout), batch.num_rows());
+    let listed = layout.iter().filter(|(_, heading)| heading.is_listed).map(|(name, _)| name);
+    let names: indexmap::IndexSet<_> =
+        listed.chain(batch.schema_ref().fields().iter().map(|field| field.name())).collect();
+    let column = |name: &String| {
+        let given = batch.column_by_name(name).filter(|array| !array.data_type().is_null());
+        let array = given.cloned().unwrap_or_else(|| {
+            let ty = layout.get(name).and_then(|heading| blank_type(heading.ty.as_ref()?));
+            new_null_array(&ty.unwrap_or(DataType::Null), rows)
+        });
+        (Field::new(name, array.data_type().clone(), true), array)
+    };
+    let (fields, columns): (Vec<_>, _) = names.into_iter().map(column).unzip();
+    assembled(fields.into(), columns, rows)
+}
+
+fn assembled(fields: Fields, columns: Vec<ArrayRef>, rows: usize) -> RecordBatch {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), columns, &options)
+        .expect("each field describes its column")
+}
+
 /// `columns`, whose `fields` may have a type in `type_of`. One whose cells don't all fit that stays as it is.
-pub(super) fn restored<'a>(
+fn restored<'a>(
     fields: &Fields,
     columns: &[ArrayRef],
     type_of: impl Fn(&str) -> Option<&'a SourceType>,
@@ -30,7 +64,7 @@ pub(super) fn restored<'a>(
 }
 
 /// The type for a column that has no cell.
-pub(super) fn blank_type(ty: &SourceType) -> Option<DataType> {
+pub(in crate::data) fn blank_type(ty: &SourceType) -> Option<DataType> {
     cast(&new_null_array(&DataType::Null, 0), ty).map(|array| array.data_type().clone())
 }
 

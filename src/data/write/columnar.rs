@@ -15,10 +15,9 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 use rill_runtime::{List, ListView, Value};
 
 use super::Encoder;
-use super::restore::{blank_type, restored};
 use super::row_groups::{RowGroups, from_parquet};
 use super::sink::Out;
-use crate::data::arrow::{export, merge_fields, widen};
+use crate::data::arrow::{blank_type, export, merge_fields, restore, widen};
 use crate::data::options::OutFormat;
 use crate::data::rows::unfit;
 use crate::plan::Layout;
@@ -87,12 +86,7 @@ impl Columnar {
     }
 
     fn add_batch(&mut self, rows: &List, out: &Out) -> io::Result<()> {
-        let batch = export(rows)?;
-        let type_of = |name: &str| self.layout.get(name)?.ty.as_ref();
-        let (fields, columns) = restored(batch.schema_ref().fields(), batch.columns(), type_of);
-        let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        let batch = RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), columns, &options);
-        let batch = batch.map_err(from_arrow)?;
+        let batch = restore(&export(rows)?, &self.layout);
         self.fields = merge_fields(&self.fields, batch.schema_ref().fields())?;
         let Some(earlier) = self.latest.replace(batch).filter(|earlier| earlier.num_rows() > 0) else {
             return Ok(());

@@ -14,13 +14,6 @@ use crate::plan::Layout;
 
 const DAY_MS: f64 = 86_400_000.0;
 
-/// A table without rows that has the listed columns.
-pub(crate) fn headings(layout: &Layout) -> List {
-    let names: Vec<_> =
-        layout.iter().filter(|(_, heading)| heading.is_listed).map(|(name, _)| name.as_str()).collect();
-    List::from_table(Shape::intern(names.iter().copied()), names.iter().map(|_| Vec::<Value>::new()), 0)
-}
-
 /// Whether a format of text spells cells of this type otherwise than a script sees them.
 fn is_respelt(ty: &SourceType, format: OutFormat) -> bool {
     use OutFormat::{Csv, Json, Jsonl, Table, Tsv};

@@ -11,8 +11,6 @@ mod json;
 mod keep;
 mod markdown;
 #[cfg(feature = "parquet")]
-mod restore;
-#[cfg(feature = "parquet")]
 mod row_groups;
 mod sink;
 mod text;
@@ -28,9 +26,9 @@ use rill_runtime::progress::{self, Phase};
 use rill_runtime::{List, ListView, Value};
 
 use self::keep::Keeper;
-pub(crate) use self::keep::headings;
 use self::sink::{Out, Sink};
 use super::options::OutFormat;
+use super::rows::headings;
 use crate::plan::Layout;
 
 /// How many rows of a whole result are written between two reports of progress.

@@ -1,5 +1,6 @@
 //! Turns the words that a kernel gives, or passes to a call, into values.
 
+mod packed;
 mod texts;
 
 use std::borrow::Cow;
@@ -54,6 +55,7 @@ fn count_lists(ty: &Ty) -> usize {
         // It may hold any number.
         Ty::Node(_) => 2,
         Ty::List(list) if list.len.hi == 0 => 0,
+        Ty::List(list) if list.store.is_packed() => 1,
         Ty::List(list) => 1 + count_lists(&list.store.element()),
         _ => 0,
     }
@@ -104,48 +106,6 @@ unsafe fn unboxed(addresses: &[u64], present: Option<&[u8]>) -> Result<Option<Co
     budget::check(size).map(|()| Some(ColumnData::text(texts, size)))
 }
 
-/// The list of `ty` in `words`, if it can be packed and there is room for that.
-///
-/// # Safety
-/// The words are those of a live `ty`.
-unsafe fn packed(ty: &Ty, words: &[u64]) -> Option<List> {
-    let (Ty::List(list), [len, _, columns @ ..]) = (ty, words) else { return None };
-    let (Store::Flat(element), len) = (&list.store, *len as usize) else { return None };
-    budget::check_items::<f64>(len.saturating_mul(list.store.columns())).ok().filter(|()| len > FEW_ROWS)?;
-    // SAFETY: each column has `len` words.
-    let column = |at: usize| unsafe { items::<u64>(columns[at], len) };
-    match element {
-        Ty::Bool => {
-            List::of_column(ColumnData::Bools(column(0).iter().map(|word| *word as u8).collect()).into())
-        }
-        Ty::DateTime => List::of_column(
-            ColumnData::DateTimes(column(0).iter().copied().map(f64::from_bits).collect()).into(),
-        ),
-        Ty::Array(parts) if !parts.is_empty() && parts.iter().all(|part| matches!(part, Ty::Number(_))) => {
-            /// Rows that stay in the cache while each of their columns is filled in.
-            const BLOCK: usize = 512;
-            let mut numbers = Vec::with_capacity(len * parts.len());
-            for start in (0..len).step_by(BLOCK) {
-                let end = len.min(start + BLOCK);
-                numbers.resize(end * parts.len(), 0.0);
-                for (at, part) in parts.iter().enumerate() {
-                    let cells = numbers[start * parts.len()..]
-                        .chunks_exact_mut(parts.len())
-                        .zip(&column(at)[start..end]);
-                    match part {
-                        Ty::Number(Some(_)) => {
-                            cells.for_each(|(row, word)| row[at] = word.cast_signed() as f64)
-                        }
-                        _ => cells.for_each(|(row, word)| row[at] = f64::from_bits(*word)),
-                    }
-                }
-            }
-            Some(List::of_rows(ColumnData::Nums(numbers).into(), parts.len()))
-        }
-        _ => None,
-    }
-}
-
 fn next(words: &mut &[u64]) -> u64 {
     words.split_off_first().copied().unwrap_or(0)
 }
@@ -191,7 +151,7 @@ impl<'a> Exporter<'a> {
         let part = |(part, ty): &(Part, Ty)| {
             // SAFETY: by the contract.
             let value = unsafe {
-                match (self.packs && *part == Part::Output).then(|| packed(ty, words)).flatten() {
+                match (self.packs && *part == Part::Output).then(|| packed::from_flat(ty, words)).flatten() {
                     Some(list) => {
                         words = &words[ty.words().len()..];
                         list.into()
@@ -315,7 +275,7 @@ impl<'a> Exporter<'a> {
     fn borrowed(&self, address: u64, len: usize) -> Option<List> {
         self.inputs.iter().find_map(|input| {
             let Value::List(list) = input else { return None };
-            if list.packed().is_some() {
+            if list.host_cells().is_some() || list.packed().is_some() {
                 return None;
             }
             let (start, size) = match list.view() {
@@ -336,6 +296,10 @@ impl<'a> Exporter<'a> {
         let plain = matches!(store, Store::Values(_) | Store::Flat(Ty::Number(None)));
         if len == 0 {
             return Ok(List::new());
+        }
+        if store.is_packed() {
+            // SAFETY: by the contract.
+            return unsafe { self.packed(store, columns[0], len) };
         }
         if let Some(list) = columns.first().filter(|_| plain).and_then(|start| self.borrowed(*start, len)) {
             return Ok(list);

@@ -12,7 +12,7 @@ use crate::infer::cause::Reason;
 use crate::infer::exits::{Flow, Stop};
 use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::Sym;
-use crate::infer::values::Collector;
+use crate::infer::values::{Collector, Reader};
 use crate::mir::{Binary, BlockId, Cond, Label, Node, Number, Range, Reg, Scalar, Var};
 
 /// With up to this many elements, a filter's result gets room for all of them.
@@ -45,6 +45,7 @@ struct Skeleton<'a> {
     feed: &'a Feed,
     steps: &'a [Step],
     resumed: Resumed,
+    reader: Reader,
     memories: Vec<Memory>,
     position: Option<Var>,
     pulled: Var,
@@ -66,6 +67,22 @@ struct Body {
 
 impl Builder<'_> {
     pub fn fused(&mut self, feed: &Feed, steps: &[Step], resumed: Resumed) -> Flow<Ran> {
+        self.fused_ending(feed, steps, resumed, false)
+    }
+
+    /// With `is_last`, no stage of its pipeline comes after the loop.
+    pub fn fused_ending(
+        &mut self,
+        feed: &Feed,
+        steps: &[Step],
+        resumed: Resumed,
+        is_last: bool,
+    ) -> Flow<Ran> {
+        let reader = match self.is_outermost() {
+            true if is_last && self.loops.packs => Reader::Host,
+            true => Reader::Interpreter,
+            false => Reader::Loop,
+        };
         let iterated = if let Kind::Iterate { current, .. } = &feed.kind { Some(current) } else { None };
         let start: Vec<_> = iterated
             .into_iter()
@@ -76,7 +93,7 @@ impl Builder<'_> {
         self.out.at.span = steps.last().map_or(outer, |step| step.span);
         let trips = self.out.draft.range(feed.count).hi.min(1 << 32);
         let ran = self.settle_loop(&start, trips, |this, carried| {
-            let skeleton = this.skeleton(feed, steps, resumed);
+            let skeleton = this.skeleton(feed, steps, resumed, reader);
             let body = this.counted_loop(&skeleton, carried)?;
             Ok(this.results(&skeleton, carried, body))
         });
@@ -84,7 +101,13 @@ impl Builder<'_> {
         ran
     }
 
-    fn skeleton<'s>(&mut self, feed: &'s Feed, steps: &'s [Step], resumed: Resumed) -> Skeleton<'s> {
+    fn skeleton<'s>(
+        &mut self,
+        feed: &'s Feed,
+        steps: &'s [Step],
+        resumed: Resumed,
+        reader: Reader,
+    ) -> Skeleton<'s> {
         let mut slots = usize::from(matches!(feed.kind, Kind::Iterate { .. }))..;
         let memory = |step: &Step| Memory {
             slot: step.action.carries().and_then(|_| slots.next()).unwrap_or(0),
@@ -101,6 +124,7 @@ impl Builder<'_> {
             feed,
             steps,
             resumed,
+            reader,
             memories,
             position,
             pulled,
@@ -234,8 +258,13 @@ impl Builder<'_> {
             let roomy =
                 body.full || round.most <= FEW || matches!(feed.kind, Kind::List(_) | Kind::Windows { .. });
             let index = round.dense.then_some(round.index).filter(|_| roomy);
-            let collector =
-                self.out.collect(&element, skeleton.entry, roomy.then_some(feed.count), index, outermost)?;
+            let collector = self.out.collect(
+                &element,
+                skeleton.entry,
+                roomy.then_some(feed.count),
+                index,
+                skeleton.reader,
+            )?;
             body.types += &collector.ty.brief();
             body.collector = Some(collector);
         }

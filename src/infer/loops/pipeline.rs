@@ -22,6 +22,8 @@ use crate::resolve::hir::Stage;
 struct Pending {
     feed: Feed,
     steps: Vec<Step>,
+    /// The pipeline has no more.
+    is_last: bool,
 }
 
 impl Builder<'_> {
@@ -47,7 +49,7 @@ impl Builder<'_> {
     }
 
     pub fn pipeline_over(&mut self, feed: Feed, stages: &[Stage]) -> Flow<Sym> {
-        let mut pending = Pending { feed, steps: Vec::new() };
+        let mut pending = Pending { feed, steps: Vec::new(), is_last: false };
         for (position, stage) in stages.iter().enumerate() {
             self.out.at.span = stage.span;
             if self.is_outermost() {
@@ -65,7 +67,7 @@ impl Builder<'_> {
                 None => {}
             }
         }
-        self.flush(&mut pending).map(Sym::from)
+        self.flush(&mut Pending { is_last: true, ..pending }).map(Sym::from)
     }
 
     pub fn is_outermost(&self) -> bool {
@@ -117,7 +119,12 @@ impl Builder<'_> {
     }
 
     fn run_pending(&mut self, pending: &mut Pending) -> Flow<Ran> {
-        let ran = self.fused(&pending.feed, &std::mem::take(&mut pending.steps), Resumed::No)?;
+        let ran = self.fused_ending(
+            &pending.feed,
+            &std::mem::take(&mut pending.steps),
+            Resumed::No,
+            pending.is_last,
+        )?;
         if self.is_outermost() {
             self.loops.pulled.push(ran.pulled);
         }
@@ -270,7 +277,7 @@ impl Builder<'_> {
             span: self.out.at.span,
             position: self.loops.stage,
         };
-        let mut pending = Pending { feed: self.list_feed(list.clone()), steps: vec![step] };
+        let mut pending = Pending { feed: self.list_feed(list.clone()), steps: vec![step], is_last: false };
         let state = self.run_pending(&mut pending)?.states.pop().unwrap_or_else(Sym::unit);
         let index = self.out.exactly(state, 2)?.swap_remove(1);
         self.out.index(list.into(), index, false, Miss::Exit(Reason::Halt))

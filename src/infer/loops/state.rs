@@ -31,6 +31,8 @@ pub(in crate::infer) struct Loops {
     pub(super) depth: u32,
     /// How many elements each outermost loop pulled.
     pub pulled: Vec<Reg>,
+    /// The list that the outermost pipeline ends in is the kernel's result, for a host that takes arrays.
+    pub packs: bool,
 }
 
 impl Loops {

@@ -18,25 +18,38 @@ pub(in crate::infer) struct Collector {
     buffer: Option<List>,
 }
 
+/// Who reads a loop's list.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::infer) enum Reader {
+    /// The loop around it.
+    Loop,
+    /// It may leave the kernel, so it has floats.
+    Interpreter,
+    /// It is the kernel's result, and the host takes arrays.
+    Host,
+}
+
 impl Emitter<'_> {
     /// Appends `value`. `entry` is a block just before the loop, and `capacity` the room to make there, if any.
-    /// `index` is the element's position, where the loop has dropped none. A list that `leaves` the kernel has floats.
+    /// `index` is the element's position, where the loop has dropped none.
     pub fn collect(
         &mut self,
         value: &Sym,
         entry: BlockId,
         capacity: Option<Reg>,
         index: Option<Reg>,
-        leaves: bool,
+        reader: Reader,
     ) -> Flow<Collector> {
         let element = self.stored_type(value)?;
-        let element = if leaves { element.map_outside_lists(&Ty::floating) } else { element };
+        let element = if reader == Reader::Loop { element } else { element.map_outside_lists(&Ty::floating) };
         if element.has_held_dict() {
             self.slower("a list of dicts that calls made")?;
         } else if matches!(element, Ty::Held { .. }) {
             self.slower("a list of values of several types")?;
         }
-        let ty = Ty::list(Range::LENGTH, Store::Flat(element.clone()));
+        let packed = Store::packed(&element).filter(|_| reader == Reader::Host && capacity.is_some());
+        let store = packed.unwrap_or_else(|| Store::Flat(element.clone()));
+        let ty = Ty::list(Range::LENGTH, store.clone());
         let (vars, zero, one) = (self.vars_for(&ty), self.draft.int(0), self.draft.int(1));
         // The list is never garbage, so its own growth doesn't call for collections.
         let allocations = self.allocations.all;
@@ -45,7 +58,7 @@ impl Emitter<'_> {
                 && row.token.is_some_and(|token| token.is_whole())
                 && self.seems_sole(row));
         let buffer = self.within(entry, |this| {
-            let buffer = this.allocate(capacity.unwrap_or(zero), &element)?;
+            let buffer = this.allocate_as(capacity.unwrap_or(zero), store)?;
             let words = [zero, buffer.header].into_iter().chain(buffer.columns.iter().copied());
             vars.iter().zip(words).for_each(|(var, word)| this.draft.set(*var, word));
             Ok(buffer)
@@ -63,7 +76,11 @@ impl Emitter<'_> {
             _ => buffer.clone(),
         };
         self.allocations.all = allocations;
-        self.store_element(&list, len, value)?;
+        if list.store.is_packed() {
+            self.store_packed(&list, len, value, &element)?;
+        } else {
+            self.store_element(&list, len, value)?;
+        }
         let longer = self.draft.binary(Binary::Add, len, one);
         self.draft.set(vars[0], longer);
         Ok(Collector { vars, ty, keeps_latest, buffer: capacity.map(|_| buffer) })

@@ -24,20 +24,28 @@ pub(in crate::infer) enum Piece {
 impl Emitter<'_> {
     /// A list of `len` elements that are still to be stored.
     pub fn allocate(&mut self, len: Reg, element: &Ty) -> Flow<List> {
-        let count = element.words().len();
+        self.allocate_as(len, Store::Flat(element.clone()))
+    }
+
+    /// Likewise in a `store` that is flat or packed.
+    pub(super) fn allocate_as(&mut self, len: Reg, store: Store) -> Flow<List> {
+        let count = store.columns();
         let most = self.draft.int(MAX_LEN);
         let possible = self.draft.compare_ints(Cond::LessOrEqual, len, most);
         self.guard(possible, Reason::Resource)?;
-        let words = self.draft.binary_with(Binary::Mul, len, count as i64);
+        let words = match store {
+            Store::Bytes => {
+                let padded = self.draft.binary_with(Binary::Add, len, 7);
+                self.draft.binary_with(Binary::Shift, padded, 3)
+            }
+            Store::Rows(width) => self.draft.binary_with(Binary::Mul, len, width as i64),
+            _ => self.draft.binary_with(Binary::Mul, len, count as i64),
+        };
         let start =
             if self.draft.range(len).hi == 0 || count == 0 { self.draft.int(0) } else { self.bump(words)? };
         let columns = (0..count).map(|column| self.draft.advanced(start, len, 8 * column)).collect();
         self.allocations.filled = Some(start);
-        Ok(List {
-            token: self.token(),
-            rows: Rows::Expected,
-            ..self.borrowed(len, columns, Store::Flat(element.clone()))
-        })
+        Ok(List { token: self.token(), rows: Rows::Expected, ..self.borrowed(len, columns, store) })
     }
 
     /// An exclusive list may have had another element there.
@@ -47,6 +55,17 @@ impl Emitter<'_> {
         self.draft.claim(Claim::Within(index, Range::LENGTH));
         for (word, cell) in cells.into_iter().enumerate() {
             self.draft.push(store(self.cell(list, word, index), cell));
+        }
+        Ok(())
+    }
+
+    /// Stores an `element` in a list that was allocated packed.
+    pub(super) fn store_packed(&mut self, list: &List, index: Reg, value: &Sym, element: &Ty) -> Flow<()> {
+        let cells = self.words(value, element)?;
+        self.draft.claim(Claim::Within(index, Range::LENGTH));
+        let first = self.draft.binary_with(Binary::Mul, index, cells.len() as i64);
+        for (offset, cell) in (0..).step_by(8).zip(cells) {
+            self.draft.push(Stmt::Store(Address { offset, ..Address::cell(list.columns[0], first) }, cell));
         }
         Ok(())
     }

@@ -114,6 +114,7 @@ impl Emitter<'_> {
                 let (start, len) = (self.draft.checked(start, passed), self.draft.int(*width as i64));
                 Ok(self.borrowed(len, vec![start], Store::Flat(Ty::Number(None))).into())
             }
+            Store::Host { cell, .. } => Ok(self.host_cell(list, *cell, position)),
             Store::Values(sample) => {
                 Ok(Sym::Boxed(self.value_address(list.columns[0], position), sample.clone()))
             }
@@ -207,6 +208,7 @@ impl Emitter<'_> {
             }
             Store::Bytes => columns[0] = self.draft.advanced(columns[0], start, 1),
             Store::Rows(width) => columns[0] = self.draft.advanced(columns[0], start, 8 * width),
+            Store::Host { .. } => columns[0] = self.host_address(list, start),
             Store::Values(_) => columns[0] = self.draft.advanced(columns[0], start, layout::VALUE_SIZE),
             Store::Table(_, layout, _) => {
                 let mut at = 0;

@@ -145,7 +145,7 @@ impl Machine {
                 set_place(&mut task, place, rows.into());
             } else if let Some(cell) = self.variables.get(name) {
                 if let Value::List(rows) = cell.get() {
-                    self.host.input_columns.note(&rows);
+                    self.host.note_input(script, name, &rows, true);
                 }
                 set_place(&mut task, place, cell.get());
             }
