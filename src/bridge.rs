@@ -28,20 +28,23 @@ pub fn columns_read(program: &Program, table: &str) -> Option<Vec<String>> {
 
 /// What a run's tables and its script tell of the result's columns.
 #[derive(Default)]
-pub struct Columns(Rc<RefCell<Option<Layout>>>);
+pub struct Columns {
+    layout: Rc<RefCell<Option<Layout>>>,
+    keeps_types: bool,
+}
 
 impl Columns {
-    /// Those of the instance's next run.
-    pub fn follow(instance: &mut Instance) -> Columns {
-        let columns = Columns::default();
-        instance.follow_layout(columns.0.clone());
+    /// Those of the instance's next run. With `keeps_types`, one that the script only passes on has the type that it came with.
+    pub fn follow(instance: &mut Instance, keeps_types: bool) -> Columns {
+        let columns = Columns { layout: Rc::default(), keeps_types };
+        instance.follow_layout(columns.layout.clone());
         columns
     }
 
-    /// The result's `rows`. With `keeps_types`, a column that the script only passed on has the type that it came with.
-    pub fn batch(&self, rows: &List, keeps_types: bool) -> Result<RecordBatch, Halt> {
-        match &*self.0.borrow() {
-            Some(layout) => batch_from_result(rows, layout, keeps_types),
+    /// The result's `rows`.
+    pub fn batch(&self, rows: &List) -> Result<RecordBatch, Halt> {
+        match &*self.layout.borrow() {
+            Some(layout) => batch_from_result(rows, layout, self.keeps_types),
             None => batch_from_table(rows),
         }
     }

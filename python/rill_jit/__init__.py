@@ -99,8 +99,7 @@ class Program:
         rows, schema = self._run(piped, variables, "frame"), self._options.result_schema
         if kind == "polars":
             return _results.to_polars(rows, schema)
-        table = _results.to_arrow(rows, schema)
-        return table.to_pandas() if kind == "pandas" else table
+        return (_results.to_pandas if kind == "pandas" else _results.to_arrow)(rows, schema)
 
     def run_numpy(self, piped: object = _NOTHING, /, **variables: object) -> Any:
         """Like `run`, but returns a NumPy array, or a dict of them for a dict of lists."""
@@ -112,9 +111,7 @@ class Program:
 
     def run_pandas(self, piped: object = _NOTHING, /, **variables: object) -> pandas.DataFrame:
         """Like `run_arrow`, but returns a pandas frame. A dict of lists of one length gives its columns."""
-        return _results.to_arrow(
-            self._run(piped, variables, "frame"), self._options.result_schema
-        ).to_pandas()
+        return _results.to_pandas(self._run(piped, variables, "frame"), self._options.result_schema)
 
     def run_polars(self, piped: object = _NOTHING, /, **variables: object) -> polars.DataFrame:
         """Like `run_pandas`, but returns a Polars frame."""

@@ -15,6 +15,8 @@ Form = Literal["value", "array", "column", "frame", "table", "stream", "function
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 _TIME_UNITS = ("s", "ms", "us", "ns")
+# Of an array that the native module reads in bulk.
+_MOST_DIMENSIONS = 4
 
 
 def adapt(value: Any) -> tuple[Form, Any]:
@@ -80,12 +82,10 @@ def _numpy(numpy: Any, value: Any) -> tuple[Form, Any]:
     kind = value.dtype.kind
     if hasattr(value, "mask") and numpy.ma.is_masked(value):
         return "value", value.tolist()
-    if (
-        value.size
-        and (value.ndim == 1 or (value.ndim == 2 and kind in "fiu"))
-        and (array := described(numpy, value))
-    ):
-        return "array", array
+    if value.size and 1 <= value.ndim <= (_MOST_DIMENSIONS if kind in "fiub" else 1):
+        cells = numpy.ascontiguousarray(value) if value.ndim > 2 else value
+        if array := described(numpy, cells):
+            return "array", array
     if value.ndim > 1:
         return "value", list(numpy.asarray(value))
     if value.dtype.names:

@@ -49,6 +49,20 @@ def to_arrow(rows: Any, schema: Any) -> Any:
     return conform(pyarrow.table(rows), schema)
 
 
+def to_pandas(rows: Any, schema: Any) -> Any:
+    import pandas
+    import pyarrow
+
+    table = to_arrow(rows, schema)
+    frame = table.to_pandas()
+    # As floats, which is how pandas gives NumPy's integers gaps, long ones would change.
+    for at, column in enumerate(table.columns):
+        if column.null_count and pyarrow.types.is_integer(column.type):
+            cells = column.fill_null(0).to_numpy()
+            frame.isetitem(at, pandas.arrays.IntegerArray(cells.copy(), column.is_null().to_numpy()))
+    return frame
+
+
 def to_polars(rows: Any, schema: Any) -> Any:
     import polars
 

@@ -14,7 +14,8 @@ const NAT: i64 = i64::MIN;
 /// A shorter array is converted at once, within the processor's cache.
 const LEAST_UNCONVERTED: usize = 1 << 12;
 
-/// What `_adapt.py` makes of an array: the name of its type, and its cells as a buffer of one or two dimensions.
+/// What `_adapt.py` makes of an array: the name of its type, and its cells as a buffer. That is contiguous if it has
+/// more than two dimensions.
 #[derive(FromPyObject)]
 pub struct Described<'py>(String, Bound<'py, PyAny>);
 
@@ -22,8 +23,8 @@ pub struct Described<'py>(String, Bound<'py, PyAny>);
 pub struct Array {
     pub cells: Column,
     pub ty: SourceType,
-    /// The length of a row, if there are two dimensions.
-    pub width: Option<usize>,
+    /// The length of each dimension but the first.
+    pub lens: Vec<usize>,
 }
 
 /// The cells of an array that is contiguous, aligned and not empty.
@@ -139,7 +140,8 @@ impl Described<'_> {
     /// The cells where they lie, if they are many, take eight bytes each, and would all convert as they are.
     pub fn unconverted(&self) -> PyResult<Option<List>> {
         let Described(name, object) = self;
-        if !matches!(object.getattr("shape")?.extract::<Vec<usize>>()?[..], [len] if len >= LEAST_UNCONVERTED) {
+        if !matches!(object.getattr("shape")?.extract::<Vec<usize>>()?[..], [len] if len >= LEAST_UNCONVERTED)
+        {
             return Ok(None);
         }
         let (cell, bits) = match name.as_str() {
@@ -162,7 +164,7 @@ impl Described<'_> {
     /// `None` if it has an integer that a double would change.
     pub fn read(&self) -> PyResult<Option<Array>> {
         let Described(name, object) = self;
-        let width = object.getattr("shape")?.extract::<Vec<usize>>()?.get(1).copied();
+        let lens = object.getattr("shape")?.extract::<Vec<usize>>()?.split_off(1);
         let integer = |bits, signed, numbers: Option<Vec<f64>>| {
             numbers.map(|numbers| (ColumnData::Nums(numbers).into(), SourceType::Integer { bits, signed }))
         };
@@ -205,7 +207,7 @@ impl Described<'_> {
             "datetime64[ns]" => time(TimeUnit::Nanosecond)?,
             other => return Err(PyTypeError::new_err(format!("rill has no value for NumPy's type {other}"))),
         };
-        Ok(read.map(|(cells, ty)| Array { cells, ty, width }))
+        Ok(read.map(|(cells, ty)| Array { cells, ty, lens }))
     }
 }
 

@@ -31,11 +31,8 @@ fn array(object: &Bound<'_, PyAny>, is_looped_over: bool) -> PyResult<List> {
     if is_looped_over && let Some(list) = described.unconverted()? {
         return Ok(list);
     }
-    let Array { cells, width, .. } = described.read()?.ok_or_else(too_long)?;
-    Ok(match width {
-        Some(width) => List::of_rows(cells, width),
-        None => list_of(cells.into())?,
-    })
+    let Array { cells, lens, .. } = described.read()?.ok_or_else(too_long)?;
+    if lens.is_empty() { list_of(cells.into()) } else { Ok(List::of_rows(cells, &lens)) }
 }
 
 /// The only column of a table, as a list.
@@ -147,12 +144,7 @@ impl<'a> Reader<'a> {
     }
 
     fn list<'py>(&mut self, items: impl Iterator<Item = Bound<'py, PyAny>>) -> PyResult<List> {
-        // Kernels read a packed list in place only where it is a variable or a dict's field.
-        let unpacked = |value| match value {
-            Value::List(list) if list.packed().is_some() => Value::List(list.iter().collect()),
-            other => other,
-        };
-        items.map(|item| self.value(&item)?.map(unpacked).ok_or_else(no_null)).collect()
+        items.map(|item| self.value(&item)?.map(Value::unpacked).ok_or_else(no_null)).collect()
     }
 
     fn dict(&mut self, object: &Bound<'_, PyDict>) -> PyResult<Dict> {

@@ -5,7 +5,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 use rill_jit::bridge::Columns;
-use rill_runtime::{Dense, Dict, List, TableColumn, Value};
+use rill_runtime::{ColumnData, Dense, DenseCells, Dict, List, TableColumn, Value};
 
 use crate::arrow::Rows;
 use crate::error::from_halt;
@@ -14,7 +14,7 @@ use crate::to_python::Writer;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Output {
     Python,
-    /// Like `Python`, but a list of numbers, bools or equal lists of numbers is an [`Array`], alone or in a dict.
+    /// Like `Python`, but a list of numbers or bools, or of equal such lists, is an [`Array`], alone or in a dict.
     Numpy,
     /// The same for datetimes too.
     Arrays,
@@ -69,7 +69,7 @@ pub fn convert(
         }
         (_, value) => List::from_values(vec![value]),
     };
-    let batch = columns.unwrap_or_default().batch(&rows, output == Output::Frame);
+    let batch = columns.unwrap_or_default().batch(&rows);
     Rows(batch.map_err(|halt| from_halt(py, &halt))?).into_bound_py_any(py)
 }
 
@@ -78,9 +78,12 @@ fn as_columns(dict: &Dict) -> Option<List> {
     let lists: Vec<List> = dict.values().iter().map(list).collect::<Option<_>>()?;
     let len = lists.first()?.len();
     let column = |list: &List| -> TableColumn {
-        match list.clone().into_dense() {
-            Ok(Dense::Numbers(numbers)) => rill_runtime::ColumnData::Nums(numbers).into(),
-            _ => TableColumn::pack(list.iter().collect()),
+        let is_flat = !matches!(list.get(0), Some(Value::List(_) | Value::Tuple(_)));
+        match is_flat.then(|| list.clone().into_dense().ok()).flatten().map(|dense| dense.cells) {
+            Some(DenseCells::Numbers(numbers)) => ColumnData::Nums(numbers).into(),
+            Some(DenseCells::Bools(truths)) => ColumnData::Bools(truths).into(),
+            Some(DenseCells::DateTimes(ms)) => ColumnData::DateTimes(ms).into(),
+            None => TableColumn::pack(list.iter().collect()),
         }
     };
     lists
@@ -90,18 +93,19 @@ fn as_columns(dict: &Dict) -> Option<List> {
 }
 
 fn array(py: Python<'_>, list: List, with_times: bool) -> PyResult<Bound<'_, PyAny>> {
-    let len = list.len();
     if !with_times && matches!(list.get(0), Some(Value::DateTime(_))) {
         return Writer::new(py).value(&list.into());
     }
-    let array = match list.into_dense() {
-        Ok(Dense::Numbers(numbers)) => Array::new(numbers, "f8", vec![len]),
-        Ok(Dense::Rows(numbers, width)) => Array::new(numbers, "f8", vec![len, width]),
-        Ok(Dense::Bools(truths)) => Array::new(truths, "b1", vec![len]),
-        Ok(Dense::DateTimes(ms)) => {
-            Array::new(ms.into_iter().map(|ms| ms as i64).collect(), "M8[ms]", vec![len])
-        }
+    let Dense { cells, shape } = match list.into_dense() {
+        Ok(dense) => dense,
         Err(list) => return Writer::new(py).value(&list.into()),
+    };
+    let array = match cells {
+        DenseCells::Numbers(numbers) => Array::new(numbers, "f8", shape),
+        DenseCells::Bools(truths) => Array::new(truths, "b1", shape),
+        DenseCells::DateTimes(ms) => {
+            Array::new(ms.into_iter().map(|ms| ms as i64).collect(), "M8[ms]", shape)
+        }
     };
     array.into_bound_py_any(py)
 }

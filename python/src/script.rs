@@ -22,6 +22,7 @@ pub struct Options {
     pub on_log: Option<Py<PyAny>>,
     pub functions: Vec<(String, Py<PyAny>)>,
     pub schema: Option<String>,
+    pub result_schema: Option<Py<PyAny>>,
 }
 
 #[derive(FromPyObject)]

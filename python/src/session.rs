@@ -88,8 +88,10 @@ impl Session {
         output: Output,
     ) -> PyResult<(Bound<'py, PyAny>, Vec<String>)> {
         let py = variables.py();
+        let keeps_types = output == Output::Frame && self.script.options.result_schema.is_none();
         let ran = self.with_variables(variables, |instance, program| {
-            let columns = matches!(output, Output::Arrow | Output::Frame).then(|| Columns::follow(instance));
+            let columns = matches!(output, Output::Arrow | Output::Frame)
+                .then(|| Columns::follow(instance, keeps_types));
             Ok((instance.run(program)?, columns))
         });
         let Effects { warnings, emitted } = self.effects.take();

@@ -140,6 +140,11 @@ TIMES = np.arange(500).astype("M8[s]")
         RANDOM,
         RANDOM[::-2, 1:],
         RANDOM.T,
+        RANDOM > 0.5,
+        RANDOM.reshape(5, 100, 3),
+        RANDOM.reshape(5, 100, 3).T,
+        RANDOM.reshape(5, 10, 10, 3) > 0.5,
+        np.arange(720, dtype="i2").reshape(2, 3, 4, 5, 6),
         np.arange(600).reshape(200, 3),
         RANDOM[:, 0] > 0.5,
         (RANDOM > 0.5)[:, 1],
@@ -156,6 +161,18 @@ def test_an_array_comes_back_as_it_went_in(array: Any, engine: Any) -> None:
         assert result.flags.writeable
         assert not np.shares_memory(result, array)
         np.testing.assert_array_equal(result, array)
+
+
+@pytest.mark.parametrize("source", ["[[1], [2, 3]]", "[[[1]], [[1], [2]]]", "[[true], [false, true]]"])
+def test_lists_of_unequal_lengths_are_no_array(source: str) -> None:
+    result = rill_jit.compile(f"dict[xs: {source}]").run_numpy()
+    assert result["xs"] == rill_jit.run(source)
+
+
+def test_a_long_column_of_text_is_a_list() -> None:
+    words = [f"é{n}" * (n % 3) for n in range(300)]
+    for column in [pd.Series(words), pl.Series(words), pa.array(["x", *words])[1:]]:
+        assert rill_jit.run("$xs -> seq({ .upper })", xs=column) == [word.upper() for word in words]
 
 
 def test_rows_and_bools_are_read_in_bulk() -> None:
@@ -279,6 +296,22 @@ def test_columns_that_are_passed_on_keep_their_types(engine: Any, least: int) ->
     frame = pl.from_pandas(TYPED)
     result = frame.pipe(program, least=least)
     assert (result.schema, result.rows()) == (frame.schema, frame[least:].rows())
+
+
+def test_integers_with_gaps_stay_whole_in_pandas() -> None:
+    frame = pd.DataFrame({"id": pd.array([2**60 + 1, None], "Int64"), "n": pd.array([None, 3], "UInt8")})
+    pd.testing.assert_frame_equal(frame.pipe(rill_jit.compile("$rows -> filter({ true })")), frame)
+
+
+def test_a_result_schema_converts_what_the_script_saw() -> None:
+    program = rill_jit.compile('$rows -> tbl::select("at")', result_schema={"at": pa.int64()})
+    assert program(TYPED)["at"][0] == program.run_arrow(TYPED)["at"][0].as_py() == 1704067200000
+
+
+def test_a_suffixed_column_takes_no_type_from_a_namesake() -> None:
+    source = '$rows -> tbl::left_join($u, "k", dict[suffix: "_r"]) -> tbl::left_join($w, "k")'
+    rows, u, w = (pa.table({"k": [1], name: [cell]}) for name, cell in [("v", "a"), ("v", "007"), ("v_r", 5)])
+    assert rill_jit.compile(source)(rows, u=u, w=w).to_pylist() == [{"k": 1, "v": "a", "v_r": "007"}]
 
 
 def test_a_column_that_is_computed_or_emitted_has_doubles() -> None:

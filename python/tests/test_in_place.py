@@ -37,6 +37,7 @@ LOOPS = [
     "$xs -> window(3) -> seq({ $[0] - $[-1] })",
     "$xs -> batch(100) -> seq({ $ -> sort({ 0 - $ }) -> .head })",
     "$xs -> sort({ 0 - $ })",
+    "$xs -> vec::trailing(4) -> seq({ $.tail > stat::mean($) })",
     '$xs -> seq({ $ == 0 ? (log("zero") -> { -1 }) ! $ })',
     "range(0, 3) -> seq({ $ => $n\n$xs -> fold(0, { $@ + $ * $n }) })",
 ]
@@ -70,9 +71,10 @@ def test_one_cell_that_would_change_is_refused_before_the_run(odd: Any) -> None:
         rill_jit.run("$xs -> take(1) -> seq({ 1 })", xs=np.append(np.zeros(9000, odd.dtype), odd))
 
 
-@pytest.mark.parametrize("array", [np.ones(10**6, "i8"), np.ones((10**6, 2))[:, 0], np.ones(10**6, "M8[ns]")])
-def test_a_loop_needs_no_copy_of_its_source(array: Any) -> None:
-    program = rill_jit.compile("$xs -> filter({ $ == $ }) -> .len", max_memory=1 << 20)
+@pytest.mark.parametrize("engine", ["interp", "jit"])
+@pytest.mark.parametrize("array", [np.ones(10**6, "i8"), np.ones((10**6, 2))[:, 0]])
+def test_an_array_counts_against_no_limit(array: Any, engine: Any) -> None:
+    program = rill_jit.compile("$xs -> fold(0, { $@ + 1 })", max_memory=1 << 20, engine=engine)
     assert program.run(xs=array) == 10**6
 
 

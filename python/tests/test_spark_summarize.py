@@ -224,6 +224,13 @@ def test_nothing_runs_before_an_action(spark: SparkSession) -> None:
             result.collect()
 
 
+def test_the_clock_is_read_at_the_action(spark: SparkSession) -> None:
+    rows = spark.range(1).selectExpr("unix_micros(now()) at")
+    result = summarize(rows, [], {"at": 'agg::max("at")'})
+    between = rows.collect()[0].at
+    assert result.collect()[0].at > between
+
+
 def test_a_table_is_read_as_it_is_at_the_action(spark: SparkSession, tmp_path: Path) -> None:
     spark.sql(f"create table growing (n long) using parquet location '{tmp_path}'")
     try:

@@ -77,6 +77,7 @@ pub(crate) enum Expect {
 pub(crate) enum Stored {
     Numbers,
     Packed(Packing),
+    Pairs,
     Host {
         cell: HostCell,
         is_contiguous: bool,
@@ -125,6 +126,7 @@ impl Input {
     /// Whether it is a list that lasts, and that the outermost loop doesn't just pass over once.
     pub(super) fn may_be_imported(&self) -> bool {
         matches!(self.expect, Expect::List(len, _) if len.hi > FEW_ELEMENTS as i64)
+            && !matches!(self.expect, Expect::List(_, Stored::Pairs))
             && !self.varies
             && !matches!(self.origin, Origin::Argument(_))
     }
@@ -159,7 +161,7 @@ impl Expect {
             | Expect::Dict(_)
             | Expect::Entry(_)
             | Expect::Boxed(_) => 1,
-            Expect::Text | Expect::List(_, Stored::Texts | Stored::Host { .. }) => 3,
+            Expect::Text | Expect::List(_, Stored::Texts | Stored::Pairs | Stored::Host { .. }) => 3,
             Expect::List(_, Stored::Numbers | Stored::Values(_) | Stored::Packed(_)) => 2,
             Expect::List(_, Stored::Imported { columns, .. }) => 1 + columns,
             Expect::List(_, Stored::Table(layout)) => 1 + layout.words(),
@@ -200,6 +202,12 @@ impl Expect {
                     _ => return false,
                 }
             }
+            (Expect::List(len, Stored::Pairs), Value::List(list)) => match list.pairs() {
+                Some([a, b]) if len.contains(a.len() as i64) => {
+                    words.extend([a.len() as u64, a.as_ptr() as u64, b.as_ptr() as u64])
+                }
+                _ => return false,
+            },
             (Expect::List(len, stored), Value::List(list)) if len.contains(list.len() as i64) => {
                 words.push(list.len() as u64);
                 match (stored, list.packed()) {

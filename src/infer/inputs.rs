@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use rill_runtime::kernel::{CellKind, TableLayout};
-use rill_runtime::{Cells, Cursor, ListView, Packing, Value};
+use rill_runtime::{Cells, Cursor, ListView, Value};
 
 use super::cause::{Observed, Profile};
 use super::expect::{Expect, Input, Origin, Stored, entry_behind};
@@ -186,6 +186,9 @@ impl<'a> Inputs<'a> {
                 Expect::Dict(Keys(dict.shape().clone()))
             }
             Value::Tuple(parts) if fits(parts.len()) => Expect::Tuple(parts.len()),
+            Value::List(list) if list.pairs().is_some() => {
+                Expect::List(self.profile.length(id, list.len(), varies), Stored::Pairs)
+            }
             Value::List(list) if let Some((packing, _)) = list.packed() => {
                 Expect::List(self.profile.length(id, list.len(), varies), Stored::Packed(packing))
             }
@@ -274,9 +277,8 @@ impl<'a> Inputs<'a> {
                     (Stored::Table(layout), Some(table)) => Store::of_table(table, layout),
                     (Stored::Imported { .. }, _) => Store::Flat(Ty::of_form(&list.imported(false)?.element)),
                     (Stored::Numbers, _) => Store::Flat(Ty::Number(None)),
-                    (Stored::Packed(Packing::Bools), _) => Store::Bytes,
-                    (Stored::Packed(Packing::DateTimes), _) => Store::Flat(Ty::DateTime),
-                    (Stored::Packed(Packing::Rows(width)), _) => Store::Rows(width),
+                    (Stored::Pairs, _) => Store::Flat(Ty::Tuple(vec![Ty::Number(None); 2])),
+                    (Stored::Packed(packing), _) => Store::of_packing(packing),
                     (Stored::Host { cell, is_contiguous }, _) => Store::Host { cell, is_contiguous },
                     _ => Store::of(list),
                 };

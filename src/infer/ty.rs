@@ -4,7 +4,7 @@ use std::fmt;
 use std::rc::Rc;
 
 use rill_runtime::kernel::{CellKind, Form, Layout, TableLayout};
-use rill_runtime::{HostCell, List, ListView, Shape, TableView, Value};
+use rill_runtime::{HostCell, Kind, List, ListView, Packing, Shape, TableView, Value};
 
 use crate::mir::{CONVERTIBLE, Range, Scalar};
 
@@ -93,8 +93,8 @@ pub(crate) enum Store {
     Table(Keys, TableLayout, Vec<Sample>),
     /// Bools from or for a host, a byte each.
     Bytes,
-    /// Likewise rows of this many numbers, end to end.
-    Rows(usize),
+    /// Likewise lists of this length, end to end, each with numbers or packed itself.
+    Rows(usize, Box<Store>),
     /// A host's array of other cells than doubles end to end.
     Host { cell: HostCell, is_contiguous: bool },
 }
@@ -151,7 +151,7 @@ impl Ty {
     pub fn exported(self) -> Ty {
         match self {
             Ty::List(list) if !matches!(list.store, Store::Flat(_) | Store::Values(_)) => {
-                Ty::list(list.len, Store::Flat(list.store.element()))
+                Ty::list(list.len, Store::Flat(list.store.element().exported()))
             }
             other => other.shared(),
         }
@@ -315,7 +315,7 @@ impl Ty {
             Ty::List(mut list) => {
                 match &mut list.store {
                     Store::Values(sample) => *sample = Sample::default(),
-                    Store::Bytes | Store::Rows(_) | Store::Host { .. } => {}
+                    Store::Bytes | Store::Rows(..) | Store::Host { .. } => {}
                     Store::Table(_, _, samples) => samples.fill(Sample::default()),
                     Store::Flat(_) => {}
                 }
@@ -366,14 +366,32 @@ impl Store {
         match element {
             Ty::Bool => Some(Store::Bytes),
             Ty::Array(parts) if !parts.is_empty() && parts.iter().all(|part| *part == Ty::Number(None)) => {
-                Some(Store::Rows(parts.len()))
+                Some(Store::Rows(parts.len(), Store::Flat(Ty::Number(None)).into()))
             }
             _ => None,
         }
     }
 
+    pub fn of_packing(packing: Packing) -> Store {
+        match (packing.rows(), packing.cell) {
+            (Some((len, row)), _) => Store::Rows(len, Store::of_packing(row).into()),
+            (None, Kind::Bool) => Store::Bytes,
+            (None, Kind::DateTime) => Store::Flat(Ty::DateTime),
+            (None, _) => Store::Flat(Ty::Number(None)),
+        }
+    }
+
+    /// The bytes from an element to the next, in a packed list or a column of a flat one.
+    pub fn stride(&self) -> usize {
+        match self {
+            Store::Bytes => 1,
+            Store::Rows(len, row) => len * row.stride(),
+            _ => 8,
+        }
+    }
+
     pub fn is_packed(&self) -> bool {
-        matches!(self, Store::Bytes | Store::Rows(_))
+        matches!(self, Store::Bytes | Store::Rows(..))
     }
 
     /// Whether its columns can be read as those of `element`, which is at least as wide.
@@ -384,7 +402,7 @@ impl Store {
     pub fn columns(&self) -> usize {
         match self {
             Store::Flat(element) => element.words().len(),
-            Store::Values(_) | Store::Bytes | Store::Rows(_) => 1,
+            Store::Values(_) | Store::Bytes | Store::Rows(..) => 1,
             Store::Host { .. } => 2,
             Store::Table(_, layout, _) => layout.words(),
         }
@@ -397,7 +415,7 @@ impl Store {
             Store::Bytes => Ty::Bool,
             Store::Host { cell: HostCell::Ticks { .. }, .. } => Ty::DateTime,
             Store::Host { .. } => Ty::Number(None),
-            Store::Rows(width) => Ty::list(Range::only(*width as i64), Store::Flat(Ty::Number(None))),
+            Store::Rows(len, row) => Ty::list(Range::only(*len as i64), (**row).clone()),
             Store::Table(keys, layout, samples) => {
                 let field = |((kind, optional), sample): (&(CellKind, bool), &Sample)| FieldTy {
                     optional: *optional || *kind == CellKind::Value,

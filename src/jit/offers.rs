@@ -41,7 +41,10 @@ pub(super) fn as_skip(wait: u64) -> u32 {
 fn fusible(stage: &Stage) -> bool {
     use Shortcut::*;
     !stage.form.holds_rows()
-        || matches!(stage.entry.shortcut, Some(Sum | Mean | Min | Max | Windows | Batches | Flatten))
+        || matches!(
+            stage.entry.shortcut,
+            Some(Sum | Mean | Min | Max | Windows | Trailing | Batches | Flatten)
+        )
 }
 
 /// Whether the closure can reach its own code through its variables.
@@ -93,7 +96,10 @@ impl Jit {
             // Windows share their list's buffer in the interpreter, and would be copied out of a kernel.
             let all = stages.of(frame.script());
             stages.count = all.iter().rposition(|stage| {
-                !matches!(stage.entry.shortcut, Some(Shortcut::Windows | Shortcut::Batches))
+                !matches!(
+                    stage.entry.shortcut,
+                    Some(Shortcut::Windows | Shortcut::Trailing | Shortcut::Batches)
+                )
             })? + 1;
             let has_body = all[..stages.count].iter().any(|stage| stage.body().is_some());
             if !has_body && !matches!(input, Value::Iter(_)) {

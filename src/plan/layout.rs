@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use indexmap::IndexMap;
 use rill_runtime::column::SourceType;
 use rill_runtime::library::{Reads, methods, steps};
-use rill_runtime::{Dict, List, ListView, Value};
+use rill_runtime::{Dict, List, Value};
 
 use super::chains::inner;
 use crate::resolve::hir::{Body, Entry, ExprId, Kind, Script, Stage, VarId};
@@ -144,16 +144,36 @@ impl Tracer<'_> {
             name if name == steps::FOLD.name => rows,
             _ if entry.reads(0) == Reads::Merges => {
                 let right = (0..stage.args.len()).find(|at| entry.reads(at + 1) == Reads::Merges)?;
+                let options = stage.value(2).filter(|_| right == 0);
                 let (mut rows, right) = (rows?, self.rows(stage.value(right)?)?);
+                let clashes: Vec<_> = right.keys().filter(|name| rows.contains_key(*name)).cloned().collect();
                 for (name, theirs) in right {
                     // A left row that lacks the cell gets its partner's.
                     let ours = rows.entry(name).or_insert_with(|| theirs.clone());
                     ours.ty.take_if(|ty| Some(&*ty) != theirs.ty.as_ref());
                 }
+                options.map_or(Some(()), |options| self.add_suffixed(&mut rows, clashes, options))?;
                 Some(rows)
             }
             _ => None,
         }
+    }
+
+    /// Notes the names that a join's `suffix` may give to the columns that clash. Only the rows tell which it does.
+    fn add_suffixed(&self, rows: &mut Layout, clashes: Vec<String>, options: ExprId) -> Option<()> {
+        let Kind::Text(suffix) = &self.script[*self.fields(options)?.get("suffix")?].kind else {
+            return None;
+        };
+        (!suffix.is_empty()).then_some(())?;
+        for mut name in clashes {
+            name.push_str(suffix);
+            while let Some(taken) = rows.get_mut(&name) {
+                taken.ty = None;
+                name.push_str(suffix);
+            }
+            rows.insert(name, Heading::default());
+        }
+        Some(())
     }
 
     /// The entries of a dict literal, if each has a name.

@@ -1,16 +1,31 @@
-//! Lists that are a host's arrays give what the same values do, in both engines.
+//! Lists that are a host's arrays, or are made only on demand, give what the same values do, in both engines.
 
 use rill_jit::{Engine, Instance, Program, Value, bridge};
-use rill_runtime::{ColumnData, Dense, List, Value as Raw};
+use rill_runtime::{ColumnData, Dense, DenseCells, List, Value as Raw};
 
-fn inputs() -> [(&'static str, List); 4] {
+fn inputs() -> [(&'static str, List); 7] {
     let numbers = |len: u32| (0..len).map(|at| f64::from(at * 7 % 23)).collect::<Vec<_>>();
     let list = |data: ColumnData| List::of_column(data.into()).unwrap();
     [
         ("flags", list(ColumnData::Bools((0..200).map(|at| u8::from(at % 3 == 0)).collect()))),
         ("times", list(ColumnData::DateTimes(numbers(200)))),
-        ("points", List::of_rows(ColumnData::Nums(numbers(600)).into(), 3)),
-        ("grid", List::of_rows(ColumnData::Nums(numbers(70 * 70)).into(), 70)),
+        ("points", List::of_rows(ColumnData::Nums(numbers(600)).into(), &[3])),
+        ("grid", List::of_rows(ColumnData::Nums(numbers(70 * 70)).into(), &[70])),
+        (
+            "mask",
+            List::of_rows(
+                ColumnData::Bools((0..5 * 67).map(|at| u8::from(at % 7 < 3)).collect()).into(),
+                &[67],
+            ),
+        ),
+        ("image", List::of_rows(ColumnData::Nums(numbers(9 * 70 * 3)).into(), &[70, 3])),
+        (
+            "film",
+            List::of_rows(
+                ColumnData::Bools((0..80 * 30).map(|at| u8::from(at % 11 < 5)).collect()).into(),
+                &[2, 3, 5],
+            ),
+        ),
     ]
 }
 
@@ -49,6 +64,24 @@ fn both_engines_read_them_as_values() {
         "range(0, 70) -> fold($grid, |i| (vec::set_in($@, list[$i, $i], -1))) -> { tuple[$, $grid] }",
         "list[$points, $points] -> seq({ $ -> seq({ $[1] }) -> stat::sum })",
         "$grid -> seq({ $ -> slice<2:5> }) -> vec::flatten",
+        "$mask -> seq({ $ -> filter({ $ }) -> .len })",
+        "$mask -> seq({ $ })",
+        "$mask -> skip(1) -> filter({ $[3] || $[-1] }) -> vec::flatten",
+        "$mask -> seq({ $ -> vec::set(1, false) })",
+        "range(0, 60) -> fold($mask, |i| (vec::set_in($@, list[$i % 5, $i], !$@[4][$i]))) -> { tuple[$, $mask] }",
+        "range(0, 60) -> seq({ $ % 2 == 0 ? $mask[$ % 5] ! list[true] })",
+        "range(0, 60) -> seq({ $mask[$ % 5] == $mask[0] })",
+        "$image -> seq({ $ -> seq({ ($[0] + $[1] + $[2]) / 3 }) })",
+        "$image -> seq({ $ -> sort({ $[1] }) -> slice<2:9> })",
+        "$image -> sort({ $[2][1] }) -> seq({ $ -> seq({ $[0] }) -> stat::sum })",
+        "$image -> window(2, 1) -> seq({ $[-1][69] })",
+        "range(0, 70) -> fold($image, |i| (vec::set_in($@, list[$i % 9, $i, 2], $@[0][$i][0]))) -> { tuple[$, $image] }",
+        "range(0, 70) -> fold($image[0], |i| (list[...$@, $image[$i % 9][$i]]))",
+        "range(0, 80) -> seq({ $film[$][1][$ % 3] -> filter({ $ }) -> .len })",
+        "$film -> seq({ dict[last: $[1], text: \"{$[0]}\"] })",
+        "range(0, 80) -> seq({ $film[$][1][2][$] })",
+        "iterate($flags -> seq({ $ }), { $ -> seq({ !$ }) }) -> take(900) -> seq({ $[7] })",
+        "$points -> seq({ ($ -> batch(2) -> seq({ $ -> seq({ $ + 1 }) }) -> .len) > $[0] })",
     ];
     let mut compiled = 0;
     for source in sources {
@@ -66,6 +99,29 @@ fn a_kernel_gives_its_result_packed() {
     let result = run("$points -> seq({ list[$[1], 2] })", Engine::Jit, true).0.unwrap().into_raw();
     let Raw::List(rows) = result else { panic!("expected a list") };
     assert!(rows.packed().is_some());
-    let Ok(Dense::Rows(numbers, 2)) = rows.into_dense() else { panic!("expected rows of two") };
-    assert_eq!((numbers.len(), &numbers[..4]), (400, &[7.0, 2.0, 5.0, 2.0][..]));
+    let Ok(Dense { cells: DenseCells::Numbers(numbers), shape }) = rows.into_dense() else {
+        panic!("expected numbers")
+    };
+    assert_eq!((shape, &numbers[..4]), (vec![200, 2], &[7.0, 2.0, 5.0, 2.0][..]));
+}
+
+#[test]
+fn the_pairs_of_long_lists_give_the_same_in_both_engines() {
+    let start = "range(0, 1500) -> seq({ $ / 4 }) => $xs\nvec::zip($xs, $xs -> vec::lag(1, 9)) => $pairs\n";
+    let product = "{ $ -> destruct<$a, $b>\n$a * $b }";
+    for rest in [
+        format!("$pairs -> seq({product}) -> stat::sum"),
+        format!("$pairs -> fan({product})"),
+        format!("$pairs -> slice<3:1400> -> seq({product})"),
+        format!("list[$pairs, $pairs] -> seq({{ $ -> seq({product}) -> stat::max }})"),
+        format!("range(0, 1500) -> seq({{ $pairs[-1 - $] -> {product} }})"),
+        "$pairs -> filter({ $ != tuple[1, 0.75] })".into(),
+        "range(0, 99) -> fold($pairs, { vec::set($@, $, tuple[$, 1]) }) -> { tuple[$, $pairs, $xs] }".into(),
+        "range(0, 99) -> fold($xs, { vec::set($@, $, 1) }) -> { tuple[$, $pairs] }".into(),
+    ] {
+        rill_jit::fuzzing::engines(&format!("{start}{rest}")).unwrap();
+    }
+    let ends =
+        run(&format!("{start}\"{{$pairs[0]}} {{$pairs.tail}} {{$pairs.len}}\""), Engine::Interp, false).0;
+    assert_eq!(ends.unwrap().as_str(), Some("tuple[0, 9] tuple[374.75, 374.5] 1500"));
 }

@@ -12,6 +12,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
 import pyarrow as pa
+from py4j.protocol import Py4JError
 from pyspark.sql import DataFrame, types
 
 from . import _frames
@@ -25,6 +26,7 @@ _FIXED_WIDTH = (
     types.TimestampType,
     types.TimestampNTZType,
 )
+_BATCH_ROWS = range(1, 1 << 18)
 _FIXED_SOURCES = ("Range", "LocalRelation", "LogicalRDD")
 _ROW_BY_ROW = ("Project", "Filter", "Generate", "Union", "LogicalRelation", *_FIXED_SOURCES)
 
@@ -52,14 +54,26 @@ def _encoded(df: DataFrame, keys: Collection[str]) -> DataFrame | None:
     # Spark Connect has no RDDs.
     if not hasattr(df, "_jdf") or not all(map(is_short, df.schema)):
         return None
+    if int(df.sparkSession.conf.get("spark.sql.execution.arrow.maxRecordsPerBatch") or 0) not in _BATCH_ROWS:
+        return None
+    try:
+        return _as_cells(df)
+    except Py4JError:
+        # These parts of Spark are internal, and another version may lack them.
+        return None
+
+
+def _as_cells(df: DataFrame) -> DataFrame | None:
+    spark: Any = df.sparkSession
+    sql = spark._jvm.org.apache.spark.sql
     # A DataFrame keeps its first plan, and the caller may yet cache theirs.
     rows = df.select("*")._jdf
     query = rows.queryExecution()
-    if not (_stays_the_same(query.analyzed()) and _starts_no_job(query.optimizedPlan())):
+    reads_clock = query.analyzed().containsPattern(sql.catalyst.trees.TreePattern.CURRENT_LIKE())
+    if reads_clock or not (_stays_the_same(query.analyzed()) and _starts_no_job(query.optimizedPlan())):
         return None
-    spark: Any = df.sparkSession
-    binary = spark._jvm.org.apache.spark.sql.Encoders.BINARY()
-    return DataFrame(spark._jsparkSession.createDataset(rows.toArrowBatchRdd(), binary).toDF(), spark)
+    cells = spark._jsparkSession.createDataset(rows.toArrowBatchRdd(), sql.Encoders.BINARY())
+    return DataFrame(cells.toDF(), spark)
 
 
 def _children(plan: Any) -> list[Any]:
@@ -68,8 +82,8 @@ def _children(plan: Any) -> list[Any]:
 
 
 def _stays_the_same(plan: Any) -> bool:
-    """Whether a later action would read the same rows. A table may gain some, but files are listed once."""
-    if not plan.subqueries().isEmpty():
+    """Whether a later action would read the same rows. A table may gain some, but a path is listed once."""
+    if plan.nodeName() == "View" or not plan.subqueries().isEmpty():
         return False
     if children := _children(plan):
         return all(map(_stays_the_same, children))

@@ -92,6 +92,12 @@ impl Column {
         Column::with_spare(data, present, 0)
     }
 
+    /// A copy of a host's array, which counts against no budget, as the array doesn't.
+    pub(crate) fn of_host(data: ColumnData) -> Column {
+        let bytes = data.capacity_bytes();
+        Column::with_spare(data, None, bytes)
+    }
+
     /// Like [`Column::new`], where `untouched` bytes of the buffers' capacity take no memory.
     fn with_spare(data: ColumnData, present: Option<Vec<u8>>, untouched: usize) -> Column {
         let rows = 0..data.len();

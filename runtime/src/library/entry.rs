@@ -92,6 +92,7 @@ pub enum Shortcut {
     },
     Sort,
     Windows,
+    Trailing,
     Batches,
     Flatten,
     /// It gives what a regular expression matches: one such dict, or a list of them.

@@ -4,7 +4,7 @@ use super::args::{ITEMS, wrong_kind};
 use super::sequence::{count, elements};
 use super::{Args, Context, Effects, Entry, Param, Reads, Shortcut};
 use crate::budget::Ticker;
-use crate::{Cursor, Dict, Halt, Kind, ListBuilder, Result, Str, Value, parts};
+use crate::{Cursor, Dict, Halt, Kind, List, ListBuilder, Result, Str, Value, parts};
 
 const DICT: Param = Param::any("dict");
 const KEY: Param = Param::any("key");
@@ -105,6 +105,9 @@ fn zip(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
             a.len(),
             b.len()
         )));
+    }
+    if let Some(pairs) = List::of_pairs(&a, &b)? {
+        return Ok(pairs.into());
     }
     let (mut pairs, mut ticker) = (ListBuilder::with_capacity(a.len())?, Ticker::default());
     for (a, b) in a.iter().zip(&b) {

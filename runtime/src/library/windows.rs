@@ -48,6 +48,7 @@ pub(super) static ENTRIES: &[Entry] = &[
         Ok(Box::new(Trailing { size: whole(name, "n", args.number(0), 1.0)?, recent: List::new() }))
     })
     .reading(&[Reads::ROWS_IN_LISTS])
+    .with_shortcut(Shortcut::Trailing)
     .doc(
         "For each element, the list of up to `n` that end with it.",
         "list[1, 2, 3] -> vec::trailing(2)",

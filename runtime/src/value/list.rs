@@ -7,7 +7,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::counted::Counted;
-use super::host_array::HostArray;
+use super::deferred::Deferred;
 use super::layout;
 use super::notes::Notes;
 use super::packed::Packed;
@@ -47,7 +47,7 @@ pub(super) enum Store {
     Table(Rc<Table>),
     Packed(Rc<Packed>),
     /// The list is all of it.
-    Host(Rc<HostArray>),
+    Deferred(Rc<Deferred>),
     Texts(Rc<Texts>),
     /// The `Nums` or `Values` of another list.
     Shared(List),
@@ -104,7 +104,7 @@ impl ListBlock {
             Store::Values(values) => ListView::Values(&values[start..start + len]),
             Store::Table(table) => ListView::Table(TableView { table, start, len }),
             Store::Packed(packed) => ListView::Values(&packed.values()[start..start + len]),
-            Store::Host(array) => array.converted().view(),
+            Store::Deferred(list) => list.made().view(),
             Store::Texts(texts) => ListView::Texts(texts.view(start..start + len)),
             Store::Column(column) => match column.view_of(start..start + len).cells {
                 Cells::Nums(numbers) => ListView::Nums(numbers),
@@ -117,7 +117,7 @@ impl ListBlock {
     /// Brings the header up to date. The block must be at its final address.
     #[inline]
     pub(super) fn sync(&mut self) {
-        if let Store::Packed(_) | Store::Host(_) = self.store {
+        if let Store::Packed(_) | Store::Deferred(_) = self.store {
             (self.kind, self.ptr) = (layout::LIST_TABLE, std::ptr::null());
             return;
         }
@@ -251,7 +251,7 @@ impl List {
     pub fn as_nums(&self) -> Option<&[f64]> {
         match &self.0.store {
             Store::Packed(_) => None,
-            Store::Host(array) => array.converted().as_nums(),
+            Store::Deferred(list) => list.made().as_nums(),
             _ if let ListView::Nums(numbers) = self.view() => Some(numbers),
             _ => None,
         }
@@ -321,7 +321,7 @@ impl List {
     fn get_elsewhere(&self, at: usize) -> Value {
         match &self.0.store {
             Store::Packed(packed) => packed.get(self.0.start + at),
-            Store::Host(array) => array.converted().get_elsewhere(at),
+            Store::Deferred(list) => list.made().get_elsewhere(at),
             _ => self.view().at(at),
         }
     }
@@ -338,7 +338,7 @@ impl List {
         let start = start.min(end);
         let block = &*self.0;
         let store = match &block.store {
-            Store::Host(array) => return array.converted().slice(start, end),
+            Store::Deferred(list) => return list.made().slice(start, end),
             _ if end - start == block.len => return self.clone(),
             _ if start == end => return List::new(),
             _ if end - start <= 4

@@ -1,4 +1,4 @@
-//! Lists that are a host's arrays: bools, datetimes, or rows of numbers of one length.
+//! Lists that are a host's arrays: bools, datetimes, or rows of numbers or bools of one length.
 //!
 //! Kernels read their cells in place. Their elements become values only if something asks for a [`List::view`].
 
@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::list::{ListBlock, Store};
-use super::{Kind, List, ListView, TableColumn, Value};
+use super::{Kind, List, TableColumn, Texts, Value};
 use crate::budget::Charge;
 use crate::column::ColumnBuilder;
 use crate::{Cells, Column, ColumnData, Result};
@@ -15,23 +15,13 @@ use crate::{Cells, Column, ColumnData, Result};
 /// A shorter list is as well off as values.
 const LEAST: usize = 64;
 
-/// What the elements of a packed list are.
+/// What the elements of a packed list are: cells, or lists nested to one depth with one length at each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Packing {
-    /// A byte each.
-    Bools,
-    DateTimes,
-    /// Lists of this many numbers, end to end.
-    Rows(usize),
-}
-
-/// A list's cells, for a host to keep.
-pub enum Dense {
-    Numbers(Vec<f64>),
-    Bools(Vec<u8>),
-    DateTimes(Vec<f64>),
-    /// With the length of a row.
-    Rows(Vec<f64>, usize),
+pub struct Packing {
+    /// Numbers, datetimes, or bools of a byte each.
+    pub cell: Kind,
+    /// The lengths within an element, from the outermost, and then zeros.
+    lens: [usize; Packing::MOST_NESTED],
 }
 
 pub(super) struct Packed {
@@ -42,24 +32,47 @@ pub(super) struct Packed {
 }
 
 impl Packing {
+    pub const MOST_NESTED: usize = 3;
+
+    /// The length of each element and the packing of its own, if the elements are lists.
+    pub fn rows(self) -> Option<(usize, Packing)> {
+        let [len, second, third] = self.lens;
+        (len > 0).then_some((len, Packing { lens: [second, third, 0], ..self }))
+    }
+
+    /// The lengths within an element.
+    pub(super) fn lens(&self) -> &[usize] {
+        &self.lens[..self.lens.partition_point(|len| *len > 0)]
+    }
+
     /// How many cells an element has.
     fn width(self) -> usize {
-        if let Packing::Rows(width) = self { width } else { 1 }
+        self.lens().iter().product()
+    }
+
+    /// Whether a list of such elements is an ordinary one.
+    fn is_numbers(self) -> bool {
+        self.cell == Kind::Number && self.rows().is_none()
     }
 }
 
 impl Packed {
     pub(super) fn get(&self, at: usize) -> Value {
-        match self.packing {
-            Packing::Rows(width) => List::from_column(self.cells.clone(), at * width, width).into(),
-            _ => self.cells.cell(at),
+        let (Some((len, inner)), TableColumn::Plain(cells)) = (self.packing.rows(), &*self.cells) else {
+            return self.cells.cell(at);
+        };
+        let width = self.packing.width();
+        if inner.is_numbers() {
+            return List::from_column(self.cells.clone(), at * len, len).into();
         }
+        List::pack(inner, cells.slice(at * width..(at + 1) * width)).into()
     }
 
+    /// None of them is packed, since a kernel couldn't read that from here.
     pub(super) fn values(&self) -> &[Value] {
         let make = || {
             let len = self.cells.view().len() / self.packing.width();
-            ((0..len).map(|at| self.get(at)).collect(), Charge::new(len * size_of::<Value>()))
+            ((0..len).map(|at| self.get(at).unpacked()).collect(), Charge::new(len * size_of::<Value>()))
         };
         &self.values.get_or_init(make).0
     }
@@ -69,16 +82,27 @@ impl Packed {
     }
 }
 
+impl Value {
+    /// The value, as an ordinary list if it is a packed one. Kernels read that only as a variable or a dict's field.
+    pub fn unpacked(self) -> Value {
+        match self {
+            Value::List(list) if list.packed().is_some() => Value::List(list.iter().collect()),
+            other => other,
+        }
+    }
+}
+
 impl List {
     fn pack(packing: Packing, cells: Column) -> List {
         let len = cells.len() / packing.width();
+        let has_plain_rows = packing.rows().is_none_or(|(_, inner)| inner.is_numbers());
+        let is_short = if has_plain_rows { len } else { cells.len() } < LEAST;
         let packed = Packed { packing, cells: Rc::new(cells.into()), values: OnceCell::new() };
-        let (kind, depth) = match packing {
-            _ if len < LEAST => return (0..len).map(|at| packed.get(at)).collect(),
-            Packing::Bools => (Kind::Bool, 1),
-            Packing::DateTimes => (Kind::DateTime, 1),
-            Packing::Rows(_) => (Kind::List, 2),
-        };
+        if is_short {
+            return (0..len).map(|at| packed.get(at)).collect();
+        }
+        let kind = if packing.rows().is_some() { Kind::List } else { packing.cell };
+        let depth = 1 + packing.lens().len() as u32;
         List::from_block(ListBlock::new(Store::Packed(Rc::new(packed)), 0, len, depth, kind.bit()))
     }
 
@@ -86,20 +110,39 @@ impl List {
     pub fn of_column(column: TableColumn) -> Option<List> {
         let view = column.view();
         let (len, is_whole) = (view.len(), view.present.is_none_or(|present| !present.contains(&0)));
-        let packing = match view.cells {
+        let cell = match view.cells {
             _ if !is_whole => return None,
             Cells::Nums(_) => return Some(List::from_column(Rc::new(column), 0, len)),
-            Cells::Bools(_) => Packing::Bools,
-            Cells::DateTimes(_) => Packing::DateTimes,
+            Cells::Bools(_) => Kind::Bool,
+            Cells::DateTimes(_) => Kind::DateTime,
+            Cells::Text { text, offsets }
+                if len >= LEAST && view.source.is_none_or(|it| it.stray.is_none()) =>
+            {
+                let (first, last) = (offsets[0] as usize, offsets[len] as usize);
+                let parts = offsets.windows(2).map(|ends| ends[0] as usize - first..ends[1] as usize - first);
+                return Some(List::from_texts(Texts::cut(text[first..last].into(), len, |_, part| {
+                    parts.for_each(part)
+                })));
+            }
             Cells::Text { .. } | Cells::Values(_) => return (0..len).map(|row| view.get(row)).collect(),
         };
-        if let TableColumn::Plain(cells) = column { Some(List::pack(packing, cells)) } else { None }
+        let TableColumn::Plain(cells) = column else { return None };
+        Some(List::pack(Packing { cell, lens: Default::default() }, cells))
     }
 
-    /// Lists of `width` of `numbers` each, without a copy. No cell may be absent, and `width` mustn't be zero.
-    pub fn of_rows(numbers: Column, width: usize) -> List {
-        assert!(width > 0 && matches!(numbers.view().cells, Cells::Nums(_)), "rows have numbers");
-        List::pack(Packing::Rows(width), numbers)
+    /// Nested lists of `cells`, without a copy. `lens` are the lengths within an element. No cell may be absent.
+    ///
+    /// # Panics
+    /// Unless the cells are numbers or bools, and there are one to [`Packing::MOST_NESTED`] lengths, none of them zero.
+    pub fn of_rows(cells: Column, lens: &[usize]) -> List {
+        let cell = match cells.view().cells {
+            Cells::Nums(_) => Kind::Number,
+            Cells::Bools(_) => Kind::Bool,
+            _ => panic!("rows have numbers or bools"),
+        };
+        assert!((1..=Packing::MOST_NESTED).contains(&lens.len()) && !lens.contains(&0), "rows have cells");
+        let lens = std::array::from_fn(|at| lens.get(at).copied().unwrap_or(0));
+        List::pack(Packing { cell, lens }, cells)
     }
 
     /// The cells of all elements, if the list is packed.
@@ -109,7 +152,7 @@ impl List {
             Store::Packed(packed) => {
                 Some((packed.packing, packed.cells(self.0.start..self.0.start + self.len())))
             }
-            Store::Host(array) => array.converted().packed(),
+            Store::Deferred(list) => list.made().packed(),
             _ => None,
         }
     }
@@ -128,30 +171,8 @@ impl List {
         Ok(Some(List::pack(*packing, column.finish())))
     }
 
-    /// The cells, if the elements are all numbers, bools, datetimes, or lists of equally many numbers. A list that
-    /// nothing else holds gives up its buffer.
-    pub fn into_dense(mut self) -> Result<Dense, List> {
-        let packing = self.packed().map(|(packing, _)| packing);
-        let data = self.take_cells().or_else(|| {
-            Some(match self.packed()?.1 {
-                Cells::Bools(truths) => ColumnData::Bools(truths.to_vec()),
-                Cells::Nums(cells) | Cells::DateTimes(cells) => ColumnData::Nums(cells.to_vec()),
-                Cells::Text { .. } | Cells::Values(_) => return None,
-            })
-        });
-        match (data, packing) {
-            (Some(ColumnData::Bools(truths)), _) => Ok(Dense::Bools(truths)),
-            (Some(ColumnData::Nums(cells) | ColumnData::DateTimes(cells)), _) => Ok(match packing {
-                Some(Packing::Rows(width)) => Dense::Rows(cells, width),
-                Some(_) => Dense::DateTimes(cells),
-                None => Dense::Numbers(cells),
-            }),
-            _ => self.gather_dense().ok_or(self),
-        }
-    }
-
     /// Empties a list of numbers or a packed one, if it is the whole of a buffer that nothing else holds.
-    fn take_cells(&mut self) -> Option<ColumnData> {
+    pub(super) fn take_cells(&mut self) -> Option<ColumnData> {
         let block = self.0.get_mut().filter(|block| block.start == 0)?;
         let data = match &mut block.store {
             Store::Nums(numbers) => ColumnData::Nums(std::mem::take(numbers).into_vec()),
@@ -166,34 +187,5 @@ impl List {
         };
         *self = List::new();
         Some(data)
-    }
-
-    fn gather_dense(&self) -> Option<Dense> {
-        let values = match self.view() {
-            ListView::Nums(numbers) => return Some(Dense::Numbers(numbers.to_vec())),
-            ListView::Values(values) => values,
-            ListView::Table(_) | ListView::Texts(_) => return None,
-        };
-        match values.first()? {
-            Value::Bool(_) => {
-                let truth = |value: &Value| {
-                    if let Value::Bool(truth) = value { Some(u8::from(*truth)) } else { None }
-                };
-                values.iter().map(truth).collect::<Option<_>>().map(Dense::Bools)
-            }
-            Value::DateTime(_) => {
-                let ms = |value: &Value| if let Value::DateTime(ms) = value { Some(*ms) } else { None };
-                values.iter().map(ms).collect::<Option<_>>().map(Dense::DateTimes)
-            }
-            Value::List(first) | Value::Tuple(first) if !first.is_empty() => {
-                let mut numbers = Vec::new();
-                for value in values {
-                    let (Value::List(row) | Value::Tuple(row)) = value else { return None };
-                    numbers.extend_from_slice(row.as_nums().filter(|row| row.len() == first.len())?);
-                }
-                Some(Dense::Rows(numbers, first.len()))
-            }
-            _ => None,
-        }
     }
 }

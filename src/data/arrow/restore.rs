@@ -93,12 +93,18 @@ fn whole<T: ArrowPrimitiveType<Native: TryFrom<i128>>>(
         };
         return texts.iter().map(|cell| cell.map_or(Some(None), |text| parse(text).map(Some))).collect();
     }
+    if scale == 0 {
+        return convert::<Float64Type, T>(array, |number| {
+            let int = number as i64;
+            (int as f64 == number && int.unsigned_abs() <= 1 << 53)
+                .then(|| i128::from(int).try_into().ok())?
+        });
+    }
     let power = 10f64.powi(scale.into());
     convert::<Float64Type, T>(array, |number| {
         let scaled = (number * power).round();
         // Past this, the double may not have had all the digits, and a decimal would look as if it did.
-        let most = if scale == 0 { 9_007_199_254_740_992.0 } else { 1e15 };
-        (scaled.abs() <= most && scaled / power == number).then(|| (scaled as i128).try_into().ok())?
+        (scaled.abs() <= 1e15 && scaled / power == number).then(|| (scaled as i128).try_into().ok())?
     })
 }
 

@@ -275,7 +275,7 @@ impl<'a> Exporter<'a> {
     fn borrowed(&self, address: u64, len: usize) -> Option<List> {
         self.inputs.iter().find_map(|input| {
             let Value::List(list) = input else { return None };
-            if list.host_cells().is_some() || list.packed().is_some() {
+            if list.is_deferred() || list.packed().is_some() {
                 return None;
             }
             let (start, size) = match list.view() {

@@ -41,7 +41,7 @@ pub(super) unsafe fn from_flat(ty: &Ty, words: &[u64]) -> Option<List> {
                     }
                 }
             }
-            Some(List::of_rows(ColumnData::Nums(numbers).into(), parts.len()))
+            Some(List::of_rows(ColumnData::Nums(numbers).into(), &[parts.len()]))
         }
         _ => None,
     }
@@ -53,20 +53,27 @@ impl Exporter<'_> {
     /// # Safety
     /// As for `results`.
     pub(super) unsafe fn packed(&mut self, store: &Store, address: u64, len: usize) -> Result<List> {
-        self.work += len;
-        let Store::Rows(width) = *store else {
-            budget::check(len)?;
-            // SAFETY: the list has a byte for each element.
-            let truths = ColumnData::Bools(unsafe { items(address, len) }.to_vec());
-            return Ok(List::of_column(truths.into()).expect("no cell is absent"));
+        let (mut cell, mut lens) = (store, Vec::new());
+        while let Store::Rows(len, row) = cell {
+            lens.push(*len);
+            cell = row;
+        }
+        let count = len * lens.iter().product::<usize>();
+        self.work += count;
+        budget::check(count * cell.stride())?;
+        // SAFETY: the list has that many cells, and a buffer is taken only from the result's only list.
+        let cells = unsafe {
+            if *cell == Store::Bytes {
+                ColumnData::Bools(items(address, count).to_vec())
+            } else {
+                let taken =
+                    self.sole_list.then(|| self.arena.take_numbers(address as usize, count)).flatten();
+                ColumnData::Nums(taken.unwrap_or_else(|| items(address, count).to_vec()))
+            }
         };
-        let count = len * width;
-        budget::check_items::<f64>(count)?;
-        // SAFETY: the list has that many numbers, and a buffer is taken only from the result's only list.
-        let numbers = unsafe {
-            let taken = self.sole_list.then(|| self.arena.take_numbers(address as usize, count)).flatten();
-            taken.unwrap_or_else(|| items(address, count).to_vec())
-        };
-        Ok(List::of_rows(ColumnData::Nums(numbers).into(), width))
+        Ok(match lens[..] {
+            [] => List::of_column(cells.into()).expect("no cell is absent"),
+            _ => List::of_rows(cells.into(), &lens),
+        })
     }
 }

@@ -22,6 +22,9 @@ pub(in crate::infer) enum Finish {
         step: Reg,
         full: bool,
     },
+    Trailing {
+        size: Reg,
+    },
     Flatten,
     /// A call of the stage's operator. With `keyed`, the loop gives tuples of a key and an element.
     Call {
@@ -136,6 +139,7 @@ impl Builder<'_> {
                 let step = stage.value(1).map_or(Ok(size), |step| self.counted(step))?;
                 Finish::Windows { size, step, full: false }
             }
+            (Some(Shortcut::Trailing), Some(size)) => Finish::Trailing { size: self.counted(size)? },
             (Some(Shortcut::Batches), Some(size)) => {
                 let size = self.counted(size)?;
                 let full = stage.value(1).map_or(Ok(false), |options| self.drops_partial(options))?;

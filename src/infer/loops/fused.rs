@@ -255,8 +255,9 @@ impl Builder<'_> {
         outcome?;
         body.full = round.dense && body.stoppers.is_empty() && feed.is_counted();
         if skeleton.steps.last().is_none_or(|step| step.action.gives_list()) {
-            let roomy =
-                body.full || round.most <= FEW || matches!(feed.kind, Kind::List(_) | Kind::Windows { .. });
+            let roomy = body.full
+                || round.most <= FEW
+                || matches!(feed.kind, Kind::List(_) | Kind::Windows { .. } | Kind::Trailing { .. });
             let index = round.dense.then_some(round.index).filter(|_| roomy);
             let collector = self.out.collect(
                 &element,

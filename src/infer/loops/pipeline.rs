@@ -1,5 +1,5 @@
 //! Cuts a pipeline into loops. Only a stage that needs its whole input ends one: one whose operator is called,
-//! `vec::flatten`, and `window` or `batch` unless each list can be made by itself.
+//! `vec::flatten`, `vec::trailing`, and `window` or `batch` unless each list can be made by itself.
 
 use rill_runtime::library::{Entry, Shortcut};
 
@@ -204,6 +204,11 @@ impl Builder<'_> {
                     self.out.draft.steps(list.len, step)
                 };
                 pending.feed = Feed { count, limited: false, kind: Kind::Windows { list, size, step, full } };
+                return Ok(None);
+            }
+            Finish::Trailing { size } => {
+                let list = self.flush(pending)?;
+                pending.feed = Feed { count: list.len, limited: false, kind: Kind::Trailing { list, size } };
                 return Ok(None);
             }
             Finish::Flatten => self.flush(pending).and_then(|lists| self.out.flatten(&lists)).map(Sym::from),

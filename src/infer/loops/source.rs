@@ -63,6 +63,11 @@ pub(in crate::infer) enum Kind {
         step: Reg,
         full: bool,
     },
+    /// For each element, the list of up to `size` that end with it.
+    Trailing {
+        list: List,
+        size: Reg,
+    },
     /// Lists of `size` elements of `source`, each sent through `steps` only when its list is pulled.
     Batches {
         source: Rc<Feed>,
@@ -365,6 +370,14 @@ impl Builder<'_> {
                 let start = self.out.draft.int_op(Binary::Mul, index, *step, Range::new(0, most - 1));
                 let left = self.out.draft.int_op(Binary::Sub, list.len, start, Range::new(1, most));
                 let len = if *full { *size } else { self.out.draft.int_extreme(Binary::Min, *size, left) };
+                self.out.sublist(list, start, len).map(Sym::from)
+            }
+            (Kind::Trailing { list, size }, ..) => {
+                let most = self.out.draft.range(list.len).hi.max(1);
+                let one = self.out.draft.int(1);
+                let end = self.out.draft.int_op(Binary::Add, index, one, Range::new(1, most));
+                let len = self.out.draft.int_extreme(Binary::Min, *size, end);
+                let start = self.out.draft.int_op(Binary::Sub, end, len, Range::new(0, most - 1));
                 self.out.sublist(list, start, len).map(Sym::from)
             }
             (Kind::Batches { source, steps, size }, ..) => {

@@ -38,7 +38,7 @@ impl Emitter<'_> {
                 let padded = self.draft.binary_with(Binary::Add, len, 7);
                 self.draft.binary_with(Binary::Shift, padded, 3)
             }
-            Store::Rows(width) => self.draft.binary_with(Binary::Mul, len, width as i64),
+            Store::Rows(..) => self.draft.binary_with(Binary::Mul, len, store.stride().div_ceil(8) as i64),
             _ => self.draft.binary_with(Binary::Mul, len, count as i64),
         };
         let start =

@@ -109,10 +109,10 @@ impl Emitter<'_> {
                 Ok(self.as_rows(element, list, position))
             }
             Store::Bytes => Ok(Sym::Bool(self.flag(list.columns[0], index, passed))),
-            Store::Rows(width) => {
-                let start = self.draft.advanced(list.columns[0], index, 8 * width);
+            Store::Rows(width, row) => {
+                let start = self.draft.advanced(list.columns[0], index, list.store.stride());
                 let (start, len) = (self.draft.checked(start, passed), self.draft.int(*width as i64));
-                Ok(self.borrowed(len, vec![start], Store::Flat(Ty::Number(None))).into())
+                Ok(self.borrowed(len, vec![start], (**row).clone()).into())
             }
             Store::Host { cell, .. } => Ok(self.host_cell(list, *cell, position)),
             Store::Values(sample) => {
@@ -203,11 +203,9 @@ impl Emitter<'_> {
         self.draft.claim(Claim::Ordered(len, list.len, 0));
         let mut columns = list.columns.clone();
         match &list.store {
-            Store::Flat(_) => {
-                columns.iter_mut().for_each(|column| *column = self.draft.advanced(*column, start, 8))
-            }
-            Store::Bytes => columns[0] = self.draft.advanced(columns[0], start, 1),
-            Store::Rows(width) => columns[0] = self.draft.advanced(columns[0], start, 8 * width),
+            Store::Flat(_) | Store::Bytes | Store::Rows(..) => columns
+                .iter_mut()
+                .for_each(|column| *column = self.draft.advanced(*column, start, list.store.stride())),
             Store::Host { .. } => columns[0] = self.host_address(list, start),
             Store::Values(_) => columns[0] = self.draft.advanced(columns[0], start, layout::VALUE_SIZE),
             Store::Table(_, layout, _) => {

@@ -88,6 +88,7 @@ impl Buffers {
 
     fn add_list(&mut self, list: &List) {
         list.imported(false).iter().flat_map(|it| &it.buffers).for_each(|buffer| self.add(buffer));
+        list.pairs().into_iter().flatten().for_each(|numbers| self.add(numbers));
         match list.packed() {
             Some((_, Cells::Bools(truths))) => return self.add(truths),
             Some((_, Cells::Nums(cells) | Cells::DateTimes(cells))) => return self.add(cells),

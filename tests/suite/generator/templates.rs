@@ -194,8 +194,15 @@ pub fn projections(ty: Type) -> &'static [&'static str] {
 }
 
 /// Stages that put elements in lists.
-pub const GROUPS: &[&str] =
-    &["batch(«c»)", "batch(«count» + 1)", "window(«c», 1)", "window(«c», «c»)", "window(«count» + 1, «1 2»)"];
+pub const GROUPS: &[&str] = &[
+    "batch(«c»)",
+    "batch(«count» + 1)",
+    "window(«c», 1)",
+    "window(«c», «c»)",
+    "window(«count» + 1, «1 2»)",
+    "vec::trailing(«c»)",
+    "vec::trailing(«count» + 1)",
+];
 
 /// A value of the type that uses no variable but `$n`.
 pub fn literal(ty: Type) -> &'static str {
