@@ -25,6 +25,8 @@ pub struct Array {
     pub ty: SourceType,
     /// The length of each dimension but the first.
     pub lens: Vec<usize>,
+    /// Whether a time had more than milliseconds.
+    pub is_cut: bool,
 }
 
 /// The cells of an array that is contiguous, aligned and not empty.
@@ -86,7 +88,7 @@ fn integers<T: Element + Into<i128>>(buffer: PyBuffer<T>, convert: impl Fn(T) ->
     is_exact.then_some(numbers)
 }
 
-fn datetimes(object: &Bound<'_, PyAny>, unit: TimeUnit) -> PyResult<Column> {
+fn datetimes(object: &Bound<'_, PyAny>, unit: TimeUnit, is_cut: &mut bool) -> PyResult<Column> {
     if unit == TimeUnit::Millisecond
         && let Some(ms) = small_integers(PyBuffer::get(object)?)
     {
@@ -97,11 +99,15 @@ fn datetimes(object: &Bound<'_, PyAny>, unit: TimeUnit) -> PyResult<Column> {
         is_unusual |= ticks == NAT || ms.abs() > MAX_MS;
         if ticks == NAT { f64::NAN } else { ms }
     };
+    let mut whole_ms = |ticks: i64, per_ms: i64| {
+        *is_cut |= ticks != NAT && ticks % per_ms != 0;
+        ticks.div_euclid(per_ms) as f64
+    };
     let ms = match unit {
         TimeUnit::Second => each(buffer, |ticks| noted(ticks, ticks as f64 * 1000.0)),
         TimeUnit::Millisecond => each(buffer, |ticks| noted(ticks, ticks as f64)),
-        TimeUnit::Microsecond => each(buffer, |ticks| noted(ticks, ticks.div_euclid(1000) as f64)),
-        TimeUnit::Nanosecond => each(buffer, |ticks| noted(ticks, ticks.div_euclid(1_000_000) as f64)),
+        TimeUnit::Microsecond => each(buffer, |ticks| noted(ticks, whole_ms(ticks, 1000))),
+        TimeUnit::Nanosecond => each(buffer, |ticks| noted(ticks, whole_ms(ticks, 1_000_000))),
     };
     if is_unusual && ms.iter().any(|ms| ms.abs() > MAX_MS) {
         return Err(PyValueError::new_err("a timestamp is outside the range of datetimes"));
@@ -168,8 +174,10 @@ impl Described<'_> {
         let integer = |bits, signed, numbers: Option<Vec<f64>>| {
             numbers.map(|numbers| (ColumnData::Nums(numbers).into(), SourceType::Integer { bits, signed }))
         };
-        let time = |unit| {
-            datetimes(object, unit).map(|cells| Some((cells, SourceType::Timestamp { unit, zone: None })))
+        let mut is_cut = false;
+        let mut time = |unit| {
+            datetimes(object, unit, &mut is_cut)
+                .map(|cells| Some((cells, SourceType::Timestamp { unit, zone: None })))
         };
         let read: Option<(Column, SourceType)> = match name.as_str() {
             "float64" => {
@@ -207,7 +215,7 @@ impl Described<'_> {
             "datetime64[ns]" => time(TimeUnit::Nanosecond)?,
             other => return Err(PyTypeError::new_err(format!("rill has no value for NumPy's type {other}"))),
         };
-        Ok(read.map(|(cells, ty)| Array { cells, ty, lens }))
+        Ok(read.map(|(cells, ty)| Array { cells, ty, lens, is_cut }))
     }
 }
 

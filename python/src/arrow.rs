@@ -11,22 +11,25 @@ use rill_jit::bridge;
 use rill_runtime::{Chunks, Halt, List};
 
 use crate::error::from_halt;
+use crate::rounding::Rounding;
 use crate::without_gil;
 
 const STREAM: &CStr = c"arrow_array_stream";
 
 /// A table's batches, not yet read.
-pub struct Stream(RecordBatchStreamReader);
+pub struct Stream(RecordBatchStreamReader, Rounding);
 
 impl Stream {
     /// Takes the stream of an object that has `__arrow_c_stream__`.
-    pub fn open(object: &Bound<'_, PyAny>) -> PyResult<Stream> {
+    pub fn open(object: &Bound<'_, PyAny>, rounding: &Rounding) -> PyResult<Stream> {
         let capsule = object.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
         let stream = capsule.pointer_checked(Some(STREAM))?.cast::<FFI_ArrowArrayStream>();
         // SAFETY: by Arrow's PyCapsule protocol, a capsule of this name holds a valid stream, which its one
         // consumer may move out. `from_raw` leaves a released stream for the capsule's destructor.
         let batches = unsafe { RecordBatchStreamReader::from_raw(stream.as_ptr()) };
-        batches.map(Stream).map_err(|error| PyTypeError::new_err(format!("not an Arrow table: {error}")))
+        batches
+            .map(|batches| Stream(batches, rounding.clone()))
+            .map_err(|error| PyTypeError::new_err(format!("not an Arrow table: {error}")))
     }
 
     /// The batches, with only `columns` if that is given. There is at least one, to show the columns.
@@ -41,7 +44,9 @@ impl Stream {
         let mut first = Some(Ok(RecordBatch::new_empty(self.0.schema())));
         let mut rest = self.0.fuse();
         let batches = std::iter::from_fn(move || rest.next().or(first.take()));
-        batches.map(move |batch| batch.and_then(&select).map_err(unreadable))
+        batches.map(move |batch| {
+            batch.and_then(&select).inspect(|batch| self.1.note_batch(batch)).map_err(unreadable)
+        })
     }
 
     /// Lets go of the GIL, which the threads that make the batches may need.

@@ -11,6 +11,7 @@ use crate::arrays::{Array, Described};
 use crate::arrow::Stream;
 use crate::error::from_halt;
 use crate::functions::Failures;
+use crate::rounding::Rounding;
 use crate::tables::Table;
 use crate::{Breather, deeper};
 
@@ -37,7 +38,7 @@ fn array(object: &Bound<'_, PyAny>, is_looped_over: bool) -> PyResult<List> {
 
 /// The only column of a table, as a list.
 fn column(table: &Bound<'_, PyAny>) -> PyResult<List> {
-    match Stream::open(table)?.into_list(table.py(), None)?.view() {
+    match Stream::open(table, &Rounding::default())?.into_list(table.py(), None)?.view() {
         ListView::Table(table) => list_of(table.share_column(0)),
         _ => Ok(List::new()),
     }
@@ -54,6 +55,7 @@ fn no_null() -> PyErr {
 }
 
 pub struct Reader<'a> {
+    pub rounding: Rounding,
     failures: &'a Failures,
     breather: Breather,
     /// Rows of a list share their keys' strings.
@@ -63,7 +65,13 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(failures: &'a Failures) -> Reader<'a> {
-        Reader { failures, breather: Breather::default(), keys: HashMap::new(), depth: 0 }
+        Reader {
+            rounding: Rounding::default(),
+            failures,
+            breather: Breather::default(),
+            keys: HashMap::new(),
+            depth: 0,
+        }
     }
 
     /// An array that `is_looped_over`, and nothing else, is converted by the loop.

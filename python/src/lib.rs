@@ -9,6 +9,7 @@ mod error;
 mod from_python;
 mod functions;
 mod results;
+mod rounding;
 mod script;
 mod session;
 mod sessions;

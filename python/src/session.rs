@@ -15,16 +15,18 @@ use crate::error::{from_error, from_halt};
 use crate::from_python::{Input, Reader};
 use crate::functions::Failures;
 use crate::results::{self, Output};
+use crate::rounding::Rounding;
 use crate::script::Script;
 use crate::signals::Signals;
 use crate::tables::Rows;
-use crate::without_gil;
+use crate::{arrow, without_gil};
 
 /// What a run leaves beside its result.
 #[derive(Default)]
 struct Effects {
     warnings: Vec<String>,
     emitted: Option<ListBuilder>,
+    rounding: Rounding,
 }
 
 pub struct Session {
@@ -94,12 +96,16 @@ impl Session {
                 .then(|| Columns::follow(instance, keeps_types));
             Ok((instance.run(program)?, columns))
         });
-        let Effects { warnings, emitted } = self.effects.take();
+        let Effects { mut warnings, emitted, rounding } = self.effects.take();
         let (value, columns) = ran?;
         let value = value.into_raw();
         value.check_valid().map_err(|halt| self.failures.explain(py, from_halt(py, &halt)))?;
         let (value, columns) = emitted.map_or((value, columns), |rows| (Value::List(rows.finish()), None));
-        Ok((results::convert(py, value, output, columns)?, warnings))
+        let result = results::convert(py, value, output, columns)?;
+        if keeps_types && let Ok(rows) = result.cast::<arrow::Rows>() {
+            warnings.extend(rounding.warnings(&rows.get().0));
+        }
+        Ok((result, warnings))
     }
 
     pub fn explain(&mut self, variables: &Bound<'_, PyDict>) -> PyResult<Vec<LoopSummary>> {
@@ -145,6 +151,7 @@ impl Session {
         if tables.is_empty() {
             return Ok(self.script.program.clone());
         }
+        self.effects.borrow_mut().rounding = reader.rounding.clone();
         let names: Vec<String> = tables.iter().map(|(name, _)| name.clone()).collect();
         let program = match self.programs.get(&names) {
             Some(program) => program.clone(),

@@ -32,7 +32,7 @@ impl Table<'_> {
         schema: Option<&bridge::Schema>,
     ) -> PyResult<Rows> {
         if let Table::Arrow { object, is_single_use: true } = &self {
-            let chunks = Stream::open(object)?.into_chunks(columns.clone());
+            let chunks = Stream::open(object, &reader.rounding)?.into_chunks(columns.clone());
             return Ok(Rows::Stream(bridge::with_schema(chunks, schema, columns)));
         }
         let (Table::Frame(object) | Table::Arrow { object, .. }) = &self;
@@ -43,7 +43,9 @@ impl Table<'_> {
 
     pub fn into_list(self, reader: &mut Reader, columns: Option<Vec<String>>) -> PyResult<List> {
         let frame = match self {
-            Table::Arrow { object, .. } => return Stream::open(&object)?.into_list(object.py(), columns),
+            Table::Arrow { object, .. } => {
+                return Stream::open(&object, &reader.rounding)?.into_list(object.py(), columns);
+            }
             Table::Frame(frame) => frame,
         };
         let frames = frame.py().import("rill_jit._frames")?;
@@ -71,6 +73,7 @@ fn column(reader: &mut Reader, name: &str, form: &str, part: &Bound<'_, PyAny>) 
         "arrow" => part.clone(),
         _ => match part.extract::<Described<'_>>()?.read()? {
             Some(array) => {
+                reader.rounding.note(name, array.is_cut);
                 let cells = if form == "gaps" { without_nans(array.cells) } else { array.cells };
                 return Ok(cells.with_source(Some(Source::new(name, array.ty))).into());
             }
@@ -78,7 +81,7 @@ fn column(reader: &mut Reader, name: &str, form: &str, part: &Bound<'_, PyAny>) 
             None => py.import("rill_jit._frames")?.call_method1("as_table", (name, part.get_item(1)?))?,
         },
     };
-    Ok(match Stream::open(&table)?.into_list(py, None)?.view() {
+    Ok(match Stream::open(&table, &reader.rounding)?.into_list(py, None)?.view() {
         ListView::Table(table) => table.share_column(0),
         _ => Vec::new().into(),
     })

@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+import warnings
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
@@ -296,6 +297,17 @@ def test_columns_that_are_passed_on_keep_their_types(engine: Any, least: int) ->
     frame = pl.from_pandas(TYPED)
     result = frame.pipe(program, least=least)
     assert (result.schema, result.rows()) == (frame.schema, frame[least:].rows())
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, pl.from_pandas, lambda rows: pa.table(rows).to_reader()])
+def test_times_that_lose_their_microseconds_get_a_warning(form: Any) -> None:
+    rows = TYPED[["n", "at"]].assign(fine=TYPED["at"] + pd.Timedelta(microseconds=7))
+    for source, name in [("$rows", "fine"), ('$rows -> tbl::rename(dict[fine: "then"])', "then")]:
+        with pytest.warns(rill_jit.RillWarning, match=f'"{name}" are cut') as caught:
+            rill_jit.compile(source)(form(rows))
+        assert len(caught) == 1
+    with warnings.catch_warnings(action="error"):
+        rill_jit.compile('$rows -> tbl::drop("fine")')(form(rows))
 
 
 def test_integers_with_gaps_stay_whole_in_pandas() -> None:

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rill_runtime::kernel::TableLayout;
 use rill_runtime::library::Entry;
-use rill_runtime::{Cells, Cursor, HostCell, Kind, ListView, Packing, Value};
+use rill_runtime::{Cursor, HostCell, Kind, ListView, Packing, Value};
 
 use super::protocol::{Argument, Arguments};
 use super::ty::{FEW_ELEMENTS, Keys};
@@ -208,16 +208,13 @@ impl Expect {
                 }
                 _ => return false,
             },
-            (Expect::List(len, stored), Value::List(list)) if len.contains(list.len() as i64) => {
+            (Expect::List(len, stored), Value::List(list))
+                if len.contains(list.len() as i64) && list.pairs().is_none() =>
+            {
                 words.push(list.len() as u64);
                 match (stored, list.packed()) {
                     (Stored::Packed(own), Some((packing, cells))) if *own == packing => {
-                        words.push(match cells {
-                            Cells::Bools(truths) => truths.as_ptr() as u64,
-                            Cells::Nums(cells) | Cells::DateTimes(cells) => cells.as_ptr() as u64,
-                            Cells::Text { .. } | Cells::Values(_) => return false,
-                        });
-                        return true;
+                        return cells.address().map(|address| words.push(address)).is_some();
                     }
                     (Stored::Imported { .. }, _) | (_, None) => {}
                     (_, Some(_)) => return false,

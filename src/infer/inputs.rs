@@ -277,8 +277,6 @@ impl<'a> Inputs<'a> {
                     (Stored::Table(layout), Some(table)) => Store::of_table(table, layout),
                     (Stored::Imported { .. }, _) => Store::Flat(Ty::of_form(&list.imported(false)?.element)),
                     (Stored::Numbers, _) => Store::Flat(Ty::Number(None)),
-                    (Stored::Pairs, _) => Store::Flat(Ty::Tuple(vec![Ty::Number(None); 2])),
-                    (Stored::Packed(packing), _) => Store::of_packing(packing),
                     (Stored::Host { cell, is_contiguous }, _) => Store::Host { cell, is_contiguous },
                     _ => Store::of(list),
                 };

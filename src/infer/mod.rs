@@ -172,12 +172,7 @@ impl Emitter<'_> {
     fn give(&mut self, parts: Vec<(Part, Sym)>) -> Flow<Vec<(Part, Ty)>> {
         let (mut words, mut types) = (Vec::new(), Vec::new());
         for (part, value) in parts {
-            let ty = match self.data_type(&value)? {
-                Ty::List(list) if part == Part::Output && list.store.is_packed() => {
-                    Ty::list(list.len, list.store)
-                }
-                ty => ty.map(&Ty::exported),
-            };
+            let ty = self.data_type(&value)?.map(&Ty::exported);
             words.extend(self.words(&value, &ty)?);
             let with_record =
                 |ty| if let Ty::Node(_) = ty { Ty::Node(Some(self.nodes().record().into())) } else { ty };

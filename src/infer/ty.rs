@@ -150,8 +150,8 @@ impl Ty {
     /// Likewise in the form that becomes a value, where the rows of a table are plain columns.
     pub fn exported(self) -> Ty {
         match self {
-            Ty::List(list) if !matches!(list.store, Store::Flat(_) | Store::Values(_)) => {
-                Ty::list(list.len, Store::Flat(list.store.element().exported()))
+            Ty::List(list) if matches!(list.store, Store::Table(..) | Store::Host { .. }) => {
+                Ty::list(list.len, Store::Flat(list.store.element()))
             }
             other => other.shared(),
         }
@@ -338,6 +338,12 @@ impl Ty {
 
 impl Store {
     pub fn of(list: &List) -> Store {
+        if list.pairs().is_some() {
+            return Store::Flat(Ty::Tuple(vec![Ty::Number(None); 2]));
+        }
+        if let Some((packing, _)) = list.packed() {
+            return Store::of_packing(packing);
+        }
         match list.view() {
             ListView::Nums(_) => Store::Flat(Ty::Number(None)),
             ListView::Texts(_) => Store::Flat(Ty::Text),
@@ -372,7 +378,7 @@ impl Store {
         }
     }
 
-    pub fn of_packing(packing: Packing) -> Store {
+    fn of_packing(packing: Packing) -> Store {
         match (packing.rows(), packing.cell) {
             (Some((len, row)), _) => Store::Rows(len, Store::of_packing(row).into()),
             (None, Kind::Bool) => Store::Bytes,

@@ -80,6 +80,11 @@ fn both_engines_read_them_as_values() {
         "range(0, 80) -> seq({ $film[$][1][$ % 3] -> filter({ $ }) -> .len })",
         "$film -> seq({ dict[last: $[1], text: \"{$[0]}\"] })",
         "range(0, 80) -> seq({ $film[$][1][2][$] })",
+        "list[$film, $film] => $two\nrange(0, 160) -> seq({ $two[$ % 2][$ % 80][1][2] })",
+        "list[$mask, list[], $mask[0] -> batch(9)] => $mixed\nrange(0, 90) -> seq({ $mixed[$ % 3] -> seq({ .len }) })",
+        "list[$times, $flags] => $mixed\nrange(0, 90) -> seq({ \"{$mixed[$ % 2][$]}\" })",
+        "range(0, 90) -> seq({ dict[row: $image[$ % 9], cell: $points[$], time: $times -> slice<$:>] })",
+        "$film -> vec::trailing(3) -> filter({ $[0][0][0][0] })",
         "iterate($flags -> seq({ $ }), { $ -> seq({ !$ }) }) -> take(900) -> seq({ $[7] })",
         "$points -> seq({ ($ -> batch(2) -> seq({ $ -> seq({ $ + 1 }) }) -> .len) > $[0] })",
     ];
@@ -115,6 +120,8 @@ fn the_pairs_of_long_lists_give_the_same_in_both_engines() {
         format!("$pairs -> slice<3:1400> -> seq({product})"),
         format!("list[$pairs, $pairs] -> seq({{ $ -> seq({product}) -> stat::max }})"),
         format!("range(0, 1500) -> seq({{ $pairs[-1 - $] -> {product} }})"),
+        format!("dict[a: $pairs, b: list[]] => $d\nrange(0, 99) -> seq({{ $d[$ % 2 == 0 ? \"a\" ! \"b\"] -> seq({product}) }})"),
+        "range(0, 2) -> seq({ $ == 0 ? \"a,b\".split(\",\") ! $pairs }) => $ls\nrange(0, 9000) -> fan({ $ls[$ % 2].len })".into(),
         "$pairs -> filter({ $ != tuple[1, 0.75] })".into(),
         "range(0, 99) -> fold($pairs, { vec::set($@, $, tuple[$, 1]) }) -> { tuple[$, $pairs, $xs] }".into(),
         "range(0, 99) -> fold($xs, { vec::set($@, $, 1) }) -> { tuple[$, $pairs] }".into(),
@@ -124,4 +131,25 @@ fn the_pairs_of_long_lists_give_the_same_in_both_engines() {
     let ends =
         run(&format!("{start}\"{{$pairs[0]}} {{$pairs.tail}} {{$pairs.len}}\""), Engine::Interp, false).0;
     assert_eq!(ends.unwrap().as_str(), Some("tuple[0, 9] tuple[374.75, 374.5] 1500"));
+}
+
+#[test]
+fn a_kernel_reads_them_within_other_lists() {
+    let zips = "$times -> cycle -> take(1100) -> seq({ .unix }) => $xs\nlist[vec::zip($xs, $xs)]";
+    for (lists, read) in [("list[$film, $film]", "[1][0][2]"), ("list[$points]", "[9][1]"), (zips, ".len")] {
+        let source =
+            format!("{lists} => $all\nrange(0, 5000) -> filter({{ $all[$ % $all.len]{read} == 1 }})");
+        assert!(run(&source, Engine::Jit, true).1 >= 5000, "{source}");
+    }
+}
+
+#[test]
+fn the_rows_that_a_kernel_picks_are_no_copies() {
+    let cells = |list: &List| list.packed().unwrap().1.address().unwrap();
+    let result =
+        run("tuple[$mask, range(0, 99) -> seq({ $mask[1] })]", Engine::Jit, true).0.unwrap().into_raw();
+    let Raw::Tuple(both) = result else { panic!("expected a tuple") };
+    let [Some(Raw::List(mask)), Some(Raw::List(rows))] = [0, 1].map(|at| both.get(at)) else { panic!() };
+    let Some(Raw::List(row)) = rows.get(98) else { panic!("expected a row") };
+    assert_eq!(cells(&row), cells(&mask) + 67);
 }

@@ -60,6 +60,17 @@ fn pick_texts(text: &[u8], bounds: &[u64], rows: &[usize]) -> Result<ColumnData>
     Ok(ColumnData::Text { text: String::from_utf8(bytes).expect("each cell is whole text"), offsets })
 }
 
+impl Cells<'_> {
+    /// That of the first, if each takes a fixed number of bytes and is no value.
+    pub fn address(self) -> Option<u64> {
+        match self {
+            Cells::Bools(truths) => Some(truths.as_ptr() as u64),
+            Cells::Nums(cells) | Cells::DateTimes(cells) => Some(cells.as_ptr() as u64),
+            Cells::Text { .. } | Cells::Values(_) => None,
+        }
+    }
+}
+
 impl ColumnView<'_> {
     /// The number of rows.
     pub fn len(&self) -> usize {

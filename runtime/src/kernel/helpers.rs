@@ -156,11 +156,27 @@ helpers! {
         .then_some(())
     }
 
+    /// The address of a list's cells, if it has the packing with this number.
+    OpenPacked [brief] fn(context, list: &Value, packing: usize) -> Option<u64> {
+        let Value::List(list) = list else { return None };
+        match (!list.is_deferred()).then(|| list.packed())? {
+            Some((own, cells)) if own == context.tables.packings[packing] => cells.address(),
+            _ => list.is_empty().then_some(0),
+        }
+    }
+
+    /// The two columns of a list of pairs that isn't made yet.
+    OpenPairs [brief] fn(_, list: &Value) -> Option<(u64, u64)> {
+        let Value::List(list) = list else { return None };
+        let columns = list.pairs().map(|[a, b]| (a.as_ptr() as u64, b.as_ptr() as u64));
+        columns.or(list.is_empty().then_some((0, 0)))
+    }
+
     /// The two columns of a list of flat texts. If it `converts`, it makes them for a list of strings.
     OpenTexts [] fn(context, list: &Value, converts: bool) -> Option<(u64, u64)> {
         let (Value::List(list) | Value::Tuple(list)) = list else { return None };
-        // Viewing packed elements makes them values, which only their own thread may do.
-        match list.packed().is_none().then(|| list.view())? {
+        // Viewing such elements makes them values, which only their own thread may do.
+        match (!list.is_deferred() && list.packed().is_none()).then(|| list.view())? {
             ListView::Texts(texts) => Some((texts.addresses.as_ptr() as u64, texts.lens.as_ptr() as u64)),
             ListView::Values(strings) if converts => context.memo.columns(strings, &mut context.arena),
             _ => list.is_empty().then_some((0, 0)),

@@ -49,6 +49,7 @@ pub struct Tables {
     /// The fields of a node.
     pub node: Vec<Layout>,
     pub tables: Vec<TableLayout>,
+    pub packings: Vec<crate::Packing>,
     pub hosts: Vec<PureFn>,
     pub calls: Vec<Call>,
     pub plain: Vec<PlainCall>,

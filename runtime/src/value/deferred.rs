@@ -1,7 +1,7 @@
 //! Lists that are made only if something other than a kernel reads them: a host's array whose cells aren't doubles end
 //! to end, and the pairs of two lists of numbers.
 //!
-//! A kernel reads what such a list would be made from. It can't do so from inside another list, so only long ones are deferred.
+//! A kernel reads what such a list would be made from. Only the script's thread may make it.
 
 use std::any::Any;
 use std::cell::OnceCell;

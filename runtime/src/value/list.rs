@@ -251,6 +251,7 @@ impl List {
     pub fn as_nums(&self) -> Option<&[f64]> {
         match &self.0.store {
             Store::Packed(_) => None,
+            Store::Deferred(_) if self.0.kinds != Kind::Number.bit() => None,
             Store::Deferred(list) => list.made().as_nums(),
             _ if let ListView::Nums(numbers) = self.view() => Some(numbers),
             _ => None,

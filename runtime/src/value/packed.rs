@@ -34,6 +34,10 @@ pub(super) struct Packed {
 impl Packing {
     pub const MOST_NESTED: usize = 3;
 
+    fn new(cell: Kind, lens: &[usize]) -> Packing {
+        Packing { cell, lens: std::array::from_fn(|at| lens.get(at).copied().unwrap_or(0)) }
+    }
+
     /// The length of each element and the packing of its own, if the elements are lists.
     pub fn rows(self) -> Option<(usize, Packing)> {
         let [len, second, third] = self.lens;
@@ -65,10 +69,10 @@ impl Packed {
         if inner.is_numbers() {
             return List::from_column(self.cells.clone(), at * len, len).into();
         }
-        List::pack(inner, cells.slice(at * width..(at + 1) * width)).into()
+        List::packed_as(inner, cells.slice(at * width..(at + 1) * width)).into()
     }
 
-    /// None of them is packed, since a kernel couldn't read that from here.
+    /// None of them is packed, so that they keep one form when some are replaced.
     pub(super) fn values(&self) -> &[Value] {
         let make = || {
             let len = self.cells.view().len() / self.packing.width();
@@ -83,7 +87,7 @@ impl Packed {
 }
 
 impl Value {
-    /// The value, as an ordinary list if it is a packed one. Kernels read that only as a variable or a dict's field.
+    /// The value, as an ordinary list if it is a packed one. A kernel expects the lists within a list to have one form.
     pub fn unpacked(self) -> Value {
         match self {
             Value::List(list) if list.packed().is_some() => Value::List(list.iter().collect()),
@@ -93,17 +97,33 @@ impl Value {
 }
 
 impl List {
-    fn pack(packing: Packing, cells: Column) -> List {
+    fn packed_as(packing: Packing, cells: Column) -> List {
         let len = cells.len() / packing.width();
-        let has_plain_rows = packing.rows().is_none_or(|(_, inner)| inner.is_numbers());
-        let is_short = if has_plain_rows { len } else { cells.len() } < LEAST;
-        let packed = Packed { packing, cells: Rc::new(cells.into()), values: OnceCell::new() };
-        if is_short {
-            return (0..len).map(|at| packed.get(at)).collect();
-        }
         let kind = if packing.rows().is_some() { Kind::List } else { packing.cell };
         let depth = 1 + packing.lens().len() as u32;
+        let packed = Packed { packing, cells: Rc::new(cells.into()), values: OnceCell::new() };
         List::from_block(ListBlock::new(Store::Packed(Rc::new(packed)), 0, len, depth, kind.bit()))
+    }
+
+    /// Likewise, unless the list is short.
+    fn pack(packing: Packing, cells: Column) -> List {
+        let (count, list) = (cells.len(), List::packed_as(packing, cells));
+        let has_plain_rows = packing.rows().is_none_or(|(_, inner)| inner.is_numbers());
+        if (if has_plain_rows { list.len() } else { count }) < LEAST { list.iter().collect() } else { list }
+    }
+
+    /// The list that starts at `address` among this packed one's cells, and has that `shape`, without a copy.
+    pub fn packed_part(&self, address: u64, shape: &[usize]) -> Option<List> {
+        let Store::Packed(packed) = &self.0.store else { return None };
+        let (TableColumn::Plain(cells), [len, lens @ ..]) = (&*packed.cells, shape) else { return None };
+        let size = if packed.packing.cell == Kind::Bool { 1 } else { size_of::<f64>() };
+        let start = address.checked_sub(cells.view().cells.address()?)? as usize / size;
+        let end = start.checked_add(shape.iter().product()).filter(|end| *end <= cells.len())?;
+        let packing = Packing::new(packed.packing.cell, lens);
+        Some(match packing.is_numbers() {
+            true => List::from_column(packed.cells.clone(), start, *len),
+            false => List::packed_as(packing, cells.slice(start..end)),
+        })
     }
 
     /// The cells of `column`, unless one is absent. Numbers, bools and datetimes aren't copied.
@@ -127,7 +147,7 @@ impl List {
             Cells::Text { .. } | Cells::Values(_) => return (0..len).map(|row| view.get(row)).collect(),
         };
         let TableColumn::Plain(cells) = column else { return None };
-        Some(List::pack(Packing { cell, lens: Default::default() }, cells))
+        Some(List::pack(Packing::new(cell, &[]), cells))
     }
 
     /// Nested lists of `cells`, without a copy. `lens` are the lengths within an element. No cell may be absent.
@@ -141,8 +161,7 @@ impl List {
             _ => panic!("rows have numbers or bools"),
         };
         assert!((1..=Packing::MOST_NESTED).contains(&lens.len()) && !lens.contains(&0), "rows have cells");
-        let lens = std::array::from_fn(|at| lens.get(at).copied().unwrap_or(0));
-        List::pack(Packing { cell, lens }, cells)
+        List::pack(Packing::new(cell, lens), cells)
     }
 
     /// The cells of all elements, if the list is packed.
@@ -152,7 +171,7 @@ impl List {
             Store::Packed(packed) => {
                 Some((packed.packing, packed.cells(self.0.start..self.0.start + self.len())))
             }
-            Store::Deferred(list) => list.made().packed(),
+            Store::Deferred(list) if self.0.kinds == Kind::DateTime.bit() => list.made().packed(),
             _ => None,
         }
     }

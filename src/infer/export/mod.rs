@@ -276,7 +276,7 @@ impl<'a> Exporter<'a> {
         self.inputs.iter().find_map(|input| {
             let Value::List(list) = input else { return None };
             if list.is_deferred() || list.packed().is_some() {
-                return None;
+                return list.packed_part(address, &[len]).filter(|part| part.as_nums().is_some());
             }
             let (start, size) = match list.view() {
                 ListView::Nums(numbers) => (numbers.as_ptr() as u64, size_of::<f64>()),
@@ -297,10 +297,6 @@ impl<'a> Exporter<'a> {
         if len == 0 {
             return Ok(List::new());
         }
-        if store.is_packed() {
-            // SAFETY: by the contract.
-            return unsafe { self.packed(store, columns[0], len) };
-        }
         if let Some(list) = columns.first().filter(|_| plain).and_then(|start| self.borrowed(*start, len)) {
             return Ok(list);
         }
@@ -309,10 +305,16 @@ impl<'a> Exporter<'a> {
         }
         // Copying a short list costs less than remembering it, unless lists within it would multiply the copies.
         let nested = matches!(store, Store::Flat(element) if element.holds_lists());
-        let key = (len > FEW_ROWS || nested)
+        let key = (len > FEW_ROWS || nested || matches!(store, Store::Rows(..)))
             .then(|| words.iter().copied().chain([std::ptr::from_ref(store) as u64]).collect());
         if let Some(known) = key.as_ref().and_then(|key| self.lists.get(key)) {
             return Ok(known.clone());
+        }
+        if store.is_packed() {
+            // SAFETY: by the contract.
+            let list = unsafe { self.packed(store, columns[0], len)? };
+            self.lists.extend(key.map(|key| (key, list.clone())));
+            return Ok(list);
         }
         budget::check_items::<u64>(len.saturating_mul(columns.len()))?;
         self.work += len * columns.len();

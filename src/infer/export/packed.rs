@@ -1,6 +1,6 @@
 //! Makes the arrays that a host takes: lists of bools, of datetimes and of short rows of numbers.
 
-use rill_runtime::{ColumnData, List, Result, budget};
+use rill_runtime::{ColumnData, List, Result, Value, budget};
 
 use super::{Exporter, FEW_ROWS, items};
 use crate::infer::ty::{Store, Ty};
@@ -53,12 +53,18 @@ impl Exporter<'_> {
     /// # Safety
     /// As for `results`.
     pub(super) unsafe fn packed(&mut self, store: &Store, address: u64, len: usize) -> Result<List> {
-        let (mut cell, mut lens) = (store, Vec::new());
+        let (mut cell, mut shape) = (store, vec![len]);
         while let Store::Rows(len, row) = cell {
-            lens.push(*len);
+            shape.push(*len);
             cell = row;
         }
-        let count = len * lens.iter().product::<usize>();
+        let part = |input: &Value| {
+            if let Value::List(list) = input { list.packed_part(address, &shape) } else { None }
+        };
+        if let Some(part) = self.inputs.iter().find_map(part) {
+            return Ok(part);
+        }
+        let count = shape.iter().product::<usize>();
         self.work += count;
         budget::check(count * cell.stride())?;
         // SAFETY: the list has that many cells, and a buffer is taken only from the result's only list.
@@ -71,9 +77,9 @@ impl Exporter<'_> {
                 ColumnData::Nums(taken.unwrap_or_else(|| items(address, count).to_vec()))
             }
         };
-        Ok(match lens[..] {
+        Ok(match &shape[1..] {
             [] => List::of_column(cells.into()).expect("no cell is absent"),
-            _ => List::of_rows(cells.into(), &lens),
+            lens => List::of_rows(cells.into(), lens),
         })
     }
 }

@@ -12,7 +12,7 @@ use crate::infer::cause::Reason;
 use crate::infer::exits::Flow;
 use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::{List, Sym};
-use crate::infer::ty::Ty;
+use crate::infer::ty::{Store, Ty};
 use crate::infer::values::Miss;
 use crate::mir::{Binary, Cond, Number, Reg};
 use crate::resolve::builtin;
@@ -142,6 +142,14 @@ impl Builder<'_> {
         }
     }
 
+    /// Likewise for a list that is to be cut into parts. One that can't leave the kernel as it is gets converted now,
+    /// if it is a host's or the parts are sure to overlap, since each part would be converted by itself.
+    fn flush_to_cut(&mut self, pending: &mut Pending, overlaps: bool) -> Flow<List> {
+        let list = self.flush(pending)?;
+        let converts = matches!((&list.store, overlaps), (Store::Host { .. }, _) | (Store::Table(..), true));
+        if converts { self.out.copy(&list, &list.store.element()) } else { Ok(list) }
+    }
+
     /// Makes batches the pending loop's source without building the long list that they are cut from, if it can.
     fn batch_lazily(&mut self, pending: &mut Pending, size: Reg) -> Flow<bool> {
         let maps = pending.steps.iter().all(|step| matches!(step.action, Action::Map { uniform: false, .. }));
@@ -197,7 +205,7 @@ impl Builder<'_> {
                 if step == size && !full && self.batch_lazily(pending, size)? {
                     return Ok(None);
                 }
-                let list = self.flush(pending)?;
+                let list = self.flush_to_cut(pending, false)?;
                 let count = if full {
                     self.out.draft.quotient(list.len, step)
                 } else {
@@ -207,7 +215,7 @@ impl Builder<'_> {
                 return Ok(None);
             }
             Finish::Trailing { size } => {
-                let list = self.flush(pending)?;
+                let list = self.flush_to_cut(pending, true)?;
                 pending.feed = Feed { count: list.len, limited: false, kind: Kind::Trailing { list, size } };
                 return Ok(None);
             }

@@ -113,6 +113,18 @@ impl Emitter<'_> {
         let len = self.draft.field(Scalar::Int, block, layout::LIST_LEN);
         let len = self.draft.bounded(len, Range::LENGTH);
         let irregular = self.inputs.profile().irregular.contains(&self.place());
+        if sample.pairs().is_some() {
+            let columns =
+                self.try_helper(Helper::OpenPairs, vec![address], &[], false, Reason::Unexpected)?;
+            return Ok(self.borrowed(len, columns, Store::of(sample)));
+        }
+        if let Some((packing, _)) = sample.packed() {
+            let index = self.draft.int(self.tables.packings.len() as i64);
+            self.tables.packings.push(packing);
+            let cells =
+                self.try_helper(Helper::OpenPacked, vec![address, index], &[], false, Reason::Unexpected)?;
+            return Ok(self.borrowed(len, cells, Store::of(sample)));
+        }
         let expected = match sample.view() {
             ListView::Nums(_) => layout::LIST_NUMS,
             ListView::Texts(_) => return self.open_texts(address, len, irregular),
