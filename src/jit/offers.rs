@@ -43,7 +43,7 @@ fn fusible(stage: &Stage) -> bool {
     !stage.form.holds_rows()
         || matches!(
             stage.entry.shortcut,
-            Some(Sum | Mean | Min | Max | Windows | Trailing | Batches | Flatten)
+            Some(Sum | Mean | Min | Max | Spread { .. } | Windows | Trailing | Batches | Flatten)
         )
 }
 

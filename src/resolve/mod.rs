@@ -7,6 +7,8 @@ pub(crate) mod effects;
 pub(crate) mod hir;
 mod lower;
 mod postpone;
+mod prelude;
+mod same_key;
 mod scope;
 #[cfg(test)]
 mod tests;
@@ -29,6 +31,7 @@ pub fn compile(source: &str, is_hidden: Hidden) -> Result<Script, Diagnostic> {
     let (mut script, errors) = lower::script(&tree, is_hidden);
     first(errors)?;
     postpone::postpone_updates(&mut script, is_hidden);
+    same_key::share_keys(&mut script, is_hidden);
     Ok(script)
 }
 

@@ -15,7 +15,8 @@
 use rill_runtime::library::{self, CAN_UPDATE};
 
 use super::Hidden;
-use super::hir::{Args, Expr, ExprId, FuncId, Item, Kind, Name, Script, Span, Var, VarId};
+use super::hir::{Args, ExprId, FuncId, Item, Kind, Name, Script, VarId};
+use super::prelude::Prelude;
 
 /// With how many arguments each takes, and whether it leaves in place whatever a later update asks about.
 const UPDATES: &[(&str, usize, bool)] = &[
@@ -49,8 +50,7 @@ pub(super) fn postpone_updates(script: &mut Script, is_hidden: Hidden) {
             literals.insert(target);
         }
         if !literals.contains(&id) && is_worthwhile(script, id) {
-            children =
-                Rewrite { script, owner, vars: Vec::new(), body: Vec::new(), moved: Vec::new() }.run(id);
+            children = postpone(Prelude::new(script, owner), id);
         }
         pending.extend(children.into_iter().map(|child| (child, owner)));
     }
@@ -140,120 +140,43 @@ fn is_worthwhile(script: &Script, id: ExprId) -> bool {
     found
 }
 
-/// The statements that come before one expression.
-struct Rewrite<'a> {
-    script: &'a mut Script,
-    owner: FuncId,
-    vars: Vec<VarId>,
-    body: Vec<ExprId>,
-    /// The expressions that were given a variable.
-    moved: Vec<ExprId>,
+/// Gives the expressions within `id` that are still to be visited.
+fn postpone(mut prelude: Prelude<'_>, id: ExprId) -> Vec<ExprId> {
+    let (span, mut releases) = (prelude.script[id].span, Vec::new());
+    for operand in operands(prelude.script, id) {
+        let Some((base, links)) = chain(prelude.script, operand) else {
+            prelude.evaluate(operand);
+            continue;
+        };
+        releases.extend(prelude.copy_of_path(base));
+        let list = prelude.bind(base);
+        links.into_iter().for_each(|link| check(&mut prelude, link, list));
+    }
+    for path in releases {
+        let release = prelude.add(Kind::Release(path), span);
+        prelude.body.push(release);
+    }
+    prelude.finish(id)
 }
 
-impl Rewrite<'_> {
-    /// Gives the expressions within `id` that are still to be visited.
-    fn run(mut self, id: ExprId) -> Vec<ExprId> {
-        let (span, mut releases) = (self.script[id].span, Vec::new());
-        for operand in operands(self.script, id) {
-            let Some((base, links)) = chain(self.script, operand) else {
-                self.evaluate(operand);
-                continue;
-            };
-            releases.extend(self.copy_of_path(base));
-            let list = self.bind(base);
-            links.into_iter().for_each(|link| self.check(link, list));
-        }
-        for path in releases {
-            let release = self.add(Kind::Release(path), span);
-            self.body.push(release);
-        }
-        let last = self.take(id);
-        self.body.push(last);
-        self.script.exprs[id.0 as usize].kind = Kind::Scope { vars: self.vars, body: self.body };
-        self.moved
-    }
-
-    fn add(&mut self, kind: Kind, span: Span) -> ExprId {
-        self.script.exprs.push(Expr { kind, span });
-        ExprId(self.script.exprs.len() as u32 - 1)
-    }
-
-    /// Moves the expression to a new place, and leaves its old one to be filled.
-    fn take(&mut self, id: ExprId) -> ExprId {
-        let kind = std::mem::replace(&mut self.script.exprs[id.0 as usize].kind, Kind::Bool(false));
-        self.add(kind, self.script[id].span)
-    }
-
-    fn read(var: VarId) -> Kind {
-        Kind::Read(Name { text: "".into(), candidates: vec![var], sure: true })
-    }
-
-    /// Evaluates `id` now, and leaves a read of its value in its place.
-    fn bind(&mut self, id: ExprId) -> VarId {
-        let var = VarId(self.script.vars.len() as u32);
-        self.script.vars.push(Var { name: "".into(), owner: self.owner, captured: false });
-        let value = self.take(id);
-        let bind = self.add(Kind::Bind { var, value }, self.script[id].span);
-        self.script.exprs[id.0 as usize].kind = Self::read(var);
-        self.vars.push(var);
-        self.body.push(bind);
-        self.moved.push(value);
-        var
-    }
-
-    /// Evaluates `id` now, unless that can wait unseen.
-    fn evaluate(&mut self, id: ExprId) {
-        if self.copy_of_atom(id).is_none() {
-            self.bind(id);
-        }
-    }
-
-    /// The same again, if it can neither halt nor change.
-    fn copy_of_atom(&self, id: ExprId) -> Option<Kind> {
-        match &self.script[id].kind {
-            Kind::Number(number) => Some(Kind::Number(*number)),
-            Kind::Text(text) => Some(Kind::Text(text.clone())),
-            Kind::Read(Name { text, candidates, sure: true }) if let [var] = candidates[..] => {
-                let name = Name { text: text.clone(), candidates: vec![var], sure: true };
-                (!self.script[var].captured).then_some(Kind::Read(name))
-            }
-            _ => None,
-        }
-    }
-
-    fn copy_of_path(&mut self, id: ExprId) -> Option<ExprId> {
-        let kind = match self.script[id].kind {
-            Kind::Field { target, ref name, postfix } => {
-                Kind::Field { name: name.clone(), postfix, target: self.copy_of_path(target)? }
-            }
-            Kind::Index { target, index } => {
-                Kind::Index { target: self.copy_of_path(target)?, index: self.copy_of_path(index)? }
-            }
-            Kind::CallerAccumulator => Kind::CallerAccumulator,
-            _ => self.copy_of_atom(id)?,
-        };
-        Some(self.add(kind, self.script[id].span))
-    }
-
-    /// Evaluates the later arguments of the update `id`, and halts now if it would halt on `list`.
-    fn check(&mut self, id: ExprId, list: VarId) {
-        let (Some((args, _)), Kind::Function { name, .. }) = (update(self.script, id), &self.script[id].kind)
-        else {
-            unreachable!("a chain has only updates")
-        };
-        let (name, span) = (name.clone(), self.script[id].span);
-        args[1..].iter().for_each(|arg| self.evaluate(*arg));
-        let mut call = |name, first: Option<Kind>| {
-            let later: Vec<_> = args[1..].iter().filter_map(|arg| self.copy_of_atom(*arg)).collect();
-            let items = first.into_iter().chain([Self::read(list)]).chain(later);
-            let items = items.map(|kind| Item::One(self.add(kind, span))).collect();
-            self.add(Kind::Function { name, args: Args { items, piped: false, implicit: None } }, span)
-        };
-        let (condition, value) =
-            (call(CAN_UPDATE.name.into(), Some(Kind::Text(name.clone()))), call(name, None));
-        let (then, otherwise) =
-            (self.add(Kind::Bool(true), span), self.add(Kind::Bind { var: list, value }, span));
-        let check = self.add(Kind::If { condition, then, otherwise }, span);
-        self.body.push(check);
-    }
+/// Evaluates the later arguments of the update `id`, and halts now if it would halt on `list`.
+fn check(prelude: &mut Prelude<'_>, id: ExprId, list: VarId) {
+    let (Some((args, _)), Kind::Function { name, .. }) =
+        (update(prelude.script, id), &prelude.script[id].kind)
+    else {
+        unreachable!("a chain has only updates")
+    };
+    let (name, span) = (name.clone(), prelude.script[id].span);
+    args[1..].iter().for_each(|arg| prelude.evaluate(*arg));
+    let mut call = |name, first: Option<Kind>| {
+        let later: Vec<_> = args[1..].iter().filter_map(|arg| prelude.copy_of_atom(*arg)).collect();
+        let items = first.into_iter().chain([Prelude::read(list)]).chain(later);
+        let items = items.map(|kind| Item::One(prelude.add(kind, span))).collect();
+        prelude.add(Kind::Function { name, args: Args { items, piped: false, implicit: None } }, span)
+    };
+    let (condition, value) = (call(CAN_UPDATE.name.into(), Some(Kind::Text(name.clone()))), call(name, None));
+    let (then, otherwise) =
+        (prelude.add(Kind::Bool(true), span), prelude.add(Kind::Bind { var: list, value }, span));
+    let check = prelude.add(Kind::If { condition, then, otherwise }, span);
+    prelude.body.push(check);
 }

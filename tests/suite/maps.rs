@@ -1,8 +1,14 @@
 //! Dicts that are used as maps, and dicts that hold their own kind.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use proptest::prelude::*;
+use rill_jit::Program;
 use rill_runtime::{Dict, Value};
 
+use crate::host::{engines, run};
+use crate::limits::check;
 use crate::text::compiles_to;
 
 #[test]
@@ -67,6 +73,41 @@ fn removing_a_key_takes_constant_time() {
     let source = "range(0, 200000) -> fold(dict[], { rec::set($@, $, $) }) => $all
         range(0, 199997) -> fold($all, |i| { rec::remove($@, ($i * 7919 + 1) % 200000) }) -> .values";
     compiles_to(source, "list[176244, 184163, 192082]");
+}
+
+/// So would copying a key's list for each element.
+#[test]
+fn a_list_under_a_key_grows_in_place() {
+    let updates = [
+        "rec::set($@, $.k, list[...rec::get($@, $.k, list[]), $.v])",
+        "dict[...$@, ($.k): list[...($@.($.k) ?? list[]), $.v]]",
+    ];
+    for update in updates {
+        let source = format!(
+            r#"range(0, 600) -> seq({{ $ => $i
+              range(0, 500) -> seq({{ dict[k: "k{{$ % 2}}", v: $i] }}) }}) -> vec::flatten
+              -> fold(dict[], {{ {update} }}) -> .values -> seq({{ tuple[$.len, $[249], $[250], $.tail] }})"#
+        );
+        let expected = "list[tuple[150000, 0, 1, 599], tuple[150000, 0, 1, 599]]";
+        check(|_| {}, &[(&source, expected)]);
+    }
+}
+
+#[test]
+fn a_key_that_is_written_twice_keeps_its_meaning() {
+    let update = "rec::set($d.all, $r.k, list[...rec::get($d.all, $r.k, list[]), 1])";
+    let called = "dict[all: dict[]] => $d\ndict[k: ||(log(\"a\"))] => $r\n";
+    for mut instance in engines() {
+        let lines = Rc::new(Cell::new(0));
+        let own = lines.clone();
+        instance.on_log(move |_| own.set(own.get() + 1));
+        assert_eq!(
+            (&*run(&mut instance, &format!("{called}{update}")), lines.get()),
+            ("dict[a: list[1]]", 2)
+        );
+        let neither = Program::compile(&format!("dict[] => $d\ndict[] => $r\n{update}")).unwrap();
+        assert!(instance.run(&neither).unwrap_err().to_string().contains("`all`"));
+    }
 }
 
 /// So would a search for each candidate.

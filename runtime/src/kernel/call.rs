@@ -251,8 +251,13 @@ impl Context<'_> {
             Value::List(list) => !list.is_unique() && list.len() > FEW_PARTS,
             _ => false,
         };
-        self.copies += u64::from(copies);
-        copies && self.copies > FREE_COPIES + self.updates / UPDATES_PER_COPY
+        copies && self.copied_too_often()
+    }
+
+    /// Counts a copy of a large value.
+    pub(super) fn copied_too_often(&mut self) -> bool {
+        self.copies += 1;
+        self.copies > FREE_COPIES + self.updates / UPDATES_PER_COPY
     }
 
     #[inline]

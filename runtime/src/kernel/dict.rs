@@ -10,6 +10,9 @@ use super::convention::Param;
 use super::{Context, Status, Word};
 use crate::{Dict, Key, Shape, Value, budget};
 
+/// Copying a list of this many costs about as much as interpreting an update.
+const MANY_ELEMENTS: usize = 128;
+
 /// What the second of two words says of the first. Any word that isn't negative is the length of a text.
 #[derive(Clone, Copy)]
 pub enum Tag {
@@ -152,6 +155,21 @@ impl Context<'_> {
         unsafe { self.update(dict, key, Some(value)) }
     }
 
+    /// Whether too many updates have replaced a large value by another, which the interpreter might have made from the
+    /// old one in place.
+    #[inline(always)]
+    fn keeps_remaking(&mut self, whole: &Value, key: Tagged, made: &Value) -> bool {
+        let is_large = |value: &Value| match value {
+            Value::List(list) => list.len() > MANY_ELEMENTS,
+            Value::Str(text) => text.len() > 8 * MANY_ELEMENTS,
+            _ => false,
+        };
+        let Value::Dict(dict) = whole else { return false };
+        is_large(made)
+            && dict.slot(key.key(&mut None)).is_some_and(|slot| is_large(&dict.slots()[slot]))
+            && self.copied_too_often()
+    }
+
     /// `rec::set` or, without a value, `rec::remove`.
     ///
     /// # Safety
@@ -164,7 +182,7 @@ impl Context<'_> {
         }
         // SAFETY: by the contract.
         let whole = unsafe { &mut *pointer(dict).cast::<Value>() };
-        if self.keeps_copying(whole) {
+        if self.keeps_copying(whole) || self.keeps_remaking(whole, key, &made) {
             return Status::Copying;
         }
         let Value::Dict(dict) = whole else { return Status::Failed };

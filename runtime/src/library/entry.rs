@@ -86,6 +86,10 @@ pub enum Shortcut {
     Mean,
     Min,
     Max,
+    /// The sample variance or, with `root`, the standard deviation.
+    Spread {
+        root: bool,
+    },
     /// It gives the first element with the largest or smallest key.
     Best {
         largest: bool,

@@ -2,8 +2,8 @@
 
 use super::args::ITEMS;
 use super::{Context, Entry, Param, Part, Reads, StageForm, expect_number};
-use crate::budget::Ticker;
-use crate::{Cursor, Dict, Halt, Kind, List, ListBuilder, Result, Shape, Step, Value};
+use crate::budget::{self, Ticker};
+use crate::{ColumnData, Cursor, Dict, Halt, Kind, List, ListBuilder, Result, Shape, Step, Value};
 
 const N: Param = Param::number("n");
 
@@ -122,6 +122,9 @@ fn take(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
     Ok(list.finish().into())
 }
 
+/// This many numbers with their indices are better off as columns.
+const TABLE_ROWS: usize = 256;
+
 fn enumerate(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
     let (keys, values) = match args[0].take() {
         Value::Dict(dict) | Value::Ordered(dict) if !dict.is_iterator() => {
@@ -137,6 +140,11 @@ fn enumerate(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
     } else {
         Shape::intern(["index", "value"])
     };
+    if let Some(numbers) = values.as_nums().filter(|numbers| keys.is_none() && numbers.len() >= TABLE_ROWS) {
+        budget::check_items::<[f64; 2]>(numbers.len())?;
+        let columns = [(0..numbers.len()).map(|at| at as f64).collect(), numbers.to_vec()];
+        return Ok(List::from_table(shape, columns.map(ColumnData::Nums), numbers.len()).into());
+    }
     let (mut rows, mut ticker) = (ListBuilder::with_capacity(values.len())?, Ticker::default());
     for (at, value) in values.iter().enumerate() {
         ticker.tick()?;

@@ -34,16 +34,12 @@ pub(super) static ENTRIES: &[Entry] = &[
         "list[3, -1, 7] -> stat::max",
         "7",
     ),
-    statistic("stat::variance", |opening| Measure::Variance.open(opening)).doc(
-        "The sample variance, of two or more numbers.",
-        "list[1, 3, 5] -> stat::variance",
-        "4",
-    ),
-    statistic("stat::stdev", |opening| Measure::Stdev.open(opening)).doc(
-        "The sample standard deviation.",
-        "list[1, 3, 5] -> stat::stdev",
-        "2",
-    ),
+    statistic("stat::variance", |opening| Measure::Variance.open(opening))
+        .with_shortcut(Shortcut::Spread { root: false })
+        .doc("The sample variance, of two or more numbers.", "list[1, 3, 5] -> stat::variance", "4"),
+    statistic("stat::stdev", |opening| Measure::Stdev.open(opening))
+        .with_shortcut(Shortcut::Spread { root: true })
+        .doc("The sample standard deviation.", "list[1, 3, 5] -> stat::stdev", "2"),
     statistic("stat::median", |opening| Measure::Median.open(opening)).doc(
         "The middle number, or the mean of the middle two.",
         "list[4, 1, 3, 2] -> stat::median",
@@ -86,7 +82,7 @@ pub(super) static ENTRIES: &[Entry] = &[
         ]),
 ];
 
-/// Welford's running mean, and sum of squared distances from it.
+/// Welford's running mean, and sum of squared distances from it. Compiled loops take the same steps.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Moments {
     count: f64,
@@ -140,9 +136,16 @@ fn correlation(context: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
         return Err(Halt::invalid_input(message));
     }
     let (mut sums, mut ticker) = (Comoments::default(), budget::Ticker::default());
-    for (at, (x, y)) in xs.iter().zip(&ys).enumerate() {
-        ticker.tick()?;
-        sums.add(as_number("stat::corr", x, at as f64)?, as_number("stat::corr", y, at as f64)?);
+    if let Some((xs, ys)) = xs.as_nums().zip(ys.as_nums()) {
+        for (xs, ys) in xs.chunks(1 << 20).zip(ys.chunks(1 << 20)) {
+            budget::poll()?;
+            xs.iter().zip(ys).for_each(|(x, y)| sums.add(*x, *y));
+        }
+    } else {
+        for (at, (x, y)) in xs.iter().zip(&ys).enumerate() {
+            ticker.tick()?;
+            sums.add(as_number("stat::corr", x, at as f64)?, as_number("stat::corr", y, at as f64)?);
+        }
     }
     sums.correlation().map(Value::Num).ok_or_else(|| no_answer("stat::corr", "two pairs"))
 }

@@ -6,7 +6,7 @@ use super::stage::{Action, Callee};
 use crate::infer::builder::Builder;
 use crate::infer::exits::{Flow, MOVE_OUT, NO_ADVICE};
 use crate::infer::sym::Sym;
-use crate::mir::{Binary, Reg};
+use crate::mir::{Binary, Number, Reg};
 use crate::resolve::hir::{Body, ExprId, Kind, Stage};
 
 /// What gives a pipeline's result, or its next loop's source.
@@ -16,6 +16,10 @@ pub(in crate::infer) enum Finish {
     /// A total, followed by a count that must not be zero.
     Counted {
         divide: bool,
+    },
+    /// The state of [`Action::Moments`], of at least two numbers.
+    Spread {
+        root: bool,
     },
     Windows {
         size: Reg,
@@ -131,6 +135,13 @@ impl Builder<'_> {
             (Some(Shortcut::Mean), _) => return Ok(counted(self, 0.0, Binary::Add)),
             (Some(Shortcut::Min), _) => return Ok(counted(self, f64::INFINITY, Binary::Min)),
             (Some(Shortcut::Max), _) => return Ok(counted(self, f64::NEG_INFINITY, Binary::Max)),
+            (Some(Shortcut::Spread { root }), _) => {
+                let zero = Sym::Number(Number::float(self.out.draft.float(0.0)));
+                return Ok((
+                    vec![Action::Moments(Sym::Tuple(vec![zero; 3].into()))],
+                    Finish::Spread { root },
+                ));
+            }
             (Some(Shortcut::Best { largest }), None) if self.out.may_guess() => {
                 Finish::Best { key: self.callee(stage.key(), None)?, largest }
             }

@@ -14,7 +14,7 @@ use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::{List, Sym};
 use crate::infer::ty::{Store, Ty};
 use crate::infer::values::Miss;
-use crate::mir::{Binary, Cond, Number, Reg};
+use crate::mir::{Binary, Cond, Number, Reg, Unary};
 use crate::resolve::builtin;
 use crate::resolve::hir::Stage;
 
@@ -143,7 +143,7 @@ impl Builder<'_> {
     }
 
     /// Likewise for a list that is to be cut into parts. One that can't leave the kernel as it is gets converted now,
-    /// if it is a host's or the parts are sure to overlap, since each part would be converted by itself.
+    /// if it is a host's or the parts may overlap, since each part would be converted by itself.
     fn flush_to_cut(&mut self, pending: &mut Pending, overlaps: bool) -> Flow<List> {
         let list = self.flush(pending)?;
         let converts = matches!((&list.store, overlaps), (Store::Host { .. }, _) | (Store::Table(..), true));
@@ -201,11 +201,21 @@ impl Builder<'_> {
                     Ok(Sym::Number(total))
                 }
             }
+            Finish::Spread { root } => {
+                let state = self.run_pending(pending)?.states.pop().unwrap_or_else(Sym::unit);
+                let ([count, _, squares], one) = (self.moments(state)?, self.out.draft.float(1.0));
+                let several = self.out.draft.compare(Cond::Less, one, count);
+                self.out.guard(several, Reason::Halt)?;
+                let others = self.out.draft.binary(Binary::Sub, count, one);
+                let variance = self.out.draft.binary(Binary::Div, squares, others);
+                let spread = if root { self.out.draft.unary(Unary::Sqrt, variance) } else { variance };
+                Ok(Sym::Number(Number::float(spread)))
+            }
             Finish::Windows { size, step, full } => {
                 if step == size && !full && self.batch_lazily(pending, size)? {
                     return Ok(None);
                 }
-                let list = self.flush_to_cut(pending, false)?;
+                let list = self.flush_to_cut(pending, step != size)?;
                 let count = if full {
                     self.out.draft.quotient(list.len, step)
                 } else {

@@ -356,12 +356,7 @@ impl Builder<'_> {
                 let later = self.out.draft.compare_with(Cond::NotEqual, index, 0);
                 let moves = self.out.draft.binary(Binary::Or, *started, later);
                 let step = |this: &mut Self| {
-                    // A pipeline in the closure isn't the outermost.
-                    this.loops.depth += 1;
-                    let next = this
-                        .with_target(Target::Barrier, |this| this.call(step, vec![current.clone()], None));
-                    this.loops.depth -= 1;
-                    next
+                    this.with_target(Target::Barrier, |this| this.call(step, vec![current.clone()], None))
                 };
                 self.branch(moves, step, |_| Ok(current.clone()))
             }

@@ -12,7 +12,7 @@ use crate::infer::merge::{Paths, Target};
 use crate::infer::sym::{Closure, List, Sym};
 use crate::infer::ty::Keys;
 use crate::infer::values::Miss;
-use crate::mir::{Binary, Cond, Label, Range, Reg, Unary, Var};
+use crate::mir::{Binary, Cond, Label, Number, Range, Reg, Unary, Var};
 use crate::resolve::hir::{ExprId, Span, VarId};
 
 /// A stage whose arguments are evaluated.
@@ -36,6 +36,8 @@ pub(in crate::infer) enum Action {
     Acc(Sym, Callee),
     /// A fold with `+`, `min` or `max`.
     Total(Sym, Binary),
+    /// Carries the count, the mean and the sum of squared distances from it, by the steps of the runtime's `Moments`.
+    Moments(Sym),
     /// `tbl::min_by` and `tbl::max_by` over a whole list. It carries the best key so far, and its position.
     Best {
         start: Sym,
@@ -117,7 +119,9 @@ impl Action {
     pub(super) fn carries(&self) -> Option<&Sym> {
         match self {
             Action::Fold(start, _) | Action::Acc(start, _) | Action::Total(start, _) => Some(start),
-            Action::Grouped { values: start, .. } | Action::Best { start, .. } => Some(start),
+            Action::Grouped { values: start, .. } | Action::Best { start, .. } | Action::Moments(start) => {
+                Some(start)
+            }
             _ => None,
         }
     }
@@ -146,6 +150,7 @@ impl Action {
             self,
             Action::Fold(..)
                 | Action::Total(..)
+                | Action::Moments(_)
                 | Action::Best { .. }
                 | Action::Grouped { .. }
                 | Action::Count(_)
@@ -257,6 +262,7 @@ impl Builder<'_> {
                 };
                 self.carry(round.carried, memory.slot, Sym::Number(total))?;
             }
+            (Action::Moments(_), _) => self.add_to_moments(element.clone(), memory, round)?,
             (Action::Best { key, largest, .. }, _) => {
                 self.keep_best(key, *largest, element.clone(), memory, round)?
             }
@@ -336,6 +342,33 @@ impl Builder<'_> {
             (_, None) => unreachable!("a stage that keeps a count has a variable"),
         }
         Ok(element)
+    }
+
+    /// The floats that [`Action::Moments`] carries.
+    pub(super) fn moments(&mut self, state: Sym) -> Flow<[Reg; 3]> {
+        let mut parts = self.out.exactly(state, 3)?.into_iter();
+        let mut next =
+            || self.out.number(parts.next().unwrap_or_else(Sym::unit), "a total").map(|it| it.float);
+        Ok([next()?, next()?, next()?])
+    }
+
+    fn add_to_moments(&mut self, element: Sym, memory: Memory, round: &mut Round<'_>) -> Flow<()> {
+        let held = self.carried(round.carried, memory.slot);
+        let ([count, mean, squares], x) =
+            (self.moments(held)?, self.out.number(element, "a `stat::` function")?.float);
+        let draft = &mut self.out.draft;
+        let (one, distance) = (draft.float(1.0), draft.binary(Binary::Sub, x, mean));
+        let count = draft.binary(Binary::Add, count, one);
+        let step = draft.binary(Binary::Div, distance, count);
+        let mean = draft.binary(Binary::Add, mean, step);
+        let rest = draft.binary(Binary::Sub, x, mean);
+        let square = draft.binary(Binary::Mul, distance, rest);
+        let state = [count, mean, draft.binary(Binary::Add, squares, square)];
+        self.carry(
+            round.carried,
+            memory.slot,
+            Sym::Tuple(state.map(|it| Sym::Number(Number::float(it))).into()),
+        )
     }
 
     fn keep_best(

@@ -227,7 +227,9 @@ impl Generator<'_> {
     fn reduction(&mut self, elements: Elements, result: Type) -> String {
         let ends: &[&str] = match result {
             _ if result == Count || !elements.ty.fits(result) => &[".len"],
-            Float if elements.full => &["stat::sum", "stat::«mean min max»", "stat::«median mean»", ".tail"],
+            Float if elements.full => {
+                &["stat::sum", "stat::«mean min max»", "stat::«median mean stdev variance»", ".tail"]
+            }
             _ if elements.full => &["stat::sum", "stat::«min max»", ".«head tail»"],
             _ => &["stat::sum", "stat::sum", ".len"],
         };

@@ -1,0 +1,111 @@
+//! Gives a key a variable where an update also reads the old value under it. The interpreter can then see that the read
+//! is that value's last, and grow it in place.
+//!
+//! `rec::set($@, $.k, [...rec::get($@, $.k, []), $.v])` becomes `$.k => $key; rec::set($@, $key, [...rec::get($@, $key, []), $.v])`.
+
+use rill_runtime::library;
+
+use super::effects::Calls;
+use super::hir::{Entry, ExprId, FuncId, Item, Kind, Name, Script};
+use super::prelude::Prelude;
+use super::{Hidden, is_update};
+
+/// Larger values are left as they are, which keeps the work linear.
+const MOST_NODES: usize = 100;
+
+pub(super) fn share_keys(script: &mut Script, is_hidden: Hidden) {
+    if ["rec::set", "vec::set", "rec::get"].into_iter().filter_map(library::lookup).any(is_hidden) {
+        return;
+    }
+    let bodies = script.functions.iter().zip(0..).map(|(function, at)| (function.body, FuncId(at)));
+    let (mut pending, mut found): (Vec<_>, _) = (bodies.collect(), Vec::new());
+    let mut literals = foldhash::HashSet::default();
+    while let Some((id, owner)) = pending.pop() {
+        script.for_each_child(id, |child| pending.push((child, owner)));
+        // A literal that a value is looked up in has errors of its own, so it must stay one.
+        if let Kind::Apply { target, .. } = script[id].kind {
+            literals.insert(target);
+        }
+        found.extend(
+            replacement(script, id).filter(|_| !literals.contains(&id)).map(|parts| (id, owner, parts)),
+        );
+    }
+    // A field may be a closure, which would then be called less often.
+    if found.is_empty() || Calls::of(script) != Calls::ArePure {
+        return;
+    }
+    for (id, owner, [whole, key, value]) in found {
+        let Some(copies) = copies_of(script, key, value).filter(|copies| !copies.is_empty()) else {
+            continue;
+        };
+        let mut prelude = Prelude::new(script, owner);
+        // The whole is evaluated first, and so halts first.
+        if prelude.copy_of_atom(whole).is_none() {
+            let Some(first) = prelude.copy_of_path(whole) else { continue };
+            prelude.body.push(first);
+        }
+        let var = prelude.bind(key);
+        copies.into_iter().for_each(|copy| prelude.script.exprs[copy.0 as usize].kind = Prelude::read(var));
+        prelude.finish(id);
+    }
+}
+
+/// If `id` replaces one part of a whole, under a key that is a field, by a value that may grow the old one: those three.
+fn replacement(script: &Script, id: ExprId) -> Option<[ExprId; 3]> {
+    let parts @ [_, key, value] = match &script[id].kind {
+        Kind::Function { name, args } if matches!(&**name, "rec::set" | "vec::set") => match args.items[..] {
+            [Item::One(whole), Item::One(key), Item::One(value)] => [whole, key, value],
+            _ => return None,
+        },
+        Kind::Dict { entries, .. } => match entries[..] {
+            [Entry::Spread(whole), Entry::Computed { key, value }] => [whole, key, value],
+            _ => return None,
+        },
+        _ => return None,
+    };
+    let grows = match &script[value].kind {
+        Kind::List(items) => matches!(items.first(), Some(Item::Spread(_))),
+        Kind::Dict { entries, .. } => matches!(entries.first(), Some(Entry::Spread(_))),
+        Kind::Function { name, .. } => is_update(name),
+        other => matches!(other, Kind::Concat(_)),
+    };
+    (grows && matches!(script[key].kind, Kind::Field { .. })).then_some(parts)
+}
+
+/// The keys within `value` that are written as `key` is, unless a variable may change there.
+fn copies_of(script: &Script, key: ExprId, value: ExprId) -> Option<Vec<ExprId>> {
+    let (mut pending, mut copies) = (vec![value], Vec::new());
+    for _ in 0..MOST_NODES {
+        let Some(id) = pending.pop() else { return Some(copies) };
+        let own = match &script[id].kind {
+            Kind::Capture { .. } | Kind::Destruct { .. } => return None,
+            Kind::Key { key, .. } | Kind::Index { index: key, .. } => Some(*key),
+            Kind::Function { name, args }
+                if &**name == "rec::get"
+                    && let [Item::One(_), Item::One(key), ..] = args.items[..] =>
+            {
+                Some(key)
+            }
+            _ => None,
+        };
+        copies.extend(own.filter(|own| is_same_path(script, *own, key)));
+        script.for_each_child(id, |child| pending.push(child));
+    }
+    None
+}
+
+/// Whether both are the same fields of one variable, which no closure can set.
+fn is_same_path(script: &Script, mut a: ExprId, mut b: ExprId) -> bool {
+    loop {
+        match (&script[a].kind, &script[b].kind) {
+            (
+                Kind::Field { target, name, postfix },
+                Kind::Field { target: other, name: its, postfix: also },
+            ) if (name, postfix) == (its, also) => (a, b) = (*target, *other),
+            (Kind::Read(Name { candidates, sure: true, .. }), Kind::Read(other)) => {
+                return matches!(candidates[..], [var] if !script[var].captured && other.candidates == [var]);
+            }
+            _ => return false,
+        }
+    }
+}
