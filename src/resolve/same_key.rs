@@ -50,7 +50,7 @@ pub(super) fn share_keys(script: &mut Script, is_hidden: Hidden) {
     }
 }
 
-/// If `id` replaces one part of a whole, under a key that is a field, by a value that may grow the old one: those three.
+/// If `id` replaces one part of a whole, under a key that is computed, by a value that may grow the old one: those three.
 fn replacement(script: &Script, id: ExprId) -> Option<[ExprId; 3]> {
     let parts @ [_, key, value] = match &script[id].kind {
         Kind::Function { name, args } if matches!(&**name, "rec::set" | "vec::set") => match args.items[..] {
@@ -69,7 +69,7 @@ fn replacement(script: &Script, id: ExprId) -> Option<[ExprId; 3]> {
         Kind::Function { name, .. } => is_update(name),
         other => matches!(other, Kind::Concat(_)),
     };
-    (grows && matches!(script[key].kind, Kind::Field { .. })).then_some(parts)
+    (grows && !matches!(script[key].kind, Kind::Read(_) | Kind::Number(_) | Kind::Text(_))).then_some(parts)
 }
 
 /// The keys within `value` that are written as `key` is, unless a variable may change there.
@@ -88,24 +88,33 @@ fn copies_of(script: &Script, key: ExprId, value: ExprId) -> Option<Vec<ExprId>>
             }
             _ => None,
         };
-        copies.extend(own.filter(|own| is_same_path(script, *own, key)));
+        copies.extend(own.filter(|own| is_same(script, *own, key, &mut { MOST_NODES })));
         script.for_each_child(id, |child| pending.push(child));
     }
     None
 }
 
-/// Whether both are the same fields of one variable, which no closure can set.
-fn is_same_path(script: &Script, mut a: ExprId, mut b: ExprId) -> bool {
-    loop {
-        match (&script[a].kind, &script[b].kind) {
-            (
-                Kind::Field { target, name, postfix },
-                Kind::Field { target: other, name: its, postfix: also },
-            ) if (name, postfix) == (its, also) => (a, b) = (*target, *other),
-            (Kind::Read(Name { candidates, sure: true, .. }), Kind::Read(other)) => {
-                return matches!(candidates[..], [var] if !script[var].captured && other.candidates == [var]);
-            }
-            _ => return false,
+/// Whether both compute the same from the same variables, which no closure can set. `left` bounds the work.
+fn is_same(script: &Script, a: ExprId, b: ExprId, left: &mut usize) -> bool {
+    let Some(fewer) = left.checked_sub(1) else { return false };
+    *left = fewer;
+    let mut same = |a: &ExprId, b: &ExprId| is_same(script, *a, *b, left);
+    match (&script[a].kind, &script[b].kind) {
+        (Kind::Number(a), Kind::Number(b)) => a.to_bits() == b.to_bits(),
+        (Kind::Text(a), Kind::Text(b)) => a == b,
+        (Kind::Read(Name { candidates, sure: true, .. }), Kind::Read(other)) => {
+            matches!(candidates[..], [var] if !script[var].captured && other.candidates == [var])
         }
+        (Kind::Field { target, name, postfix }, Kind::Field { target: other, name: its, postfix: also }) => {
+            (name, postfix) == (its, also) && same(target, other)
+        }
+        (Kind::Index { target, index }, Kind::Index { target: other, index: its }) => {
+            same(target, other) && same(index, its)
+        }
+        (Kind::Binary(op, a, b), Kind::Binary(its, c, d)) => op == its && same(a, c) && same(b, d),
+        (Kind::Concat(parts), Kind::Concat(others)) => {
+            parts.len() == others.len() && parts.iter().zip(others).all(|(a, b)| same(a, b))
+        }
+        _ => false,
     }
 }

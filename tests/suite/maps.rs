@@ -81,11 +81,13 @@ fn a_list_under_a_key_grows_in_place() {
     let updates = [
         "rec::set($@, $.k, list[...rec::get($@, $.k, list[]), $.v])",
         "dict[...$@, ($.k): list[...($@.($.k) ?? list[]), $.v]]",
+        "rec::set($@, $.n, list[...rec::get($@, $.n, list[]), $.v])",
+        r#"rec::set($@, "n{$.n + 1}", list[...rec::get($@, "n{$.n + 1}", list[]), $.v])"#,
     ];
     for update in updates {
         let source = format!(
             r#"range(0, 600) -> seq({{ $ => $i
-              range(0, 500) -> seq({{ dict[k: "k{{$ % 2}}", v: $i] }}) }}) -> vec::flatten
+              range(0, 500) -> seq({{ dict[k: "k{{$ % 2}}", n: $ % 2, v: $i] }}) }}) -> vec::flatten
               -> fold(dict[], {{ {update} }}) -> .values -> seq({{ tuple[$.len, $[249], $[250], $.tail] }})"#
         );
         let expected = "list[tuple[150000, 0, 1, 599], tuple[150000, 0, 1, 599]]";
@@ -108,6 +110,46 @@ fn a_key_that_is_written_twice_keeps_its_meaning() {
         let neither = Program::compile(&format!("dict[] => $d\ndict[] => $r\n{update}")).unwrap();
         assert!(instance.run(&neither).unwrap_err().to_string().contains("`all`"));
     }
+}
+
+#[test]
+fn a_number_is_a_key_only_for_the_rec_functions() {
+    let fold = |read| {
+        format!(
+            r#"list[1] -> fold(dict["1": dict[a: list[7]]], |k| (rec::set($@, $k, list[...{read}, 2]))) -> json"#
+        )
+    };
+    check(|_| {}, &[(&fold(r#"rec::get(rec::get($@, $k, dict[]), "a", list[])"#), r#"{"1":[7,2]}"#)]);
+    let by_index = Program::compile(&fold(r#"rec::get($@[$k], "a", list[])"#)).unwrap();
+    assert!(engines().iter_mut().all(|instance| instance.run(&by_index).is_err()));
+}
+
+/// So would a search from the start for each element.
+#[test]
+fn a_list_that_is_often_searched_gets_an_index() {
+    for element in ["$ * 3", r#""k{$ * 3}""#] {
+        let source = format!(
+            "range(0, 300) -> seq(|i| (range(0, 600) -> seq({{ $i * 600 + $ }}))) -> vec::flatten => $all
+            $all -> seq({{ {element} }}) => $xs
+            $all -> seq({{ $ / 3 }}) -> filter({{ $xs.has({element}) }}) -> .len"
+        );
+        check(|_| {}, &[(&source, "60000")]);
+    }
+}
+
+#[test]
+fn an_index_follows_its_list() {
+    let searched = "range(0, 400) -> fold(range(0, 300) -> seq({ $ }), |i| {
+          $@ => $xs
+          range(0, 70) -> filter({ $xs.has($ * 9 - 1) }) -> .len => $found
+          $i % 3 == 0 ? vec::set($xs, $found, $i + 300) ! $i % 3 == 1 ? list[...$xs, $i + 300] ! vec::swap($xs, 0, -1)
+        }) -> stat::sum";
+    let scanned =
+        searched.replace("$xs.has($ * 9 - 1)", "$ * 9 - 1 => $x\n($xs -> filter({ $ == $x }) -> .len) > 0");
+    let [_, mut compiled] = engines();
+    let odd = "list[math::sqrt(-1), -0, ...range(1, 300) -> seq({ $ })] => $xs
+        range(0, 99) -> filter({ $xs.has(0) && !$xs.has($xs.head) && !$xs.has(\"1\") }) -> .len";
+    check(|_| {}, &[(searched, &run(&mut compiled, &scanned)), (odd, "99")]);
 }
 
 /// So would a search for each candidate.

@@ -143,7 +143,7 @@ impl List {
             self.own_store(more)?;
         }
         let Some(block) = self.0.get_mut() else { unreachable!("the list was just made unique") };
-        block.notes.get_mut().iter_mut().for_each(|notes| notes.imported = None);
+        block.notes.get_mut().iter_mut().for_each(|notes| notes.forget_elements());
         let result = change(block);
         block.sync();
         result

@@ -5,10 +5,15 @@ use std::rc::Rc;
 
 use super::List;
 use crate::kernel::Imported;
-use crate::{Result, Type};
+use crate::table::Members;
+use crate::{Kind, Result, Type, Value, budget};
 
 /// A shorter list has its type checked anew each time.
 const LONG: usize = 32;
+/// This many searches from the start cost about as much as an index does.
+const FEW_SEARCHES: u32 = 64;
+/// The most bytes that an index takes for an element.
+const INDEX_BYTES: usize = 128;
 
 #[derive(Default)]
 pub(super) struct Notes {
@@ -16,12 +21,19 @@ pub(super) struct Notes {
     ty: Option<Type>,
     vetted: usize,
     changed: [Option<usize>; 4],
-    pub imported: Option<Rc<Imported>>,
+    imported: Option<Rc<Imported>>,
+    searches: u32,
+    members: Option<Box<Members>>,
 }
 
 impl Notes {
+    /// Drops what any change makes wrong.
+    pub fn forget_elements(&mut self) {
+        (self.imported, self.searches, self.members) = (None, 0, None);
+    }
+
     pub fn note_change(&mut self, at: usize) {
-        self.imported = None;
+        self.forget_elements();
         match self.changed.iter_mut().find(|known| known.is_none_or(|known| known == at)) {
             Some(free) => *free = Some(at),
             None => self.cut(at),
@@ -68,6 +80,22 @@ impl List {
             }
             (notes.ty, notes.vetted) = (Some(ty.clone()), len);
             Ok(true)
+        })
+    }
+
+    /// Whether it has `wanted`, if an index can tell. A long list of numbers or of strings gets one once it has often been
+    /// searched, if there is room.
+    pub(crate) fn look_up(&self, wanted: &Value) -> Result<Option<bool>> {
+        let kind = wanted.kind();
+        if self.len() < LONG || !matches!(kind, Kind::Number | Kind::String) || self.0.kinds != kind.bit() {
+            return Ok(None);
+        }
+        self.with_notes(|notes| {
+            notes.searches = notes.searches.saturating_add(1);
+            if notes.searches == FEW_SEARCHES && budget::check(2 * INDEX_BYTES * self.len()).is_ok() {
+                notes.members = Some(Members::of(self)?.into());
+            }
+            notes.members.as_mut().map(|members| members.has(wanted)).transpose()
         })
     }
 

@@ -178,7 +178,9 @@ impl Builder<'_> {
             {
                 Ok(joined)
             }
-            ("has", _, [Some(wanted)]) if is_list => self.out.contains(target, wanted.clone()),
+            ("has", _, [Some(wanted)]) if is_list && !self.out.is_worth_an_index(&target) => {
+                self.out.contains(target, wanted.clone())
+            }
             ("starts_with" | "ends_with" | "contains", Sym::Text(whole), [Some(part)]) => {
                 let part = self.out.text_operand(part.clone(), "a string's method")?;
                 self.out.text_test(name, whole, &part).map(Sym::Bool)

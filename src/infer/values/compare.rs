@@ -9,7 +9,8 @@ use crate::infer::emitter::Emitter;
 use crate::infer::exits::Flow;
 use crate::infer::merge::Paths;
 use crate::infer::sym::{Record, Sym};
-use crate::mir::{Binary, Cond, Reg, Unary};
+use crate::infer::ty::Ty;
+use crate::mir::{Binary, Cond, Op, Reg, Unary};
 use crate::resolve::hir::BinaryOp;
 
 impl Emitter<'_> {
@@ -159,5 +160,18 @@ impl Emitter<'_> {
             }
             Ok(no)
         })
+    }
+
+    /// Whether the list is sure to be long and to stay as it is, so that the library's `.has` will index it.
+    pub fn is_worth_an_index(&self, list: &Sym) -> bool {
+        let Sym::List(list) = list else { return false };
+        let least = match list.store.element() {
+            Ty::Number(_) => 256,
+            Ty::Text => 64,
+            Ty::Boxed(sample) if sample.0.as_str().is_some() => 64,
+            _ => return false,
+        };
+        let is_input = |column: &Reg| matches!(self.draft.definition(*column), Some(Op::Input(_)));
+        self.draft.range(list.len).lo >= least && list.columns.iter().all(is_input)
     }
 }

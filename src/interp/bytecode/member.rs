@@ -42,9 +42,9 @@ pub(crate) struct Link {
 pub(crate) enum By {
     Name(Str),
     Index(usize),
-    /// The string in this register or, with `index`, the number.
+    /// The string or number in this register. A number is an index, but for `rec::get` it is a key.
     Key {
         reg: Reg,
-        index: bool,
+        is_get: bool,
     },
 }

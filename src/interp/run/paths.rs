@@ -40,12 +40,13 @@ pub(super) fn follow(regs: &mut [Value], root: Reg, path: &[Link], take: bool) -
             (Value::Dict(dict), By::Name(_)) if dict.shape_id() == shape => at,
             (Value::Dict(dict), _) if dict.has_holes() => return None,
             (Value::Dict(dict), By::Name(name)) => dict.shape().position_of(name)?,
-            (Value::Dict(dict), By::Key { reg, .. }) => match &regs[*reg as usize] {
+            (Value::Dict(dict), By::Key { reg, is_get }) => match &regs[*reg as usize] {
                 Value::Str(name) => dict.shape().position_of(name)?,
+                number @ Value::Num(_) if *is_get => dict.shape().position_of(&number.to_text().ok()?)?,
                 _ => return None,
             },
             (Value::List(list), By::Index(at)) if *at < list.len() => *at,
-            (Value::List(list), By::Key { reg, index: true }) => {
+            (Value::List(list), By::Key { reg, is_get: false }) => {
                 parts::position(regs[*reg as usize].as_num()?, list.len())?
             }
             _ => return None,

@@ -54,7 +54,8 @@ pub(in crate::library) static ENTRIES: &[Entry] = &[
         "list[2, 1]",
     ),
     Entry::method("has", LIST, &[Param::any("value")], |_, args| {
-        has(args.list(0), &args[1]).map(Value::Bool)
+        let (list, wanted) = (args.list(0), &args[1]);
+        list.look_up(wanted)?.map_or_else(|| has(list, wanted), Ok).map(Value::Bool)
     })
     .strict()
     .gives(Kind::Bool)

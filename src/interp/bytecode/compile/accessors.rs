@@ -72,15 +72,15 @@ impl Compiler<'_> {
         let by_index = read.path.iter().any(|step| matches!(step, Step::Index(_)));
         if read.path.is_empty()
             || !(take || (all_fields && read.path.len() > 1))
-            || (by_index && read.dicts_only)
+            || (by_index && read.gets != 0)
         {
             return None;
         }
-        let links = read.path.iter().map(|step| {
+        let links = read.path.iter().enumerate().map(|(at, step)| {
             let by = match *step {
                 Step::Field(name) => By::Name(name.into()),
                 Step::Index(at) => By::Index(at),
-                Step::Key(var) => By::Key { reg: self.inlet(var), index: !read.dicts_only },
+                Step::Key(var) => By::Key { reg: self.inlet(var), is_get: read.gets >> at & 1 == 1 },
             };
             Link { by, cache: Cell::new((u64::MAX, 0)) }
         });

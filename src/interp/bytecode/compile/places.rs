@@ -27,13 +27,13 @@ pub(super) struct Read<'a> {
     pub var: VarId,
     pub path: Path<'a>,
     pub except: Vec<Step<'a>>,
-    /// `rec::get` is among the steps, and it takes no list.
-    pub dicts_only: bool,
+    /// A bit for each step, from the first, that is a `rec::get`. That takes no list, and takes a number for its text.
+    pub gets: u16,
 }
 
 impl Read<'_> {
     pub fn whole(var: VarId) -> Self {
-        Read { var, path: Path::new(), except: Vec::new(), dicts_only: false }
+        Read { var, path: Path::new(), except: Vec::new(), gets: 0 }
     }
 
     /// Whether this may read something within `path`.
@@ -49,7 +49,7 @@ impl Read<'_> {
 impl Facts {
     /// What `id` reads, if it is a variable in a register, with or without steps.
     pub fn place<'a>(&self, script: &'a Script, mut id: ExprId) -> Option<Read<'a>> {
-        let (mut path, mut dicts_only) = (Path::new(), false);
+        let (mut path, mut gets) = (Path::new(), 0);
         while path.len() <= LONGEST_PATH {
             let (target, step) = match &script[id].kind {
                 Kind::Field { target, name, .. } if !hides_field(name) => (target, Step::Field(name)),
@@ -62,12 +62,12 @@ impl Facts {
                     let [Item::One(target), Item::One(key), Item::One(default)] = &args.items[..] else {
                         return None;
                     };
-                    dicts_only = true;
                     (target, self.step(script, *key).filter(|_| is_literal(&script[*default].kind))?)
                 }
-                _ => return Some(Read { path, dicts_only, ..Read::whole(self.variable_of(script, id)?) }),
+                _ => return Some(Read { path, gets, ..Read::whole(self.variable_of(script, id)?) }),
             };
             path.insert(0, step);
+            gets = gets << 1 | u16::from(matches!(script[id].kind, Kind::Function { .. }));
             id = *target;
         }
         None
