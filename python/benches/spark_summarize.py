@@ -12,7 +12,7 @@ from rill_jit.spark import summarize
 
 ROWS = 10_000_000
 SHOPS = 1000
-RUNS = 2
+RUNS = 3
 BATCH_BYTES = "spark.sql.execution.arrow.maxBytesPerBatch"
 AGGREGATES = 'dict[orders: agg::count(), revenue: agg::sum({ $.price * $.qty }), dearest: agg::max("price")]'
 
@@ -39,6 +39,11 @@ def in_rill(df: DataFrame) -> DataFrame:
     return summarize(df, "shop", AGGREGATES)
 
 
+def in_rill_from_view(df: DataFrame) -> DataFrame:
+    df.createOrReplaceTempView("sales")
+    return in_rill(df.sparkSession.table("sales"))
+
+
 def in_sql(df: DataFrame) -> DataFrame:
     return df.groupBy("shop").agg(*map(functions.expr, ("count(*)", "sum(price * qty)", "max(price)")))
 
@@ -50,6 +55,7 @@ def main() -> None:
     jobs: dict[str, Callable[[DataFrame], DataFrame]] = {
         "Python, applyInArrow": in_python,
         "rill, summarize": in_rill,
+        "rill, from a view": in_rill_from_view,
         "Spark SQL": in_sql,
     }
     for job in jobs.values():

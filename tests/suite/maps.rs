@@ -139,15 +139,15 @@ fn a_list_that_is_often_searched_gets_an_index() {
 
 #[test]
 fn an_index_follows_its_list() {
-    let searched = "range(0, 400) -> fold(range(0, 300) -> seq({ $ }), |i| {
+    let searched = "range(0, 30) -> fold(range(0, 600) -> seq({ $ }), |i| {
           $@ => $xs
-          range(0, 70) -> filter({ $xs.has($ * 9 - 1) }) -> .len => $found
-          $i % 3 == 0 ? vec::set($xs, $found, $i + 300) ! $i % 3 == 1 ? list[...$xs, $i + 300] ! vec::swap($xs, 0, -1)
+          range(0, 140) -> filter({ $xs.has($ * 9 - 1) }) -> .len => $found
+          $i % 3 == 0 ? vec::set($xs, $found, $i * 9 + 602) ! $i % 3 == 1 ? list[...$xs, $i * 9 + 602] ! vec::swap($xs, 0, -1)
         }) -> stat::sum";
     let scanned =
         searched.replace("$xs.has($ * 9 - 1)", "$ * 9 - 1 => $x\n($xs -> filter({ $ == $x }) -> .len) > 0");
     let [_, mut compiled] = engines();
-    let odd = "list[math::sqrt(-1), -0, ...range(1, 300) -> seq({ $ })] => $xs
+    let odd = "list[math::sqrt(-1), -0, ...range(1, 600) -> seq({ $ })] => $xs
         range(0, 99) -> filter({ $xs.has(0) && !$xs.has($xs.head) && !$xs.has(\"1\") }) -> .len";
     check(|_| {}, &[(searched, &run(&mut compiled, &scanned)), (odd, "99")]);
 }

@@ -155,19 +155,30 @@ impl Context<'_> {
         unsafe { self.update(dict, key, Some(value)) }
     }
 
-    /// Whether too many updates have replaced a large value by another, which the interpreter might have made from the
-    /// old one in place.
+    /// Whether too many updates have replaced a long list or text by a copy with more at its end. The interpreter would
+    /// add that in place.
     #[inline(always)]
-    fn keeps_remaking(&mut self, whole: &Value, key: Tagged, made: &Value) -> bool {
-        let is_large = |value: &Value| match value {
-            Value::List(list) => list.len() > MANY_ELEMENTS,
-            Value::Str(text) => text.len() > 8 * MANY_ELEMENTS,
+    fn keeps_regrowing(&mut self, whole: &Value, key: Tagged, made: &Value) -> bool {
+        let Value::Dict(dict) = whole else { return false };
+        let old = || dict.slot(key.key(&mut None)).map(|slot| &dict.slots()[slot]);
+        let extends = match made {
+            Value::List(new)
+                if new.len() > MANY_ELEMENTS
+                    && let Some(Value::List(old)) = old() =>
+            {
+                let is_kept =
+                    |at| old.get(at).zip(new.get(at)).is_some_and(|(a, b)| matches!(a.equals(&b), Ok(true)));
+                (1..new.len()).contains(&old.len()) && is_kept(0) && is_kept(old.len() - 1)
+            }
+            Value::Str(new)
+                if new.len() > 8 * MANY_ELEMENTS
+                    && let Some(Value::Str(old)) = old() =>
+            {
+                (1..new.len()).contains(&old.len()) && new.starts_with(old.as_str())
+            }
             _ => false,
         };
-        let Value::Dict(dict) = whole else { return false };
-        is_large(made)
-            && dict.slot(key.key(&mut None)).is_some_and(|slot| is_large(&dict.slots()[slot]))
-            && self.copied_too_often()
+        extends && self.copied_too_often()
     }
 
     /// `rec::set` or, without a value, `rec::remove`.
@@ -182,7 +193,7 @@ impl Context<'_> {
         }
         // SAFETY: by the contract.
         let whole = unsafe { &mut *pointer(dict).cast::<Value>() };
-        if self.keeps_copying(whole) || self.keeps_remaking(whole, key, &made) {
+        if self.keeps_copying(whole) || self.keeps_regrowing(whole, key, &made) {
             return Status::Copying;
         }
         let Value::Dict(dict) = whole else { return Status::Failed };

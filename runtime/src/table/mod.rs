@@ -21,7 +21,7 @@ pub(crate) use digits::{Part, sort_by_digits};
 pub use folds::{Groups, Loan};
 pub(crate) use groups::Grouping;
 pub use key_columns::{KeyColumns, RowKeys};
-pub(crate) use members::Members;
+pub(crate) use members::{KeptMembers, Members};
 pub use operator::{Open, Opening, Operator, Outlet, Passed, Running};
 pub(crate) use sort::{Sorter, sort_key, sort_polling};
 pub(crate) use top::Top;

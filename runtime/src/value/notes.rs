@@ -5,15 +5,13 @@ use std::rc::Rc;
 
 use super::List;
 use crate::kernel::Imported;
-use crate::table::Members;
-use crate::{Kind, Result, Type, Value, budget};
+use crate::table::KeptMembers;
+use crate::{Kind, Result, Type, Value};
 
 /// A shorter list has its type checked anew each time.
 const LONG: usize = 32;
-/// This many searches from the start cost about as much as an index does.
-const FEW_SEARCHES: u32 = 64;
-/// The most bytes that an index takes for an element.
-const INDEX_BYTES: usize = 128;
+/// This many scans of a whole list cost about as much as an index does.
+const SCANS_PER_INDEX: usize = 64;
 
 #[derive(Default)]
 pub(super) struct Notes {
@@ -22,14 +20,15 @@ pub(super) struct Notes {
     vetted: usize,
     changed: [Option<usize>; 4],
     imported: Option<Rc<Imported>>,
-    searches: u32,
-    members: Option<Box<Members>>,
+    /// How many elements `.has` has passed over.
+    scanned: usize,
+    index: Option<Box<KeptMembers>>,
 }
 
 impl Notes {
     /// Drops what any change makes wrong.
     pub fn forget_elements(&mut self) {
-        (self.imported, self.searches, self.members) = (None, 0, None);
+        (self.imported, self.scanned, self.index) = (None, 0, None);
     }
 
     pub fn note_change(&mut self, at: usize) {
@@ -83,19 +82,23 @@ impl List {
         })
     }
 
-    /// Whether it has `wanted`, if an index can tell. A long list of numbers or of strings gets one once it has often been
-    /// searched, if there is room.
-    pub(crate) fn look_up(&self, wanted: &Value) -> Result<Option<bool>> {
-        let kind = wanted.kind();
-        if self.len() < LONG || !matches!(kind, Kind::Number | Kind::String) || self.0.kinds != kind.bit() {
-            return Ok(None);
+    /// Whether it has `wanted`, whose position `scan` finds. A long list of numbers or of strings gets an index once the
+    /// scans have cost as much as that will.
+    pub(crate) fn has(&self, wanted: &Value, scan: impl FnOnce() -> Result<Option<usize>>) -> Result<bool> {
+        let (kind, len) = (wanted.kind(), self.len());
+        if len < LONG || !matches!(kind, Kind::Number | Kind::String) || self.0.kinds != kind.bit() {
+            return scan().map(|found| found.is_some());
         }
         self.with_notes(|notes| {
-            notes.searches = notes.searches.saturating_add(1);
-            if notes.searches == FEW_SEARCHES && budget::check(2 * INDEX_BYTES * self.len()).is_ok() {
-                notes.members = Some(Members::of(self)?.into());
+            if let Some(index) = &mut notes.index {
+                return index.has(wanted);
             }
-            notes.members.as_mut().map(|members| members.has(wanted)).transpose()
+            let found = scan()?;
+            notes.scanned += found.unwrap_or(len);
+            if notes.scanned / SCANS_PER_INDEX >= len {
+                (notes.scanned, notes.index) = (0, KeptMembers::of(self)?.map(Box::new));
+            }
+            Ok(found.is_some())
         })
     }
 

@@ -178,8 +178,14 @@ impl Builder<'_> {
             {
                 Ok(joined)
             }
-            ("has", _, [Some(wanted)]) if is_list && !self.out.is_worth_an_index(&target) => {
-                self.out.contains(target, wanted.clone())
+            ("has", _, [Some(wanted)]) if is_list => {
+                let Some(start) = self.out.start_of_indexed(&target)? else {
+                    return self.out.contains(target, wanted.clone());
+                };
+                let found = self.out.contains(start, wanted.clone())?;
+                let (is_early, operands) =
+                    (self.out.truth(found.clone())?, vec![Some(whole), Some(wanted.clone())]);
+                self.branch(is_early, |_| Ok(found), |this| this.call_entry(entry, operands))
             }
             ("starts_with" | "ends_with" | "contains", Sym::Text(whole), [Some(part)]) => {
                 let part = self.out.text_operand(part.clone(), "a string's method")?;

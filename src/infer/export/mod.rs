@@ -281,7 +281,8 @@ impl<'a> Exporter<'a> {
             let (start, size) = match list.view() {
                 ListView::Nums(numbers) => (numbers.as_ptr() as u64, size_of::<f64>()),
                 ListView::Values(values) => (values.as_ptr() as u64, size_of::<Value>()),
-                ListView::Table(_) | ListView::Texts(_) => return None,
+                ListView::Texts(texts) => (texts.addresses.as_ptr() as u64, size_of::<u64>()),
+                ListView::Table(_) => return None,
             };
             let from = address.checked_sub(start)? as usize / size;
             (from + len <= list.len())
@@ -293,7 +294,7 @@ impl<'a> Exporter<'a> {
     /// As for `results`.
     unsafe fn list(&mut self, store: &Store, words: &[u64]) -> Result<List> {
         let (len, columns) = (words[0] as usize, &words[2..]);
-        let plain = matches!(store, Store::Values(_) | Store::Flat(Ty::Number(None)));
+        let plain = matches!(store, Store::Values(_) | Store::Flat(Ty::Number(None) | Ty::Text));
         if len == 0 {
             return Ok(List::new());
         }

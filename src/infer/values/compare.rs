@@ -162,16 +162,23 @@ impl Emitter<'_> {
         })
     }
 
-    /// Whether the list is sure to be long and to stay as it is, so that the library's `.has` will index it.
-    pub fn is_worth_an_index(&self, list: &Sym) -> bool {
-        let Sym::List(list) = list else { return false };
-        let least = match list.store.element() {
-            Ty::Number(_) => 256,
-            Ty::Text => 64,
-            Ty::Boxed(sample) if sample.0.as_str().is_some() => 64,
-            _ => return false,
+    /// If the list is sure to be long and to stay as it is, so that the library's `.has` will index it: its start, which
+    /// takes less time to scan than that call does.
+    pub fn start_of_indexed(&mut self, list: &Sym) -> Flow<Option<Sym>> {
+        let Sym::List(list) = list else { return Ok(None) };
+        let start = match list.store.element() {
+            Ty::Number(_) => 64,
+            Ty::Text => 16,
+            Ty::Boxed(sample) if sample.0.as_str().is_some() => 16,
+            _ => return Ok(None),
         };
         let is_input = |column: &Reg| matches!(self.draft.definition(*column), Some(Op::Input(_)));
-        self.draft.range(list.len).lo >= least && list.columns.iter().all(is_input)
+        if self.draft.range(list.len).lo < 8 * start || !list.columns.iter().all(is_input) {
+            return Ok(None);
+        }
+        // The index is the script's thread's.
+        self.touch_values()?;
+        let [zero, start] = [0, start].map(|int| self.draft.int(int));
+        self.sublist(list, zero, start).map(|start| Some(start.into()))
     }
 }

@@ -55,7 +55,7 @@ pub(in crate::library) static ENTRIES: &[Entry] = &[
     ),
     Entry::method("has", LIST, &[Param::any("value")], |_, args| {
         let (list, wanted) = (args.list(0), &args[1]);
-        list.look_up(wanted)?.map_or_else(|| has(list, wanted), Ok).map(Value::Bool)
+        list.has(wanted, || scan(list, wanted)).map(Value::Bool)
     })
     .strict()
     .gives(Kind::Bool)
@@ -147,15 +147,24 @@ fn reverse(_: &mut dyn Context, args: &mut [Value]) -> Result<Value> {
     }
 }
 
-fn has(list: &List, wanted: &Value) -> Result<bool> {
-    let found = |equal: &Result<bool>| !matches!(equal, Ok(false));
+/// About where the first element that equals `wanted` is.
+fn scan(list: &List, wanted: &Value) -> Result<Option<usize>> {
+    /// Numbers are compared this many at once.
+    const BLOCK: usize = 64;
+    let found = |(at, equal): (usize, Result<bool>)| equal.map(|equal| equal.then_some(at)).transpose();
     match list.view() {
-        ListView::Nums(numbers) => Some(Ok(wanted.as_num().is_some_and(|number| numbers.contains(&number)))),
-        ListView::Values(values) => values.iter().map(|value| value.equals(wanted)).find(found),
-        ListView::Texts(texts) => Some(Ok(texts.iter().any(|text| wanted.as_str() == Some(text)))),
-        ListView::Table(_) => list.iter().map(|row| row.equals(wanted)).find(found),
+        ListView::Nums(numbers) => {
+            let block = |number| numbers.chunks(BLOCK).position(|some| some.contains(&number));
+            Ok(wanted.as_num().and_then(block).map(|at| at * BLOCK))
+        }
+        ListView::Values(values) => {
+            values.iter().map(|value| value.equals(wanted)).enumerate().find_map(found).transpose()
+        }
+        ListView::Texts(texts) => Ok(texts.iter().position(|text| wanted.as_str() == Some(text))),
+        ListView::Table(_) => {
+            list.iter().map(|row| row.equals(wanted)).enumerate().find_map(found).transpose()
+        }
     }
-    .unwrap_or(Ok(false))
 }
 
 /// Whether, for some candidate, being in the list is `present`.
@@ -165,7 +174,7 @@ fn some_candidate(args: &[Value], present: bool) -> Result<bool> {
     let (list, mut candidates) = (args.list(0), args.list(1).iter());
     for candidate in candidates.by_ref().take(if list.len() <= FEW { usize::MAX } else { FEW }) {
         budget::poll()?;
-        if has(list, &candidate)? == present {
+        if scan(list, &candidate)?.is_some() == present {
             return Ok(true);
         }
     }
