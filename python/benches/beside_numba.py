@@ -20,9 +20,10 @@ SECONDS = pd.Series(pd.date_range("2024-01-01", periods=N, freq="s", unit="ms"))
 
 # A script, its variables, and the same work for Numba.
 Work = tuple[str, Mapping[str, Any], Callable[..., Any]]
+njit: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit
 
 
-@numba.njit
+@njit
 def squares(xs: Any) -> float:
     total = 0.0
     for x in xs:
@@ -30,7 +31,7 @@ def squares(xs: Any) -> float:
     return total
 
 
-@numba.njit
+@njit
 def above(xs: Any, floor: float) -> int:
     count = 0
     for x in xs:
@@ -38,7 +39,7 @@ def above(xs: Any, floor: float) -> int:
     return count
 
 
-@numba.njit
+@njit
 def products(xs: Any) -> float:
     total = 0.0
     for point in xs:
@@ -46,7 +47,7 @@ def products(xs: Any) -> float:
     return total
 
 
-@numba.njit
+@njit
 def swapped(xs: Any) -> Any:
     out = np.empty((len(xs), 2))
     for i, point in enumerate(xs):
@@ -61,12 +62,12 @@ SHAPES: dict[str, Work] = {
     "int64": (SQUARES, {"xs": np.arange(N) % 1000}, squares),
     "strided": (SQUARES, {"xs": POINTS[:, 1]}, squares),
     "bool in": ("$xs -> filter({ $ }) -> .len", {"xs": FLOATS > 0.5}, lambda xs: above(xs, 0)),
-    "bool out": ("$xs -> seq({ $ > 0.5 })", {"xs": FLOATS}, numba.njit(lambda xs: xs > 0.5)),
+    "bool out": ("$xs -> seq({ $ > 0.5 })", {"xs": FLOATS}, njit(lambda xs: xs > 0.5)),
     "2-D in": ("$xs -> fold(0, { $@ + ($[0] * $[1] - $[2]) })", {"xs": POINTS}, products),
     "2-D out": ("$xs -> seq({ list[$[1], $[0] * 2] })", {"xs": POINTS}, swapped),
     "records": (
         FIELD_SQUARES,
-        {"xs": np.rec.fromarrays([FLOATS, FLOATS], names=["x", "y"])},
+        {"xs": np.rec.fromarrays([FLOATS, FLOATS], dtype=[("x", "f8"), ("y", "f8")])},
         lambda xs: squares(xs["x"]),
     ),
     "datetimes": (
@@ -82,7 +83,7 @@ SHAPES: dict[str, Work] = {
 }
 
 
-@numba.njit
+@njit
 def breakouts(prices: Any) -> Any:
     out = np.empty(len(prices), np.bool_)
     for i in range(len(prices)):
@@ -91,7 +92,7 @@ def breakouts(prices: Any) -> Any:
     return out
 
 
-@numba.njit
+@njit
 def histogram(codes: Any) -> Any:
     counts = np.zeros(256)
     for code in codes:
@@ -99,7 +100,7 @@ def histogram(codes: Any) -> Any:
     return counts
 
 
-@numba.njit
+@njit
 def distances(lats: Any, lons: Any) -> Any:
     out = np.empty(len(lats))
     for i in range(len(lats)):
@@ -108,7 +109,7 @@ def distances(lats: Any, lons: Any) -> Any:
     return out
 
 
-@numba.njit
+@njit
 def sessions(ticks: Any) -> int:
     count, last = 1, ticks[0]
     for tick in ticks:
@@ -117,7 +118,7 @@ def sessions(ticks: Any) -> int:
     return count
 
 
-@numba.njit
+@njit
 def nearest(points: Any, centres: Any) -> Any:
     out = np.empty(len(points))
     for i, point in enumerate(points):
@@ -132,7 +133,7 @@ def nearest(points: Any, centres: Any) -> Any:
     return out
 
 
-@numba.njit
+@njit
 def masked_error(actual: Any, guess: Any, valid: Any) -> float:
     total = 0.0
     for i in range(len(actual)):

@@ -72,8 +72,8 @@ fn watches<'a>(
     names: impl Iterator<Item = &'a String>,
     declared: &[(String, Declared)],
 ) -> Vec<(String, KeyWatch)> {
-    let open = names.cloned().filter(|name| !declared.contains(&(name.clone(), Declared::Text)));
-    open.map(|name| (name, KeyWatch::default())).collect()
+    let open = names.filter(|&name| !declared.contains(&(name.clone(), Declared::Text)));
+    open.map(|name| (name.clone(), KeyWatch::default())).collect()
 }
 
 impl Importer {
