@@ -95,7 +95,8 @@ class Program:
             return self._run(piped, variables, "python")
         if kind == "numpy":
             result = self._run(piped, variables, "arrays")
-            return _results.to_numpy(result) if isinstance(result, _native.Array | list | dict) else result
+            is_array = isinstance(result, _native.Array | _native.Records | list | dict)
+            return _results.to_numpy(result) if is_array else result
         rows, schema = self._run(piped, variables, "frame"), self._options.result_schema
         if kind == "polars":
             return _results.to_polars(rows, schema)

@@ -10,7 +10,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Literal
 
-Form = Literal["value", "array", "column", "frame", "table", "stream", "function", "datetime", "duration"]
+Form = Literal[
+    "value", "array", "durations", "column", "frame", "table", "stream", "function", "datetime", "duration"
+]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
@@ -96,7 +98,10 @@ def _numpy(numpy: Any, value: Any) -> tuple[Form, Any]:
         )
     if kind in "mM":
         # `tolist` gives plain integers for units finer than microseconds.
-        return "value", value.astype(f"{kind}8[us]").tolist()
+        times = value.astype(f"{kind}8[us]")
+        if kind == "m" and value.ndim and (times.view("int64") >= 0).all():
+            return "durations", times.view("int64") / 1000
+        return "value", times.tolist()
     if kind not in "fiubOUT":
         raise TypeError(f"rill has no value for NumPy's type {value.dtype}")
     return "value", float(value) if kind == "f" and value.ndim == 0 else value.tolist()
@@ -105,6 +110,9 @@ def _numpy(numpy: Any, value: Any) -> tuple[Form, Any]:
 def described(numpy: Any, array: Any) -> tuple[str, Any] | None:
     """The type's name and a buffer, if the native module can read the array's cells in bulk."""
     dtype = array.dtype
+    if dtype.kind == "U" and dtype.itemsize and array.size:
+        points = numpy.require(array, dtype.newbyteorder("="), "CAE").view("uint32")
+        return "text", points.reshape(len(array), -1)
     if dtype.kind not in "fiubM":
         return None
     if dtype.kind == "f" and dtype.itemsize not in (4, 8):

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from ._adapt import described
 
-# An array; one whose NaNs are gaps; an Arrow table of one column; Python values.
-Part = tuple[str, Literal["array", "gaps", "arrow", "values"], Any]
+# An array; one whose NaNs are gaps; an Arrow table of one column; what reads as a list; Python values.
+Part = tuple[str, Literal["array", "gaps", "arrow", "list", "values"], Any]
 
 
 def columns(frame: Any, wanted: list[str] | None) -> tuple[int, list[Part]]:
@@ -41,8 +41,10 @@ def _polars(polars: Any, frame: Any, wanted: list[str] | None) -> tuple[int, lis
 
 
 def _field(numpy: Any, name: str, cells: Any) -> Part:
-    array = described(numpy, cells) if cells.ndim == 1 else None
-    return (name, "array", array) if array else (name, "values", list(cells))
+    if cells.ndim == 1 and (array := described(numpy, cells)):
+        return name, "array", array
+    has_gaps = cells.dtype.kind == "O" or (cells.dtype.kind == "m" and numpy.isnat(cells).any())
+    return (name, "values", list(cells)) if has_gaps else (name, "list", cells)
 
 
 def _pandas(frame: Any, wanted: list[str] | None) -> Iterator[tuple[str, Any]]:

@@ -3,7 +3,7 @@ from typing import Any, final
 from ._options import Options
 from ._results import Output
 
-__all__ = ["VERSION", "Array", "Program", "check", "nudge"]
+__all__ = ["VERSION", "Array", "Program", "Records", "check", "nudge"]
 
 VERSION: str
 
@@ -18,6 +18,11 @@ def nudge() -> None: ...
 class Array:
     @property
     def __array_interface__(self) -> dict[str, Any]: ...
+
+@final
+class Records:
+    @property
+    def fields(self) -> list[tuple[str, Array | list[Any]]]: ...
 
 @final
 class Program:

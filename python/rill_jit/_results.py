@@ -26,6 +26,8 @@ def to_numpy(result: Any) -> Any:
 
     if isinstance(result, _native.Array):
         return numpy.asarray(result)
+    if isinstance(result, _native.Records):
+        return _records([(name, _field(cells)) for name, cells in result.fields])
     if isinstance(result, dict) and any(isinstance(part, _native.Array | list) for part in result.values()):
         return {key: _part(part) for key, part in result.items()}
     return numpy.array(result)
@@ -37,6 +39,25 @@ def _part(part: Any) -> Any:
     except ValueError:
         # Its lists differ in length.
         return part
+
+
+def _field(cells: Any) -> Any:
+    import numpy
+
+    if isinstance(cells, _native.Array) or all(isinstance(cell, str) for cell in cells):
+        return numpy.asarray(cells)
+    # NumPy would make text of numbers that stand among strings.
+    return numpy.fromiter(cells, object, len(cells))
+
+
+def _records(fields: list[tuple[str, Any]]) -> Any:
+    import numpy
+
+    names, formats = [name for name, _ in fields], [(it.dtype, it.shape[1:]) for _, it in fields]
+    records = numpy.empty(len(fields[0][1]), numpy.dtype({"names": names, "formats": formats}))
+    for name, cells in fields:
+        records[name] = cells
+    return records.view(numpy.recarray)
 
 
 def to_arrow(rows: Any, schema: Any) -> Any:

@@ -7,7 +7,7 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use rill_runtime::column::{SourceType, TimeUnit};
 use rill_runtime::time::MAX_MS;
-use rill_runtime::{Cells, Column, ColumnData, HostCell, HostCells, List};
+use rill_runtime::{Cells, Column, ColumnData, HostCell, HostCells, List, Value};
 
 /// NumPy's "not a time".
 const NAT: i64 = i64::MIN;
@@ -15,7 +15,7 @@ const NAT: i64 = i64::MIN;
 const LEAST_UNCONVERTED: usize = 1 << 12;
 
 /// What `_adapt.py` makes of an array: the name of its type, and its cells as a buffer. That is contiguous if it has
-/// more than two dimensions.
+/// more than two dimensions, or is the code points of text.
 #[derive(FromPyObject)]
 pub struct Described<'py>(String, Bound<'py, PyAny>);
 
@@ -116,6 +116,26 @@ fn datetimes(object: &Bound<'_, PyAny>, unit: TimeUnit, is_cut: &mut bool) -> Py
     Ok(Column::new(ColumnData::DateTimes(ms), present))
 }
 
+/// Text from rows of code points, each of which is padded with zeros.
+fn texts(object: &Bound<'_, PyAny>) -> PyResult<Column> {
+    let buffer = PyBuffer::<u32>::get(object)?;
+    let width = buffer.shape()[1];
+    let (mut text, mut offsets) = (String::new(), vec![0]);
+    for row in in_place(buffer).iter().flat_map(|points| points.as_ref().chunks_exact(width)) {
+        for &point in &row[..row.iter().rposition(|&point| point != 0).map_or(0, |last| last + 1)] {
+            let unpaired = || PyValueError::new_err(format!("U+{point:04X} is no character of Unicode"));
+            text.push(char::from_u32(point).ok_or_else(unpaired)?);
+        }
+        offsets.push(text.len() as u64);
+    }
+    Ok(ColumnData::Text { text, offsets }.into())
+}
+
+/// The durations of an array of milliseconds.
+pub fn durations(object: &Bound<'_, PyAny>) -> PyResult<List> {
+    Ok(List::from_values(each(PyBuffer::get(object)?, |ms: f64| Value::duration(0.0, ms))))
+}
+
 /// Whether each of the ints is within ±2^`bits`.
 fn are_within(buffer: &PyBuffer<i64>, bits: u32) -> bool {
     let (start, len, step) = (buffer.buf_ptr().cast::<i64>(), buffer.item_count(), buffer.strides()[0]);
@@ -170,6 +190,14 @@ impl Described<'_> {
     /// `None` if it has an integer that a double would change.
     pub fn read(&self) -> PyResult<Option<Array>> {
         let Described(name, object) = self;
+        if name == "text" {
+            return Ok(Some(Array {
+                cells: texts(object)?,
+                ty: SourceType::Text,
+                lens: Vec::new(),
+                is_cut: false,
+            }));
+        }
         let lens = object.getattr("shape")?.extract::<Vec<usize>>()?.split_off(1);
         let integer = |bits, signed, numbers: Option<Vec<f64>>| {
             numbers.map(|numbers| (ColumnData::Nums(numbers).into(), SourceType::Integer { bits, signed }))

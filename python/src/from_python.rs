@@ -4,16 +4,19 @@ use std::collections::HashMap;
 
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
 use rill_runtime::{Dict, Halt, List, ListView, Str, TableColumn, Value, budget};
 
-use crate::arrays::{Array, Described};
+use crate::arrays::{Array, Described, durations};
 use crate::arrow::Stream;
 use crate::error::from_halt;
 use crate::functions::Failures;
 use crate::rounding::Rounding;
 use crate::tables::Table;
 use crate::{Breather, deeper};
+
+static ADAPT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
 
 /// What a variable is bound to.
 pub enum Input<'py> {
@@ -120,11 +123,12 @@ impl<'a> Reader<'a> {
             Value::Tuple(self.list(tuple.iter())?)
         } else {
             let py = object.py();
-            let adapted = py.import("rill_jit._adapt")?.call_method1("adapt", (object,))?;
+            let adapted = ADAPT.import(py, "rill_jit._adapt", "adapt")?.call1((object,))?;
             let (form, object): (String, Bound<'py, PyAny>) = adapted.extract()?;
             match form.as_str() {
                 "array" => array(&object, is_looped_over)?.into(),
                 "column" => column(&object)?.into(),
+                "durations" => durations(&object)?.into(),
                 "frame" => return Ok(Input::Table(Table::Frame(object))),
                 "table" | "stream" => {
                     return Ok(Input::Table(Table::Arrow { object, is_single_use: form == "stream" }));

@@ -142,7 +142,7 @@ mod _native {
     #[pymodule_export]
     use super::check;
     #[pymodule_export]
-    use super::results::Array;
+    use super::results::{Array, Records};
     #[pymodule_export]
     use super::signals::nudge;
 

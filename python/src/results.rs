@@ -5,7 +5,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 use rill_jit::bridge::Columns;
-use rill_runtime::{ColumnData, Dense, DenseCells, Dict, List, TableColumn, Value};
+use rill_runtime::{Dense, DenseCells, Dict, Halt, List, TableColumn, Value};
 
 use crate::arrow::Rows;
 use crate::error::from_halt;
@@ -16,7 +16,7 @@ pub enum Output {
     Python,
     /// Like `Python`, but a list of numbers or bools, or of equal such lists, is an [`Array`], alone or in a dict.
     Numpy,
-    /// The same for datetimes too.
+    /// The same for datetimes too, and a list of dicts with the same keys gives [`Records`].
     Arrays,
     /// A row for each element of a list, or one for any other value.
     Arrow,
@@ -46,8 +46,12 @@ pub fn convert(
     columns: Option<Columns>,
 ) -> PyResult<Bound<'_, PyAny>> {
     let rows = match (output, value) {
-        (Output::Numpy | Output::Arrays, Value::List(list)) => {
-            return array(py, list, output == Output::Arrays);
+        (Output::Numpy, Value::List(list)) => return array(py, list, false),
+        (Output::Arrays, Value::List(list)) => {
+            return match records(py, &list, &columns.unwrap_or_default())? {
+                Some(records) => records.into_bound_py_any(py),
+                None => array(py, list, true),
+            };
         }
         (Output::Numpy | Output::Arrays, Value::Dict(dict) | Value::Ordered(dict))
             if !dict.is_iterator() && dict.values().iter().any(|value| matches!(value, Value::List(_))) =>
@@ -57,15 +61,18 @@ pub fn convert(
             drop(dict);
             let arrays = PyDict::new(py);
             for (key, value) in entries {
-                let output = if matches!(value, Value::List(_)) { Output::Arrays } else { Output::Python };
-                arrays.set_item(key.as_str(), convert(py, value, output, None)?)?;
+                let part = match value {
+                    Value::List(list) => array(py, list, true)?,
+                    other => Writer::new(py).value(&other)?,
+                };
+                arrays.set_item(key.as_str(), part)?;
             }
             return Ok(arrays.into_any());
         }
         (Output::Python | Output::Numpy | Output::Arrays, value) => return Writer::new(py).value(&value),
         (_, Value::List(rows)) => rows,
         (Output::Frame, Value::Dict(dict) | Value::Ordered(dict)) if let Some(table) = as_columns(&dict) => {
-            table
+            table.map_err(|halt| from_halt(py, &halt))?
         }
         (_, value) => List::from_values(vec![value]),
     };
@@ -73,23 +80,38 @@ pub fn convert(
     Rows(batch.map_err(|halt| from_halt(py, &halt))?).into_bound_py_any(py)
 }
 
-fn as_columns(dict: &Dict) -> Option<List> {
+fn as_columns(dict: &Dict) -> Option<Result<List, Halt>> {
     let list = |value: &Value| if let Value::List(list) = value { Some(list.clone()) } else { None };
     let lists: Vec<List> = dict.values().iter().map(list).collect::<Option<_>>()?;
     let len = lists.first()?.len();
-    let column = |list: &List| -> TableColumn {
-        let is_flat = !matches!(list.get(0), Some(Value::List(_) | Value::Tuple(_)));
-        match is_flat.then(|| list.clone().into_dense().ok()).flatten().map(|dense| dense.cells) {
-            Some(DenseCells::Numbers(numbers)) => ColumnData::Nums(numbers).into(),
-            Some(DenseCells::Bools(truths)) => ColumnData::Bools(truths).into(),
-            Some(DenseCells::DateTimes(ms)) => ColumnData::DateTimes(ms).into(),
-            None => TableColumn::pack(list.iter().collect()),
-        }
+    lists.iter().all(|list| list.len() == len).then(|| {
+        let columns = lists.iter().map(TableColumn::of_list).collect::<Result<Vec<_>, _>>()?;
+        Ok(List::from_table(dict.shape().clone(), columns, len))
+    })
+}
+
+/// The fields of dicts that have the same keys: each one's name, and its cells as an [`Array`] or a list.
+#[pyclass(frozen, get_all, module = "rill_jit._native")]
+pub struct Records {
+    fields: Vec<(String, Py<PyAny>)>,
+}
+
+fn records(py: Python<'_>, rows: &List, columns: &Columns) -> PyResult<Option<Records>> {
+    let is_dict = |row: Value| matches!(row, Value::Dict(dict) | Value::Ordered(dict) if !dict.is_iterator());
+    let are_dicts = || rows.as_table().is_some() || rows.iter().all(is_dict);
+    if !(rows.get(0).is_none_or(is_dict) && are_dicts()) {
+        return Ok(None);
+    }
+    let table = columns.table(rows).map_err(|halt| from_halt(py, &halt))?;
+    let Some(table) = table.as_table().filter(|table| !table.shape().keys().is_empty()) else {
+        return Ok(None);
     };
-    lists
-        .iter()
-        .all(|list| list.len() == len)
-        .then(|| List::from_table(dict.shape().clone(), lists.iter().map(column), len))
+    let mut fields = Vec::new();
+    for (at, name) in table.shape().keys().iter().enumerate() {
+        let Some(cells) = List::of_column(table.share_column(at)) else { return Ok(None) };
+        fields.push((name.to_string(), array(py, cells, true)?.unbind()));
+    }
+    Ok(Some(Records { fields }))
 }
 
 fn array(py: Python<'_>, list: List, with_times: bool) -> PyResult<Bound<'_, PyAny>> {

@@ -92,7 +92,7 @@ impl Session {
         let py = variables.py();
         let keeps_types = output == Output::Frame && self.script.options.result_schema.is_none();
         let ran = self.with_variables(variables, |instance, program| {
-            let columns = matches!(output, Output::Arrow | Output::Frame)
+            let columns = matches!(output, Output::Arrays | Output::Arrow | Output::Frame)
                 .then(|| Columns::follow(instance, keeps_types));
             Ok((instance.run(program)?, columns))
         });

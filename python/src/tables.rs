@@ -3,7 +3,7 @@
 use pyo3::prelude::*;
 use rill_jit::bridge;
 use rill_runtime::column::Source;
-use rill_runtime::{Chunks, List, ListView, Shape, TableColumn};
+use rill_runtime::{Chunks, List, ListView, Shape, TableColumn, Value};
 
 use crate::arrays::{Described, without_nans};
 use crate::arrow::Stream;
@@ -68,6 +68,11 @@ fn column(reader: &mut Reader, name: &str, form: &str, part: &Bound<'_, PyAny>) 
     if form == "values" {
         let cell = |cell: PyResult<Bound<'_, PyAny>>| Ok(reader.value(&cell?)?.unwrap_or_default());
         return part.try_iter()?.map(cell).collect::<PyResult<_>>().map(TableColumn::pack);
+    }
+    if form == "list"
+        && let Some(Value::List(cells)) = reader.value(part)?
+    {
+        return Ok(TableColumn::pack(cells.iter().collect()));
     }
     let table = match form {
         "arrow" => part.clone(),

@@ -3,11 +3,15 @@
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyList, PyString};
 use rill_runtime::{Dict, List, Value};
 
 use crate::error::from_halt;
 use crate::{Breather, deeper};
+
+static TO_DATETIME: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+static TO_TIMEDELTA: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
 
 pub struct Writer<'py> {
     py: Python<'py>,
@@ -24,7 +28,6 @@ impl<'py> Writer<'py> {
     pub fn value(&mut self, value: &Value) -> PyResult<Bound<'py, PyAny>> {
         let py = self.py;
         self.breather.step(py)?;
-        let adapt = |function: &str, ms: f64| py.import("rill_jit._adapt")?.call_method1(function, (ms,));
         match value {
             Value::Num(number) => number.into_bound_py_any(py),
             Value::Bool(truth) => truth.into_bound_py_any(py),
@@ -34,8 +37,10 @@ impl<'py> Writer<'py> {
             Value::Dict(dict) | Value::Ordered(dict) if !dict.is_iterator() => {
                 deeper(|| self.dict(dict)).map(Bound::into_any)
             }
-            Value::DateTime(ms) => adapt("to_datetime", *ms),
-            Value::Duration(duration) if duration.months == 0.0 => adapt("to_timedelta", duration.ms),
+            Value::DateTime(ms) => TO_DATETIME.import(py, "rill_jit._adapt", "to_datetime")?.call1((ms,)),
+            Value::Duration(duration) if duration.months == 0.0 => {
+                TO_TIMEDELTA.import(py, "rill_jit._adapt", "to_timedelta")?.call1((duration.ms,))
+            }
             Value::Atom(_) | Value::Type(_) => {
                 value.to_text().map_err(|halt| from_halt(py, &halt))?.as_str().into_bound_py_any(py)
             }

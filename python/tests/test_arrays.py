@@ -4,7 +4,7 @@ import ctypes
 import sys
 import warnings
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -331,3 +331,87 @@ def test_a_column_that_is_computed_or_emitted_has_doubles() -> None:
     assert halved.dtypes.tolist() == ["float64", "int16"]
     emitted = TYPED.pipe(rill_jit.compile("$rows -> filter({ io::emit(dict[n: 1])\ntrue })"))
     assert dict(emitted.dtypes) == {"n": "float64"}
+
+
+WORDS = np.array(["", "a", "bé", "a\0b", "𝄞 clef"] * 30)
+
+
+@pytest.mark.parametrize("array", [WORDS, WORDS[::-3], WORDS.astype(">U9"), WORDS.reshape(30, 5), WORDS[:0]])
+def test_an_array_of_text_is_a_list(array: Any) -> None:
+    assert rill_jit.run("$xs -> seq({ $ })", xs=array) == array.tolist()
+
+
+def test_half_a_surrogate_pair_is_refused() -> None:
+    with pytest.raises(ValueError, match="D800"):
+        rill_jit.run("$xs", xs=np.array(["a\ud800"]))
+
+
+def test_an_array_of_durations_is_a_list() -> None:
+    waits = np.array([0, 1500, 86_400_000_000], dtype="m8[us]")
+    for array in [waits, waits[::-2], waits.astype("m8[ns]"), pd.Series(waits)]:
+        assert rill_jit.run("$xs", xs=array) == np.asarray(array).astype("m8[us]").tolist()
+    for cell, cause in [(-1, "negative"), ("NaT", "null")]:
+        with pytest.raises(ValueError, match=cause):
+            rill_jit.run("$xs", xs=np.array([1, cell], dtype="m8[s]"))
+
+
+def test_the_fields_of_records_may_be_text_rows_or_durations() -> None:
+    rows = np.zeros(100, dtype=[("name", "U3"), ("at", "f8", 2), ("wait", "m8[s]"), ("in", [("n", "i2")])])
+    rows[1] = ("elm", (1, 2), 60, (7,))
+    second = {"name": "elm", "at": [1, 2], "wait": timedelta(minutes=1), "in": {"n": 7}}
+    assert rill_jit.run("$rows[1]", rows=rows) == second
+    rows["wait"][0] = "NaT"
+    assert rill_jit.run("$rows[0].keys", rows=rows) == ["name", "at", "in"]
+
+
+@pytest.mark.parametrize("engine", ["interp", "jit"])
+@pytest.mark.parametrize("least", [0, 499, 500])
+def test_records_that_are_piped_come_back_as_records(engine: Any, least: int) -> None:
+    columns = [np.arange(500.0), RANDOM[:, 0] > 0.5, TIMES, np.resize(WORDS, 500)]
+    rows = np.rec.fromarrays(columns, [("n", "f8"), ("flag", "?"), ("at", "M8[ms]"), ("word", "U6")])
+    result = rill_jit.compile("$rows -> filter({ $.n >= $least })", engine=engine)(rows, least=least)
+    assert (result.dtype.names, result.tolist()) == (rows.dtype.names, rows[least:].tolist())
+
+
+def test_dicts_are_records_only_if_they_have_the_same_keys() -> None:
+    result = rill_jit.compile('$ -> seq({ dict[pair: list[$, 1], odd: $ > 0 ? "a" ! 2] })')(np.arange(1.0))
+    assert (result["pair"].tolist(), result["odd"].tolist()) == ([[0, 1]], [2])
+    result = rill_jit.compile("$ -> seq({ $ > 0 ? dict[a: 1] ! dict[b: 2] })")(np.arange(2))
+    assert result.tolist() == [{"b": 2}, {"a": 1}]
+
+
+@pytest.mark.parametrize("engine", ["interp", "jit"])
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        ("$[0]", {"value": RANDOM[:, 0]}),
+        ("$[0] > 0.5", {"value": RANDOM[:, 0] > 0.5}),
+        ('$[0] > 0.5 ? "hi" ! "lo"', {"value": np.where(RANDOM[:, 0] > 0.5, "hi", "lo")}),
+        ("list[$[2], $[0]]", {"c1": RANDOM[:, 2], "c2": RANDOM[:, 0]}),
+        ("tuple[$[2], $[0] > 0.5]", {"c1": RANDOM[:, 2], "c2": RANDOM[:, 0] > 0.5}),
+    ],
+)
+def test_a_list_of_other_values_than_dicts_is_a_table(engine: Any, body: str, expected: Any) -> None:
+    program = rill_jit.compile(f"$xs -> seq({{ {body} }})", engine=engine)
+    assert program.run_arrow(xs=RANDOM) == pa.table(expected)
+
+
+def test_packed_lists_and_nulls_are_columns() -> None:
+    identity = rill_jit.compile("$xs -> slice<1:>")
+    assert identity.run_arrow(xs=RANDOM) == pa.table(list(RANDOM[1:].T), names=["c1", "c2", "c3"])
+    assert identity.run_arrow(xs=WORDS) == pa.table({"value": WORDS[1:].tolist()})
+    assert identity.run_pandas(xs=TIMES)["value"].dt.second.tolist() == [n % 60 for n in range(1, 500)]
+    cells = rill_jit.compile("$rows[0].cells").run_arrow(rows=pa.table({"cells": [[1.0, None]]}))
+    assert cells.to_pydict() == {"value": [1, None]}
+
+
+@pytest.mark.parametrize(
+    "type", [pa.list_(pa.float64(), 2), pa.list_(pa.int8()), pa.large_list(pa.float32())]
+)
+@pytest.mark.parametrize(
+    "cells", [[[1, 2], [3, 4], [5, 6]], [[1, 2], None, [5, 6]], [[1, 2], [3, None], [5, 6]]]
+)
+def test_a_column_of_lists_keeps_its_rows(type: pa.DataType, cells: list[Any]) -> None:
+    table = pa.table({"v": pa.array(cells, type)})
+    for start in range(3):
+        assert [row.get("v") for row in rill_jit.run("$rows", rows=table[start:])] == cells[start:]

@@ -1,24 +1,59 @@
 //! Any list, seen as rows with named columns, for the writers and Arrow's export.
 
+use std::cell::RefCell;
 use std::io;
+use std::rc::Rc;
 
 use rill_runtime::column::SourceType;
 use rill_runtime::json::is_null_element;
-use rill_runtime::{ColumnData, Dict, List, ListView, Shape, TableColumn, Value, budget};
+use rill_runtime::{Cells, ColumnData, Dict, Halt, List, ListView, Shape, TableColumn, Value, budget};
 
 use super::keys::Keys;
 use crate::plan::Layout;
 
 /// A list or tuple has the columns `c1`, `c2` and so on, and any other value the column `value`.
 pub(super) fn as_row(value: Value) -> Dict {
-    thread_local!(static VALUE: std::rc::Rc<Shape> = Shape::intern(["value"]));
     match value {
         Value::Dict(dict) | Value::Ordered(dict) if !dict.is_iterator() => dict,
-        Value::List(list) | Value::Tuple(list) => {
-            Dict::from_shape(Shape::intern((1..=list.len()).map(|n| format!("c{n}"))), &list)
-        }
-        _ => Dict::from_shape(VALUE.with(Clone::clone), [value]),
+        Value::List(list) | Value::Tuple(list) => Dict::from_shape(numbered(list.len()), &list),
+        _ => Dict::from_shape(lone(), [value]),
     }
+}
+
+fn lone() -> Rc<Shape> {
+    thread_local!(static VALUE: Rc<Shape> = Shape::intern(["value"]));
+    VALUE.with(Clone::clone)
+}
+
+fn numbered(width: usize) -> Rc<Shape> {
+    thread_local!(static LAST: RefCell<Rc<Shape>> = RefCell::new(Shape::intern([""; 0])));
+    LAST.with_borrow_mut(|last| {
+        if last.len() != width {
+            *last = Shape::intern((1..=width).map(|n| format!("c{n}")));
+        }
+        last.clone()
+    })
+}
+
+/// The table of `rows`, if it can be made column by column: they are lone cells, or packed rows of numbers.
+fn by_columns(rows: &List) -> Result<Option<List>, Halt> {
+    let has_parts =
+        |row: &Value| matches!(row, Value::Dict(_) | Value::Ordered(_) | Value::List(_) | Value::Tuple(_));
+    let is_lone = match rows.packed().map(|(packing, cells)| (packing.rows(), cells)) {
+        Some((Some((width, inner)), Cells::Nums(cells))) if inner.rows().is_none() => {
+            budget::check_items::<f64>(cells.len())?;
+            let column = |at| ColumnData::Nums(cells.iter().skip(at).step_by(width).copied().collect());
+            return Ok(Some(List::from_table(numbered(width), (0..width).map(column), rows.len())));
+        }
+        Some((parts, _)) => parts.is_none(),
+        None => match rows.view() {
+            ListView::Nums(_) | ListView::Texts(_) => true,
+            ListView::Values(values) => !values.iter().any(has_parts),
+            ListView::Table(_) => return Ok(Some(rows.clone())),
+        },
+    };
+    let column = (is_lone && !rows.is_empty()).then(|| TableColumn::of_list(rows)).transpose()?;
+    Ok(column.map(|column| List::from_table(lone(), [column], rows.len())))
 }
 
 /// Finds the slots of rows' keys, quickly while the rows have one shape.
@@ -57,9 +92,9 @@ pub(super) fn as_table(rows: &List) -> io::Result<List> {
 /// The same for the rows of all `parts`. A table's columns count even if it has no row.
 pub(super) fn all_as_table(parts: &[List]) -> io::Result<List> {
     if let [only] = parts
-        && let ListView::Table(_) = only.view()
+        && let Some(table) = by_columns(only).map_err(io::Error::other)?
     {
-        return Ok(only.clone());
+        return Ok(table);
     }
     let (mut slots, len, mut text) = (Slots::default(), parts.iter().map(List::len).sum::<usize>(), 0usize);
     parts.iter().for_each(|rows| slots.learn(rows));

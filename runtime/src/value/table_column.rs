@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Kind, Value};
+use super::{Kind, List, ListView, Value};
 use crate::budget::{self, Charge};
 use crate::column::{ColumnBuilder, Source};
+use crate::json::is_null_element;
 use crate::{Cells, Column, ColumnData, ColumnView, Result};
 
 pub enum TableColumn {
@@ -55,6 +56,33 @@ impl TableColumn {
             _ => return cells.into(),
         };
         Column::with_presence(data, cells.iter().map(|cell| !cell.is_unset())).into()
+    }
+
+    /// A copy of the elements of `list`. A null is an absent cell.
+    pub fn of_list(list: &List) -> Result<TableColumn> {
+        budget::check_items::<f64>(list.len())?;
+        let packed = list.packed().filter(|(packing, _)| packing.rows().is_none());
+        let data = match packed.map(|(_, cells)| cells) {
+            Some(Cells::Bools(cells)) => ColumnData::Bools(cells.to_vec()),
+            Some(Cells::DateTimes(cells)) => ColumnData::DateTimes(cells.to_vec()),
+            _ => match list.view() {
+                ListView::Nums(cells) => ColumnData::Nums(cells.to_vec()),
+                ListView::Texts(texts) => {
+                    let bytes = texts.iter().map(str::len).sum();
+                    budget::check(bytes)?;
+                    ColumnData::text(texts.iter(), bytes)
+                }
+                _ => {
+                    budget::check_items::<Value>(list.len())?;
+                    let cell = |item| if is_null_element(&item) { Value::Unset } else { item };
+                    let cells: Vec<_> = list.iter().map(cell).collect();
+                    // Elements may share one text, of which a column has a copy for each.
+                    budget::check(cells.iter().filter_map(Value::as_str).map(str::len).sum())?;
+                    return Ok(TableColumn::pack(cells));
+                }
+            },
+        };
+        Ok(data.into())
     }
 
     /// Says which column of a file these cells were read from.

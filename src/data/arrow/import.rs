@@ -7,15 +7,14 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
 use arrow_array::{
-    Array, ArrowPrimitiveType, GenericListArray, GenericStringArray, OffsetSizeTrait, StringViewArray,
-    downcast_integer_array,
+    Array, ArrowPrimitiveType, GenericStringArray, OffsetSizeTrait, StringViewArray, downcast_integer_array,
 };
 use arrow_buffer::{ArrowNativeType, ScalarBuffer};
 use arrow_schema::{DataType, Fields, TimeUnit};
 use rill_runtime::budget::SharedCharge;
 use rill_runtime::json::null_element;
 use rill_runtime::time::{Civil, MAX_MS};
-use rill_runtime::{Cells, Column, ColumnData, Dict, List, Shape, TableColumn, Value, budget};
+use rill_runtime::{Cells, Column, ColumnData, ColumnView, Dict, List, Shape, TableColumn, Value, budget};
 
 use super::hints::{Hints, Reading};
 use crate::data::csv::distinct;
@@ -275,10 +274,15 @@ fn unsupported(array: &dyn Array) -> Fault {
         .help("a script that doesn't use this column can still read the others")
 }
 
+/// An array that is within another.
+fn column(array: &dyn Array, hints: &Hints) -> Result<TableColumn, Fault> {
+    budget::check_items::<Value>(array.len())?;
+    stacker::maybe_grow(64 << 10, 2 << 20, || import(array, hints))
+}
+
 /// Each cell as a value, with `Unset` for null.
 fn values(array: &dyn Array, hints: &Hints) -> Result<Vec<Value>, Fault> {
-    budget::check_items::<Value>(array.len())?;
-    Ok(stacker::maybe_grow(64 << 10, 2 << 20, || import(array, hints))?.into_values())
+    column(array, hints).map(TableColumn::into_values)
 }
 
 fn dictionary(array: &dyn Array, hints: &Hints) -> Result<TableColumn, Fault> {
@@ -300,24 +304,33 @@ fn list(array: &dyn Array, hints: &Hints) -> Result<Value, Fault> {
     Ok(Value::List(values(array, hints)?.into_iter().map(element).collect()))
 }
 
-/// Converts the items of all lists at once, unless a null covers some, which may then be anything.
-fn lists<O: OffsetSizeTrait>(array: &GenericListArray<O>, hints: &Hints) -> Result<Vec<Value>, Fault> {
-    let (rows, length) = (0..array.len(), |row| array.value_length(row).as_usize());
-    let (start, end) = (array.value_offsets()[0].as_usize(), array.value_offsets()[array.len()].as_usize());
-    if rows.clone().any(|row| array.is_null(row) && length(row) > 0) || start == end {
-        return rows
-            .map(|row| if array.is_valid(row) { list(&array.value(row), hints) } else { Ok(Value::Unset) })
-            .collect();
-    }
-    let mut items = values(&array.values().slice(start, end - start), hints)?.into_iter().map(element);
-    let cell = |row| {
-        if array.is_valid(row) {
-            Value::List(items.by_ref().take(length(row)).collect())
-        } else {
-            Value::Unset
-        }
+/// The lists of `array`, each of which has the `items` from its `offset` to the next. Those are converted all at once,
+/// unless a null covers some, which may then be anything.
+fn lists(
+    array: &dyn Array,
+    items: &dyn Array,
+    offset: impl Fn(usize) -> usize,
+    hints: &Hints,
+) -> Result<Vec<Value>, Fault> {
+    let (rows, length) = (0..array.len(), |row| offset(row + 1) - offset(row));
+    let (start, end) = (offset(0), offset(array.len()));
+    let each = |cell: &mut dyn FnMut(usize) -> Result<Value, Fault>| {
+        rows.clone().map(|row| if array.is_valid(row) { cell(row) } else { Ok(Value::Unset) }).collect()
     };
-    Ok(rows.map(cell).collect())
+    if rows.clone().any(|row| array.is_null(row) && length(row) > 0) || start == end {
+        return each(&mut |row| list(&items.slice(offset(row), length(row)), hints));
+    }
+    let items = column(&items.slice(start, end - start), hints)?;
+    if let ColumnView { cells: Cells::Nums(numbers), present: None, .. } = items.view() {
+        return each(&mut |row| Ok(List::from_slice(&numbers[offset(row) - start..][..length(row)]).into()));
+    }
+    let mut items = items.into_values().into_iter().map(element);
+    each(&mut |row| Ok(Value::List(items.by_ref().take(length(row)).collect())))
+}
+
+fn varied_lists<O: OffsetSizeTrait>(array: &dyn Array, hints: &Hints) -> Result<Vec<Value>, Fault> {
+    let cells = array.as_list::<O>();
+    lists(array, cells.values(), |row| cells.value_offsets()[row].as_usize(), hints)
 }
 
 fn nested(array: &dyn Array, hints: &Hints) -> Result<Vec<Value>, Fault> {
@@ -327,14 +340,15 @@ fn nested(array: &dyn Array, hints: &Hints) -> Result<Vec<Value>, Fault> {
     };
     match array.data_type() {
         DataType::Null => rows(&|_| Ok(Value::Unset)),
-        DataType::List(_) => lists(array.as_list::<i32>(), hints.child(0)),
-        DataType::LargeList(_) => lists(array.as_list::<i64>(), hints.child(0)),
+        DataType::List(_) => varied_lists::<i32>(array, hints.child(0)),
+        DataType::LargeList(_) => varied_lists::<i64>(array, hints.child(0)),
         DataType::ListView(_) => rows(&|row| list(&array.as_list_view::<i32>().value(row), hints.child(0))),
         DataType::LargeListView(_) => {
             rows(&|row| list(&array.as_list_view::<i64>().value(row), hints.child(0)))
         }
         DataType::FixedSizeList(..) => {
-            rows(&|row| list(&array.as_fixed_size_list().value(row), hints.child(0)))
+            let cells = array.as_fixed_size_list();
+            lists(array, cells.values(), |row| row * cells.value_length().as_usize(), hints.child(0))
         }
         DataType::Duration(unit) => {
             let ms = millis(array, *unit);
