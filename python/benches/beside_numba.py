@@ -142,6 +142,24 @@ def masked_error(actual: Any, guess: Any, valid: Any) -> float:
     return total
 
 
+@njit
+def unit_rows(matrix: Any) -> Any:
+    out = np.empty(matrix.shape)
+    for i, row in enumerate(matrix):
+        length = math.sqrt(squares(row))
+        for j, cell in enumerate(row):
+            out[i, j] = cell / length
+    return out
+
+
+@njit
+def confusion(actual: Any, guess: Any) -> Any:
+    counts = np.zeros((10, 10))
+    for i in range(len(actual)):
+        counts[actual[i], guess[i]] += 1
+    return counts
+
+
 PROGRAMS: dict[str, Work] = {
     "breakouts": (
         "$prices -> vec::trailing(20) -> seq({ $.tail > stat::mean($) * 1.5 })",
@@ -182,6 +200,22 @@ PROGRAMS: dict[str, Work] = {
           -> fold(0, { $@ + math::abs($actual[$] - $guess[$]) })""",
         {"actual": FLOATS.astype("f4"), "guess": FLOATS[::-1].astype("f4"), "valid": FLOATS > 0.02},
         masked_error,
+    ),
+    "unit rows": (
+        """$matrix -> seq(|row| {
+          math::sqrt($row -> fold(0, { $@ + $ * $ })) => $length
+          $row -> seq({ $ / $length })
+        })""",
+        {"matrix": RANDOM.random((N // 100, 128))},
+        unit_rows,
+    ),
+    "confusion": (
+        """vec::zip($actual, $guess) -> fold(vec::fill(10, vec::fill(10, 0)), {
+          $ -> destruct<$i, $j>
+          vec::set($@, $i, vec::set($@[$i], $j, $@[$i][$j] + 1))
+        })""",
+        {"actual": RANDOM.integers(0, 10, N), "guess": RANDOM.integers(0, 10, N)},
+        confusion,
     ),
 }
 

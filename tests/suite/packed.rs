@@ -86,6 +86,15 @@ fn both_engines_read_them_as_values() {
         "range(0, 90) -> seq({ dict[row: $image[$ % 9], cell: $points[$], time: $times -> slice<$:>] })",
         "$film -> vec::trailing(3) -> filter({ $[0][0][0][0] })",
         "iterate($flags -> seq({ $ }), { $ -> seq({ !$ }) }) -> take(900) -> seq({ $[7] })",
+        "$grid -> seq({ $ -> seq({ $ / 2 }) }) => $half\nvec::set_in($half, list[3, 4], 0) -> { tuple[$, $half] }",
+        "$grid -> seq({ $ -> filter({ $ > 2 }) })",
+        "range(0, 70) -> seq(|i| (range(0, $i == 69 ? 2 ! 3) -> seq({ $ + $i })))",
+        "range(0, 70) -> seq(|i| (range(0, $i) -> seq({ $ > 3 })))",
+        "$grid -> seq({ $ -> seq({ $ > 9 }) })",
+        "$grid -> seq({ $ -> seq({ list[$, math::floor($) % 2] }) })",
+        "$grid -> seq({ $ -> seq({ $times[$] }) })",
+        "$film -> seq({ $ -> seq({ $ -> seq({ $ -> seq({ !$ }) }) }) })",
+        "$film -> seq({ $ -> seq({ $ -> seq({ $ -> seq({ list[$ ? 1 ! 0] }) }) }) })",
         "$points -> seq({ ($ -> batch(2) -> seq({ $ -> seq({ $ + 1 }) }) -> .len) > $[0] })",
     ];
     let mut compiled = 0;
@@ -108,6 +117,17 @@ fn a_kernel_gives_its_result_packed() {
         panic!("expected numbers")
     };
     assert_eq!((shape, &numbers[..4]), (vec![200, 2], &[7.0, 2.0, 5.0, 2.0][..]));
+}
+
+#[test]
+fn long_rows_are_packed_unless_they_are_shared() {
+    let is_packed = |source| {
+        let result = run(source, Engine::Jit, true).0.unwrap().into_raw();
+        matches!(result, Raw::List(rows) if rows.packed().is_some())
+    };
+    assert!(is_packed("$grid -> seq({ $ -> seq({ $ + 1 }) })"));
+    assert!(is_packed("$grid -> seq({ $ -> seq({ $ > 1 }) })"));
+    assert!(!is_packed("range(0, 9000) -> seq({ $ }) => $row\nrange(0, 9000) -> seq({ $row })"));
 }
 
 #[test]

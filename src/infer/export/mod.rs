@@ -34,7 +34,7 @@ pub(crate) struct Exporter<'a> {
     sole_list: bool,
     /// Long lists of records become tables.
     tables: bool,
-    /// A part that is a list of bools, datetimes or short rows of numbers is packed, for a host that takes arrays.
+    /// A part that is a list of bools, of datetimes or of equal rows of numbers or bools is packed, for a host that takes arrays.
     packs: bool,
     /// By their words, so that a list which is shared in the kernel stays shared.
     lists: HashMap<SmallVec<[u64; 4]>, List>,
@@ -151,7 +151,7 @@ impl<'a> Exporter<'a> {
         let part = |(part, ty): &(Part, Ty)| {
             // SAFETY: by the contract.
             let value = unsafe {
-                match (self.packs && *part == Part::Output).then(|| packed::from_flat(ty, words)).flatten() {
+                match (self.packs && *part == Part::Output).then(|| self.pack(ty, words)).flatten() {
                     Some(list) => {
                         words = &words[ty.words().len()..];
                         list.into()
