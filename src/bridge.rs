@@ -8,7 +8,7 @@ use std::time::Duration;
 use arrow_array::RecordBatch;
 use rill_runtime::{Chunks, Halt, List};
 
-use crate::data::arrow::{batch_from_result, batch_from_table, table_from_result};
+use crate::data::arrow::{batch_from_result, batch_from_table};
 pub use crate::data::arrow::{chunks_from_batches, table_from_batches};
 use crate::data::{self, ReadOptions};
 use crate::interp::Alarm;
@@ -49,9 +49,9 @@ impl Columns {
         }
     }
 
-    /// The same as a list whose view is a table, with the cells as the script saw them.
-    pub fn table(&self, rows: &List) -> Result<List, Halt> {
-        table_from_result(rows, self.layout.borrow().as_ref())
+    /// A table without rows that has the result's columns, as far as they are known.
+    pub fn headings(&self) -> Option<List> {
+        self.layout.borrow().as_ref().map(data::headings)
     }
 }
 

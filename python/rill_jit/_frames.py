@@ -41,10 +41,11 @@ def _polars(polars: Any, frame: Any, wanted: list[str] | None) -> tuple[int, lis
 
 
 def _field(numpy: Any, name: str, cells: Any) -> Part:
-    if cells.ndim == 1 and (array := described(numpy, cells)):
+    # NumPy calls an empty array aligned, wherever it starts.
+    if cells.ndim == 1 and (array := described(numpy, cells if len(cells) else cells.copy())):
         return name, "array", array
     has_gaps = cells.dtype.kind == "O" or (cells.dtype.kind == "m" and numpy.isnat(cells).any())
-    return (name, "values", list(cells)) if has_gaps else (name, "list", cells)
+    return (name, "list", cells) if len(cells) and not has_gaps else (name, "values", list(cells))
 
 
 def _pandas(frame: Any, wanted: list[str] | None) -> Iterator[tuple[str, Any]]:

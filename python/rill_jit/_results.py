@@ -44,9 +44,9 @@ def _part(part: Any) -> Any:
 def _field(cells: Any) -> Any:
     import numpy
 
-    if isinstance(cells, _native.Array) or all(isinstance(cell, str) for cell in cells):
+    if isinstance(cells, _native.Array):
         return numpy.asarray(cells)
-    # NumPy would make text of numbers that stand among strings.
+    # NumPy's own text would pad each cell to the longest.
     return numpy.fromiter(cells, object, len(cells))
 
 

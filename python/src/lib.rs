@@ -8,6 +8,7 @@ mod arrow;
 mod error;
 mod from_python;
 mod functions;
+mod records;
 mod results;
 mod rounding;
 mod script;
@@ -142,7 +143,9 @@ mod _native {
     #[pymodule_export]
     use super::check;
     #[pymodule_export]
-    use super::results::{Array, Records};
+    use super::records::Records;
+    #[pymodule_export]
+    use super::results::Array;
     #[pymodule_export]
     use super::signals::nudge;
 

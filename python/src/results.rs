@@ -9,6 +9,7 @@ use rill_runtime::{Dense, DenseCells, Dict, Halt, List, TableColumn, Value};
 
 use crate::arrow::Rows;
 use crate::error::from_halt;
+use crate::records;
 use crate::to_python::Writer;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -16,7 +17,7 @@ pub enum Output {
     Python,
     /// Like `Python`, but a list of numbers or bools, or of equal such lists, is an [`Array`], alone or in a dict.
     Numpy,
-    /// The same for datetimes too, and a list of dicts with the same keys gives [`Records`].
+    /// The same for datetimes too, and a list of dicts with the same keys gives [`records::Records`].
     Arrays,
     /// A row for each element of a list, or one for any other value.
     Arrow,
@@ -48,7 +49,7 @@ pub fn convert(
     let rows = match (output, value) {
         (Output::Numpy, Value::List(list)) => return array(py, list, false),
         (Output::Arrays, Value::List(list)) => {
-            return match records(py, &list, &columns.unwrap_or_default())? {
+            return match records::of(py, &list, &columns.unwrap_or_default())? {
                 Some(records) => records.into_bound_py_any(py),
                 None => array(py, list, true),
             };
@@ -90,31 +91,7 @@ fn as_columns(dict: &Dict) -> Option<Result<List, Halt>> {
     })
 }
 
-/// The fields of dicts that have the same keys: each one's name, and its cells as an [`Array`] or a list.
-#[pyclass(frozen, get_all, module = "rill_jit._native")]
-pub struct Records {
-    fields: Vec<(String, Py<PyAny>)>,
-}
-
-fn records(py: Python<'_>, rows: &List, columns: &Columns) -> PyResult<Option<Records>> {
-    let is_dict = |row: Value| matches!(row, Value::Dict(dict) | Value::Ordered(dict) if !dict.is_iterator());
-    let are_dicts = || rows.as_table().is_some() || rows.iter().all(is_dict);
-    if !(rows.get(0).is_none_or(is_dict) && are_dicts()) {
-        return Ok(None);
-    }
-    let table = columns.table(rows).map_err(|halt| from_halt(py, &halt))?;
-    let Some(table) = table.as_table().filter(|table| !table.shape().keys().is_empty()) else {
-        return Ok(None);
-    };
-    let mut fields = Vec::new();
-    for (at, name) in table.shape().keys().iter().enumerate() {
-        let Some(cells) = List::of_column(table.share_column(at)) else { return Ok(None) };
-        fields.push((name.to_string(), array(py, cells, true)?.unbind()));
-    }
-    Ok(Some(Records { fields }))
-}
-
-fn array(py: Python<'_>, list: List, with_times: bool) -> PyResult<Bound<'_, PyAny>> {
+pub fn array(py: Python<'_>, list: List, with_times: bool) -> PyResult<Bound<'_, PyAny>> {
     if !with_times && matches!(list.get(0), Some(Value::DateTime(_))) {
         return Writer::new(py).value(&list.into());
     }
@@ -142,7 +119,7 @@ pub struct Array {
 }
 
 impl Array {
-    fn new<T: Send + Sync + 'static>(mut cells: Vec<T>, kind: &'static str, shape: Vec<usize>) -> Array {
+    pub fn new<T: Send + Sync + 'static>(mut cells: Vec<T>, kind: &'static str, shape: Vec<usize>) -> Array {
         Array { address: cells.as_mut_ptr().expose_provenance(), kind, shape, _owner: Box::new(cells) }
     }
 }

@@ -370,7 +370,27 @@ def test_records_that_are_piped_come_back_as_records(engine: Any, least: int) ->
     columns = [np.arange(500.0), RANDOM[:, 0] > 0.5, TIMES, np.resize(WORDS, 500)]
     rows = np.rec.fromarrays(columns, [("n", "f8"), ("flag", "?"), ("at", "M8[ms]"), ("word", "U6")])
     result = rill_jit.compile("$rows -> filter({ $.n >= $least })", engine=engine)(rows, least=least)
-    assert (result.dtype.names, result.tolist()) == (rows.dtype.names, rows[least:].tolist())
+    assert result.dtype.descr == [*rows.dtype.descr[:3], ("word", "|O")]
+    assert result.tolist() == rows[least:].tolist()
+
+
+@pytest.mark.parametrize("engine", ["interp", "jit"])
+def test_a_key_that_no_row_has_is_no_field(engine: Any) -> None:
+    source = "$ -> seq({ $ > 50 ? dict[a: $, b: 1] ! dict[a: $] }) -> filter({ $.a < 40 })"
+    assert rill_jit.compile(source, engine=engine)(np.arange(100.0))["a"].tolist() == list(range(40))
+
+
+def test_records_take_no_more_room_than_their_cells() -> None:
+    result = rill_jit.compile('$ -> seq({ rec::set(dict[], "k{$}", $) })')(np.arange(100_000.0))
+    assert result[-1] == {"k99999": 99_999}
+    program = rill_jit.compile('$rows -> seq({ dict[note: $ == 0 ? $long ! "ok"] })')
+    result = program(np.arange(1000.0), long="x" * 9999 + "\0")
+    assert (result.nbytes, len(result["note"][0])) == (8000, 10_000)
+
+
+def test_empty_records_of_any_fields_are_an_empty_list() -> None:
+    rows = np.zeros(3, [("a", "S1"), ("x", "f8"), ("in", [("y", "f8")])])
+    assert rill_jit.run("$rows", rows=rows[:0]) == []
 
 
 def test_dicts_are_records_only_if_they_have_the_same_keys() -> None:
@@ -412,6 +432,13 @@ def test_packed_lists_and_nulls_are_columns() -> None:
     "cells", [[[1, 2], [3, 4], [5, 6]], [[1, 2], None, [5, 6]], [[1, 2], [3, None], [5, 6]]]
 )
 def test_a_column_of_lists_keeps_its_rows(type: pa.DataType, cells: list[Any]) -> None:
+    cells = [*([n % 100, 0] for n in range(300)), *cells]
     table = pa.table({"v": pa.array(cells, type)})
-    for start in range(3):
+    for start in [0, 1, 300, 302]:
         assert [row.get("v") for row in rill_jit.run("$rows", rows=table[start:])] == cells[start:]
+
+
+def test_long_lists_of_numbers_are_not_held_twice() -> None:
+    table = pa.table({"v": pa.FixedSizeListArray.from_arrays(np.ones(4000 * 256, "f4"), 256)})
+    program = rill_jit.compile("$rows -> fold(0, { $@ + $.v[0] })", max_memory=12 << 20)
+    assert program.run(rows=table.to_reader()) == 4000

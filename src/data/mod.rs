@@ -51,6 +51,8 @@ pub use self::inspect::Inspector;
 pub use self::options::{
     Decimal, Encoding, Format, OutFormat, ReadOptions, Totals, Warning, parse_date_format, parse_separator,
 };
+#[cfg(feature = "arrow")]
+pub(crate) use self::rows::headings;
 pub use self::schema::Schema;
 use self::source::Source;
 pub use self::write::Writer;

@@ -116,7 +116,7 @@ pub(super) fn all_as_table(parts: &[List]) -> io::Result<List> {
 }
 
 /// A table without rows that has the listed columns, each of the kind that a script would see in it.
-pub(super) fn headings(layout: &Layout) -> List {
+pub(crate) fn headings(layout: &Layout) -> List {
     use SourceType::{Bool, Date, Decimal, Float, Integer, Text, Timestamp};
     let column = |ty: &Option<SourceType>| match ty {
         Some(Integer { .. } | Float { .. } | Decimal { .. }) => ColumnData::Nums(Vec::new()).into(),

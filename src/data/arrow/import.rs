@@ -304,28 +304,40 @@ fn list(array: &dyn Array, hints: &Hints) -> Result<Value, Fault> {
     Ok(Value::List(values(array, hints)?.into_iter().map(element).collect()))
 }
 
-/// The lists of `array`, each of which has the `items` from its `offset` to the next. Those are converted all at once,
-/// unless a null covers some, which may then be anything.
+/// The lists of `array`, each of which has the `items` from its `offset` to the next. Those of many lists are converted
+/// at once, unless a null covers some, which may then be anything.
 fn lists(
     array: &dyn Array,
     items: &dyn Array,
     offset: impl Fn(usize) -> usize,
     hints: &Hints,
 ) -> Result<Vec<Value>, Fault> {
-    let (rows, length) = (0..array.len(), |row| offset(row + 1) - offset(row));
-    let (start, end) = (offset(0), offset(array.len()));
-    let each = |cell: &mut dyn FnMut(usize) -> Result<Value, Fault>| {
-        rows.clone().map(|row| if array.is_valid(row) { cell(row) } else { Ok(Value::Unset) }).collect()
-    };
-    if rows.clone().any(|row| array.is_null(row) && length(row) > 0) || start == end {
-        return each(&mut |row| list(&items.slice(offset(row), length(row)), hints));
+    /// Numbers are held twice meanwhile, so only those of this many lists are.
+    const BLOCK: usize = 256;
+    let step = if items.data_type().is_numeric() { BLOCK } else { array.len().max(1) };
+    let (mut cells, length) = (Vec::with_capacity(array.len()), |row| offset(row + 1) - offset(row));
+    for first in (0..array.len()).step_by(step) {
+        let rows = first..array.len().min(first + step);
+        let (start, end) = (offset(rows.start), offset(rows.end));
+        let mut each = |cell: &mut dyn FnMut(usize) -> Result<Value, Fault>| {
+            rows.clone().try_for_each(|row| {
+                cells.push(if array.is_valid(row) { cell(row)? } else { Value::Unset });
+                Ok::<_, Fault>(())
+            })
+        };
+        if rows.clone().any(|row| array.is_null(row) && length(row) > 0) || start == end {
+            each(&mut |row| list(&items.slice(offset(row), length(row)), hints))?;
+            continue;
+        }
+        let items = column(&items.slice(start, end - start), hints)?;
+        if let ColumnView { cells: Cells::Nums(numbers), present: None, .. } = items.view() {
+            each(&mut |row| Ok(List::from_slice(&numbers[offset(row) - start..][..length(row)]).into()))?;
+        } else {
+            let mut items = items.into_values().into_iter().map(element);
+            each(&mut |row| Ok(Value::List(items.by_ref().take(length(row)).collect())))?;
+        }
     }
-    let items = column(&items.slice(start, end - start), hints)?;
-    if let ColumnView { cells: Cells::Nums(numbers), present: None, .. } = items.view() {
-        return each(&mut |row| Ok(List::from_slice(&numbers[offset(row) - start..][..length(row)]).into()));
-    }
-    let mut items = items.into_values().into_iter().map(element);
-    each(&mut |row| Ok(Value::List(items.by_ref().take(length(row)).collect())))
+    Ok(cells)
 }
 
 fn varied_lists<O: OffsetSizeTrait>(array: &dyn Array, hints: &Hints) -> Result<Vec<Value>, Fault> {

@@ -22,7 +22,7 @@ pub(super) use self::hints::{Hints, Reading, children, is_long};
 pub(super) use self::import::Owner;
 #[cfg(feature = "parquet")]
 pub(super) use self::restore::{blank_type, restore};
-use super::rows::{as_table, headings};
+use super::rows::headings;
 use super::{ReadOptions, Schema};
 use crate::plan::Layout;
 
@@ -80,19 +80,8 @@ impl Schema {
 
 /// A list of dicts as a record batch. Other elements make the column `value`.
 pub fn batch_from_table(rows: &List) -> Result<RecordBatch, Halt> {
-    export::export(rows).map_err(into_halt)
-}
-
-fn into_halt(error: std::io::Error) -> Halt {
-    error.downcast().unwrap_or_else(|error| Halt::invalid_input(error.to_string()))
-}
-
-/// A result's rows as a list whose view is a table. With a layout, it has columns even without rows.
-pub(crate) fn table_from_result(rows: &List, layout: Option<&Layout>) -> Result<List, Halt> {
-    match layout {
-        Some(layout) if rows.is_empty() => Ok(headings(layout)),
-        _ => as_table(rows).map_err(into_halt),
-    }
+    export::export(rows)
+        .map_err(|error| error.downcast().unwrap_or_else(|error| Halt::invalid_input(error.to_string())))
 }
 
 /// Likewise for a result that has this layout, and so has columns even without rows. With `keeps_types`, those that
