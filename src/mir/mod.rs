@@ -280,9 +280,9 @@ pub(crate) enum Binary {
     Xor,
     /// The first operand with the second's sign.
     CopySign,
-    /// Shifts a non-negative int right.
+    /// Shifts a non-negative int right. A count outside 0 to 63 gives any int, so a pass may shift on a side not taken.
     Shift,
-    /// Shifts an int left, by less than 64 bits.
+    /// Shifts an int left, likewise.
     ShiftLeft,
     /// The upper 64 bits of the unsigned product.
     MulHigh,

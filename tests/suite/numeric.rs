@@ -186,3 +186,14 @@ fn keys_of_several_parts_rank_as_they_sort() {
         }
     }
 }
+
+#[test]
+fn a_shift_on_the_side_not_taken_may_have_any_count() {
+    for script in [
+        "range(0, 77) -> seq(|i| { ($i != 0) ? (0 -> return)\nbit::shr(1, $i) })",
+        "range(76, -1, -1) -> seq(|i| { ($i > 2) ? (0 -> return)\nbit::shr(8, math::max(2 - $i, 0)) })",
+        "range(0, 77) -> seq(|i| ($i <= 3 ? bit::shl(1, $i) ! $i))",
+    ] {
+        agree(script);
+    }
+}

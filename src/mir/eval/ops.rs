@@ -93,6 +93,8 @@ fn float_binary(op: Binary, x: f64, y: f64) -> Result<f64, String> {
 }
 
 fn int_binary(op: Binary, x: i64, y: i64) -> Result<i64, String> {
+    /// No processor gives this, so code that uses it gives another result once it is lowered.
+    const ANY_INT: i64 = 0x5a5a_5a5a_5a5a_5a5b;
     let is_small = u32::try_from(x).is_ok() && u32::try_from(y).is_ok();
     let result = match op {
         Binary::Add => Some(x.wrapping_add(y)),
@@ -108,8 +110,9 @@ fn int_binary(op: Binary, x: i64, y: i64) -> Result<i64, String> {
         Binary::And => Some(x & y),
         Binary::Or => Some(x | y),
         Binary::Xor => Some(x ^ y),
-        Binary::ShiftLeft => x.checked_shl(y as u32),
-        Binary::Shift => (x as u64).checked_shr(y as u32).map(|shifted| shifted as i64),
+        Binary::ShiftLeft | Binary::Shift if !(0..64).contains(&y) => Some(ANY_INT),
+        Binary::ShiftLeft => Some(x << y),
+        Binary::Shift => Some(((x as u64) >> y) as i64),
         Binary::MulHigh => Some(((u128::from(x as u64) * u128::from(y as u64)) >> 64) as i64),
         Binary::CopySign => None,
     };
