@@ -12,7 +12,7 @@ from rill_jit.spark import summarize
 
 ROWS = 10_000_000
 SHOPS = 1000
-RUNS = 3
+RUNS = 5
 BATCH_BYTES = "spark.sql.execution.arrow.maxBytesPerBatch"
 AGGREGATES = 'dict[orders: agg::count(), revenue: agg::sum({ $.price * $.qty }), dearest: agg::max("price")]'
 

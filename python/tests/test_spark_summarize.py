@@ -216,6 +216,14 @@ def test_rows_give_the_same_however_they_reach_python(
         spark.conf.unset("spark.sql.execution.arrow.useLargeVarTypes")
 
 
+def test_batches_that_spark_does_not_measure_go_as_they_are(spark: SparkSession) -> None:
+    spark.conf.set("spark.sql.execution.arrow.maxBytesPerBatch", 2**31 - 1)
+    try:
+        assert not is_encoded(summarize(spark.range(9), "id", {"n": "agg::count()"}))
+    finally:
+        spark.conf.unset("spark.sql.execution.arrow.maxBytesPerBatch")
+
+
 def test_nothing_runs_before_an_action(spark: SparkSession) -> None:
     failing = spark.range(9).selectExpr("id", "cast(raise_error('too soon') as long) n")
     for rows in [failing, failing.repartition(2), failing.filter("id > 0").cache()]:

@@ -26,7 +26,10 @@ _FIXED_WIDTH = (
     types.TimestampType,
     types.TimestampNTZType,
 )
+_LIMIT = "spark.sql.execution.arrow.max{}PerBatch"
 _BATCH_ROWS = range(1, 1 << 18)
+# With this limit on bytes, `mapInArrow` measures nothing, and is the quicker route.
+_UNMEASURED = str(2**31 - 1)
 _FIXED_SOURCES = ("Range", "LocalRelation", "LogicalRDD")
 _ROW_BY_ROW = ("Project", "Filter", "Generate", "Union", "LogicalRelation", *_FIXED_SOURCES)
 
@@ -54,7 +57,8 @@ def _encoded(df: DataFrame, keys: Collection[str]) -> DataFrame | None:
     # Spark Connect has no RDDs.
     if not hasattr(df, "_jdf") or not all(map(is_short, df.schema)):
         return None
-    if int(df.sparkSession.conf.get("spark.sql.execution.arrow.maxRecordsPerBatch") or 0) not in _BATCH_ROWS:
+    rows, size = (df.sparkSession.conf.get(_LIMIT.format(unit)) or "0" for unit in ("Records", "Bytes"))
+    if int(rows) not in _BATCH_ROWS or size.rstrip("b") == _UNMEASURED:
         return None
     try:
         return _as_cells(df)
@@ -65,14 +69,18 @@ def _encoded(df: DataFrame, keys: Collection[str]) -> DataFrame | None:
 
 def _as_cells(df: DataFrame) -> DataFrame | None:
     spark: Any = df.sparkSession
-    sql = spark._jvm.org.apache.spark.sql
+    # By their whole names, since each part of a path would be a search of its own.
+    patterns, encoders = (
+        getattr(spark._jvm, f"org.apache.spark.sql.{name}")
+        for name in ("catalyst.trees.TreePattern", "Encoders")
+    )
     # A DataFrame keeps its first plan, and the caller may yet cache theirs.
     rows = df.select("*")._jdf
     query = rows.queryExecution()
-    reads_clock = query.analyzed().containsPattern(sql.catalyst.trees.TreePattern.CURRENT_LIKE())
+    reads_clock = query.analyzed().containsPattern(patterns.CURRENT_LIKE())
     if reads_clock or not (_stays_the_same(query.analyzed()) and _starts_no_job(query.optimizedPlan())):
         return None
-    cells = spark._jsparkSession.createDataset(rows.toArrowBatchRdd(), sql.Encoders.BINARY())
+    cells = spark._jsparkSession.createDataset(rows.toArrowBatchRdd(), encoders.BINARY())
     return DataFrame(cells.toDF(), spark)
 
 
