@@ -156,4 +156,7 @@ def test_the_examples_in_the_manual(spark: SparkSession) -> None:
     page = (Path(__file__).parents[2] / "docs" / "spark.md").read_text()
     blocks = [block.split("```")[0] for block in page.split("```python\n")[1:]]
     assert blocks
-    exec("\n".join(blocks), {"spark": spark})
+    try:
+        exec("\n".join(blocks), {"spark": spark})
+    finally:
+        spark.conf.unset("spark.sql.execution.arrow.maxBytesPerBatch")
