@@ -52,8 +52,9 @@ fn by_key(rows: &List) -> Option<Vec<(Str, List)>> {
         Value::Dict(dict) | Value::Ordered(dict) if !dict.is_iterator() => Some(dict),
         _ => None,
     };
-    let dicts: Vec<Dict> = rows.iter().map(dict).collect::<Option<_>>()?;
-    let keys = dicts.first()?.keys();
+    // Iterating would make values of all the elements of a packed list.
+    let first = dict(rows.get(0)?)?;
+    let (keys, dicts) = (first.keys(), rows.iter().map(dict).collect::<Option<Vec<Dict>>>()?);
     dicts.iter().all(|dict| dict.len() == keys.len()).then_some(())?;
     let cells = |key: &Str| dicts.iter().map(|dict| dict.get(key).cloned()).collect::<Option<List>>();
     keys.iter().map(|key| Some((key.clone(), cells(key)?))).collect()
