@@ -44,6 +44,7 @@ const CONDITION_LEAVES: &[&str] =
     &["$on", "($i «< <= == != >» «$m $k 9»)", "($ys[$i] > $z)", "($n - $i > $m)"];
 const LOOPS: &[&str] = &[
     "seq(|i| { «§ § ¶» })",
+    "seq(|i| { «† † list[§,¶] range(0,$m%3+1)->seq(|d|†)» })",
     "seq(|i| { dict[a: ¶, b: §] })",
     "seq(|i| { «§ ¶» }) -> stat::«max min sum»",
     "filter(|i| { † }) -> .len",
@@ -59,7 +60,9 @@ impl Generator<'_> {
         let template = self.choices.pick(LOOPS);
         self.fuel = self.choices.pick(&[1, 2, 4, 8, 24]);
         let (start, stages) = (self.choices.pick(&["0", "0", "1", "$round"]), self.row_part(template));
-        format!("range(0, 2) -> seq(|round| {{\nrange({start}, $n) -> {stages}\n}})")
+        // Only a longer list of rows is packed for a host.
+        let rounds = if self.choices.one_in(4) { 17 } else { 2 };
+        format!("range(0, {rounds}) -> seq(|round| {{\nrange({start}, $n) -> {stages}\n}})")
     }
 
     fn row_part(&mut self, template: &str) -> String {
