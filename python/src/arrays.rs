@@ -120,8 +120,9 @@ fn datetimes(object: &Bound<'_, PyAny>, unit: TimeUnit, is_cut: &mut bool) -> Py
 fn texts(object: &Bound<'_, PyAny>) -> PyResult<Column> {
     let buffer = PyBuffer::<u32>::get(object)?;
     let width = buffer.shape()[1];
+    let points = in_place(buffer).map_err(|_| PyValueError::new_err("the array of text isn't contiguous"))?;
     let (mut text, mut offsets) = (String::new(), vec![0]);
-    for row in in_place(buffer).iter().flat_map(|points| points.as_ref().chunks_exact(width)) {
+    for row in points.as_ref().chunks_exact(width) {
         for &point in &row[..row.iter().rposition(|&point| point != 0).map_or(0, |last| last + 1)] {
             let unpaired = || PyValueError::new_err(format!("U+{point:04X} is no character of Unicode"));
             text.push(char::from_u32(point).ok_or_else(unpaired)?);

@@ -26,7 +26,8 @@ _FIXED_WIDTH = (
     types.TimestampType,
     types.TimestampNTZType,
 )
-_LIMIT = "spark.sql.execution.arrow.max{}PerBatch"
+_ROW_LIMIT = "spark.sql.execution.arrow.maxRecordsPerBatch"
+_BYTE_LIMIT = "spark.sql.execution.arrow.maxBytesPerBatch"
 _BATCH_ROWS = range(1, 1 << 18)
 # With this limit on bytes, `mapInArrow` measures nothing, and is the quicker route.
 _UNMEASURED = str(2**31 - 1)
@@ -57,7 +58,7 @@ def _encoded(df: DataFrame, keys: Collection[str]) -> DataFrame | None:
     # Spark Connect has no RDDs.
     if not hasattr(df, "_jdf") or not all(map(is_short, df.schema)):
         return None
-    rows, size = (df.sparkSession.conf.get(_LIMIT.format(unit)) or "0" for unit in ("Records", "Bytes"))
+    rows, size = (df.sparkSession.conf.get(limit) or "0" for limit in (_ROW_LIMIT, _BYTE_LIMIT))
     if int(rows) not in _BATCH_ROWS or size.rstrip("b") == _UNMEASURED:
         return None
     try:
